@@ -1,0 +1,205 @@
+//! The one error type: a typed cause, and the place where it struck.
+
+use std::path::Path;
+use std::time::Duration;
+use std::{fmt, io};
+
+use super::{counted, escape, escape_path};
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure. It prints as `where: why`, with untrusted bytes escaped.
+#[derive(Debug)]
+pub struct Error(Box<(String, ErrorKind)>);
+
+/// Why something failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The host failed.
+    #[error("{}", describe(.0))]
+    Io(io::Error),
+    /// A path names nothing.
+    #[error("no such file or directory")]
+    NotFound,
+    /// A name is taken.
+    #[error("already exists")]
+    AlreadyExists,
+    /// A directory was needed.
+    #[error("not a directory")]
+    NotADirectory,
+    /// Something other than a directory was needed.
+    #[error("is a directory")]
+    IsADirectory,
+    /// Only an empty directory can be removed or replaced.
+    #[error("directory not empty")]
+    DirectoryNotEmpty,
+    /// A name has more than 14 bytes.
+    #[error("name is longer than V6's limit of 14 bytes")]
+    NameTooLong,
+    /// A file would have more than 16,777,215 bytes.
+    #[error("file is larger than V6's limit of 16,777,215 bytes")]
+    FileTooLarge,
+    /// An inode would have more than 127 links.
+    #[error("too many links: V6's limit is 127, so a directory holds 125 subdirectories")]
+    TooManyLinks,
+    /// The filesystem has too few free blocks.
+    #[error("no space: {} needed, {available} available", counted(*.needed, "block"))]
+    #[non_exhaustive]
+    NoBlocks {
+        /// How many the operation takes.
+        needed: u64,
+        /// How many it could have.
+        available: u64,
+    },
+    /// The filesystem has too few free inodes.
+    #[error("no space: {} needed, {available} available", counted(*.needed, "inode"))]
+    #[non_exhaustive]
+    NoInodes {
+        /// How many the operation takes.
+        needed: u64,
+        /// How many it could have.
+        available: u64,
+    },
+    /// An argument or an input file makes no sense.
+    #[error("{0}")]
+    InvalidInput(String),
+    /// V6 cannot hold this.
+    #[error("{0}")]
+    Unsupported(String),
+    /// Damage keeps something from being read.
+    #[error("damaged: {0}")]
+    Damaged(String),
+    /// Damage makes writing unsafe.
+    #[error("the image is damaged ({0}), and writing could lose data; repair it with v6fsck first")]
+    NeedsRepair(String),
+    /// The file holds no V6 filesystem.
+    #[error("not a V6 filesystem: {0}")]
+    NotV6(String),
+    /// The file may be a floppy, and its sector order cannot be told.
+    #[error("cannot tell this floppy's sector order ({0}); give --sector-order flat, lsx or dec")]
+    UnknownSectorOrder(String),
+    /// The image cannot be written.
+    #[error("read-only: {0}")]
+    ReadOnly(String),
+    /// Another process held the image for all of this time.
+    #[error("still locked by another process after {} s; --lock-timeout waits longer",
+        .0.as_secs_f64())]
+    Locked(Duration),
+    /// The undo file could not be written, so the image was left alone.
+    #[error("cannot write the undo file: {}; nothing was changed; --undo-dir DIR puts it elsewhere",
+        describe(.0))]
+    NoUndoFile(io::Error),
+    /// An undo file cannot be applied.
+    #[error("{0}")]
+    BadUndoFile(String),
+    /// An input is past one of the limits in v6fs(5).
+    #[error("{0}")]
+    LimitExceeded(String),
+    /// Several things are wrong. They print a line each.
+    #[error("{}", .0.iter().map(Error::to_string).collect::<Vec<_>>().join("\n"))]
+    Several(Vec<Error>),
+}
+
+/// The host's words for an error, without its number.
+fn describe(error: &io::Error) -> String {
+    let text = error.to_string();
+    match error.raw_os_error() {
+        Some(_) => text.split(" (os error").next().unwrap_or_default().to_owned(),
+        None => escape(text),
+    }
+}
+
+impl Error {
+    /// The cause.
+    pub fn kind(&self) -> &ErrorKind {
+        &self.0.1
+    }
+
+    /// Puts `place`, which is already safe to show, in front of the message.
+    pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
+        self.0.0 = format!("{place}: {}", self.0.0);
+        self
+    }
+
+    /// Fails with all of `errors`, if there are any.
+    pub(crate) fn all(mut errors: Vec<Self>) -> Result<()> {
+        match errors.len() {
+            0 => Ok(()),
+            1 => Err(errors.remove(0)),
+            _ => Err(ErrorKind::Several(errors).into()),
+        }
+    }
+
+    pub(crate) fn is_no_space(&self) -> bool {
+        matches!(self.kind(), ErrorKind::NoBlocks { .. } | ErrorKind::NoInodes { .. })
+    }
+}
+
+pub(crate) fn invalid(why: impl Into<String>) -> Error {
+    ErrorKind::InvalidInput(why.into()).into()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.0.0, self.0.1)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<ErrorKind> for Error {
+    fn from(kind: ErrorKind) -> Self {
+        Self(Box::new((String::new(), kind)))
+    }
+}
+
+impl From<io::Error> for Error {
+    /// One of ours that has passed through `Read` or `Write` comes back as it was.
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| ErrorKind::Io(error).into())
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        use io::ErrorKind as Host;
+        let kind = match error.kind() {
+            ErrorKind::Io(error) | ErrorKind::NoUndoFile(error) => error.kind(),
+            ErrorKind::NotFound => Host::NotFound,
+            ErrorKind::AlreadyExists => Host::AlreadyExists,
+            ErrorKind::NotADirectory => Host::NotADirectory,
+            ErrorKind::IsADirectory => Host::IsADirectory,
+            ErrorKind::DirectoryNotEmpty => Host::DirectoryNotEmpty,
+            ErrorKind::NameTooLong => Host::InvalidFilename,
+            ErrorKind::FileTooLarge => Host::FileTooLarge,
+            ErrorKind::TooManyLinks => Host::TooManyLinks,
+            ErrorKind::NoBlocks { .. } | ErrorKind::NoInodes { .. } => Host::StorageFull,
+            ErrorKind::InvalidInput(_) => Host::InvalidInput,
+            ErrorKind::Unsupported(_) => Host::Unsupported,
+            ErrorKind::ReadOnly(_) => Host::ReadOnlyFilesystem,
+            ErrorKind::Locked(_) => Host::TimedOut,
+            _ => Host::InvalidData,
+        };
+        Self::new(kind, error)
+    }
+}
+
+/// Says where an error struck.
+pub(crate) trait Context<T> {
+    /// At a path in an image or a tree.
+    fn at_name(self, path: &[u8]) -> Result<T>;
+    /// At a path on the host.
+    fn at_path(self, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> Context<T> for Result<T, E> {
+    fn at_name(self, path: &[u8]) -> Result<T> {
+        self.map_err(|error| error.into().at(escape(path)))
+    }
+
+    fn at_path(self, path: &Path) -> Result<T> {
+        self.map_err(|error| error.into().at(escape_path(path)))
+    }
+}

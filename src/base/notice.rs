@@ -1,0 +1,45 @@
+//! Things that a user should hear of, although nothing has failed.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::escape_path;
+
+/// Something that happened while an image was being opened.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice {
+    /// Another process holds the image, and we will wait for this long in all.
+    Waiting(Duration),
+    /// An interrupted change was rolled back from this undo file.
+    RolledBack(PathBuf),
+    /// This undo file shows an interrupted change; the image is read as it was before.
+    ShowingOldState(PathBuf),
+    /// This undo file is not for the image as it is now, and was not applied.
+    StaleUndo(PathBuf),
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Waiting(limit) => {
+                write!(f, "locked by another process; waiting up to {} s", limit.as_secs_f64())
+            }
+            Self::RolledBack(undo) => {
+                write!(f, "rolled back an interrupted change, from {}", escape_path(undo))
+            }
+            Self::ShowingOldState(undo) => write!(
+                f,
+                "a change was interrupted; showing the state before it, from {} \
+                 (v6fsck -p rolls it back)",
+                escape_path(undo)
+            ),
+            Self::StaleUndo(undo) => write!(
+                f,
+                "the undo file {} is for another image, or this one has changed since; not applied",
+                escape_path(undo)
+            ),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! A new file, written beside its target and renamed into place once whole.
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::base::{ErrorKind, Result, invalid};
+
+/// As many symbolic links as Linux follows.
+const MAX_SYMLINKS: usize = 40;
+
+/// Dropping it leaves no trace.
+pub(crate) struct Draft {
+    file: NamedTempFile,
+    target: PathBuf,
+    syncs: bool,
+}
+
+impl Draft {
+    /// If `target` is a symbolic link, the draft is for the file that it names.
+    pub fn beside(target: &Path, syncs: bool) -> Result<Self> {
+        let mut target = target.to_owned();
+        for _ in 0..MAX_SYMLINKS {
+            let Ok(link) = fs::read_link(&target) else { break };
+            target = directory_of(&target).join(link);
+        }
+        let directory = directory_of(&target);
+        // Asked first, because tempfile's own errors name the temporary file.
+        rustix::fs::access(directory, rustix::fs::Access::WRITE_OK).map_err(io::Error::from)?;
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".v6fs-").permissions(Permissions::from_mode(0o666));
+        let file = builder.tempfile_in(directory)?;
+        if let Ok(replaced) = fs::metadata(&target) {
+            if !replaced.is_file() {
+                return Err(invalid("exists, and is not a regular file"));
+            }
+            // Only root can give a file away; anyone else keeps it.
+            let _ = fchown(&file, Some(replaced.uid()), Some(replaced.gid()));
+            file.as_file().set_permissions(replaced.permissions())?;
+        }
+        Ok(Self { file, target, syncs })
+    }
+
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    pub fn publish(self, replace: bool) -> Result<()> {
+        if self.syncs {
+            self.file().sync_all()?;
+        }
+        let Self { file, target, syncs } = self;
+        let renamed = if replace { file.persist(&target) } else { file.persist_noclobber(&target) };
+        match renamed.map_err(|failure| failure.error) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                Err(ErrorKind::AlreadyExists.into())
+            }
+            Err(error) => Err(error.into()),
+            Ok(_) if syncs => Ok(sync_directory_of(&target)?),
+            Ok(_) => Ok(()),
+        }
+    }
+}
+
+pub(super) fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes the coming or going of a name durable.
+pub(super) fn sync_directory_of(path: &Path) -> io::Result<()> {
+    match File::open(directory_of(path))?.sync_all() {
+        // Some filesystems cannot sync a directory.
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        outcome => outcome,
+    }
+}

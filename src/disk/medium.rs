@@ -1,0 +1,203 @@
+//! Opening what holds an image: a locked file or device, a gzip or pipe read into memory, or
+//! plain memory. A change that was interrupted is dealt with here, before anything is read.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::commit::{Leftover, recover};
+use super::draft::Draft;
+use super::journal::{HostJournal, Journal};
+use super::lock::open_locked;
+use super::storage::{HostFile, Memory, Storage, read_chunks};
+use super::undo::Rewound;
+use crate::base::limits::MAX_UNPACKED_IMAGE;
+use crate::base::{Error, ErrorKind, Notice, Result, is_zero};
+
+const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
+
+type Listener = Arc<dyn Fn(&Notice) + Send + Sync>;
+
+/// How to open a medium.
+#[derive(Clone)]
+pub(crate) struct Access {
+    pub write: bool,
+    pub sync: bool,
+    pub lock_timeout: Duration,
+    pub undo_dir: Option<PathBuf>,
+    pub listener: Option<Listener>,
+}
+
+impl Default for Access {
+    fn default() -> Self {
+        let lock_timeout = Duration::from_secs(60);
+        Self { write: false, sync: true, lock_timeout, undo_dir: None, listener: None }
+    }
+}
+
+impl Access {
+    pub(super) fn notify(&self, notice: Notice) {
+        if let Some(listener) = &self.listener {
+            listener(&notice);
+        }
+    }
+}
+
+/// Why a medium cannot be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ReadOnly {
+    AsAsked,
+    Gzip,
+    Stream,
+}
+
+impl From<ReadOnly> for Error {
+    fn from(reason: ReadOnly) -> Self {
+        let why = match reason {
+            ReadOnly::AsAsked => "the image was not opened for writing",
+            ReadOnly::Gzip => "the image is compressed with gzip; unpack it with gunzip first",
+            ReadOnly::Stream => "the image is a pipe or a character device",
+        };
+        ErrorKind::ReadOnly(why.into()).into()
+    }
+}
+
+pub(crate) struct Medium {
+    pub(super) storage: Box<dyn Storage>,
+    /// Absent where no crash can be seen: in memory, and in a draft.
+    pub(super) journal: Option<Box<dyn Journal>>,
+    pub read_only: Option<ReadOnly>,
+    pub is_device: bool,
+    pub(super) is_draft: bool,
+    pub(super) syncs: bool,
+}
+
+impl Medium {
+    fn plain(storage: Box<dyn Storage>) -> Self {
+        Self {
+            storage,
+            journal: None,
+            read_only: None,
+            is_device: false,
+            is_draft: false,
+            syncs: true,
+        }
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        Self::plain(Box::new(Memory(bytes.into())))
+    }
+
+    pub fn of_draft(draft: &Draft) -> Result<Self> {
+        let storage = HostFile::new(draft.file().try_clone()?, false)?;
+        Ok(Self { is_draft: true, ..Self::plain(Box::new(storage)) })
+    }
+
+    /// Opens a file just as it is, compressed or not.
+    pub fn open(path: &Path, access: &Access) -> Result<Self> {
+        let kind = fs::metadata(path)?.file_type();
+        if kind.is_dir() {
+            return Err(ErrorKind::NotV6("it is a directory".into()).into());
+        }
+        if !kind.is_file() && !kind.is_block_device() {
+            let bytes = read_bounded(File::open(path)?)?;
+            return Ok(Self { read_only: Some(ReadOnly::Stream), ..Self::memory(bytes) });
+        }
+        let (file, metadata) = open_locked(path, access)?;
+        let journal = HostJournal::new(path, file.try_clone()?, metadata, access)?;
+        let storage = HostFile::new(file, access.sync)?;
+        let medium = Self::journalled(Box::new(storage), Box::new(journal), access)?;
+        Ok(Self { is_device: kind.is_block_device(), ..medium })
+    }
+
+    pub fn journalled(
+        mut storage: Box<dyn Storage>,
+        journal: Box<dyn Journal>,
+        access: &Access,
+    ) -> Result<Self> {
+        if access.write {
+            while let Some(notice) = recover(&*storage, &*journal)? {
+                access.notify(notice);
+            }
+        } else if let Some((path, file)) = journal.load()? {
+            match Leftover::judge(file, &*storage)? {
+                Leftover::Torn => {}
+                Leftover::Stale => access.notify(Notice::StaleUndo(path)),
+                Leftover::Applicable(undo) => {
+                    access.notify(Notice::ShowingOldState(path));
+                    storage = Box::new(Rewound(storage, undo));
+                }
+            }
+        }
+        let read_only = (!access.write).then_some(ReadOnly::AsAsked);
+        Ok(Self { journal: Some(journal), read_only, syncs: access.sync, ..Self::plain(storage) })
+    }
+
+    /// Unpacks a gzip file into memory. Anything else stays as it is.
+    pub fn unpacked(self) -> Result<Self> {
+        let mut magic = [0; GZIP_MAGIC.len()];
+        self.read_at(0, &mut magic)?;
+        if magic != GZIP_MAGIC {
+            return Ok(self);
+        }
+        let packed = io::BufReader::new(Sequential { storage: &*self.storage, at: 0 });
+        let bytes = read_bounded(flate2::bufread::MultiGzDecoder::new(packed));
+        let bytes = bytes.map_err(|error| error.at("unpacking gzip"))?;
+        Ok(Self { read_only: Some(ReadOnly::Gzip), syncs: self.syncs, ..Self::memory(bytes) })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.storage.len()
+    }
+
+    /// Reads the container as stored, whatever lies where in it.
+    pub fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
+        Ok(self.storage.read_at(offset, bytes)?)
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; self.len() as usize];
+        self.read_at(0, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Starts a copy of the whole container beside `path`.
+    pub fn copy_beside(&self, path: &Path) -> Result<(Draft, Self)> {
+        let draft = Draft::beside(path, self.syncs)?;
+        let copy = Self::of_draft(&draft)?;
+        copy.storage.set_len(self.len())?;
+        read_chunks(&*self.storage, 0..self.len(), |offset, bytes| {
+            if is_zero(bytes) { Ok(()) } else { copy.storage.write_at(offset, bytes) }
+        })?;
+        Ok((draft, copy))
+    }
+}
+
+fn read_bounded(reader: impl Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(MAX_UNPACKED_IMAGE + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_UNPACKED_IMAGE {
+        let mib = MAX_UNPACKED_IMAGE >> 20;
+        let why = format!("over the limit of {mib} MiB for a compressed or piped image");
+        return Err(ErrorKind::LimitExceeded(why).into());
+    }
+    bytes.shrink_to_fit();
+    Ok(bytes)
+}
+
+struct Sequential<'a> {
+    storage: &'a dyn Storage,
+    at: u64,
+}
+
+impl Read for Sequential<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let len = (self.storage.len() - self.at).min(bytes.len() as u64) as usize;
+        self.storage.read_at(self.at, &mut bytes[..len])?;
+        self.at += len as u64;
+        Ok(len)
+    }
+}

@@ -1,0 +1,239 @@
+//! Numbered blocks over a file or memory.
+//!
+//! Writes gather in memory, and reach the storage only in [`Disk::commit`], all or none. This
+//! layer knows where blocks lie in a container, and nothing of what they mean.
+
+mod changes;
+mod commit;
+mod draft;
+mod footer;
+mod journal;
+mod lock;
+mod medium;
+mod placement;
+mod storage;
+mod undo;
+
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK};
+use changes::Changes;
+use commit::Patch;
+pub(crate) use draft::Draft;
+pub(crate) use footer::Footer;
+#[cfg(test)]
+pub(crate) use journal::Journal;
+pub(crate) use medium::{Access, Medium, ReadOnly};
+pub(crate) use placement::Placement;
+pub use placement::SectorOrder;
+#[cfg(test)]
+pub(crate) use storage::Storage;
+
+/// How many changed blocks a draft holds before it writes them out: few enough to stay in the
+/// processor's cache.
+const DRAFT_BLOCKS: usize = 512;
+
+/// A medium, and the changes not yet committed to it. A clone shares the medium and goes its
+/// own way with the changes.
+#[derive(Clone)]
+pub(crate) struct Disk {
+    medium: Arc<Medium>,
+    placement: Placement,
+    changes: Changes,
+}
+
+impl Disk {
+    pub fn new(medium: Arc<Medium>, placement: Placement) -> Self {
+        Self { changes: Changes::new(medium.storage.len()), medium, placement }
+    }
+
+    /// The same disk without its changes.
+    pub fn as_stored(&self) -> Self {
+        Self::new(self.medium.clone(), self.placement)
+    }
+
+    /// Whether all that has been written is what was there already.
+    pub fn is_as_stored(&self) -> Result<bool> {
+        let mut stored = ZERO_BLOCK;
+        for (block, bytes) in self.changes.iter() {
+            self.read_stored(block, &mut stored)?;
+            if stored != *bytes {
+                return Ok(false);
+            }
+        }
+        Ok(!self.medium.is_draft && self.container_len() == self.medium.len())
+    }
+
+    pub fn medium(&self) -> &Arc<Medium> {
+        &self.medium
+    }
+
+    pub fn placement(&self) -> Placement {
+        self.placement
+    }
+
+    /// The length in bytes that the container will have once committed.
+    pub fn container_len(&self) -> u64 {
+        self.changes.container_len
+    }
+
+    pub fn set_container_len(&mut self, len: u64) {
+        self.changes.container_len = len;
+    }
+
+    /// Lengthens a short container to hold this many blocks.
+    pub fn extend_to(&mut self, blocks: u32) {
+        self.set_container_len(self.container_len().max(self.placement.len_for(blocks)));
+    }
+
+    /// How many of a block's first bytes the container holds. The rest read as zeros.
+    pub fn present(&self, block: BlockNo) -> usize {
+        let mut present = 0;
+        for (offset, len) in self.placement.spans(block) {
+            let held = self.container_len().saturating_sub(offset).min(len as u64) as usize;
+            present += held;
+            if held < len {
+                break;
+            }
+        }
+        present
+    }
+
+    /// How many blocks begin inside the container, SIMH's footer aside.
+    pub fn blocks_held(&self) -> Result<u32> {
+        let len = self.footer()?.map_or(self.container_len(), |footer| footer.offset);
+        Ok(self.placement.blocks_in(len))
+    }
+
+    /// The most blocks that the container can hold, if it cannot simply grow.
+    pub fn capacity(&self) -> Result<Option<u32>> {
+        let is_bounded =
+            self.placement.is_floppy() || self.medium.is_device || self.footer()?.is_some();
+        is_bounded.then(|| self.blocks_held()).transpose()
+    }
+
+    pub fn footer(&self) -> Result<Option<Footer>> {
+        let footer = Footer::find(&*self.medium.storage)?;
+        Ok(footer.filter(|footer| {
+            self.changes.get(BlockNo(self.placement.blocks_in(footer.offset))).is_none()
+        }))
+    }
+
+    pub fn read(&self, block: BlockNo) -> Result<Block> {
+        if let Some(changed) = self.changes.get(block) {
+            return Ok(*changed);
+        }
+        let mut bytes = ZERO_BLOCK;
+        self.read_stored(block, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Fills `bytes` from consecutive blocks. The last may be read in part.
+    pub fn read_run(&self, first: BlockNo, bytes: &mut [u8]) -> Result<()> {
+        self.read_stored(first, bytes)?;
+        for (number, part) in (first.0..).zip(bytes.chunks_mut(BLOCK_SIZE)) {
+            if let Some(changed) = self.changes.get(BlockNo(number)) {
+                part.copy_from_slice(&changed[..part.len()]);
+            }
+        }
+        Ok(())
+    }
+
+    fn read_stored(&self, first: BlockNo, bytes: &mut [u8]) -> io::Result<()> {
+        let storage = &self.medium.storage;
+        if !self.placement.is_floppy() {
+            return storage.read_at(self.placement.len_for(first.0), bytes);
+        }
+        for (number, block) in (first.0..).zip(bytes.chunks_mut(BLOCK_SIZE)) {
+            block.fill(0);
+            let sectors = block.chunks_mut(self.placement.sector_size());
+            for ((offset, _), sector) in self.placement.spans(BlockNo(number)).zip(sectors) {
+                storage.read_at(offset, sector)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn write(&mut self, block: BlockNo, bytes: &Block) {
+        for (offset, len) in self.placement.spans(block) {
+            self.set_container_len(self.container_len().max(offset + len as u64));
+        }
+        self.changes.set(block, bytes);
+    }
+
+    pub fn update(&mut self, block: BlockNo, edit: impl FnOnce(&mut Block)) -> Result<()> {
+        let mut bytes = self.read(block)?;
+        edit(&mut bytes);
+        self.write(block, &bytes);
+        Ok(())
+    }
+
+    /// Opens a savepoint. They nest, and each ends in [`Self::release`] or [`Self::roll_back`].
+    pub fn savepoint(&mut self) {
+        self.changes.savepoint();
+    }
+
+    pub fn release(&mut self) {
+        self.changes.release();
+    }
+
+    /// Returns whether there was anything to take back.
+    pub fn roll_back(&mut self) -> bool {
+        self.changes.roll_back()
+    }
+
+    pub fn has_savepoint(&self) -> bool {
+        self.changes.has_savepoint()
+    }
+
+    /// Lets a draft, which nobody else can see yet, write out what has gathered.
+    pub fn spill(&mut self) -> Result<()> {
+        if self.medium.is_draft && !self.has_savepoint() && self.changes.len() >= DRAFT_BLOCKS {
+            self.write_into(&self.medium)?;
+            self.changes.clear();
+        }
+        Ok(())
+    }
+
+    /// Writes the changes, unprotected, into a medium that nobody else can see.
+    pub fn write_into(&self, medium: &Medium) -> Result<()> {
+        Ok(self.patch(0).write(&*medium.storage)?)
+    }
+
+    /// Makes all changes permanent, or none.
+    ///
+    /// `data` is the filesystem's data area. What precedes it is written last, and tells this
+    /// image from any other should the commit be interrupted. `keep_undo` names a file that is
+    /// to hold the way back.
+    pub fn commit(&mut self, data: Range<u32>, keep_undo: Option<&Path>) -> Result<()> {
+        let mut patch = self.patch(data.start);
+        patch.witness = self.placement.bytes_of(data.start);
+        // A kept file may be used years later, so it vouches for every block.
+        let kept = keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
+        commit::commit(&self.medium, patch, kept)?;
+        self.changes.clear();
+        Ok(())
+    }
+
+    /// The changes as writes to the container: from `data_start` on, then the inode table, then
+    /// the first two blocks.
+    fn patch(&self, data_start: u32) -> Patch<'_> {
+        let mut writes = Vec::with_capacity(self.changes.len());
+        for (block, bytes) in self.changes.iter() {
+            let phase = u8::from(block.0 < data_start) + u8::from(block.0 < data_start.min(2));
+            let sectors = bytes.chunks(self.placement.sector_size());
+            let spans = self.placement.spans(block).zip(sectors);
+            writes.extend(spans.map(|((offset, _), sector)| (phase, offset, sector)));
+        }
+        writes.retain(|&(_, offset, _)| offset < self.container_len());
+        writes.sort_by_key(|&(phase, offset, _)| (phase, offset));
+        Patch {
+            writes: writes.into_iter().map(|(_, offset, bytes)| (offset, bytes)).collect(),
+            new_len: self.container_len(),
+            witness: 0..0,
+        }
+    }
+}

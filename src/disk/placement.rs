@@ -1,0 +1,167 @@
+//! Where each block lies in the container: at an offset, and perhaps in a floppy's sector order.
+
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
+
+use crate::base::{BLOCK_SIZE, BlockNo, Error, Result, invalid};
+
+const TRACKS: u64 = 77;
+const SECTORS_PER_TRACK: u64 = 26;
+const SECTORS: u64 = TRACKS * SECTORS_PER_TRACK;
+const RX01_SECTOR: usize = 128;
+const RX02_SECTOR: usize = 256;
+
+/// The order of sectors in an image file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SectorOrder {
+    /// Block after block, as on every disk but a floppy in physical order.
+    Flat,
+    /// An RX01 or RX02 floppy as LSX and Mini-Unix interleave it.
+    Lsx,
+    /// An RX01 or RX02 floppy as DEC's systems and BSD interleave it.
+    Dec,
+}
+
+impl fmt::Display for SectorOrder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Flat => "flat",
+            Self::Lsx => "lsx",
+            Self::Dec => "dec",
+        })
+    }
+}
+
+impl FromStr for SectorOrder {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let orders = [Self::Flat, Self::Lsx, Self::Dec];
+        let order = orders.into_iter().find(|order| order.to_string().eq_ignore_ascii_case(text));
+        order.ok_or_else(|| invalid("the sector orders are flat, lsx and dec"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Placement {
+    /// In bytes.
+    start: u64,
+    order: SectorOrder,
+    sector_size: usize,
+}
+
+impl Placement {
+    pub fn flat(offset_blocks: u32) -> Self {
+        let start = u64::from(offset_blocks) * BLOCK_SIZE as u64;
+        Self { start, order: SectorOrder::Flat, sector_size: BLOCK_SIZE }
+    }
+
+    /// Each way in which a filesystem at this offset can lie in this order, the smallest first.
+    pub fn all(offset_blocks: u32, order: SectorOrder) -> Vec<Self> {
+        let flat = Self::flat(offset_blocks);
+        match order {
+            SectorOrder::Flat => vec![flat],
+            _ => [RX01_SECTOR, RX02_SECTOR]
+                .map(|sector_size| Self { order, sector_size, ..flat })
+                .into(),
+        }
+    }
+
+    /// Whether a file of this length is exactly a floppy, with or without SIMH's footer.
+    pub fn is_floppy_len(len: u64) -> bool {
+        [RX01_SECTOR, RX02_SECTOR].into_iter().any(|sector_size| {
+            let whole = SECTORS * sector_size as u64;
+            [whole - whole % BLOCK_SIZE as u64, whole, whole + BLOCK_SIZE as u64].contains(&len)
+        })
+    }
+
+    pub fn order(self) -> SectorOrder {
+        self.order
+    }
+
+    pub fn offset_blocks(self) -> u32 {
+        (self.start / BLOCK_SIZE as u64) as u32
+    }
+
+    pub fn sector_size(self) -> usize {
+        self.sector_size
+    }
+
+    pub fn is_floppy(self) -> bool {
+        self.order != SectorOrder::Flat
+    }
+
+    /// The container length that holds this many blocks. A floppy is always whole.
+    pub fn len_for(self, blocks: u32) -> u64 {
+        match self.order {
+            SectorOrder::Flat => self.start + u64::from(blocks) * BLOCK_SIZE as u64,
+            _ => self.start + SECTORS * self.sector_size as u64,
+        }
+    }
+
+    /// A stretch of the container that covers the first `blocks` blocks.
+    pub fn bytes_of(self, blocks: u32) -> Range<u64> {
+        self.start..self.len_for(blocks)
+    }
+
+    /// How many blocks begin in a container of this length. A floppy is always whole.
+    pub fn blocks_in(self, len: u64) -> u32 {
+        let blocks = match self.order {
+            SectorOrder::Flat => len.saturating_sub(self.start).div_ceil(BLOCK_SIZE as u64),
+            _ => SECTORS / self.sectors_per_block(),
+        };
+        blocks.try_into().unwrap_or(u32::MAX)
+    }
+
+    /// The offset and length of each piece of a block; none if it is off the end of a floppy.
+    pub fn spans(self, block: BlockNo) -> impl Iterator<Item = (u64, usize)> {
+        let exists = !self.is_floppy() || block.0 < self.blocks_in(0);
+        let first = u64::from(block.0) * self.sectors_per_block();
+        let count = if exists { self.sectors_per_block() } else { 0 };
+        (first..first + count).map(move |sector| {
+            (self.start + self.physical(sector) * self.sector_size as u64, self.sector_size)
+        })
+    }
+
+    fn sectors_per_block(self) -> u64 {
+        (BLOCK_SIZE / self.sector_size) as u64
+    }
+
+    fn physical(self, sector: u64) -> u64 {
+        let (track, index) = (sector / SECTORS_PER_TRACK, sector % SECTORS_PER_TRACK);
+        let turned = match self.order {
+            SectorOrder::Flat => return sector,
+            SectorOrder::Lsx => 3 * sector,
+            SectorOrder::Dec => 2 * index + u64::from(index >= 13) + 6 * track,
+        };
+        (track + 1) % TRACKS * SECTORS_PER_TRACK + turned % SECTORS_PER_TRACK
+    }
+}
+
+impl fmt::Display for Placement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.sector_size {
+            RX01_SECTOR => write!(f, "RX01 in {} order", self.order),
+            RX02_SECTOR => write!(f, "RX02 in {} order", self.order),
+            _ => write!(f, "flat"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_floppy_order_uses_every_sector_once() {
+        for order in [SectorOrder::Lsx, SectorOrder::Dec] {
+            let floppy = Placement::all(0, order)[0];
+            let mut sectors: Vec<_> = (0..SECTORS).map(|sector| floppy.physical(sector)).collect();
+            assert_eq!(sectors[0], 26, "track 0 comes last");
+            sectors.sort_unstable();
+            assert!(sectors.into_iter().eq(0..SECTORS));
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Bytes at offsets: a host file, or memory.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{PoisonError, RwLock};
+
+/// The most that one read or write moves.
+pub(super) const CHUNK: usize = 256 * 1024;
+
+pub(crate) trait Storage: Send + Sync {
+    fn len(&self) -> u64;
+    /// Fills all of `bytes`. What lies past the end reads as zeros.
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()>;
+    /// Writes all of `bytes`, which end at or before [`Self::len`].
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    fn set_len(&self, len: u64) -> io::Result<()>;
+    /// Returns once all earlier writes would survive a loss of power.
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// Reads a range a chunk at a time.
+pub(super) fn read_chunks(
+    storage: &dyn Storage,
+    range: std::ops::Range<u64>,
+    mut visit: impl FnMut(u64, &mut [u8]) -> io::Result<()>,
+) -> io::Result<()> {
+    // Small, because touching fresh memory costs more than another read.
+    let mut buffer = [0; 32 * 1024];
+    for offset in range.clone().step_by(buffer.len()) {
+        let len = (range.end - offset).min(buffer.len() as u64) as usize;
+        storage.read_at(offset, &mut buffer[..len])?;
+        visit(offset, &mut buffer[..len])?;
+    }
+    Ok(())
+}
+
+pub(super) struct HostFile {
+    file: File,
+    /// The lock keeps others from changing it.
+    len: AtomicU64,
+    syncs: bool,
+}
+
+impl HostFile {
+    pub fn new(mut file: File, syncs: bool) -> io::Result<Self> {
+        // A block device has a length only by seeking.
+        let len = file.seek(SeekFrom::End(0))?;
+        Ok(Self { file, len: len.into(), syncs })
+    }
+}
+
+impl Storage for HostFile {
+    fn len(&self) -> u64 {
+        self.len.load(Relaxed)
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let held = self.len().saturating_sub(offset).min(bytes.len() as u64);
+        let (held, missing) = bytes.split_at_mut(held as usize);
+        missing.fill(0);
+        self.file.read_exact_at(held, offset)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(bytes, offset)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.file.set_len(len)?;
+        self.len.store(len, Relaxed);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        if self.syncs { self.file.sync_data() } else { Ok(()) }
+    }
+}
+
+pub(super) struct Memory(pub RwLock<Vec<u8>>);
+
+impl Storage for Memory {
+    fn len(&self) -> u64 {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).len() as u64
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let memory = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let rest = &memory[offset.min(memory.len() as u64) as usize..];
+        let (held, missing) = bytes.split_at_mut(rest.len().min(bytes.len()));
+        held.copy_from_slice(&rest[..held.len()]);
+        missing.fill(0);
+        Ok(())
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let mut memory = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        memory[offset as usize..][..bytes.len()].copy_from_slice(bytes);
+        Ok(())
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        let mut memory = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        let more = len.saturating_sub(memory.len());
+        memory.try_reserve_exact(more)?;
+        memory.resize(len, 0);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,264 @@
+//! The undo file format, which docs/crash-safety.md describes.
+//!
+//! A record holds both the old and the new bytes of a stretch. The old ones are the way back;
+//! the new ones let us prove that whatever else is there, however torn, is our own doing.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use super::storage::{CHUNK, Storage, read_chunks};
+use crate::base::is_zero;
+use crate::base::limits::MAX_UNDO;
+
+pub(super) const MAGIC: &[u8; 8] = b"v6fsundo";
+const END_MAGIC: &[u8; 8] = b"v6fsdone";
+const VERSION: u32 = 1;
+const OLD_IS_ZERO: u8 = 1;
+const NEW_IS_ZERO: u8 = 2;
+
+pub(super) struct UndoWriter<'a> {
+    out: &'a mut dyn Write,
+    checksum: crc32fast::Hasher,
+    written: u64,
+}
+
+impl<'a> UndoWriter<'a> {
+    /// `storage` must still be in its old state.
+    pub fn begin(
+        out: &'a mut dyn Write,
+        storage: &dyn Storage,
+        new_len: u64,
+        witness: Range<u64>,
+    ) -> io::Result<Self> {
+        let mut writer = Self { out, checksum: crc32fast::Hasher::new(), written: 0 };
+        writer.put(MAGIC)?;
+        writer.put(&VERSION.to_le_bytes())?;
+        for number in [storage.len(), new_len, witness.start, witness.end] {
+            writer.put(&number.to_le_bytes())?;
+        }
+        writer.put(&checksum_of(storage, witness, |_, _| ())?.to_le_bytes())?;
+        Ok(writer)
+    }
+
+    pub fn record(&mut self, offset: u64, old: &[u8], new: &[u8]) -> io::Result<()> {
+        let sides = [(old, OLD_IS_ZERO), (new, NEW_IS_ZERO)];
+        let flags = sides.iter().filter(|(bytes, _)| is_zero(bytes)).map(|(_, flag)| flag).sum();
+        self.put(&offset.to_le_bytes())?;
+        self.put(&(old.len() as u32).to_le_bytes())?;
+        self.put(&[flags])?;
+        let mut stored = sides.into_iter().filter(|(_, flag)| flags & flag == 0);
+        stored.try_for_each(|(bytes, _)| self.put(bytes))
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.put(END_MAGIC)?;
+        self.put(&self.checksum.clone().finalize().to_le_bytes())
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.written += bytes.len() as u64;
+        if self.written > MAX_UNDO {
+            return Err(io::Error::other("the change is too large for one undo file"));
+        }
+        self.checksum.update(bytes);
+        self.out.write_all(bytes)
+    }
+}
+
+fn checksum_of(
+    storage: &dyn Storage,
+    range: Range<u64>,
+    amend: impl Fn(u64, &mut [u8]),
+) -> io::Result<u32> {
+    let mut checksum = crc32fast::Hasher::new();
+    read_chunks(storage, range, |offset, bytes| {
+        amend(offset, bytes);
+        checksum.update(bytes);
+        Ok(())
+    })?;
+    Ok(checksum.finalize())
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Unreadable {
+    /// It was never finished, or is not an undo file at all.
+    Torn,
+    /// A later release wrote it.
+    Version(u32),
+}
+
+pub(super) struct Undo {
+    file: Vec<u8>,
+    pub old_len: u64,
+    pub new_len: u64,
+    pub witness: Range<u64>,
+    witness_checksum: u32,
+    /// In ascending order, and without overlap.
+    records: Vec<Record>,
+}
+
+struct Record {
+    offset: u64,
+    len: usize,
+    /// Where the bytes are in the undo file, unless they are all zero.
+    old: Option<usize>,
+    new: Option<usize>,
+}
+
+/// How a storage stands to an undo file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum State {
+    /// All of the change is there.
+    New,
+    /// None or some of the change is there.
+    Unfinished,
+    /// Something is there that the change does not explain.
+    Foreign,
+}
+
+struct Fields<'a> {
+    bytes: &'a [u8],
+    at: usize,
+}
+
+impl Fields<'_> {
+    fn skip(&mut self, len: usize) -> Option<usize> {
+        self.bytes.get(self.at..)?.get(..len)?;
+        self.at += len;
+        Some(self.at - len)
+    }
+
+    fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let at = self.skip(N)?;
+        self.bytes[at..].first_chunk().copied()
+    }
+
+    fn offset(&mut self) -> Option<u64> {
+        Some(u64::from_le_bytes(self.take()?)).filter(|&offset| offset < 1 << 62)
+    }
+}
+
+impl Undo {
+    pub fn parse(file: Vec<u8>) -> Result<Self, Unreadable> {
+        // Every version keeps this frame, so that a torn file is never taken for a later one.
+        let (body, checksum) = file.split_last_chunk().ok_or(Unreadable::Torn)?;
+        let is_whole = body.starts_with(MAGIC) && crc32fast::hash(body).to_le_bytes() == *checksum;
+        let body = body.strip_suffix(END_MAGIC).filter(|_| is_whole).ok_or(Unreadable::Torn)?;
+        let mut fields = Fields { bytes: body, at: MAGIC.len() };
+        match fields.take().map(u32::from_le_bytes).ok_or(Unreadable::Torn)? {
+            VERSION => {
+                let undo = Self::parse_fields(fields).ok_or(Unreadable::Torn)?;
+                Ok(Self { file, ..undo })
+            }
+            version => Err(Unreadable::Version(version)),
+        }
+    }
+
+    fn parse_fields(mut fields: Fields<'_>) -> Option<Self> {
+        let (old_len, new_len) = (fields.offset()?, fields.offset()?);
+        let witness = fields.offset()?..fields.offset()?;
+        let witness_checksum = u32::from_le_bytes(fields.take()?);
+        let mut records = Vec::new();
+        let mut covered = 0;
+        while fields.at < fields.bytes.len() {
+            let offset = fields.offset()?;
+            let len = u32::from_le_bytes(fields.take()?) as usize;
+            let [flags] = fields.take()?;
+            let old = if flags & OLD_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
+            let new = if flags & NEW_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
+            covered += len.max(128) as u64;
+            if len == 0 || len > CHUNK || covered > MAX_UNDO {
+                return None;
+            }
+            records.push(Record { offset, len, old, new });
+        }
+        records.sort_unstable_by_key(|record| record.offset);
+        let is_sane = records.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
+            && witness.end.checked_sub(witness.start)? <= MAX_UNDO
+            && old_len <= new_len + covered;
+        let file = Vec::new();
+        is_sane.then_some(Self { file, old_len, new_len, witness, witness_checksum, records })
+    }
+
+    fn bytes(&self, at: Option<usize>, len: usize) -> &[u8] {
+        static ZEROS: std::sync::LazyLock<Vec<u8>> = std::sync::LazyLock::new(|| vec![0; CHUNK]);
+        at.map_or_else(|| &ZEROS[..len], |at| &self.file[at..at + len])
+    }
+
+    /// The writes that bring the old state back.
+    pub fn old_bytes(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        self.records.iter().filter(|record| record.offset < self.old_len).map(|record| {
+            let len = (self.old_len - record.offset).min(record.len as u64);
+            (record.offset, self.bytes(record.old, len as usize))
+        })
+    }
+
+    /// Turns bytes just read at `offset` into what they were before the change.
+    pub fn rewind(&self, offset: u64, bytes: &mut [u8]) {
+        let end = offset + bytes.len() as u64;
+        let first = self.records.partition_point(|record| record.end() <= offset);
+        for record in self.records[first..].iter().take_while(|record| record.offset < end) {
+            let (from, to) = (record.offset.max(offset), record.end().min(end));
+            let len = (to - from) as usize;
+            let old = &self.bytes(record.old, record.len)[(from - record.offset) as usize..];
+            bytes[(from - offset) as usize..][..len].copy_from_slice(&old[..len]);
+        }
+    }
+
+    pub fn state_of(&self, storage: &dyn Storage) -> io::Result<State> {
+        let lens = self.old_len.min(self.new_len)..=self.old_len.max(self.new_len);
+        let rewind = |offset, bytes: &mut [u8]| self.rewind(offset, bytes);
+        if !lens.contains(&storage.len())
+            || checksum_of(storage, self.witness.clone(), rewind)? != self.witness_checksum
+        {
+            return Ok(State::Foreign);
+        }
+        let mut is_new = storage.len() == self.new_len;
+        let mut found = Vec::new();
+        for record in &self.records {
+            found.resize(record.len, 0);
+            storage.read_at(record.offset, &mut found)?;
+            let (old, new) =
+                (self.bytes(record.old, record.len), self.bytes(record.new, record.len));
+            if found.iter().zip(old.iter().zip(new)).any(|(it, (old, new))| it != old && it != new)
+            {
+                return Ok(State::Foreign);
+            }
+            is_new &= found == new;
+        }
+        Ok(if is_new { State::New } else { State::Unfinished })
+    }
+}
+
+impl Record {
+    fn end(&self) -> u64 {
+        self.offset + self.len as u64
+    }
+}
+
+/// A storage as it was before an interrupted change, for readers, which write nothing.
+pub(super) struct Rewound(pub Box<dyn Storage>, pub Undo);
+
+impl Storage for Rewound {
+    fn len(&self) -> u64 {
+        self.1.old_len
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        self.0.read_at(offset, bytes)?;
+        self.1.rewind(offset, bytes);
+        Ok(())
+    }
+
+    fn write_at(&self, _: u64, _: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn set_len(&self, _: u64) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! Which blocks are the inode table, and which are data.
+
+use std::ops::Range;
+
+use super::{INODES_PER_BLOCK, Superblock};
+use crate::base::{BlockNo, InodeNo};
+
+/// The inode table has a block at least, and so has the data area.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Geometry {
+    table_start: u32,
+    data_start: u32,
+    blocks: u32,
+    /// The number of the inode in the table's first slot.
+    first_inode: u32,
+}
+
+impl Geometry {
+    /// The boot block and the superblock come first.
+    pub const TABLE_START: u32 = 2;
+
+    pub fn new(table_blocks: u32, blocks: u32) -> Option<Self> {
+        Self::with_table_at(Self::TABLE_START, table_blocks, blocks, 1)
+    }
+
+    pub fn with_table_at(
+        table_start: u32,
+        table_blocks: u32,
+        blocks: u32,
+        first_inode: u32,
+    ) -> Option<Self> {
+        let data_start = table_start.checked_add(table_blocks)?;
+        let is_possible = table_blocks > 0 && data_start < blocks && blocks <= u16::MAX.into();
+        is_possible.then_some(Self { table_start, data_start, blocks, first_inode })
+    }
+
+    pub fn of(superblock: &Superblock) -> Option<Self> {
+        Self::new(superblock.table_blocks().into(), superblock.blocks().into())
+    }
+
+    pub fn store(self, superblock: &mut Superblock) {
+        superblock.set_sizes(self.table_blocks() as u16, self.blocks as u16);
+    }
+
+    pub fn blocks(self) -> u32 {
+        self.blocks
+    }
+
+    pub fn table(self) -> Range<u32> {
+        self.table_start..self.data_start
+    }
+
+    pub fn table_blocks(self) -> u32 {
+        self.data_start - self.table_start
+    }
+
+    pub fn data(self) -> Range<u32> {
+        self.data_start..self.blocks
+    }
+
+    pub fn data_blocks(self) -> impl DoubleEndedIterator<Item = BlockNo> {
+        self.data().map(BlockNo)
+    }
+
+    #[inline]
+    pub fn is_data(self, block: BlockNo) -> bool {
+        self.data().contains(&block.0)
+    }
+
+    /// The highest inode number, which is also how many there are.
+    pub fn inodes(self) -> u32 {
+        (self.table_blocks() * INODES_PER_BLOCK + self.first_inode - 1).min(u16::MAX.into())
+    }
+
+    pub fn has_inode(self, inode: InodeNo) -> bool {
+        (1..=self.inodes()).contains(&inode.0.into())
+    }
+
+    /// The block and slot of an inode, whose number is not 0.
+    pub fn place_of(self, inode: InodeNo) -> (BlockNo, usize) {
+        let index = u32::from(inode.0) - self.first_inode;
+        (BlockNo(self.table_start + index / INODES_PER_BLOCK), (index % INODES_PER_BLOCK) as usize)
+    }
+
+    /// The inode in a slot, counted from the start of the table, if the slot can hold one.
+    pub fn inode_in(self, slot: u32) -> Option<InodeNo> {
+        let inode = InodeNo((slot + self.first_inode).try_into().ok()?);
+        self.has_inode(inode).then_some(inode)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn inodes_count_from_one() {
+        let geometry = Geometry::new(85, 4000).unwrap();
+        assert_eq!(geometry.place_of(InodeNo::ROOT), (BlockNo(2), 0));
+        assert_eq!(geometry.place_of(InodeNo(256)), (BlockNo(17), 15));
+        assert_eq!(geometry.place_of(InodeNo(345)), (BlockNo(23), 8));
+    }
+}
