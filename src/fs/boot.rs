@@ -1,0 +1,48 @@
+//! Block 0.
+
+use super::Filesystem;
+use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, invalid};
+use crate::layout::{BOOT_MAGIC, set_word, word};
+
+const A_OUT_HEADER: usize = 16;
+
+impl Filesystem {
+    /// Puts a program in block 0.
+    ///
+    /// A whole a.out file loses its header and symbols, as in the 1975 mkfs. Anything else goes in
+    /// as it is. With no bytes at all, the block holds only the word 0407.
+    pub fn set_boot_program(&mut self, program: &[u8]) -> Result<()> {
+        let block = boot_block(program)?;
+        self.change(|fs| {
+            fs.volume.disk.write(BlockNo::BOOT, &block);
+            Ok(())
+        })
+    }
+}
+
+pub(crate) fn boot_block(file: &[u8]) -> Result<Block> {
+    let program = a_out_image(file).unwrap_or(file);
+    let mut block = ZERO_BLOCK;
+    if program.len() > BLOCK_SIZE {
+        return Err(invalid(format!(
+            "the boot program has {} bytes, and block 0 holds 512",
+            program.len()
+        )));
+    }
+    block[..program.len()].copy_from_slice(program);
+    if file.is_empty() {
+        set_word(&mut block, 0, BOOT_MAGIC);
+    }
+    Ok(block)
+}
+
+/// The text and data of an a.out file. A block saved from a disk may start with the same magic,
+/// but its length is not what the header says.
+fn a_out_image(file: &[u8]) -> Option<&[u8]> {
+    let (header, rest) = file.split_at_checked(A_OUT_HEADER)?;
+    let [magic, text, data, symbols] = [0, 2, 4, 8].map(|at| usize::from(word(header, at)));
+    let without_relocation = text + data + symbols;
+    let is_whole = [without_relocation, without_relocation + text + data].contains(&rest.len());
+    rest.get(..text + data)
+        .filter(|_| magic == BOOT_MAGIC.into() && (is_whole || file.len() > BLOCK_SIZE && text > 0))
+}

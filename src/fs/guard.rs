@@ -1,0 +1,93 @@
+//! What must be true of an image before anything is written to it.
+//!
+//! This is less than a full check: only damage through which a write could destroy other data.
+
+use super::Filesystem;
+use crate::base::{BlockNo, Error, ErrorKind, NumberSet, Result};
+use crate::index::{ALL_BLOCKS, walk};
+use crate::volume::{FreeSpace, Volume};
+
+fn unsafe_to_write(why: impl ToString) -> Error {
+    ErrorKind::NeedsRepair(why.to_string()).into()
+}
+
+impl Filesystem {
+    pub(crate) fn prepare_to_write(&mut self) -> Result<()> {
+        if self.volume.free.is_none() {
+            self.require_writable()?;
+            let vouched = match self.is_rescued {
+                true => Err(unsafe_to_write("its superblock is lost")),
+                false => vouch_for_free_space(&self.volume),
+            };
+            self.volume.free = Some(vouched.map_err(|error| self.labelled(error))?);
+        }
+        Ok(())
+    }
+
+    /// Freeing an inode that has more names than links would take a file from its other names.
+    /// Only a command that frees one pays for reading all directories.
+    pub(super) fn verify_links(&mut self) -> Result<()> {
+        if self.has_verified_links {
+            return Ok(());
+        }
+        let inodes = self.volume.inodes()?;
+        let mut names = vec![0u32; 1 << 16];
+        for (_, directory) in inodes.iter().filter(|(_, inode)| inode.is_directory()) {
+            let (slots, _) = self.read_slots(directory, |_| Ok(()))?;
+            slots.iter().for_each(|slot| names[slot.entry.inode.index()] += 1);
+        }
+        for (number, inode) in inodes {
+            let (names, links) = (names[number.index()], inode.links);
+            if names > links.into() {
+                return Err(unsafe_to_write(format!(
+                    "inode {number} has {names} names, and a link count of {links}"
+                )));
+            }
+        }
+        self.has_verified_links = true;
+        Ok(())
+    }
+}
+
+fn vouch_for_free_space(volume: &Volume) -> Result<FreeSpace> {
+    let (disk, geometry) = (&volume.disk, volume.geometry);
+    if disk.capacity()?.is_some_and(|capacity| capacity < geometry.blocks()) {
+        return Err(unsafe_to_write("the filesystem is larger than its drive"));
+    }
+    let list = volume.free_list()?;
+    if let Some(fault) = list.fault {
+        return Err(unsafe_to_write(fault));
+    }
+    if let Some(block) = list.repeated.first() {
+        return Err(unsafe_to_write(format!("block {block} is listed as free twice")));
+    }
+    let may_be_cut = volume.is_short();
+    let (mut used, mut taken) = (NumberSet::default(), NumberSet::default());
+    volume.scan_inodes(|number, inode| {
+        taken.insert(number);
+        if !inode.is_allocated() || inode.outgrows_its_form() {
+            return Err(unsafe_to_write(format!("inode {number} has an impossible mode or size")));
+        }
+        let mut fault: Option<(BlockNo, &str)> = None;
+        walk(disk, &inode, ALL_BLOCKS, &mut |pointer| {
+            let why = match pointer.block {
+                block if !geometry.is_data(block) => "is outside the data area",
+                block if !used.insert(block) => "is claimed twice",
+                _ if may_be_cut && volume.is_cut_off(&inode, pointer) => "is cut off",
+                _ => return true,
+            };
+            fault.get_or_insert((pointer.block, why));
+            false
+        })?;
+        fault.map_or(Ok(()), |(block, why)| {
+            Err(unsafe_to_write(format!("block {block} of inode {number} {why}")))
+        })
+    })?;
+    if let Some(block) = list.blocks.first_shared_with(&used) {
+        return Err(unsafe_to_write(format!("block {block} is both used and free")));
+    }
+    if list.is_implied {
+        return Ok(FreeSpace::new(volume.blocks_except(&used), &taken, geometry));
+    }
+    volume.free_space_as_listed(list, &taken)
+}

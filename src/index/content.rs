@@ -1,0 +1,92 @@
+//! A file's bytes in memory, where a stretch of zeros need take no room.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use crate::base::{BLOCK_SIZE, blocks_for, is_zero};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Content {
+    pub len: u32,
+    /// Byte offsets and bytes, in ascending order, each starting on a block. All else is zero.
+    pub runs: Vec<(u32, Vec<u8>)>,
+}
+
+impl Content {
+    /// Keeps the blocks of `bytes` that `is_wanted` picks by number and content.
+    pub fn select(bytes: &[u8], mut is_wanted: impl FnMut(u32, &[u8]) -> bool) -> Self {
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for (number, block) in bytes.chunks(BLOCK_SIZE).enumerate() {
+            let start = number * BLOCK_SIZE;
+            match runs.last_mut() {
+                _ if !is_wanted(number as u32, block) => {}
+                Some(run) if run.end == start => run.end += block.len(),
+                _ => runs.push(start..start + block.len()),
+            }
+        }
+        let runs = runs.into_iter().map(|run| (run.start as u32, bytes[run].to_vec())).collect();
+        Self { len: bytes.len() as u32, runs }
+    }
+
+    pub fn whole(bytes: Vec<u8>) -> Self {
+        let len = bytes.len() as u32;
+        Self { len, runs: if len == 0 { Vec::new() } else { vec![(0, bytes)] } }
+    }
+
+    pub fn nonzero(bytes: &[u8]) -> Self {
+        Self::select(bytes, |_, block| !is_zero(block))
+    }
+
+    /// The same bytes, without the runs' zero blocks.
+    pub fn without_zeros(&self) -> Self {
+        let runs = self.runs.iter().flat_map(|(start, bytes)| {
+            Self::nonzero(bytes).runs.into_iter().map(move |(offset, run)| (start + offset, run))
+        });
+        Self { len: self.len, runs: runs.collect() }
+    }
+
+    /// The memory that the runs take.
+    pub fn held(&self) -> u64 {
+        self.runs.iter().map(|(_, bytes)| bytes.len() as u64).sum()
+    }
+
+    /// The logical blocks of each run.
+    pub fn blocks(&self) -> impl Iterator<Item = Range<u32>> {
+        let blocks = |(start, bytes): &(u32, Vec<u8>)| {
+            blocks_for(*start)..blocks_for(start + bytes.len() as u32)
+        };
+        self.runs.iter().map(blocks)
+    }
+
+    /// The logical blocks of each gap between the runs.
+    pub fn gaps(&self) -> impl Iterator<Item = Range<u32>> {
+        let starts = std::iter::once(0).chain(self.blocks().map(|run| run.end));
+        let ends = self.blocks().map(|run| run.start).chain([blocks_for(self.len)]);
+        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
+    }
+
+    pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut at = 0;
+        for (start, bytes) in &self.runs {
+            write_zeros(start - at, out)?;
+            out.write_all(bytes)?;
+            at = start + bytes.len() as u32;
+        }
+        write_zeros(self.len - at, out)
+    }
+
+    pub fn to_vec(&self) -> Vec<u8> {
+        let mut all = vec![0; self.len as usize];
+        for (start, bytes) in &self.runs {
+            all[*start as usize..][..bytes.len()].copy_from_slice(bytes);
+        }
+        all
+    }
+}
+
+fn write_zeros(count: u32, out: &mut dyn Write) -> io::Result<()> {
+    if count > 0 {
+        io::copy(&mut io::Read::take(io::repeat(0), count.into()), out)?;
+    }
+    Ok(())
+}

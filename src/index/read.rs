@@ -1,0 +1,150 @@
+//! Reading a file's bytes, as far as damage allows.
+
+use std::ops::Range;
+
+use super::{ALL_BLOCKS, Content, Pointer, walk};
+use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, blocks_for};
+use crate::dialect::Variant;
+use crate::layout::{Inode, SMALL_FILE_SIZE};
+use crate::volume::Volume;
+
+const BLOCK: u32 = BLOCK_SIZE as u32;
+
+/// Where some of a file's blocks are.
+#[derive(Default)]
+pub(crate) struct Mapping {
+    /// Logical blocks that follow one another on the disk too, and the first of them there.
+    runs: Vec<(Range<u32>, BlockNo)>,
+    /// The first damage met. What it hides counts as a hole.
+    damage: Option<String>,
+}
+
+impl Mapping {
+    /// Each logical block, and where it is.
+    pub fn blocks(&self) -> impl Iterator<Item = (u32, BlockNo)> {
+        self.runs.iter().flat_map(|(logical, first)| logical.clone().zip((first.0..).map(BlockNo)))
+    }
+
+    pub fn verdict(&self) -> Result<()> {
+        self.damage.clone().map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
+    }
+}
+
+impl Volume {
+    /// The logical blocks whose pointers make a block the file's. The kernel frees all of them,
+    /// whatever the size; EPFL's tools look only as far as the size, and leave junk past it.
+    pub fn extent(&self, inode: &Inode) -> Range<u32> {
+        if matches!(self.variant, Variant::Epfl) { 0..blocks_for(inode.size) } else { ALL_BLOCKS }
+    }
+
+    /// Every pointer of a tree, without going under any that is outside the data area.
+    pub fn pointers(&self, inode: &Inode) -> Result<Vec<Pointer>> {
+        let mut pointers = Vec::new();
+        walk(&self.disk, inode, self.extent(inode), &mut |pointer| {
+            pointers.push(pointer);
+            self.geometry.is_data(pointer.block)
+        })?;
+        Ok(pointers)
+    }
+
+    /// Whether the container ends before what the file needs of this block.
+    pub fn is_cut_off(&self, inode: &Inode, pointer: Pointer) -> bool {
+        let present = self.disk.present(pointer.block) as u32;
+        if present == BLOCK {
+            return false;
+        }
+        let bytes = inode.size.saturating_sub(pointer.logical * BLOCK);
+        let needed = match pointer.depth {
+            0 => bytes,
+            depth => 2 * blocks_for(bytes).div_ceil(256u32.pow(u32::from(depth) - 1)),
+        };
+        present < needed.min(BLOCK)
+    }
+
+    /// Maps the bytes in `wanted`. `admit` may turn down a block, and says why.
+    pub fn map(
+        &self,
+        inode: &Inode,
+        wanted: Range<u32>,
+        mut admit: impl FnMut(BlockNo) -> Result<(), &'static str>,
+    ) -> Result<Mapping> {
+        let mut mapping = Mapping::default();
+        let end = wanted.end.min(inode.size);
+        if inode.outgrows_its_form() && end > SMALL_FILE_SIZE {
+            mapping.damage = Some(format!("a size of {} needs the large flag", inode.size));
+        }
+        let blocks = if wanted.start < end { wanted.start / BLOCK..blocks_for(end) } else { 0..0 };
+        walk(&self.disk, inode, blocks, &mut |pointer| {
+            let Pointer { block, depth, logical } = pointer;
+            let is_data = self.geometry.is_data(block);
+            let admitted = if is_data { admit(block) } else { Err("is outside the data area") };
+            let is_cut = admitted.is_ok() && self.is_cut_off(inode, pointer);
+            if let Some(why) = admitted.err().or(is_cut.then_some("is past the end of the image")) {
+                let at = logical * BLOCK;
+                mapping
+                    .damage
+                    .get_or_insert_with(|| format!("block {block}, for byte {at}, {why}"));
+            }
+            match mapping.runs.last_mut() {
+                _ if admitted.is_err() || depth > 0 => {}
+                Some((run, first))
+                    if run.end == logical && first.0 + run.len() as u32 == block.0 =>
+                {
+                    run.end += 1;
+                }
+                _ => mapping.runs.push((logical..logical + 1, block)),
+            }
+            admitted.is_ok()
+        })?;
+        Ok(mapping)
+    }
+
+    /// Reads what a mapping of a whole file leads to.
+    pub fn load(&self, inode: &Inode, mapping: &Mapping) -> Result<Content> {
+        let len = if inode.outgrows_its_form() { SMALL_FILE_SIZE } else { inode.size };
+        let mut runs: Vec<(u32, Vec<u8>)> = Vec::new();
+        for group in mapping.runs.chunk_by(|(one, _), (next, _)| one.end == next.start) {
+            let start = group[0].0.start * BLOCK;
+            let end = len.min(group[group.len() - 1].0.end * BLOCK);
+            let mut bytes = vec![0; (end - start) as usize];
+            self.read_runs(group, start, &mut bytes)?;
+            runs.push((start, bytes));
+        }
+        Ok(Content { len, runs })
+    }
+
+    /// Reads all of a file. Damage is an error.
+    pub fn content(&self, inode: &Inode) -> Result<Content> {
+        let mapping = self.map(inode, 0..inode.size, |_| Ok(()))?;
+        mapping.verdict()?;
+        self.load(inode, &mapping)
+    }
+
+    /// Reads from `offset`, and returns how much there was. Damage is an error.
+    pub fn read_at(&self, inode: &Inode, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        let start = offset.min(inode.size.into()) as u32;
+        let len = buffer.len().min((inode.size - start) as usize);
+        let mapping = self.map(inode, start..start + len as u32, |_| Ok(()))?;
+        mapping.verdict()?;
+        let lead = (start % BLOCK) as usize;
+        let mut bytes = vec![0; lead + len];
+        self.read_runs(&mapping.runs, start - lead as u32, &mut bytes)?;
+        buffer[..len].copy_from_slice(&bytes[lead..]);
+        Ok(len)
+    }
+
+    /// `bytes` stands for the file from `start`, a block boundary, on.
+    fn read_runs(
+        &self,
+        runs: &[(Range<u32>, BlockNo)],
+        start: u32,
+        bytes: &mut [u8],
+    ) -> Result<()> {
+        for (logical, first) in runs {
+            let end = bytes.len().min((logical.end * BLOCK - start) as usize);
+            self.disk
+                .read_run(*first, &mut bytes[(logical.start * BLOCK - start) as usize..end])?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,148 @@
+//! Allocating and freeing blocks and inodes.
+//!
+//! Blocks come off the real chain and go back on it just as in the kernel, so a small change
+//! touches few blocks and keeps the disk's interleave. The bitmap mirrors the chain.
+
+use super::Volume;
+use super::chain::{ChainHead, FreeList, Interleave};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use crate::dialect::Variant;
+use crate::layout::{Geometry, Inode};
+
+#[derive(Clone)]
+pub(crate) struct FreeSpace {
+    blocks: NumberSet,
+    /// Without a chain the lowest block goes first, and storing writes the whole record anew.
+    chain: Option<ChainHead>,
+    /// No block below this is free.
+    lowest_block: usize,
+    inodes: NumberSet,
+    /// No inode below this is free.
+    lowest_inode: usize,
+}
+
+impl FreeSpace {
+    /// Free space that disregards what the disk lists, and replaces it when stored.
+    pub fn new(blocks: NumberSet, taken_inodes: &NumberSet, geometry: Geometry) -> Self {
+        let inodes = (1..=geometry.inodes() as usize).filter(|&it| !taken_inodes.contains(it));
+        Self { blocks, chain: None, lowest_block: 0, inodes: inodes.collect(), lowest_inode: 0 }
+    }
+
+    pub fn block_count(&self) -> u32 {
+        self.blocks.len()
+    }
+
+    pub fn inode_count(&self) -> u32 {
+        self.inodes.len()
+    }
+}
+
+fn vouched<T>(free: Option<T>) -> Result<T> {
+    free.ok_or_else(|| ErrorKind::NeedsRepair("its free space is not known".into()).into())
+}
+
+impl Volume {
+    /// The free space of a list that is known to be sound.
+    pub fn free_space_as_listed(
+        &self,
+        list: FreeList,
+        taken_inodes: &NumberSet,
+    ) -> Result<FreeSpace> {
+        let head = self.superblock()?.free_blocks();
+        let chain = matches!(self.variant, Variant::V6)
+            .then(|| ChainHead::new(head.numbers().unwrap_or_default()));
+        Ok(FreeSpace { chain, ..FreeSpace::new(list.blocks, taken_inodes, self.geometry) })
+    }
+
+    pub fn free_space(&self) -> Result<&FreeSpace> {
+        vouched(self.free.as_ref())
+    }
+
+    /// Fails unless this many blocks are free.
+    pub fn require_blocks(&self, needed: u64) -> Result<()> {
+        match self.free_space()?.block_count().into() {
+            available if available < needed => {
+                Err(ErrorKind::NoBlocks { needed, available }.into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The block may hold anything: the caller writes all of it.
+    pub fn allocate_block(&mut self) -> Result<BlockNo> {
+        self.require_blocks(1)?;
+        let free = vouched(self.free.as_mut())?;
+        let block = match &mut free.chain {
+            Some(chain) => chain.pop(&self.disk)?,
+            None => free.blocks.first_from(free.lowest_block).map(|block| {
+                free.lowest_block = block;
+                BlockNo(block as u32)
+            }),
+        };
+        let astray = || ErrorKind::NeedsRepair("its free chain has changed under us".into()).into();
+        block.filter(|&block| free.blocks.remove(block)).ok_or_else(astray)
+    }
+
+    pub fn free_block(&mut self, block: BlockNo) -> Result<()> {
+        let free = vouched(self.free.as_mut())?;
+        if !self.geometry.is_data(block) || !free.blocks.insert(block) {
+            return Err(ErrorKind::NeedsRepair(format!("block {block} cannot be freed")).into());
+        }
+        free.lowest_block = free.lowest_block.min(block.index());
+        if let Some(chain) = &mut free.chain {
+            chain.push(&mut self.disk, block);
+        }
+        Ok(())
+    }
+
+    /// Stores `inode` under the lowest free number.
+    pub fn allocate_inode(&mut self, inode: &Inode) -> Result<InodeNo> {
+        let free = vouched(self.free.as_mut())?;
+        let number = free.inodes.first_from(free.lowest_inode);
+        free.lowest_inode = number.ok_or(ErrorKind::NoInodes { needed: 1, available: 0 })?;
+        let number = InodeNo(free.lowest_inode as u16);
+        self.occupy_inode(number, inode)?;
+        Ok(number)
+    }
+
+    /// Stores `inode` under a number of the caller's choice.
+    pub fn occupy_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
+        vouched(self.free.as_mut())?.inodes.remove(number);
+        self.put_inode(number, inode)
+    }
+
+    /// Its blocks must have been freed, or given to another.
+    pub fn free_inode(&mut self, number: InodeNo) -> Result<()> {
+        let free = vouched(self.free.as_mut())?;
+        free.inodes.insert(number);
+        free.lowest_inode = free.lowest_inode.min(number.index());
+        self.put_inode(number, &Inode::default())
+    }
+
+    /// Chains up the blocks of a filesystem that is still empty in an interleaved order.
+    pub fn interleave(&mut self, interleave: Interleave) -> Result<()> {
+        let order = interleave.order(self.geometry).into_iter();
+        vouched(self.free.as_mut())?.chain = Some(ChainHead::build(&mut self.disk, order));
+        Ok(())
+    }
+
+    /// Brings the disk's record of free space up to date.
+    pub fn store_free_space(&mut self) -> Result<()> {
+        let mut superblock = self.superblock()?;
+        let Some(free) = &mut self.free else { return Ok(()) };
+        if let Variant::Cs111(log) = &self.variant {
+            log.write_bitmap(&mut self.disk, self.geometry, &free.blocks);
+        } else {
+            let build = || ChainHead::build(&mut self.disk, free.blocks.blocks().rev());
+            superblock.set_free_blocks(&free.chain.get_or_insert_with(build).0);
+        }
+        let hint = superblock.inode_hint();
+        let mut still_free = hint.numbers().unwrap_or_default().to_vec();
+        still_free.retain(|&inode| free.inodes.contains(inode));
+        if still_free.len() != usize::from(hint.count) {
+            superblock.set_inode_hint(&still_free);
+        }
+        self.disk.write(BlockNo::SUPER, &superblock.0);
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! A disk whose geometry is known: its inode table, and the allocation of blocks and inodes.
+
+mod chain;
+mod free;
+
+use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use crate::dialect::Variant;
+use crate::disk::Disk;
+use crate::layout::{Geometry, INODE_SIZE, Inode, Superblock};
+pub use chain::Interleave;
+pub(crate) use chain::{ChainFault, FreeList};
+pub(crate) use free::FreeSpace;
+
+/// How much of the inode table a scan reads at once.
+const SCAN_BLOCKS: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct Volume {
+    pub disk: Disk,
+    pub geometry: Geometry,
+    pub variant: Variant,
+    /// Known only once someone has vouched for it; nothing can be allocated before.
+    pub free: Option<FreeSpace>,
+}
+
+impl Volume {
+    pub fn new(disk: Disk, geometry: Geometry, variant: Variant) -> Self {
+        Self { disk, geometry, variant, free: None }
+    }
+
+    pub fn superblock(&self) -> Result<Superblock> {
+        self.disk.read(BlockNo::SUPER).map(Superblock)
+    }
+
+    pub fn update_superblock(&mut self, edit: impl FnOnce(&mut Superblock)) -> Result<()> {
+        let mut superblock = self.superblock()?;
+        edit(&mut superblock);
+        self.disk.write(BlockNo::SUPER, &superblock.0);
+        Ok(())
+    }
+
+    /// See [`Variant::end`].
+    pub fn end(&self) -> u32 {
+        self.variant.end(self.geometry)
+    }
+
+    /// Whether the container ends before the filesystem does.
+    pub fn is_short(&self) -> bool {
+        self.disk.container_len() < self.disk.placement().len_for(self.geometry.blocks())
+    }
+
+    pub fn inode(&self, number: InodeNo) -> Result<Inode> {
+        if !self.geometry.has_inode(number) {
+            return Err(ErrorKind::Damaged(format!("there is no inode {number}")).into());
+        }
+        let (block, slot) = self.geometry.place_of(number);
+        let bytes = self.disk.read(block)?;
+        Ok(self.variant.normalize(Inode::decode(&bytes.as_chunks().0[slot])))
+    }
+
+    pub fn put_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
+        let (block, slot) = self.geometry.place_of(number);
+        self.disk.update(block, |bytes| bytes.as_chunks_mut().0[slot] = inode.encode())
+    }
+
+    pub fn update_inode(&mut self, number: InodeNo, edit: impl FnOnce(&mut Inode)) -> Result<()> {
+        let mut inode = self.inode(number)?;
+        edit(&mut inode);
+        self.put_inode(number, &inode)
+    }
+
+    /// Visits each inode that is not free, in order.
+    pub fn scan_inodes(&self, mut visit: impl FnMut(InodeNo, Inode) -> Result<()>) -> Result<()> {
+        let mut buffer = [0; SCAN_BLOCKS * BLOCK_SIZE];
+        let (table, mut slot) = (self.geometry.table(), 0);
+        for first in table.clone().step_by(SCAN_BLOCKS) {
+            let bytes = &mut buffer[..SCAN_BLOCKS.min((table.end - first) as usize) * BLOCK_SIZE];
+            self.disk.read_run(BlockNo(first), bytes)?;
+            for stored in bytes.as_chunks::<INODE_SIZE>().0 {
+                if let Some(number) = self.geometry.inode_in(slot).filter(|_| stored[..2] != [0, 0])
+                {
+                    let inode = self.variant.normalize(Inode::decode(stored));
+                    if !inode.is_free() {
+                        visit(number, inode)?;
+                    }
+                }
+                slot += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Each inode that is not free, in order.
+    pub fn inodes(&self) -> Result<Vec<(InodeNo, Inode)>> {
+        let mut inodes = Vec::new();
+        self.scan_inodes(|number, inode| {
+            inodes.push((number, inode));
+            Ok(())
+        })?;
+        Ok(inodes)
+    }
+
+    /// The data blocks that are not in `used`.
+    pub fn blocks_except(&self, used: &NumberSet) -> NumberSet {
+        self.geometry.data_blocks().filter(|&block| !used.contains(block)).collect()
+    }
+}
