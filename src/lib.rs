@@ -7,6 +7,7 @@ mod dialect;
 mod volume;
 mod index;
 mod fs;
+pub mod check;
 pub use base::{
     BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape, escape_text,
 };

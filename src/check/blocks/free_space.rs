@@ -1,0 +1,66 @@
+//! Holding the record of free space against the inodes' trees.
+//!
+//! Checks: the chain's counts, range and end; that no block is listed twice, both used and free,
+//! or neither; and the superblock's hint of free inodes.
+
+use super::claims::Ownership;
+use crate::base::{BlockNo, InodeNo, Result, counted};
+use crate::check::Code;
+use crate::check::findings::Findings;
+use crate::dialect::Variant;
+use crate::volume::{ChainFault, FreeList, Volume};
+
+const REBUILT: &str = "rebuilt the free list";
+
+pub(super) fn check(
+    volume: &Volume,
+    list: &FreeList,
+    ownership: &Ownership,
+    findings: &mut Findings,
+) {
+    if let Some(fault) = list.fault {
+        let (code, holder) = match fault {
+            ChainFault::Count { holder, .. } => (Code::BadFreeCount, holder),
+            ChainFault::Outside { holder, .. } => (Code::BadFreeBlock, holder),
+            ChainFault::Loop { holder, .. } => (Code::FreeChainLoop, holder),
+        };
+        findings.add(code.finding(fault.to_string(), REBUILT).block(holder));
+    }
+    for &block in &list.repeated {
+        let message = format!("block {block} is listed as free twice");
+        findings.add(Code::FreeTwice.finding(message, REBUILT).block(block));
+    }
+    let mut accounted = list.blocks.len() + ownership.used.len();
+    if list.blocks.first_shared_with(&ownership.used).is_some() {
+        for (block, owner) in list.blocks.blocks().filter_map(|it| Some((it, ownership.owner(it)?)))
+        {
+            let message = format!("block {block} is both used and free");
+            findings.add(Code::UsedAndFree.finding(message, REBUILT).inode(owner).block(block));
+            accounted -= 1;
+        }
+    }
+    let missing = volume.geometry.data().len() as u32 - accounted;
+    let is_missing =
+        |&block: &BlockNo| !list.blocks.contains(block) && !ownership.used.contains(block);
+    if missing > 0
+        && !list.is_implied
+        && let Some(first) = volume.geometry.data_blocks().find(is_missing)
+    {
+        let message = format!("{} missing: neither used nor free", counted(missing, "block"));
+        findings.add(Code::MissingBlocks.finding(message, REBUILT).block(first));
+    }
+}
+
+/// A hint that names an inode in use is harmless; one that names none at all is not.
+pub(super) fn check_inode_hint(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    let hint = volume.superblock()?.inode_hint();
+    let is_impossible = |number: &&u16| !volume.geometry.has_inode(InodeNo(**number));
+    let message = match hint.numbers().map(|numbers| numbers.iter().find(is_impossible)) {
+        _ if matches!(volume.variant, Variant::Epfl) => return Ok(()),
+        Some(None) => return Ok(()),
+        Some(Some(number)) => format!("the list of free inodes names {number}, which cannot exist"),
+        None => format!("the list of free inodes has the impossible count {}", hint.count),
+    };
+    findings.add(Code::BadInodeHint.finding(message, "emptied it").block(BlockNo::SUPER));
+    volume.update_superblock(|superblock| superblock.set_inode_hint(&[]))
+}

@@ -1,0 +1,117 @@
+//! The first stage: who owns which block.
+//!
+//! After it every allocated inode has a sound tree of its own, and all other blocks are free.
+
+mod census;
+mod claims;
+mod free_space;
+mod triage;
+
+use super::Code;
+use super::Counts;
+use super::findings::Findings;
+use super::survey::Survey;
+use crate::base::{BlockNo, InodeNo, Result};
+use crate::dialect::Variant;
+use crate::layout::{Entry, Name};
+use crate::volume::{FreeList, FreeSpace, Volume};
+use census::Census;
+
+pub(super) struct Outcome {
+    /// As found.
+    pub counts: Counts,
+    /// Without room to copy shared blocks, the volume is fit only for further checking.
+    pub had_room: bool,
+    /// The first block of a root whose inode is lost, if it could be found.
+    pub old_root: Vec<Entry>,
+}
+
+pub(super) fn check(
+    volume: &mut Volume,
+    is_rescued: bool,
+    findings: &mut Findings,
+) -> Result<Outcome> {
+    let (mut census, mut list) = (Census::take(volume)?, volume.free_list()?);
+    let adds_up = census.is_flawless()
+        && list.fault.is_none()
+        && (list.is_implied
+            || (census.used.len() + list.blocks.len()) as usize == volume.geometry.data().len())
+        && volume.disk.capacity()?.is_none_or(|capacity| volume.geometry.blocks() <= capacity);
+    if !adds_up && !is_rescued && check_geometry(volume, findings)? {
+        (census, list) = (Census::take(volume)?, volume.free_list()?);
+    }
+    list.is_implied |= is_rescued;
+
+    let before = findings.total();
+    let ownership = claims::settle(volume, &census, &list, findings)?;
+    let counts = Counts {
+        used_blocks: ownership.claims,
+        free_blocks: match list.is_implied {
+            true => volume.geometry.data().len() as u32 - ownership.used.len(),
+            false => list.blocks.len() + list.repeated.len() as u32,
+        },
+        ..census.counts
+    };
+    free_space::check(volume, &list, &ownership, findings);
+    let is_list_sound = findings.total() == before && !list.is_implied;
+    free_space::check_inode_hint(volume, findings)?;
+    let old_root = find_old_root(volume, &list, &ownership.used)?;
+
+    let had_room = ownership.had_room;
+    if !ownership.is_as_found() {
+        ownership.apply(volume, &census.taken)?;
+        census = Census::take_again(volume)?;
+    }
+    volume.free = Some(match is_list_sound {
+        true => volume.free_space_as_listed(list, &census.taken)?,
+        false => FreeSpace::new(volume.blocks_except(&census.used), &census.taken, volume.geometry),
+    });
+    Ok(Outcome { counts, had_room, old_root })
+}
+
+/// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
+fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
+    if matches!(volume.variant, Variant::Epfl) {
+        return Ok(false);
+    }
+    let Some(survey) = Survey::of(&volume.disk)? else { return Ok(false) };
+    let old = volume.geometry;
+    let keeps_log = |new: &crate::layout::Geometry| {
+        matches!(volume.variant, Variant::V6) || new.blocks() == old.blocks()
+    };
+    let Some(new) = survey.contradiction(old)?.filter(keeps_log) else { return Ok(false) };
+    let message = format!(
+        "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
+        old.blocks(),
+        old.inodes(),
+        new.blocks(),
+        new.inodes()
+    );
+    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
+    volume.geometry = new;
+    volume.update_superblock(|superblock| new.store(superblock))?;
+    Ok(true)
+}
+
+/// Only a block that a whole free list leaves out will do; a free one may be an older root's.
+fn find_old_root(
+    volume: &Volume,
+    list: &FreeList,
+    used: &crate::base::NumberSet,
+) -> Result<Vec<Entry>> {
+    let root = volume.inode(InodeNo::ROOT)?;
+    let is_in_place = root.is_directory() && used.contains(root.addr[0]);
+    if is_in_place || list.fault.is_some() || list.is_implied {
+        return Ok(Vec::new());
+    }
+    for block in volume.blocks_except(used).blocks().filter(|&it| !list.blocks.contains(it)) {
+        let entries: Vec<_> = Entry::decode_all(&volume.disk.read(block)?).collect();
+        if [Name::DOT, Name::DOT_DOT]
+            .iter()
+            .all(|&name| entries.contains(&Entry { inode: InodeNo::ROOT, name }))
+        {
+            return Ok(entries);
+        }
+    }
+    Ok(Vec::new())
+}

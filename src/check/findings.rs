@@ -1,0 +1,153 @@
+//! Problems as the passes note them, before anyone knows their paths or their fate.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::{Code, Problem};
+use crate::base::limits::MAX_PATH;
+use crate::base::{BlockNo, InodeNo, counted};
+use crate::layout::Name;
+
+/// Further problems of one code in one stage are only counted.
+const NOTED_PER_CODE: usize = 10_000;
+/// The bytes of path that one report may hold. Problems past that go without.
+const PATH_BUDGET: usize = 32 << 20;
+
+/// A name in a directory.
+pub(super) type Place = (InodeNo, Name);
+
+#[derive(Clone)]
+pub(super) struct Finding {
+    problem: Problem,
+    /// Without one, the path is the inode's.
+    place: Option<Place>,
+}
+
+impl Code {
+    pub(super) fn finding(self, message: impl Into<String>, remedy: impl Into<String>) -> Finding {
+        let (message, remedy) = (message.into(), Some(remedy.into()));
+        let problem = Problem {
+            code: self,
+            message,
+            remedy,
+            repaired: false,
+            inode: None,
+            block: None,
+            path: None,
+        };
+        Finding { problem, place: None }
+    }
+}
+
+impl Finding {
+    pub fn inode(mut self, inode: InodeNo) -> Self {
+        self.problem.inode = Some(inode);
+        self
+    }
+
+    pub fn block(mut self, block: BlockNo) -> Self {
+        self.problem.block = Some(block);
+        self
+    }
+
+    pub fn place(self, place: Place) -> Self {
+        Self { place: Some(place), ..self }
+    }
+
+    /// Withdraws the remedy unless there was room for it.
+    pub fn if_room(mut self, had_room: bool) -> Self {
+        self.problem.remedy.take_if(|_| !had_room);
+        self
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Findings {
+    noted: Vec<Finding>,
+    /// For this stage: how many there are of each code, and whether all have a remedy.
+    tally: BTreeMap<Code, (usize, bool)>,
+    /// A name for each inode that has one.
+    names: HashMap<InodeNo, Place>,
+    /// Names that repairs have given, and how many findings there were by then.
+    new_names: HashMap<InodeNo, (Place, usize)>,
+}
+
+impl Findings {
+    /// It changes with every finding, noted or only counted.
+    pub fn total(&self) -> usize {
+        self.noted.len()
+            + self.tally.values().map(|it| it.0.saturating_sub(NOTED_PER_CODE)).sum::<usize>()
+    }
+
+    pub fn add(&mut self, finding: Finding) {
+        let (count, can_mend) = self.tally.entry(finding.problem.code).or_insert((0, true));
+        *count += 1;
+        *can_mend &= finding.problem.remedy.is_some();
+        if *count <= NOTED_PER_CODE {
+            self.noted.push(finding);
+        }
+    }
+
+    /// Notes a name that an inode has, unless it has one already or a repair has given it this.
+    pub fn name(&mut self, inode: InodeNo, place: Place) {
+        if self.new_names.get(&inode).is_none_or(|(new, _)| *new != place) {
+            self.names.entry(inode).or_insert(place);
+        }
+    }
+
+    /// The repair of the finding just added gives an inode this name.
+    pub fn rename(&mut self, inode: InodeNo, place: Place) {
+        self.new_names.insert(inode, (place, self.noted.len()));
+    }
+
+    /// Returns how many problems there are so far.
+    pub fn close_stage(&mut self) -> usize {
+        for (code, (count, can_mend)) in std::mem::take(&mut self.tally) {
+            if let Some(more @ 1..) = count.checked_sub(NOTED_PER_CODE) {
+                let message = format!("{} of this kind", counted(more, "more problem"));
+                self.noted.push(code.finding(message, "mended them alike").if_room(can_mend));
+            }
+        }
+        self.noted.len()
+    }
+
+    /// All problems, when the first `repaired` have been mended as far as there was room.
+    pub fn problems(&self, repaired: usize) -> Vec<Problem> {
+        let mut budget = PATH_BUDGET;
+        let resolve = |(index, finding): (usize, &Finding)| {
+            let mut problem = finding.problem.clone();
+            problem.repaired = index < repaired && problem.remedy.is_some();
+            problem.path = match (finding.place, problem.inode) {
+                (Some((directory, name)), _) => {
+                    self.path(directory, Some(name), repaired, &mut budget)
+                }
+                (None, inode) => inode.and_then(|it| self.path(it, None, repaired, &mut budget)),
+            };
+            problem
+        };
+        self.noted.iter().enumerate().map(resolve).collect()
+    }
+
+    fn path(
+        &self,
+        mut inode: InodeNo,
+        last: Option<Name>,
+        repaired: usize,
+        budget: &mut usize,
+    ) -> Option<Vec<u8>> {
+        let mut parts = Vec::from_iter(last);
+        while inode != InodeNo::ROOT {
+            let new =
+                self.new_names.get(&inode).filter(|(_, found)| repaired > 0 && *found <= repaired);
+            let &(parent, name) = new.map(|(place, _)| place).or(self.names.get(&inode))?;
+            *budget = budget.checked_sub(1 + name.as_bytes().len())?;
+            // A ring of directories ends here too.
+            if parts.len() > MAX_PATH / 2 {
+                return None;
+            }
+            parts.push(name);
+            inode = parent;
+        }
+        let parts: Vec<_> = parts.iter().rev().map(Name::as_bytes).collect();
+        Some([b"/", &parts.join(&b'/')[..]].concat())
+    }
+}

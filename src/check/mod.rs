@@ -1,0 +1,195 @@
+//! Checking and repairing a filesystem.
+//!
+//! There is one code path. Passes find each [`Problem`] and mend it on a private copy, so that
+//! the next pass stands on sound ground. A check then throws the copy away; a repair keeps as
+//! much of it as its [`Policy`] allows.
+//!
+//! ```
+//! use v6fs::check::{CheckOptions, Policy};
+//!
+//! let mut fs = v6fs::Builder::new().in_memory(&v6fs::tree::Tree::new())?;
+//! assert!(fs.check()?.is_clean());
+//! assert!(fs.repair(Policy::Safe, CheckOptions::default())?.is_clean());
+//! # Ok::<(), v6fs::Error>(())
+//! ```
+
+mod blocks;
+mod findings;
+mod names;
+mod problem;
+mod rescue;
+mod survey;
+
+use crate::base::Result;
+use crate::dialect::Variant;
+use crate::fs::Filesystem;
+use crate::volume::Volume;
+use findings::Findings;
+pub use problem::{Code, Problem};
+pub use rescue::Rebuild;
+
+/// What to look for besides damage.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// Directories whose times are 0, and that have an entry to take them from.
+    pub times: bool,
+}
+
+/// Which repairs to make.
+#[non_exhaustive]
+pub enum Policy<'a> {
+    /// None: only check.
+    Nothing,
+    /// All of them if none can lose data, and otherwise none.
+    Safe,
+    /// All of them.
+    All,
+    /// Ask about each stage in turn: blocks, directories, link counts, times. Each builds on the
+    /// last, so the first refusal ends the repair.
+    Ask(&'a mut dyn FnMut(&[Problem]) -> bool),
+}
+
+/// What a filesystem holds, as the 1975 `icheck` counts it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Regular files.
+    pub files: u32,
+    /// Directories.
+    pub directories: u32,
+    /// Character and block devices.
+    pub devices: u32,
+    /// Blocks in files, index blocks included.
+    pub used_blocks: u32,
+    /// Blocks listed as free.
+    pub free_blocks: u32,
+}
+
+/// The outcome of a check or repair.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// In the order in which they were found.
+    pub problems: Vec<Problem>,
+    /// After any repairs.
+    pub counts: Counts,
+}
+
+impl Report {
+    /// Whether nothing was wrong.
+    pub fn is_clean(&self) -> bool {
+        self.problems.is_empty()
+    }
+}
+
+/// A stage that found problems, and the volume with them mended.
+struct Stage {
+    /// How many findings there were at its end.
+    found: usize,
+    /// Absent if it could not be done at all, which rules out the later stages too.
+    mended: Option<Volume>,
+}
+
+struct Diagnosis {
+    findings: Findings,
+    stages: Vec<Stage>,
+    counts: Counts,
+}
+
+impl Diagnosis {
+    fn of(original: &Filesystem, options: CheckOptions) -> Result<Self> {
+        let mut fs = original.fork()?;
+        let mut findings = Findings::default();
+        if original.is_rescued {
+            findings.add(rescue::finding(fs.volume.geometry));
+        }
+        if let Variant::Cs111(log) = &mut fs.volume.variant
+            && std::mem::take(&mut log.is_pending)
+        {
+            let committed = log.records.iter().filter(|record| record.is_committed).count();
+            let what = format!(
+                "the log is pending, with {} to replay",
+                crate::base::counted(committed, "record")
+            );
+            findings.add(Code::PendingLog.finding(what, "replayed it"));
+        }
+        let blocks = blocks::check(&mut fs.volume, original.is_rescued, &mut findings)?;
+        let mut diagnosis = Self { findings, stages: Vec::new(), counts: blocks.counts };
+        diagnosis.end_stage(&mut fs, blocks.had_room)?;
+
+        let (names, had_room) = names::check(&mut fs, blocks.old_root, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut fs, had_room)?;
+        names.check_link_counts(&mut fs, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut fs, true)?;
+        if options.times {
+            names::check_times(&mut fs, &mut diagnosis.findings)?;
+            diagnosis.end_stage(&mut fs, true)?;
+        }
+        Ok(diagnosis)
+    }
+
+    fn end_stage(&mut self, fs: &mut Filesystem, had_room: bool) -> Result<()> {
+        let found = self.findings.close_stage();
+        if found > self.stages.last().map_or(0, |stage| stage.found) {
+            fs.volume.store_free_space()?;
+            self.stages.push(Stage { found, mended: had_room.then(|| fs.volume.clone()) });
+        }
+        Ok(())
+    }
+
+    /// The last stage that the policy accepts, if it mends anything.
+    fn decide(&mut self, mut policy: Policy<'_>) -> Option<(usize, Volume)> {
+        let problems = self.findings.problems(0);
+        let (mut accepted, mut from) = (None, 0);
+        for Stage { found, mended } in self.stages.drain(..) {
+            let Some(mended) = mended else { break };
+            let is_accepted = match &mut policy {
+                Policy::Nothing => false,
+                Policy::Safe => problems.iter().all(|problem| problem.code.is_safe()),
+                Policy::All => true,
+                Policy::Ask(ask) => ask(&problems[from..found]),
+            };
+            if !is_accepted {
+                break;
+            }
+            (accepted, from) = (Some((found, mended)), found);
+        }
+        accepted.filter(|(found, _)| problems[..*found].iter().any(|it| it.remedy.is_some()))
+    }
+}
+
+impl Filesystem {
+    /// Checks the filesystem, uncommitted changes included, and changes nothing.
+    pub fn check(&self) -> Result<Report> {
+        let diagnosis = Diagnosis::of(self, CheckOptions::default())?;
+        Ok(Report { problems: diagnosis.findings.problems(0), counts: diagnosis.counts })
+    }
+
+    /// Checks the filesystem and mends it. Like any change, the repairs reach the image with
+    /// [`commit`](Self::commit); [`save_as`](Self::save_as) writes them to a copy instead.
+    ///
+    /// An EPFL image is only checked.
+    pub fn repair(&mut self, policy: Policy<'_>, options: CheckOptions) -> Result<Report> {
+        if self.volume.disk.has_savepoint() {
+            return Err(crate::base::invalid("cannot repair inside a transaction"));
+        }
+        let mut diagnosis = Diagnosis::of(self, options).map_err(|error| self.labelled(error))?;
+        let policy =
+            if matches!(self.volume.variant, Variant::Epfl) { Policy::Nothing } else { policy };
+        let Some((repaired, volume)) = diagnosis.decide(policy) else {
+            return Ok(Report {
+                problems: diagnosis.findings.problems(0),
+                counts: diagnosis.counts,
+            });
+        };
+        self.adopt(volume);
+        // The counts and the verdict come from looking again, and not from our own word.
+        let again = Diagnosis::of(self, options)?;
+        let mut problems = diagnosis.findings.problems(repaired);
+        if problems.iter().all(|problem| problem.repaired) {
+            problems.extend(again.findings.problems(0));
+        }
+        Ok(Report { problems, counts: again.counts })
+    }
+}

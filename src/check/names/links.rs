@@ -1,0 +1,113 @@
+//! Checks that each link count is the number of entries that name the inode, and at most 127.
+
+use std::collections::BTreeMap;
+
+use super::{Namespace, attempt};
+use crate::base::limits::MAX_LINKS;
+use crate::base::{InodeNo, Result, counted};
+use crate::check::Code;
+use crate::check::findings::Findings;
+use crate::fs::{Filesystem, Slot};
+use crate::layout::{Entry, Inode};
+
+/// The directories as mended, and how many entries named each inode before.
+#[derive(Default)]
+pub(in crate::check) struct Names {
+    space: Namespace,
+    found: Vec<u32>,
+}
+
+impl Names {
+    pub(super) fn new(space: Namespace, found: Vec<u32>) -> Self {
+        Self { space, found }
+    }
+
+    fn entry_counts(&self) -> Vec<u32> {
+        let mut counts = vec![0; self.space.inodes.len()];
+        for (_, slot) in self.space.slots() {
+            counts.get_mut(slot.entry.inode.index()).into_iter().for_each(|count| *count += 1);
+        }
+        counts
+    }
+
+    /// A count that was right moves with the repairs, and is no problem of its own.
+    pub(super) fn follow_repairs(&mut self, fs: &mut Filesystem) -> Result<()> {
+        let was_allocated: Vec<_> = self.space.inodes.iter().map(Inode::is_allocated).collect();
+        self.space = Namespace::read(fs)?;
+        self.found.resize(self.space.inodes.len(), 0);
+        for (index, count) in self.entry_counts().into_iter().enumerate() {
+            let inode = &mut self.space.inodes[index];
+            let was_right =
+                self.found[index] == inode.links.into() || was_allocated.get(index) != Some(&true);
+            if inode.is_allocated()
+                && was_right
+                && count != inode.links.into()
+                && (1..=MAX_LINKS.into()).contains(&count)
+            {
+                inode.links = count as u8;
+                fs.volume.put_inode(InodeNo(index as u16), inode)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn check_link_counts(&self, fs: &mut Filesystem, findings: &mut Findings) -> Result<()> {
+        if !fs.volume.variant.keeps_links() {
+            return Ok(());
+        }
+        let (counts, before) = (self.entry_counts(), findings.total());
+        let mut crowded = BTreeMap::<_, Vec<_>>::new();
+        for (directory, slot) in self.space.names() {
+            if counts[slot.entry.inode.index()] > MAX_LINKS.into() {
+                crowded.entry(slot.entry.inode).or_default().push((directory, *slot));
+            }
+        }
+        for (number, inode) in self.space.allocated() {
+            let count = counts[number.index()];
+            let links = count.min(MAX_LINKS.into()) as u8;
+            let finding = if count > MAX_LINKS.into() {
+                let surplus = crowded.get(&number).and_then(|names| names.get(MAX_LINKS.into()..));
+                let had_room = match surplus.filter(|_| !inode.is_directory()) {
+                    Some(surplus) => attempt(fs, |fs| give_copies(fs, inode, surplus))?,
+                    None => false,
+                };
+                let message = format!("it has {count} entries, and the kernel can count 127");
+                Code::TooManyLinks.finding(message, "gave the other names a copy").if_room(had_room)
+            } else if count > 0 && links != inode.links {
+                // An orphan for which there was no room keeps its count.
+                let (entries, stored) =
+                    (counted(self.found[number.index()], "entry"), counted(inode.links, "link"));
+                Code::LinkCount.finding(
+                    format!("it has {entries} and {stored}"),
+                    format!("set the count to {links}"),
+                )
+            } else {
+                continue;
+            };
+            findings.add(finding.inode(number));
+            fs.volume.update_inode(number, |inode| inode.links = links)?;
+        }
+        if findings.total() != before {
+            self.space.lend_names(findings);
+        }
+        Ok(())
+    }
+}
+
+/// Points each 127 of these entries at a copy of the file.
+fn give_copies(fs: &mut Filesystem, original: &Inode, names: &[(InodeNo, Slot)]) -> Result<()> {
+    for names in names.chunks(MAX_LINKS.into()) {
+        let mut copy = Inode { links: names.len() as u8, ..*original };
+        if !copy.file_type().is_device() {
+            let mut pointers = fs.volume.pointers(original)?;
+            fs.volume.require_blocks(pointers.len() as u64)?;
+            pointers.iter_mut().try_for_each(|pointer| fs.volume.relocate(pointer))?;
+            fs.volume.write_tree(&mut copy, &pointers);
+        }
+        let inode = fs.volume.allocate_inode(&copy)?;
+        for &(directory, slot) in names {
+            fs.set_slot(directory, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,189 @@
+//! Giving a home to files that have none. Link counts are set afterwards.
+//!
+//! `/lost+found` is made when first needed. It holds 125 directories like any other, so further
+//! ones go into `more` inside it, and so on down.
+
+use std::collections::BTreeMap;
+
+use super::attempt;
+use super::entries::fresh_name;
+use crate::base::limits::MAX_SUBDIRECTORIES;
+use crate::base::{InodeNo, Result};
+use crate::check::Code;
+use crate::check::findings::{Findings, Place};
+use crate::fs::Filesystem;
+use crate::layout::{Entry, FileType, Name};
+
+const NAME: &[u8] = b"lost+found";
+const OVERFLOW: &[u8] = b"more";
+
+/// The one name of each directory that has one.
+pub(super) type Parents = BTreeMap<InodeNo, Place>;
+
+pub(super) fn set_dot(
+    fs: &mut Filesystem,
+    directory: InodeNo,
+    name: Name,
+    inode: InodeNo,
+) -> Result<()> {
+    match fs.find(directory, name)? {
+        Some(_) => fs.repoint_entry(directory, Entry { inode, name }),
+        None => fs.add_entry(directory, Entry { inode, name }),
+    }
+}
+
+/// A step that a repair has taken: an inode, the name that it had, and the one it has now.
+type Move = (InodeNo, Option<Place>, Place);
+
+pub(super) struct LostFound<'a> {
+    fs: &'a mut Filesystem,
+    subdirectories: BTreeMap<InodeNo, Vec<(InodeNo, Name)>>,
+    homes: Homes,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Homes {
+    files: Option<InodeNo>,
+    directories: Option<InodeNo>,
+    serial: u32,
+}
+
+impl<'a> LostFound<'a> {
+    pub fn new(fs: &'a mut Filesystem, parents: Parents) -> Self {
+        let mut subdirectories = BTreeMap::<_, Vec<_>>::new();
+        for (number, (parent, name)) in parents {
+            subdirectories.entry(parent).or_default().push((number, name));
+        }
+        Self { fs, subdirectories, homes: Homes::default() }
+    }
+
+    /// The directories that would take their parent past 127 links.
+    pub fn take_excess_subdirectories(&mut self) -> Vec<(InodeNo, Place)> {
+        let mut excess = Vec::new();
+        let limit =
+            if self.fs.volume.variant.keeps_links() { MAX_SUBDIRECTORIES } else { usize::MAX };
+        for (&parent, children) in self.subdirectories.iter_mut().filter(|(_, it)| it.len() > limit)
+        {
+            children.sort_by_key(|(_, name)| name.as_bytes() != NAME);
+            excess.extend(children.drain(limit..).map(|(number, name)| (number, (parent, name))));
+        }
+        excess
+    }
+
+    /// Moves an inode here, from `old` if it has a name, and reports that under `code`.
+    pub fn adopt(
+        &mut self,
+        number: InodeNo,
+        old: Option<Place>,
+        code: Code,
+        message: &str,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let (mut homes, mut moves) = (self.homes, Vec::new());
+        let subdirectories = &self.subdirectories;
+        let had_room = attempt(self.fs, |fs| {
+            Mover { fs, subdirectories, homes: &mut homes, moves: &mut moves }.adopt(number, old)
+        })?;
+        let name = moves.last().map_or(Name::cut(b""), |(_, _, place)| place.1);
+        let finding =
+            code.finding(message, format!("moved it to /lost+found as {name}")).inode(number);
+        findings.add(old.map_or(finding.clone(), |place| finding.place(place)).if_room(had_room));
+        if !had_room {
+            return Ok(());
+        }
+        self.homes = homes;
+        for (moved, old, (parent, name)) in moves {
+            if let Some(old) = old.filter(|_| moved != number) {
+                let finding = Code::TooManyLinks
+                    .finding("in the way of lost+found", format!("moved it there as {name}"));
+                findings.add(finding.inode(moved).place(old));
+                self.subdirectories.entry(old.0).or_default().retain(|child| child.0 != moved);
+            }
+            findings.rename(moved, (parent, name));
+            if self.fs.volume.inode(moved)?.is_directory() {
+                self.subdirectories.entry(parent).or_default().push((moved, name));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// One adoption, which a lack of room takes back whole.
+struct Mover<'a> {
+    fs: &'a mut Filesystem,
+    subdirectories: &'a BTreeMap<InodeNo, Vec<(InodeNo, Name)>>,
+    homes: &'a mut Homes,
+    moves: &'a mut Vec<Move>,
+}
+
+impl Mover<'_> {
+    fn adopt(&mut self, number: InodeNo, old: Option<Place>) -> Result<()> {
+        let mut home = self.homes.files.map_or_else(|| self.find_or_make(), Ok)?;
+        self.homes.files = Some(home);
+        if self.fs.volume.inode(number)?.is_directory() {
+            home = self.homes.directories.unwrap_or(home);
+            if self.last_if_full(home).is_some() {
+                home = self.make_directory(home, OVERFLOW)?;
+            }
+            self.homes.directories = Some(home);
+        }
+        self.move_into(home, number, old)
+    }
+
+    fn find_or_make(&mut self) -> Result<InodeNo> {
+        let place = (InodeNo::ROOT, Name::cut(NAME));
+        let Some(existing) = self.fs.find(place.0, place.1)? else {
+            return self.make_directory(InodeNo::ROOT, NAME);
+        };
+        if self.fs.volume.inode(existing)?.is_directory() {
+            return Ok(existing);
+        }
+        // A file of that name keeps it, one level down.
+        self.fs.remove_entry(place.0, place.1)?;
+        let home = self.make_directory(InodeNo::ROOT, NAME)?;
+        let name = self.enter(home, existing, NAME)?;
+        self.moves.push((existing, Some(place), (home, name)));
+        Ok(home)
+    }
+
+    fn last_if_full(&self, directory: InodeNo) -> Option<(InodeNo, Name)> {
+        let children = self.subdirectories.get(&directory)?;
+        children.last().copied().filter(|_| children.len() >= MAX_SUBDIRECTORIES)
+    }
+
+    /// A parent that is full hands its last subdirectory down to the new one.
+    fn make_directory(&mut self, parent: InodeNo, name: &[u8]) -> Result<InodeNo> {
+        let mut inode = self.fs.blank_inode(FileType::Directory);
+        inode.set_permissions(0o700);
+        let number = self.fs.volume.allocate_inode(&inode)?;
+        self.fs.rewrite_directory(number, &[Entry { inode: number, name: Name::DOT }])?;
+        let name = self.enter(parent, number, name)?;
+        self.moves.push((number, None, (parent, name)));
+        if let Some((evicted, name)) = self.last_if_full(parent) {
+            self.move_into(number, evicted, Some((parent, name)))?;
+        }
+        Ok(number)
+    }
+
+    /// What had a name keeps it, if it can.
+    fn move_into(&mut self, home: InodeNo, number: InodeNo, old: Option<Place>) -> Result<()> {
+        let base =
+            old.map_or_else(|| format!("#{number}").into(), |(_, name)| name.as_bytes().to_vec());
+        if let Some((parent, name)) = old {
+            self.fs.remove_entry(parent, name)?;
+        }
+        let name = self.enter(home, number, &base)?;
+        self.moves.push((number, old, (home, name)));
+        Ok(())
+    }
+
+    fn enter(&mut self, directory: InodeNo, inode: InodeNo, base: &[u8]) -> Result<Name> {
+        let is_taken = |name| Ok(self.fs.find(directory, name)?.is_some());
+        let name = fresh_name(base, &mut self.homes.serial, is_taken)?;
+        self.fs.add_entry(directory, Entry { inode, name })?;
+        if self.fs.volume.inode(inode)?.is_directory() {
+            set_dot(self.fs, inode, Name::DOT_DOT, directory)?;
+        }
+        Ok(name)
+    }
+}

@@ -1,0 +1,119 @@
+//! The later stages: directories, the tree that they form, link counts and times.
+//!
+//! Every inode has a sound tree of its own by now, so directories can be edited freely.
+
+mod entries;
+mod hierarchy;
+mod links;
+mod lost_found;
+mod root;
+mod times;
+
+use std::collections::BTreeMap;
+
+use super::findings::Findings;
+use crate::base::{InodeNo, Result};
+use crate::fs::{Filesystem, Slot};
+use crate::layout::{Entry, Inode};
+pub(super) use links::Names;
+pub(super) use times::check_times;
+
+/// The allocated inodes, and the used slots of each directory.
+#[derive(Default)]
+struct Namespace {
+    /// By number, up to the last that is allocated.
+    inodes: Vec<Inode>,
+    directories: BTreeMap<InodeNo, Vec<Slot>>,
+}
+
+impl Namespace {
+    fn of_inodes(fs: &Filesystem) -> Result<Self> {
+        let mut inodes = Vec::new();
+        fs.volume.scan_inodes(|number, inode| {
+            inodes.resize(number.index(), Inode::default());
+            inodes.push(inode);
+            Ok(())
+        })?;
+        Ok(Self { inodes, directories: BTreeMap::new() })
+    }
+
+    fn read(fs: &Filesystem) -> Result<Self> {
+        let mut space = Self::of_inodes(fs)?;
+        for (number, inode) in space.directory_inodes() {
+            let (mut slots, _) = fs.read_slots(&inode, |_| Ok(()))?;
+            slots.retain(|slot| slot.entry.is_used());
+            space.directories.insert(number, slots);
+        }
+        Ok(space)
+    }
+
+    fn inode(&self, number: InodeNo) -> Option<&Inode> {
+        self.inodes.get(number.index()).filter(|inode| inode.is_allocated())
+    }
+
+    fn is_directory(&self, number: InodeNo) -> bool {
+        self.inode(number).is_some_and(Inode::is_directory)
+    }
+
+    fn allocated(&self) -> impl Iterator<Item = (InodeNo, &Inode)> {
+        (0..=u16::MAX).map(InodeNo).zip(&self.inodes).filter(|(_, inode)| inode.is_allocated())
+    }
+
+    fn directory_inodes(&self) -> Vec<(InodeNo, Inode)> {
+        self.allocated()
+            .filter(|(_, it)| it.is_directory())
+            .map(|(number, it)| (number, *it))
+            .collect()
+    }
+
+    /// Each entry in use, and its directory.
+    fn slots(&self) -> impl Iterator<Item = (InodeNo, &Slot)> {
+        self.directories
+            .iter()
+            .flat_map(|(number, slots)| slots.iter().map(move |slot| (*number, slot)))
+    }
+
+    /// Lets the findings name the paths of inodes. A clean check is spared the work.
+    fn lend_names(&self, findings: &mut Findings) {
+        for (directory, slot) in self.names() {
+            findings.name(slot.entry.inode, (directory, slot.entry.name));
+        }
+    }
+
+    /// Each entry but `.` and `..`, and its directory.
+    fn names(&self) -> impl Iterator<Item = (InodeNo, &Slot)> {
+        self.slots().filter(|(_, slot)| !slot.entry.name.is_dot_or_dot_dot())
+    }
+}
+
+/// Mends the directories and the tree. Returns what the link counts need, and whether there was
+/// room for a root.
+pub(super) fn check(
+    fs: &mut Filesystem,
+    old_root: Vec<Entry>,
+    findings: &mut Findings,
+) -> Result<(Names, bool)> {
+    let before = findings.total();
+    if !root::check(fs, old_root, findings)? {
+        return Ok((Names::default(), false));
+    }
+    let mut space = Namespace::of_inodes(fs)?;
+    let found = entries::check(fs, &mut space, findings)?;
+    hierarchy::check(fs, &space, findings)?;
+    let mut names = Names::new(space, found);
+    if findings.total() != before {
+        names.follow_repairs(fs)?;
+    }
+    Ok((names, true))
+}
+
+/// Tries a repair. Returns whether there was room for it; if not, it has changed nothing.
+fn attempt(
+    fs: &mut Filesystem,
+    repair: impl FnOnce(&mut Filesystem) -> Result<()>,
+) -> Result<bool> {
+    match fs.transaction(repair) {
+        Err(error) if error.is_no_space() => Ok(false),
+        outcome => outcome.map(|()| true),
+    }
+}

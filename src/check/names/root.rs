@@ -1,0 +1,50 @@
+//! Checks that inode 1 is a directory, and makes it one.
+
+use super::attempt;
+use crate::base::{InodeNo, Result};
+use crate::check::Code;
+use crate::check::findings::Findings;
+use crate::dialect::names_itself;
+use crate::fs::Filesystem;
+use crate::layout::{Entry, FileType, Inode, Name};
+
+const ROOT: InodeNo = InodeNo::ROOT;
+
+/// `old_entries` are those of the root's first block, if that has come loose. Returns whether
+/// there is a root now.
+pub(super) fn check(
+    fs: &mut Filesystem,
+    old_entries: Vec<Entry>,
+    findings: &mut Findings,
+) -> Result<bool> {
+    let stored = fs.volume.inode(ROOT)?;
+    let has_lost_its_block = !old_entries.is_empty() && stored.addr == [0; 8];
+    if stored.is_directory() && !has_lost_its_block {
+        return Ok(true);
+    }
+    let retyped = stored.with_type(FileType::Directory);
+    let is_file = stored.is_allocated() && stored.file_type() == FileType::File;
+    let finding = |remedy| Code::LostRoot.finding("the root directory is lost", remedy).inode(ROOT);
+    if is_file && names_itself(&fs.volume.disk, ROOT, &retyped)?.is_some() {
+        findings.add(finding("made it a directory again"));
+        fs.volume.put_inode(ROOT, &retyped)?;
+        return Ok(true);
+    }
+    let (entries, remedy) = match old_entries.is_empty() {
+        true => (
+            [Name::DOT, Name::DOT_DOT].map(|name| Entry { inode: ROOT, name }).into(),
+            "made a new one",
+        ),
+        false => (old_entries, "made a new one, with the entries of its old block"),
+    };
+    let had_room = attempt(fs, |fs| {
+        // Whatever has taken the root's place moves aside, to be found as an orphan.
+        if stored.is_allocated() && !stored.is_directory() {
+            fs.volume.allocate_inode(&stored)?;
+        }
+        fs.volume.occupy_inode(ROOT, &Inode { links: 2, ..fs.blank_inode(FileType::Directory) })?;
+        fs.rewrite_directory(ROOT, &entries)
+    })?;
+    findings.add(finding(remedy).if_room(had_room));
+    Ok(had_room)
+}

@@ -1,0 +1,122 @@
+//! The catalogue of problems. v6fsck(8) lists the same codes.
+
+use std::fmt;
+
+use crate::base::{BlockNo, InodeNo};
+
+/// Something wrong with a filesystem.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The kind of problem.
+    pub code: Code,
+    /// What is wrong, in plain words that are safe to show.
+    pub message: String,
+    /// What a repair does about it, in the past tense. Absent if there is no room to mend it.
+    pub remedy: Option<String>,
+    /// Whether that has been done.
+    pub repaired: bool,
+    /// The inode concerned.
+    pub inode: Option<InodeNo>,
+    /// The block concerned.
+    pub block: Option<BlockNo>,
+    /// A path of the file concerned, if it has one.
+    pub path: Option<Vec<u8>>,
+}
+
+/// What a problem and its repair mean for the data.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Risk {
+    /// Nothing is lost, and the repair can lose nothing.
+    None,
+    /// The file may hold wrong bytes already, but the repair can lose nothing.
+    Hurt,
+    /// The repair is a judgement, though no file is known to be hurt.
+    Guess,
+    /// The file is hurt, and the repair is a judgement.
+    Loss,
+}
+
+macro_rules! catalogue {
+    ($($variant:ident, $name:literal, $risk:ident, $doc:literal;)*) => {
+        /// A kind of problem. It prints as its stable name, such as `used-and-free`.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Code {
+            $(#[doc = $doc] $variant,)*
+        }
+
+        impl Code {
+            /// Every code of this release.
+            pub const ALL: &'static [Self] = &[$(Self::$variant),*];
+
+            fn row(self) -> (&'static str, Risk) {
+                match self {
+                    $(Self::$variant => ($name, Risk::$risk),)*
+                }
+            }
+        }
+    };
+}
+
+catalogue! {
+    PendingLog, "pending-log", None, "A CS111 log awaits its replay.";
+    LostSuperblock, "lost-superblock", Guess, "The superblock has been worked out anew.";
+    BadGeometry, "bad-geometry", Guess, "The files contradict the sizes in the superblock.";
+    GarbageInode, "garbage-inode", Loss, "An inode is noise.";
+    BadMode, "bad-mode", Guess, "An inode's flags or type contradict what it holds.";
+    BadDevice, "bad-device", Guess, "A device has block pointers.";
+    BadSize, "bad-size", Loss, "A small file's size is more than 4,096.";
+    BlocksPastEnd, "blocks-past-end", Hurt, "A file has data past its size.";
+    StrayPointer, "stray-pointer", None, "A pointer past a file's end names another's block.";
+    BadPointer, "bad-pointer", Loss, "A pointer is outside the data area.";
+    GarbageIndex, "garbage-index", Loss, "An indirect block is noise.";
+    SharedBlock, "shared-block", Hurt, "A block is claimed twice.";
+    CutOff, "cut-off", Loss, "The image ends before a file's data does.";
+    BadFreeCount, "bad-free-count", None, "A group of the free chain has an impossible count.";
+    BadFreeBlock, "bad-free-block", None, "The free chain names a block outside the data area.";
+    FreeChainLoop, "free-chain-loop", None, "The free chain loops.";
+    FreeTwice, "free-twice", None, "A block is listed as free twice.";
+    UsedAndFree, "used-and-free", None, "A block is in a file and listed as free.";
+    MissingBlocks, "missing-blocks", None, "Blocks are neither in a file nor listed as free.";
+    BadInodeHint, "bad-inode-hint", None, "The superblock's list of free inodes is impossible.";
+    LostRoot, "lost-root", Guess, "Inode 1 is not a directory.";
+    DirectorySize, "directory-size", None, "A directory's size cuts through its entries.";
+    DirectoryHole, "directory-hole", None, "A directory has a hole.";
+    GarbageDirectory, "garbage-directory", Loss, "A block of a directory is noise.";
+    BadEntry, "bad-entry", Loss, "An entry names an inode that cannot exist.";
+    DanglingEntry, "dangling-entry", Hurt, "An entry names a free inode.";
+    BadName, "bad-name", None, "A name is empty, or holds a slash or a NUL.";
+    DuplicateName, "duplicate-name", None, "A directory has one name twice.";
+    BadDot, "bad-dot", None, "`.` is missing or wrong.";
+    BadDotDot, "bad-dot-dot", None, "`..` is missing or wrong.";
+    ExtraDirectoryLink, "extra-directory-link", None, "A directory has a second name.";
+    DirectoryCycle, "directory-cycle", None, "Directories hold one another in a ring.";
+    Orphan, "orphan", None, "A file or directory has no name.";
+    TooManyLinks, "too-many-links", None, "An inode has more than 127 names.";
+    LinkCount, "link-count", None, "A link count differs from the number of entries.";
+    MissingTime, "missing-time", None, "A directory's time is 0.";
+}
+
+impl Code {
+    /// The stable name.
+    pub fn name(self) -> &'static str {
+        self.row().0
+    }
+
+    /// Whether its repair cannot lose data, so that [`Policy::Safe`](super::Policy::Safe) makes it.
+    pub fn is_safe(self) -> bool {
+        matches!(self.row().1, Risk::None | Risk::Hurt)
+    }
+
+    /// Whether the file concerned may have lost data, or hold wrong data.
+    pub fn hurts_file(self) -> bool {
+        matches!(self.row().1, Risk::Hurt | Risk::Loss)
+    }
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}

@@ -1,0 +1,123 @@
+//! Opening an image whose superblock is lost. V6 keeps no spare.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Code;
+use super::findings::Finding;
+use super::survey::Survey;
+use crate::base::{BlockNo, Context, ErrorKind, Result, escape_path, invalid};
+use crate::dialect::{Variant, cs111, identify, refuse};
+use crate::disk::{Disk, Medium};
+use crate::fs::{Filesystem, OpenOptions};
+use crate::layout::{Geometry, INODES_PER_BLOCK, Superblock};
+use crate::volume::Volume;
+
+/// What is known of a filesystem whose superblock is lost. The rest is inferred from its inodes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rebuild {
+    /// Its size in blocks.
+    pub blocks: Option<u32>,
+    /// How many inodes its table holds.
+    pub inodes: Option<u32>,
+}
+
+impl OpenOptions {
+    /// Opens an image even if its superblock is lost.
+    ///
+    /// Its files can be read at once. A check reports [`Code::LostSuperblock`] with the geometry
+    /// chosen, and a repair writes it. An image that opens as it is, and agrees with `rebuild`,
+    /// is opened as usual.
+    pub fn open_rebuilding(&self, path: impl AsRef<Path>, rebuild: Rebuild) -> Result<Filesystem> {
+        let path = path.as_ref();
+        self.rescue(self.medium(path)?, rebuild, escape_path(path)).at_path(path)
+    }
+
+    /// Like [`open_rebuilding`](Self::open_rebuilding), in memory.
+    pub fn open_bytes_rebuilding(&self, bytes: Vec<u8>, rebuild: Rebuild) -> Result<Filesystem> {
+        self.rescue(Medium::memory(bytes).unpacked()?, rebuild, String::new())
+    }
+
+    fn rescue(&self, medium: Medium, rebuild: Rebuild, label: String) -> Result<Filesystem> {
+        let medium = Arc::new(medium);
+        let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
+        let (mut disk, stored) = match self.location.find(&medium) {
+            Ok((disk, stored, variant)) => {
+                let agrees = rebuild.blocks.is_none_or(|blocks| blocks == stored.blocks())
+                    && table_blocks.is_none_or(|blocks| blocks == stored.table_blocks());
+                if agrees {
+                    return Ok(Filesystem::new(Volume::new(disk, stored, variant), label));
+                }
+                if !matches!(variant, Variant::V6) {
+                    return Err(invalid(
+                        "the superblock is sound, and this dialect's cannot be overridden",
+                    ));
+                }
+                (disk, Some(stored))
+            }
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)
+                ) =>
+            {
+                (self.reading_with_directories(&medium)?, None)
+            }
+            Err(error) => return Err(error),
+        };
+
+        let survey = Survey::of(&disk)?.ok_or_else(no_directory)?;
+        let table_blocks = table_blocks.or(stored.map(Geometry::table_blocks));
+        let table_blocks = table_blocks.unwrap_or(survey.table_end - Geometry::TABLE_START);
+        let blocks = rebuild.blocks.or(stored.map(Geometry::blocks));
+        let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
+        let fits = disk.capacity()?.is_none_or(|capacity| blocks <= capacity);
+        let geometry = Geometry::new(table_blocks, blocks).filter(|&it| fits && survey.allows(it));
+        let geometry = geometry.ok_or_else(|| {
+            let inodes = u64::from(table_blocks) * u64::from(INODES_PER_BLOCK);
+            invalid(format!(
+                "{blocks} blocks and {inodes} inodes do not fit this disk and the directories on it"
+            ))
+        })?;
+
+        let mut superblock = Superblock(disk.read(BlockNo::SUPER)?);
+        superblock.reset(geometry, survey.newest);
+        if cs111::is_header(&disk, blocks)? {
+            cs111::mark(&mut superblock);
+        }
+        disk.write(BlockNo::SUPER, &superblock.0);
+        let variant =
+            Variant::open_standard(&mut disk)?.map_or(Variant::V6, |(_, variant)| variant);
+        let mut fs = Filesystem::new(Volume::new(disk, geometry, variant), label);
+        fs.is_rescued = true;
+        Ok(fs)
+    }
+
+    fn reading_with_directories(&self, medium: &Arc<Medium>) -> Result<Disk> {
+        if medium.len() == 0 || identify(medium, self.location)?.is_some() {
+            return Err(refuse(medium, self.location)?);
+        }
+        let mut sensible = Vec::new();
+        for disk in self.location.readings(medium) {
+            if Survey::of(&disk)?.is_some() {
+                sensible.push(disk);
+            }
+        }
+        if sensible.is_empty() {
+            Err(no_directory())
+        } else {
+            crate::dialect::Location::only(sensible)
+        }
+    }
+}
+
+fn no_directory() -> crate::base::Error {
+    ErrorKind::NotV6("it has no directory from which to work out a superblock".into()).into()
+}
+
+pub(super) fn finding(geometry: Geometry) -> Finding {
+    let (blocks, inodes) = (geometry.blocks(), geometry.inodes());
+    let message = format!("the superblock is lost; chose {blocks} blocks and {inodes} inodes");
+    Code::LostSuperblock.finding(message, "wrote a new one").block(BlockNo::SUPER)
+}
