@@ -1,0 +1,265 @@
+//! Making a filesystem. docs/layout.md describes the result, which later releases must keep.
+
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::size::{Size, geometry_for, table_blocks_for};
+use crate::base::{
+    Block, BlockNo, Context, ErrorKind, InodeNo, NumberSet, Result, ZERO_BLOCK, invalid,
+};
+use crate::dialect::Variant;
+use crate::disk::{Disk, Draft, Medium, Placement, SectorOrder};
+use crate::fs::{Filesystem, OpenOptions, Settings, boot_block};
+use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
+use crate::tree::{CopyOptions, ImportPlan, Tree};
+use crate::volume::{FreeSpace, Interleave, Volume};
+
+/// Makes filesystems from [`Tree`]s. The same tree and settings always give the same bytes, so
+/// long as the [clock](Settings::clock) is not the system's.
+///
+/// ```
+/// use v6fs::{Builder, Size, tree::Tree};
+///
+/// let mut tree = Tree::new();
+/// tree.add_file("/etc/motd", &b"hello\n"[..])?;
+/// let fs = Builder::new().size(Size::MIN).in_memory(&tree)?;
+/// assert_eq!(fs.to_bytes()?.len(), 6 * 512);
+/// # Ok::<(), v6fs::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Builder {
+    size: Option<Size>,
+    inodes: Option<u32>,
+    swap: u32,
+    boot: Vec<u8>,
+    interleave: Option<Interleave>,
+    settings: Settings,
+    options: OpenOptions,
+    replace: bool,
+}
+
+/// The measures of a new filesystem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Layout {
+    /// Its size.
+    pub blocks: u32,
+    /// The blocks of swap that follow it.
+    pub swap_blocks: u32,
+    /// The blocks that its files and directories take.
+    pub used_blocks: u32,
+    /// The blocks that are left.
+    pub free_blocks: u32,
+    /// The size of its inode table.
+    pub inodes: u32,
+    /// The inodes that its files and directories take.
+    pub used_inodes: u32,
+}
+
+struct Plan<'a> {
+    import: ImportPlan<'a>,
+    geometry: Geometry,
+    placement: Placement,
+    /// The filesystem, its swap, and the drive's reserved blocks.
+    disk_blocks: u32,
+    boot: Block,
+    layout: Layout,
+}
+
+impl Builder {
+    /// A builder of RK05 images.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The size of the disk, swap included.
+    pub fn size(&mut self, size: Size) -> &mut Self {
+        self.size = Some(size);
+        self
+    }
+
+    /// The number of inodes, which is rounded up to a multiple of 16. The default is that of the
+    /// 1975 mkfs, or more if the content needs it.
+    pub fn inodes(&mut self, inodes: u32) -> &mut Self {
+        self.inodes = Some(inodes);
+        self
+    }
+
+    /// How many blocks to leave after the filesystem.
+    pub fn swap(&mut self, blocks: u32) -> &mut Self {
+        self.swap = blocks;
+        self
+    }
+
+    /// The program for block 0, as [`Filesystem::set_boot_program`] takes it.
+    pub fn boot(&mut self, program: impl Into<Vec<u8>>) -> &mut Self {
+        self.boot = program.into();
+        self
+    }
+
+    /// Interleaves the free chain, and so the files, which are otherwise contiguous.
+    pub fn interleave(&mut self, interleave: Interleave) -> &mut Self {
+        self.interleave = Some(interleave);
+        self
+    }
+
+    /// How files are written.
+    pub fn settings(&mut self, settings: Settings) -> &mut Self {
+        self.settings = settings;
+        self
+    }
+
+    /// The offset and sector order to write in, and how to sync and lock.
+    pub fn open_options(&mut self, options: &OpenOptions) -> &mut Self {
+        self.options = options.clone();
+        self
+    }
+
+    /// Whether [`create`](Self::create) may replace what exists.
+    pub fn replace(&mut self, replace: bool) -> &mut Self {
+        self.replace = replace;
+        self
+    }
+
+    /// Makes the filesystem in memory.
+    pub fn in_memory(&self, tree: &Tree) -> Result<Filesystem> {
+        let plan = self.plan(tree)?;
+        let mut disk = Disk::new(Arc::new(Medium::memory(Vec::new())), plan.placement);
+        disk.extend_to(plan.disk_blocks);
+        self.format(disk, &plan, &CopyOptions::default())
+    }
+
+    /// Says what [`create`](Self::create) would make, or how it would fail, and writes nothing.
+    pub fn dry_run(&self, path: impl AsRef<Path>, tree: &Tree) -> Result<Layout> {
+        self.existing(path.as_ref())?;
+        Ok(self.plan(tree)?.layout)
+    }
+
+    /// Makes the filesystem in a file or on a block device, all or nothing.
+    ///
+    /// With an offset, or on a device, only the filesystem's own blocks are written.
+    pub fn create(
+        &self,
+        path: impl AsRef<Path>,
+        tree: &Tree,
+        progress: &CopyOptions<'_>,
+    ) -> Result<Layout> {
+        let path = path.as_ref();
+        let existing = self.existing(path)?;
+        let plan = self.plan(tree)?;
+        let access = self.options.clone().write(true).access.clone();
+        // Opening takes the lock, and leaves no undo file behind to be mistaken for the new image's.
+        let old =
+            existing.as_ref().map(|_| Medium::open(path, &access)).transpose().at_path(path)?;
+        let is_part =
+            self.options.location.offset > 0 || old.as_ref().is_some_and(|it| it.is_device);
+        match old {
+            // A rename would part a file from its other names.
+            Some(old) if is_part || existing.is_some_and(|it| it.nlink() > 1) => {
+                let old = if is_part { old.unpacked().at_path(path)? } else { old };
+                old.read_only.map_or(Ok(()), Err).at_path(path)?;
+                let mut disk = Disk::new(Arc::new(old), plan.placement);
+                let cleared = if is_part {
+                    plan.geometry.blocks()
+                } else {
+                    plan.placement.blocks_in(plan.placement.len_for(plan.disk_blocks))
+                };
+                if !is_part {
+                    disk.set_container_len(0);
+                }
+                (0..cleared).for_each(|block| disk.write(BlockNo(block), &ZERO_BLOCK));
+                disk.extend_to(plan.disk_blocks);
+                self.format(disk, &plan, progress).at_path(path)?;
+            }
+            _ => {
+                let draft = Draft::beside(path, access.sync).at_path(path)?;
+                let mut disk = Disk::new(Arc::new(Medium::of_draft(&draft)?), plan.placement);
+                disk.extend_to(plan.disk_blocks);
+                self.format(disk, &plan, progress)
+                    .and_then(|_| draft.publish(self.replace))
+                    .at_path(path)?;
+            }
+        }
+        Ok(plan.layout)
+    }
+
+    fn existing(&self, path: &Path) -> Result<Option<std::fs::Metadata>> {
+        match path.metadata() {
+            Err(_) => Ok(None),
+            Ok(it) if !it.is_file() && !it.file_type().is_block_device() => {
+                Err(invalid("exists, and is neither a file nor a block device")).at_path(path)
+            }
+            Ok(_) if !self.replace => Err(ErrorKind::AlreadyExists).at_path(path),
+            Ok(metadata) => Ok(Some(metadata)),
+        }
+    }
+
+    fn plan<'a>(&self, tree: &'a Tree) -> Result<Plan<'a>> {
+        let import = ImportPlan::new(tree, None, false)?;
+        let (used_inodes, used_blocks) = import.needs(self.settings.gaps())?;
+        let size = self.size.unwrap_or(Size::RK05);
+        let blocks = size.blocks.map(|blocks| {
+            let left = blocks.checked_sub(self.swap).filter(|&left| left > 0 || self.swap == 0);
+            left.ok_or_else(|| {
+                invalid(format!("{} blocks of swap leave nothing of {blocks}", self.swap))
+            })
+        });
+        let blocks = blocks.transpose()?;
+        let fit = |table_blocks| geometry_for(blocks, table_blocks, used_inodes, used_blocks);
+        let most = u64::from(crate::base::limits::MAX_INODES);
+        let least = table_blocks_for(used_inodes.min(most))?;
+        let geometry = match (self.inodes, blocks) {
+            (Some(inodes), _) => fit(table_blocks_for(inodes.into())?)?,
+            (None, None) => fit(least)?,
+            (None, Some(blocks)) => match blocks / (43 + blocks / 1000) {
+                traditional if traditional >= least => fit(traditional)?,
+                // A table that has had to grow gets an eighth to spare, if there is room.
+                _ => fit(table_blocks_for(most.min(used_inodes + used_inodes / 8))?)
+                    .or_else(|_| fit(least))?,
+            },
+        };
+        let disk_blocks = geometry.blocks().saturating_add(self.swap).saturating_add(size.reserved);
+        let order = self.options.location.order.unwrap_or(SectorOrder::Flat);
+        let fits = |it: &Placement| !it.is_floppy() || disk_blocks <= it.blocks_in(0);
+        let placement = Placement::all(self.options.location.offset, order).into_iter().find(fits);
+        let too_large = || {
+            invalid(format!(
+                "{order} sector order is for floppies, rx01 or rx02, and this is larger"
+            ))
+        };
+        let layout = Layout {
+            blocks: geometry.blocks(),
+            swap_blocks: self.swap,
+            used_blocks: used_blocks as u32,
+            free_blocks: geometry.data().len() as u32 - used_blocks as u32,
+            inodes: geometry.table_blocks() * INODES_PER_BLOCK,
+            used_inodes: used_inodes as u32,
+        };
+        let (placement, boot) = (placement.ok_or_else(too_large)?, boot_block(&self.boot)?);
+        Ok(Plan { import, geometry, placement, disk_blocks, boot, layout })
+    }
+
+    /// Makes and commits the filesystem on a disk that reads as zeros.
+    fn format(
+        &self,
+        mut disk: Disk,
+        plan: &Plan<'_>,
+        progress: &CopyOptions<'_>,
+    ) -> Result<Filesystem> {
+        disk.write(BlockNo::BOOT, &plan.boot);
+        let mut volume = Volume::new(disk, plan.geometry, Variant::V6);
+        volume.update_superblock(|superblock| plan.geometry.store(superblock))?;
+        let nothing = NumberSet::default();
+        volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, plan.geometry));
+        if let Some(interleave) = self.interleave {
+            volume.interleave(interleave)?;
+        }
+        let mut fs = Filesystem::unformatted(volume, self.settings);
+        fs.volume.allocate_inode(&fs.blank_inode(FileType::Directory))?;
+        fs.start_directory(InodeNo::ROOT, InodeNo::ROOT, plan.import.root_entries())?;
+        plan.import.carry_out(&mut fs, progress)?;
+        fs.commit()?;
+        Ok(fs)
+    }
+}

@@ -1,0 +1,139 @@
+//! Files that people type: prototypes, device tables, manifests and scripts.
+//!
+//! All are read here, so a byte-order mark, UTF-16 or CRLF makes no difference to any of them.
+//! Anything that is not UTF-16 is taken as bytes, just as V6 takes names.
+
+mod script;
+
+use std::fmt::Display;
+use std::io::Read;
+
+use crate::base::limits::MAX_TEXT;
+use crate::base::{Error, ErrorKind, Result, escape, invalid};
+pub use script::Script;
+
+const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+/// What DOS editors put at the end of a file.
+const END_MARK: &[u8] = b"\x1a";
+const MAX_LINE: usize = 1 << 16;
+
+#[derive(Debug)]
+pub(crate) struct Text {
+    /// Safe to show.
+    name: String,
+    /// With `\n` alone between lines.
+    bytes: Vec<u8>,
+}
+
+impl Text {
+    pub fn read(name: &str, reader: impl Read) -> Result<Self> {
+        let name = escape(name);
+        let bytes = read_all(reader).and_then(decode).map_err(|error| error.at(&name))?;
+        let text = Self { name, bytes };
+        for (number, line) in text.lines() {
+            if line.contains(&0) {
+                return Err(text.error(number, "has a NUL byte; this is not a text file"));
+            }
+            if line.len() > MAX_LINE {
+                return Err(
+                    text.error(number, format!("is over the limit of {MAX_LINE} bytes for a line"))
+                );
+            }
+        }
+        Ok(text)
+    }
+
+    /// Each line and its number.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        // Files that were joined have a mark at each seam.
+        (1..).zip(
+            self.bytes
+                .split(|&byte| byte == b'\n')
+                .map(|it| it.strip_prefix(UTF8_MARK).unwrap_or(it)),
+        )
+    }
+
+    pub fn place(&self, line: usize) -> String {
+        format!("{}:{line}", self.name)
+    }
+
+    pub fn error(&self, line: usize, why: impl Display) -> Error {
+        invalid(why.to_string()).at(self.place(line))
+    }
+}
+
+pub(crate) fn fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty())
+}
+
+/// A number of at most `max`, which the error calls `what`.
+pub(crate) fn number(field: &[u8], radix: u32, max: u64, what: &str) -> Result<u64> {
+    let digits = std::str::from_utf8(field).ok().filter(|text| !text.starts_with('+'));
+    let value = digits.and_then(|digits| u64::from_str_radix(digits, radix).ok());
+    value.filter(|&value| value <= max).ok_or_else(|| {
+        let range = match (radix, max) {
+            (8, _) => format!("an octal number up to {max:o}"),
+            (_, max) if max >= u32::MAX.into() => "a number".into(),
+            _ => format!("a number from 0 to {max}"),
+        };
+        invalid(format!("{what} '{}' is not {range}", escape(field)))
+    })
+}
+
+/// Whether a file that starts with these bytes is text, and so no image.
+pub fn is_text(start: &[u8]) -> bool {
+    let is_plain = |byte: &u8| {
+        !byte.is_ascii_control() || byte.is_ascii_whitespace() || END_MARK.contains(byte)
+    };
+    !start.is_empty() && (utf16_order(start).is_some() || start.iter().all(is_plain))
+}
+
+fn read_all(reader: impl Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if reader.take(MAX_TEXT + 1).read_to_end(&mut bytes)? as u64 > MAX_TEXT {
+        let why = format!("over the limit of {} MiB for a text file", MAX_TEXT >> 20);
+        return Err(ErrorKind::LimitExceeded(why).into());
+    }
+    Ok(bytes)
+}
+
+/// How to read the units of UTF-16, if that is what this is. Without a mark it is known by its
+/// ASCII, in which every other byte is NUL.
+fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+    let units = bytes.as_chunks::<2>().0;
+    let is_ascii_in = |order: fn([u8; 2]) -> u16| {
+        let start = &units[..units.len().min(64)];
+        let is_ascii = |unit: &&[u8; 2]| matches!(order(**unit), 9 | 10 | 13 | 32..127);
+        2 * start.iter().filter(is_ascii).count() > start.len()
+    };
+    let orders: [fn([u8; 2]) -> u16; 2] = [u16::from_le_bytes, u16::from_be_bytes];
+    orders
+        .into_iter()
+        .find(|&order| units.first().is_some_and(|&it| order(it) == 0xfeff) || is_ascii_in(order))
+}
+
+fn decode(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if let Some(order) = utf16_order(&bytes) {
+        let (units, rest) = bytes.as_chunks();
+        let text: Result<String, _> =
+            char::decode_utf16(units.iter().map(|&unit| order(unit))).collect();
+        let text = text.ok().filter(|_| rest.is_empty());
+        bytes =
+            text.ok_or_else(|| invalid("starts as UTF-16, but is not; save it as UTF-8"))?.into();
+    }
+    bytes.truncate(bytes.strip_suffix(END_MARK).unwrap_or(&bytes).len());
+    if bytes.contains(&b'\n') {
+        let lines = bytes.split(|&byte| byte == b'\n');
+        let mut clean = Vec::with_capacity(bytes.len() + 1);
+        for line in lines {
+            clean.extend_from_slice(
+                &line[..line.iter().rposition(|&it| it != b'\r').map_or(0, |at| at + 1)],
+            );
+            clean.push(b'\n');
+        }
+        clean.pop();
+        bytes = clean;
+    }
+    bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+    Ok(bytes)
+}

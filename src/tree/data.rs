@@ -1,0 +1,156 @@
+//! Where the bytes of a file in a tree are.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest, Sha256};
+
+use super::NodeId;
+use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
+use crate::base::{Context, ErrorKind, Result, invalid};
+use crate::index::{Content, Gaps};
+
+/// How much of a host file is read at once: little enough to stay in the processor's cache.
+const PIECE: usize = 64 * 1024;
+
+#[derive(Debug)]
+pub(super) enum Data {
+    /// With what the gaps between its runs are to become.
+    Held(Content, Gaps),
+    /// A host file and its size.
+    Host(PathBuf, u64),
+    /// Only known of: from a manifest, or too large to keep.
+    Described { len: Option<u64>, sha256: Option<String> },
+}
+
+impl Data {
+    pub fn len(&self) -> Option<u64> {
+        match self {
+            Self::Held(content, _) => Some(content.len.into()),
+            Self::Host(_, len) => Some(*len),
+            Self::Described { len, .. } => *len,
+        }
+    }
+
+    /// The bytes of a file that is small enough for V6.
+    pub fn load(&self) -> Result<Cow<'_, Content>> {
+        if let Self::Held(content, _) = self {
+            return Ok(Cow::Borrowed(content));
+        }
+        let len =
+            self.len().filter(|&len| len <= MAX_FILE_SIZE.into()).ok_or(ErrorKind::FileTooLarge)?;
+        let mut bytes = Vec::with_capacity(len as usize);
+        self.write_to(&mut bytes)?;
+        Ok(Cow::Owned(Content::whole(bytes)))
+    }
+
+    pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
+        match self {
+            Self::Held(content, _) => Ok(content.write_to(out)?),
+            Self::Host(path, len) => {
+                read_host(path, *len, &mut Vec::new(), |_, piece| Ok(out.write_all(piece)?))
+            }
+            Self::Described { .. } => {
+                Err(invalid("the file is only described, and its bytes are not at hand"))
+            }
+        }
+    }
+}
+
+/// Visits a host file of a known size piece by piece, each with its offset.
+pub(super) fn read_host(
+    path: &Path,
+    len: u64,
+    buffer: &mut Vec<u8>,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut file = File::open(path).at_path(path)?;
+    let changed = || Err(invalid("its size changed while it was being read")).at_path(path);
+    let mut offset = 0;
+    loop {
+        let wanted = (len - offset).min(PIECE as u64) as usize;
+        let is_last = offset + wanted as u64 == len;
+        // Asking for a byte too many at the end shows growth without another call.
+        let asked = wanted + usize::from(is_last);
+        buffer.resize(buffer.len().max(asked), 0);
+        let mut got = 0;
+        loop {
+            match file.read(&mut buffer[got..asked]) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Ok(0) => break,
+                outcome => got += outcome.at_path(path)?,
+            }
+            if got >= wanted {
+                break;
+            }
+        }
+        if got != wanted {
+            return changed();
+        }
+        visit(offset, &buffer[..wanted])?;
+        offset += wanted as u64;
+        if is_last {
+            return Ok(());
+        }
+    }
+}
+
+/// Holes cost nothing to store, so a small image can hold terabytes to write out or hash.
+#[derive(Default)]
+pub(super) struct StreamBudget(u64);
+
+impl StreamBudget {
+    pub fn spend(&mut self, bytes: u64) -> Result<()> {
+        self.0 = self.0.saturating_add(bytes);
+        if self.0 > MAX_STREAMED {
+            let why = format!(
+                "over the limit of {} GiB of file content, zeros included",
+                MAX_STREAMED >> 30
+            );
+            return Err(ErrorKind::LimitExceeded(why).into());
+        }
+        Ok(())
+    }
+}
+
+/// The SHA-256 sums of one tree's files, each worked out once.
+#[derive(Default)]
+pub(super) struct Sums {
+    known: HashMap<NodeId, String>,
+    budget: StreamBudget,
+}
+
+impl Sums {
+    /// In hex; absent if a manifest does not give it.
+    pub fn of(&mut self, id: NodeId, data: &Data) -> Result<Option<String>> {
+        if let Data::Described { sha256, .. } = data {
+            return Ok(sha256.clone());
+        }
+        if !self.known.contains_key(&id) {
+            if let Data::Held(content, _) = data {
+                self.budget.spend(content.len.into())?;
+            }
+            let mut hasher = Hasher(Sha256::new());
+            data.write_to(&mut hasher)?;
+            self.known
+                .insert(id, hasher.0.finalize().iter().map(|byte| format!("{byte:02x}")).collect());
+        }
+        Ok(self.known.get(&id).cloned())
+    }
+}
+
+struct Hasher(Sha256);
+
+impl Write for Hasher {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.update(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,298 @@
+//! A tree of files, wherever it comes from or goes to.
+//!
+//! Host directories, images, tar archives, prototypes, device tables and manifests all read into
+//! a [`Tree`], and images, host directories, archives and manifests are all written from one. So
+//! building, copying and comparing are each written once.
+
+mod compare;
+mod data;
+mod fit;
+mod node;
+mod read;
+mod write;
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+
+use crate::base::limits::{MAX_FILE_SIZE, MAX_HELD};
+use crate::base::{Context, Error, ErrorKind, Result, Timestamp, invalid};
+use crate::fs::{ModeChange, NameBudget, components, join};
+use crate::index::{Content, Gaps};
+use crate::layout::Owner;
+pub use crate::text::is_text;
+pub use compare::{Aspect, Difference};
+use data::{Data, StreamBudget};
+pub use fit::FitOptions;
+use node::{Attributes, Body, Node, NodeId};
+pub use read::{HostOptions, Prototype};
+pub use write::CopyOptions;
+pub(crate) use write::ImportPlan;
+
+/// Files, directories and devices under one root, with their attributes and hard links.
+///
+/// A tree can hold what V6 cannot; [`fit`](Self::fit) deals with that. It is always in the order
+/// of its names' bytes, whatever order they came in. Host files are read when they are needed,
+/// and everything else is in memory.
+#[derive(Debug)]
+pub struct Tree {
+    /// The root comes first. A node that has lost all its names stays, unseen.
+    nodes: Vec<Node>,
+    /// Files that may turn up again under another name, by device or image, and inode.
+    identities: HashMap<(u64, u64), NodeId>,
+    names: NameBudget,
+    held: u64,
+    warnings: Vec<String>,
+}
+
+/// One name in a tree.
+struct Visit<'a> {
+    /// With a leading `/`.
+    path: Vec<u8>,
+    parent: NodeId,
+    /// Empty for the root, which is its own parent.
+    name: &'a [u8],
+    id: NodeId,
+    node: &'a Node,
+}
+
+/// What happens when a name is taken. Two directories always merge.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Clash {
+    LaterWins,
+    Refuse,
+}
+
+impl Default for Tree {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Tree {
+    /// An empty directory.
+    pub fn new() -> Self {
+        let (identities, names, warnings) = Default::default();
+        Self { nodes: vec![Node::bare_directory()], identities, names, held: 0, warnings }
+    }
+
+    /// Adds a file with what `reader` yields, and any directories that are missing above it.
+    pub fn add_file(&mut self, path: impl AsRef<[u8]>, reader: impl Read) -> Result<()> {
+        let mut bytes = Vec::new();
+        let read = reader.take(u64::from(MAX_FILE_SIZE) + 1).read_to_end(&mut bytes);
+        if read.at_name(path.as_ref())? > MAX_FILE_SIZE as usize {
+            return Err(ErrorKind::FileTooLarge).at_name(path.as_ref());
+        }
+        let data = self.hold(Content::whole(bytes), Gaps::Filled)?;
+        let id = self.push(Body::File(data), Attributes::default());
+        self.place(path.as_ref(), id, Clash::Refuse).map(drop)
+    }
+
+    /// Moves a file, or a directory and all under it, to a path that is not taken. A directory
+    /// may also take the place of a root that is otherwise empty.
+    pub fn rename(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<()> {
+        let (mut parents, to) = (components(from.as_ref()), to.as_ref());
+        let name = parents.next_back().unwrap_or_default();
+        let parent = parents.try_fold(NodeId::ROOT, |directory, name| self.child(directory, name));
+        let Some((parent, id)) =
+            parent.and_then(|parent| Some((parent, self[parent].remove(name)?)))
+        else {
+            return Err(ErrorKind::NotFound).at_name(from.as_ref());
+        };
+        let is_root_empty = self[NodeId::ROOT].children().is_some_and(|it| it.is_empty());
+        let moved = match self.find(to) {
+            Some(NodeId::ROOT) if is_root_empty && self[id].is_directory() => {
+                self.nodes.swap(NodeId::ROOT.0, id.0);
+                Ok(())
+            }
+            Some(_) => Err(ErrorKind::AlreadyExists).at_name(to),
+            None => self.place(to, id, Clash::Refuse).map(drop),
+        };
+        moved.inspect_err(|_| self[parent].insert(name, id))
+    }
+
+    /// Lays another tree over this one. Directories merge, and otherwise its names win.
+    pub fn overlay(&mut self, other: Self) {
+        let base = self.nodes.len();
+        self.nodes.extend(other.nodes.into_iter().map(|node| node.moved_by(base)));
+        self.warnings.extend(other.warnings);
+        self.identities.clear();
+        let mut merges = vec![(NodeId::ROOT, NodeId(base))];
+        while let Some((ours, theirs)) = merges.pop() {
+            self[ours].attributes = self[theirs].attributes.or(self[ours].attributes);
+            for (name, child) in self[theirs].take_children() {
+                match self.child(ours, &name) {
+                    Some(old) if self[old].is_directory() && self[child].is_directory() => {
+                        merges.push((old, child));
+                    }
+                    _ => self[ours].insert(&name, child),
+                }
+            }
+        }
+    }
+
+    /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
+    /// carried over, and modes only for new files, and without set-id and sticky bits.
+    pub fn forget_attributes(&mut self) {
+        for Node { attributes, .. } in &mut self.nodes {
+            let creation_mode =
+                attributes.creation_mode.or(attributes.mode).map(|mode| mode & 0o777);
+            *attributes = Attributes { creation_mode, ..Attributes::default() };
+        }
+    }
+
+    /// Gives everything this owner.
+    pub fn set_owner(&mut self, owner: Owner) {
+        self.edit_described(|it| {
+            (it.uid, it.gid) = (Some(owner.uid.into()), Some(owner.gid.into()))
+        });
+    }
+
+    /// Gives everything this time.
+    pub fn set_times(&mut self, time: Timestamp) {
+        self.edit_described(|it| (it.atime, it.mtime) = (Some(time.0.into()), Some(time.0.into())));
+    }
+
+    /// Changes the mode of everything but directories.
+    pub fn change_file_modes(&mut self, change: &ModeChange) {
+        for Node { attributes, .. } in self.nodes.iter_mut().filter(|node| !node.is_directory()) {
+            let mode = attributes.mode.or(attributes.creation_mode).unwrap_or(0o644);
+            attributes.mode = Some(change.apply(mode, false));
+        }
+    }
+
+    /// Clears these bits from every mode.
+    pub fn clear_mode_bits(&mut self, mask: u16) {
+        for Node { attributes, .. } in &mut self.nodes {
+            let modes = attributes.mode.iter_mut().chain(&mut attributes.creation_mode);
+            modes.for_each(|mode| *mode &= !mask);
+        }
+    }
+
+    /// A directory that is only there to hold others may exist already, and is left as it is.
+    fn edit_described(&mut self, edit: impl Fn(&mut Attributes)) {
+        let described = self
+            .nodes
+            .iter_mut()
+            .filter(|it| !it.is_directory() || it.attributes != Attributes::default());
+        described.for_each(|node| edit(&mut node.attributes));
+    }
+
+    /// The bytes in all files.
+    pub fn size(&self) -> u64 {
+        self.nodes.iter().filter_map(|node| node.data()?.len()).fold(0, u64::saturating_add)
+    }
+
+    /// What a user should be told of how the tree was read or fitted, since this was last called.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Writes the bytes of every file, one after the other.
+    pub fn write_contents(&self, mut out: impl Write) -> Result<()> {
+        let files = || self.visit().filter_map(|it| it.node.data());
+        StreamBudget::default()
+            .spend(files().filter_map(Data::len).fold(0, u64::saturating_add))?;
+        files().try_for_each(|data| data.write_to(&mut out))
+    }
+
+    fn push(&mut self, body: Body, attributes: Attributes) -> NodeId {
+        self.nodes.push(Node { body, attributes });
+        NodeId(self.nodes.len() - 1)
+    }
+
+    /// Takes content into memory.
+    fn hold(&mut self, content: Content, gaps: Gaps) -> Result<Data> {
+        self.held += content.held();
+        if self.held > MAX_HELD {
+            let why =
+                format!("over the limit of {} MiB of file data; an image holds 32", MAX_HELD >> 20);
+            return Err(ErrorKind::LimitExceeded(why).into());
+        }
+        Ok(Data::Held(content, gaps))
+    }
+
+    fn child(&self, directory: NodeId, name: &[u8]) -> Option<NodeId> {
+        self[directory].children()?.get(name).copied()
+    }
+
+    fn find(&self, path: &[u8]) -> Option<NodeId> {
+        components(path).try_fold(NodeId::ROOT, |directory, name| self.child(directory, name))
+    }
+
+    /// Names a node, making the directories above it as needed. Returns the node that now has the
+    /// name: of a directory that merges into another, only the attributes are taken.
+    fn place(&mut self, path: &[u8], id: NodeId, clash: Clash) -> Result<NodeId> {
+        if components(path).any(|name| name == b"..") {
+            return Err(invalid("climbs out with '..'")).at_name(path);
+        }
+        let (mut parents, mut directory, mut len) = (components(path), NodeId::ROOT, 0);
+        let Some(name) = parents.next_back() else {
+            return self.merge(NodeId::ROOT, id).ok_or(ErrorKind::IsADirectory).at_name(path);
+        };
+        for parent in parents {
+            len += 1 + parent.len();
+            directory = match self.child(directory, parent) {
+                Some(existing) if self[existing].is_directory() => existing,
+                Some(_) => return Err(ErrorKind::NotADirectory).at_name(path),
+                None => {
+                    let made = self.push(Body::directory(), Attributes::default());
+                    self.attach(directory, parent, made, len, clash).at_name(path)?
+                }
+            };
+        }
+        self.attach(directory, name, id, len + 1 + name.len(), clash).at_name(path)
+    }
+
+    fn attach(
+        &mut self,
+        directory: NodeId,
+        name: &[u8],
+        id: NodeId,
+        path_len: usize,
+        clash: Clash,
+    ) -> Result<NodeId> {
+        self.names.spend(path_len)?;
+        if let Some(existing) = self.child(directory, name) {
+            if let Some(merged) = self.merge(existing, id) {
+                return Ok(merged);
+            }
+            if clash == Clash::Refuse && existing != id {
+                return Err(invalid("two files have this name"));
+            }
+        }
+        self[directory].insert(name, id);
+        Ok(id)
+    }
+
+    fn merge(&mut self, existing: NodeId, new: NodeId) -> Option<NodeId> {
+        (self[existing].is_directory() && self[new].is_directory()).then(|| {
+            self[existing].attributes = self[new].attributes.or(self[existing].attributes);
+            existing
+        })
+    }
+
+    /// Every name, the root first, and each directory before its entries.
+    fn visit(&self) -> impl Iterator<Item = Visit<'_>> {
+        let root = NodeId::ROOT;
+        let mut waiting =
+            vec![Visit { path: b"/".into(), parent: root, name: b"", id: root, node: &self[root] }];
+        std::iter::from_fn(move || {
+            let visit = waiting.pop()?;
+            waiting.extend(visit.node.children().into_iter().flatten().rev().map(|(name, &id)| {
+                Visit { path: join(&visit.path, name), parent: visit.id, name, id, node: &self[id] }
+            }));
+            Some(visit)
+        })
+    }
+
+    /// How many names each node has in this tree.
+    fn name_counts(&self) -> Vec<u64> {
+        let mut counts = vec![0; self.nodes.len()];
+        self.visit().for_each(|visit| counts[visit.id.0] += 1);
+        counts
+    }
+
+    fn warn(&mut self, error: Error) {
+        self.warnings.push(error.to_string());
+    }
+}

@@ -1,0 +1,199 @@
+//! Manifests in mtree(5) form, with full paths or nested, as we, bsdtar and BSD mtree write them.
+
+use std::collections::{BTreeMap, HashSet};
+use std::io::Read;
+
+use crate::base::{Result, escape, invalid};
+use crate::fs::{components, join};
+use crate::layout::{FileType, PERMISSIONS};
+use crate::text::{Text, fields, number};
+use crate::tree::node::Foreign;
+use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
+
+/// What we compare, or, for the last, must know of.
+const USED: [&str; 10] =
+    ["type", "mode", "uid", "gid", "nlink", "size", "time", "device", "sha256", "other-sum"];
+/// What V6 has no counterpart of.
+const UNUSED: [&str; 9] =
+    ["uname", "gname", "flags", "inode", "resdevice", "link", "contents", "content", "tags"];
+const OTHER_SUMS: [&str; 7] = ["cksum", "md5", "rmd160", "ripemd160", "sha1", "sha384", "sha512"];
+
+type Keywords<'a> = BTreeMap<&'static str, &'a [u8]>;
+
+impl Tree {
+    /// A manifest, which errors will call `name`. It describes files and has none of their bytes,
+    /// so it is good only for [comparing](Self::compare).
+    pub fn from_mtree(name: &str, reader: impl Read) -> Result<Self> {
+        let text = Text::read(name, reader)?;
+        let mut manifest = Manifest::default();
+        let (mut words, mut first_line) = (Vec::new(), None);
+        for (line, bytes) in text.lines().chain([(0, &b""[..])]) {
+            let (bytes, line) = (bytes.trim_ascii(), *first_line.get_or_insert(line));
+            let continued = bytes
+                .strip_suffix(b"\\")
+                .filter(|it| !it.ends_with(b"\\") && !it.starts_with(b"#"));
+            words.extend(
+                fields(continued.unwrap_or(bytes)).take_while(|word| !word.starts_with(b"#")),
+            );
+            if continued.is_none() || words.len() > 1000 {
+                manifest.add_line(&words).map_err(|error| error.at(text.place(line)))?;
+                (words, first_line) = (Vec::new(), None);
+            }
+        }
+        if manifest.has_unchecked_sums {
+            manifest.tree.warn(
+                invalid("only SHA-256 sums are compared, and some files have others")
+                    .at(escape(name)),
+            );
+        }
+        Ok(manifest.tree)
+    }
+}
+
+#[derive(Default)]
+struct Manifest<'a> {
+    tree: Tree,
+    defaults: Keywords<'a>,
+    /// Where a name without a slash is, and the lengths that `..` goes back to.
+    directory: Vec<u8>,
+    outer: Vec<usize>,
+    listed: HashSet<NodeId>,
+    has_unchecked_sums: bool,
+}
+
+impl<'a> Manifest<'a> {
+    fn add_line(&mut self, words: &[&'a [u8]]) -> Result<()> {
+        match words {
+            [] => {}
+            [b"/set", rest @ ..] => read_keywords(rest, &mut self.defaults)?,
+            [b"/unset", b"all"] => self.defaults.clear(),
+            [b"/unset", rest @ ..] => {
+                for word in rest {
+                    keyword(word)?.map(|key| self.defaults.remove(key));
+                }
+            }
+            [b".."] => self.directory.truncate(self.outer.pop().unwrap_or(0)),
+            [name, rest @ ..] => {
+                let mut keywords = self.defaults.clone();
+                read_keywords(rest, &mut keywords)?;
+                self.add_entry(name, &keywords)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_entry(&mut self, spelled: &[u8], keywords: &Keywords<'_>) -> Result<()> {
+        let (name, is_nested) = (unescape(spelled)?, !spelled.contains(&b'/'));
+        let path = if is_nested { join(&self.directory, &name) } else { name };
+        let get = |key, radix, max| {
+            keywords.get(key).map(|value| number(value, radix, max, key)).transpose()
+        };
+        let attributes = Attributes {
+            mode: get("mode", 8, PERMISSIONS.into())?.map(|mode| mode as u16),
+            uid: get("uid", 10, u64::MAX)?,
+            gid: get("gid", 10, u64::MAX)?,
+            mtime: keywords.get("time").map(|value| seconds(value, "time")).transpose()?,
+            // 0 stands for unsaid, since the names in a manifest cannot be counted instead.
+            links: Some(get("nlink", 10, u64::MAX)?.unwrap_or(0)),
+            ..Attributes::default()
+        };
+        let device = |kind| -> Result<Body> {
+            Ok(Body::Device {
+                kind,
+                numbers: keywords.get("device").map(|it| device_numbers(it)).transpose()?,
+            })
+        };
+        let body = match keywords.get("type").copied() {
+            Some(b"dir") => Body::directory(),
+            Some(b"file") => {
+                let sha256 = keywords.get("sha256").map(|value| sum(value)).transpose()?;
+                self.has_unchecked_sums |= sha256.is_none() && keywords.contains_key("other-sum");
+                Body::File(Data::Described { len: get("size", 10, u64::MAX)?, sha256 })
+            }
+            Some(b"char") => device(FileType::CharDevice)?,
+            Some(b"block") => device(FileType::BlockDevice)?,
+            Some(b"link") => Body::Foreign(Foreign::Symlink),
+            Some(b"fifo") => Body::Foreign(Foreign::Fifo),
+            Some(b"socket") => Body::Foreign(Foreign::Socket),
+            Some(other) => return Err(invalid(format!("type '{}' is unknown", escape(other)))),
+            None if components(&path).next().is_none() => Body::directory(),
+            None => return Err(invalid(format!("'{}' has no type", escape(spelled)))),
+        };
+        let id = self.tree.push(body, attributes);
+        let id = self.tree.place(&path, id, Clash::Refuse)?;
+        if !self.listed.insert(id) {
+            return Err(invalid(format!("'{}' is listed twice", escape(spelled))));
+        }
+        if is_nested && self.tree[id].is_directory() {
+            self.outer.push(std::mem::replace(&mut self.directory, path).len());
+        }
+        Ok(())
+    }
+}
+
+/// Our name for a keyword, unless we have no use for it.
+fn keyword(word: &[u8]) -> Result<Option<&'static str>> {
+    let key = word.strip_suffix(b"digest").unwrap_or(word);
+    let among = |keys: &[&'static str]| keys.iter().copied().find(|it| it.as_bytes() == key);
+    match (among(&USED), among(&OTHER_SUMS), among(&UNUSED)) {
+        (None, None, None) => Err(invalid(format!("keyword '{}' is unknown", escape(word)))),
+        (used, other_sum, _) => Ok(used.or(other_sum.map(|_| "other-sum"))),
+    }
+}
+
+fn read_keywords<'a>(words: &[&'a [u8]], keywords: &mut Keywords<'a>) -> Result<()> {
+    for word in words {
+        let equals = word.iter().position(|&byte| byte == b'=');
+        let equals =
+            equals.ok_or_else(|| invalid(format!("'{}' is not keyword=value", escape(word))))?;
+        keywords.extend(keyword(&word[..equals])?.map(|key| (key, &word[equals + 1..])));
+    }
+    Ok(())
+}
+
+/// Seconds, of which any fraction is dropped.
+pub(super) fn seconds(value: &[u8], what: &str) -> Result<i64> {
+    let text = String::from_utf8_lossy(value);
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    let seconds =
+        whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit.is_ascii_digit()));
+    seconds.ok_or_else(|| invalid(format!("{what} '{}' is not in seconds", escape(value))))
+}
+
+fn sum(value: &[u8]) -> Result<String> {
+    match value.len() == 64 && value.iter().all(u8::is_ascii_hexdigit) {
+        true => Ok(String::from_utf8_lossy(value).to_ascii_lowercase()),
+        false => Err(invalid(format!("SHA-256 sum '{}' is not 64 hex digits", escape(value)))),
+    }
+}
+
+fn device_numbers(value: &[u8]) -> Result<(u64, u64)> {
+    match value.split(|&byte| byte == b',').collect::<Vec<_>>()[..] {
+        [_format, major, minor] => {
+            Ok((number(major, 10, u64::MAX, "major")?, number(minor, 10, u64::MAX, "minor")?))
+        }
+        _ => Err(invalid(format!("device '{}' is not native,MAJOR,MINOR", escape(value)))),
+    }
+}
+
+fn unescape(mut rest: &[u8]) -> Result<Vec<u8>> {
+    let (mut name, spelled) = (Vec::new(), rest);
+    let bad = || invalid(format!("'{}' has a bad escape; write a byte as \\ooo", escape(spelled)));
+    while !rest.is_empty() {
+        let (byte, len) = match *rest {
+            [b'\\', b'0'..=b'3', _, _, ..] => {
+                (number(&rest[1..4], 8, 255, "").map_err(|_| bad())? as u8, 4)
+            }
+            [b'\\', letter, ..] => {
+                let at =
+                    b"stnrabfv\\#".iter().position(|&known| known == letter).ok_or_else(bad)?;
+                (b" \t\n\r\x07\x08\x0c\x0b\\#"[at], 2)
+            }
+            [b'\\'] => return Err(bad()),
+            _ => (rest[0], 1),
+        };
+        name.push(byte);
+        rest = &rest[len..];
+    }
+    Ok(name)
+}

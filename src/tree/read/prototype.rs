@@ -1,0 +1,144 @@
+//! Prototype files of the 1975 mkfs: tokens, in which line ends matter only to comments.
+
+use std::ffi::OsStr;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
+use crate::base::{Context, Result, escape, invalid};
+use crate::layout::{FileType, INODES_PER_BLOCK};
+use crate::text::{Text, fields, number};
+use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
+
+/// A prototype file of the 1975 `/etc/mkfs`. The host paths in it are from the working directory.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Prototype {
+    /// The host file that holds the boot program. It has not been read.
+    pub boot: PathBuf,
+    /// The size of the filesystem in blocks.
+    pub blocks: u32,
+    /// The size of its inode table, in inodes.
+    pub inodes: u32,
+    /// Its files.
+    pub tree: Tree,
+}
+
+impl Prototype {
+    /// Reads a prototype, which errors will call `name`.
+    pub fn read(name: &str, reader: impl Read) -> Result<Self> {
+        let text = Text::read(name, reader)?;
+        let tokens = text.lines().flat_map(|(line, bytes)| {
+            fields(bytes)
+                .take_while(|token| !token.starts_with(b":"))
+                .map(move |token| (line, token))
+        });
+        let mut parser = Parser { tokens, line: 1, tree: Tree::new() };
+        match parser.parse() {
+            Ok((boot, blocks, inodes)) => Ok(Self { boot, blocks, inodes, tree: parser.tree }),
+            Err(error) => Err(error.at(text.place(parser.line))),
+        }
+    }
+}
+
+struct Parser<T> {
+    tokens: T,
+    /// That of the last token.
+    line: usize,
+    tree: Tree,
+}
+
+impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
+    fn parse(&mut self) -> Result<(PathBuf, u32, u32)> {
+        let boot = self.host_path("the boot program")?;
+        let blocks = self.number(MAX_BLOCKS, "the size")? as u32;
+        let table_blocks = self.number(MAX_INODES / INODES_PER_BLOCK, "the i-list size")? as u32;
+        let root = self.file()?;
+        self.tree
+            .merge(NodeId::ROOT, root)
+            .ok_or_else(|| invalid("the root must be a directory"))?;
+        let mut open = vec![(NodeId::ROOT, 0)];
+        while let Some(&(directory, path_len)) = open.last() {
+            let name = self.token("a name or '$'")?;
+            if name == b"$" {
+                open.pop();
+                continue;
+            }
+            if matches!(name, b"." | b"..") || name.contains(&b'/') {
+                return Err(invalid(format!("'{}' cannot be a name", escape(name))));
+            }
+            if self.tree.child(directory, name).is_some() {
+                return Err(invalid(format!("the directory has '{}' already", escape(name))));
+            }
+            let (id, path_len) = (self.file()?, path_len + 1 + name.len());
+            self.tree.attach(directory, name, id, path_len, Clash::Refuse)?;
+            open.extend(self.tree[id].is_directory().then_some((id, path_len)));
+        }
+        match self.token("") {
+            Ok(token) => {
+                Err(invalid(format!("'{}' follows the '$' that ends the root", escape(token))))
+            }
+            Err(_) => Ok((boot, blocks, table_blocks * INODES_PER_BLOCK)),
+        }
+    }
+
+    fn file(&mut self) -> Result<NodeId> {
+        let token = self.token("a mode")?;
+        let bad = || invalid(format!("'{}' is not a mode such as d--755 or -u-755", escape(token)));
+        let &[kind, set_uid @ (b'u' | b'-'), set_gid @ (b'g' | b'-'), ref digits @ ..] = token
+        else {
+            return Err(bad());
+        };
+        let permissions = number(digits, 8, 0o777, "")
+            .ok()
+            .filter(|_| digits.len() == 3 && b"-dcb".contains(&kind));
+        let set_ids = u16::from(set_uid == b'u') << 11 | u16::from(set_gid == b'g') << 10;
+        let attributes = Attributes {
+            mode: Some(permissions.ok_or_else(bad)? as u16 | set_ids),
+            uid: Some(self.number(255, "the uid")?),
+            gid: Some(self.number(255, "the gid")?),
+            ..Attributes::default()
+        };
+        let body = match kind {
+            b'd' => Body::directory(),
+            b'-' => Body::File(self.contents()?),
+            _ => {
+                let kind = if kind == b'b' { FileType::BlockDevice } else { FileType::CharDevice };
+                Body::device(
+                    kind,
+                    self.number(255, "the major number")?,
+                    self.number(255, "the minor number")?,
+                )
+            }
+        };
+        Ok(self.tree.push(body, attributes))
+    }
+
+    fn contents(&mut self) -> Result<Data> {
+        let path = self.host_path("a host file")?;
+        match std::fs::metadata(&path).at_path(&path)? {
+            metadata if metadata.is_file() || path.as_os_str() == "/dev/null" => {
+                Ok(Data::Host(path, metadata.len()))
+            }
+            _ => Err(invalid("is not a regular file")).at_path(&path),
+        }
+    }
+
+    fn host_path(&mut self, what: &str) -> Result<PathBuf> {
+        Ok(OsStr::from_bytes(self.token(what)?).into())
+    }
+
+    fn number(&mut self, max: u32, what: &str) -> Result<u64> {
+        number(self.token(what)?, 10, max.into(), what)
+    }
+
+    fn token(&mut self, what: &str) -> Result<&'a [u8]> {
+        let (line, token) = self
+            .tokens
+            .next()
+            .ok_or_else(|| invalid(format!("the file ends where {what} should be")))?;
+        self.line = line;
+        Ok(token)
+    }
+}

@@ -1,0 +1,79 @@
+//! Sparse members in pax archives: GNU's formats 0.0, 0.1 and 1.0. The tar crate reads only the
+//! older GNU form itself.
+
+use std::io::Read;
+
+use super::tar::{Pax, pax_value};
+use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, invalid};
+use crate::text::number;
+
+/// A file that V6 can hold has no more blocks than this, let alone stretches of data.
+const MAX_STRETCHES: u64 = 1 << 16;
+
+pub(super) struct SparseMap {
+    /// The size of the file, holes included.
+    pub len: u64,
+    /// The offset and the length of each stretch of data, in turn. In format 1.0 they are at the
+    /// start of the member instead.
+    numbers: Option<Vec<u64>>,
+}
+
+fn parse(field: &[u8]) -> Result<u64> {
+    number(field, 10, u64::MAX, "in its sparse map,")
+}
+
+impl SparseMap {
+    pub fn of(pax: &Pax) -> Result<Option<Self>> {
+        let len = pax_value(pax, "GNU.sparse.realsize").or(pax_value(pax, "GNU.sparse.size"));
+        let Some(len) = len.map(parse).transpose()? else { return Ok(None) };
+        let numbers = if pax_value(pax, "GNU.sparse.major") == Some(b"1") {
+            None
+        } else if let Some(map) = pax_value(pax, "GNU.sparse.map") {
+            Some(map.split(|&byte| byte == b',').filter(|it| !it.is_empty()).map(parse).collect())
+        } else {
+            let is_part = |key: &[u8]| matches!(key, b"GNU.sparse.offset" | b"GNU.sparse.numbytes");
+            Some(
+                pax.iter().filter(|(key, _)| is_part(key)).map(|(_, value)| parse(value)).collect(),
+            )
+        };
+        Ok(Some(Self { len, numbers: numbers.transpose()? }))
+    }
+
+    /// Reads the member into the zeros of the whole file.
+    pub fn expand(self, member: &mut impl Read, file: &mut [u8]) -> Result<()> {
+        let numbers = self.numbers.map_or_else(|| read_numbers(member), Ok)?;
+        let bad = || invalid("its sparse map does not fit its size");
+        let (stretches, []) = numbers.as_chunks() else { return Err(bad()) };
+        for &[offset, len] in stretches {
+            let end = offset.checked_add(len).filter(|&end| end <= self.len).ok_or_else(bad)?;
+            member.read_exact(&mut file[offset as usize..end as usize])?;
+        }
+        Ok(())
+    }
+}
+
+/// A count and then twice as many numbers, a line each, padded to a whole block.
+fn read_numbers(member: &mut impl Read) -> Result<Vec<u64>> {
+    let (mut count, mut numbers, mut digits) = (None, Vec::new(), Vec::new());
+    loop {
+        let mut block = ZERO_BLOCK;
+        member.read_exact(&mut block)?;
+        for byte in block {
+            if byte != b'\n' && digits.len() < BLOCK_SIZE {
+                digits.push(byte);
+                continue;
+            }
+            let field = std::mem::take(&mut digits);
+            match count {
+                None => {
+                    count =
+                        Some(number(&field, 10, MAX_STRETCHES, "the length of its sparse map,")?)
+                }
+                Some(_) => numbers.push(parse(&field)?),
+            }
+            if count.is_some_and(|count| 2 * count == numbers.len() as u64) {
+                return Ok(numbers);
+            }
+        }
+    }
+}

@@ -1,0 +1,330 @@
+//! Copying a tree onto the host, without ever writing outside the target directory.
+//!
+//! A tree's names hold no slash and are never `..`. No symbolic link under the target is
+//! followed, and a file that exists is replaced, not written into, since it may have a name
+//! elsewhere.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::path::Path;
+use std::sync::Mutex;
+
+use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat, Timespec, Timestamps};
+use rustix::io::Errno;
+
+use super::CopyOptions;
+use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
+use crate::index::Gaps;
+use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
+
+/// Creating files is the host kernel's work, and goes faster in several directories at once.
+const MAX_THREADS: usize = 4;
+const FILES_PER_THREAD: usize = 64;
+
+type Identity = (u64, u64);
+
+struct Directory<'a> {
+    visit: Visit<'a>,
+    /// What it was when we made sure that no link leads to it.
+    identity: Identity,
+    is_new: bool,
+    files: Vec<Visit<'a>>,
+}
+
+struct Extraction<'a> {
+    target: &'a Path,
+    root: File,
+    options: &'a CopyOptions<'a>,
+    protected: Vec<Identity>,
+    /// Errors, and files that are not there to be linked to.
+    setbacks: Mutex<(Vec<Error>, HashSet<NodeId>)>,
+}
+
+impl Tree {
+    /// Copies the tree into a host directory that exists, and returns warnings.
+    ///
+    /// Devices are left out. It goes on after a failure, and the error lists every one.
+    pub fn extract(
+        &self,
+        directory: impl AsRef<Path>,
+        options: &CopyOptions<'_>,
+    ) -> Result<Vec<String>> {
+        let target = directory.as_ref();
+        let root = sys::open(target, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
+        let root = File::from(root.map_err(io::Error::from).at_path(target)?);
+        let protected = options.protected.iter().filter_map(|path| path.metadata().ok());
+        let protected = protected.map(|it| (it.dev(), it.ino())).collect();
+        let job = Extraction { target, root, options, protected, setbacks: Mutex::default() };
+
+        let (mut directories, mut order) = (BTreeMap::<NodeId, Directory<'_>>::new(), Vec::new());
+        let (mut first_names, mut links, mut warnings) = (HashMap::new(), Vec::new(), Vec::new());
+        for visit in self.visit() {
+            if visit.id != NodeId::ROOT && !directories.contains_key(&visit.parent) {
+                continue;
+            }
+            match &visit.node.body {
+                Body::Directory(_) => {
+                    let made = job.make_directory(directories.get(&visit.parent), &visit);
+                    if let Some((identity, is_new)) = job.note(&visit, made) {
+                        order.push(visit.id);
+                        directories.insert(
+                            visit.id,
+                            Directory { visit, identity, is_new, files: Vec::new() },
+                        );
+                    }
+                }
+                Body::File(_) if first_names.contains_key(&visit.id) => links.push(visit),
+                Body::File(_) => {
+                    first_names.insert(visit.id, (visit.parent, visit.name));
+                    directories.entry(visit.parent).and_modify(|it| it.files.push(visit));
+                }
+                body => warnings.push(format!(
+                    "{}: a {} special file is not made on the host; --tar keeps it",
+                    job.show(&visit),
+                    body.type_name()
+                )),
+            }
+        }
+        job.write_all_files(&directories, first_names.len());
+        for visit in &links {
+            let (first_parent, first_name) = first_names[&visit.id];
+            job.note(
+                visit,
+                job.link(
+                    &directories[&first_parent],
+                    first_name,
+                    &directories[&visit.parent],
+                    visit,
+                ),
+            );
+        }
+        // Last and deepest first, as a directory's mode may shut us out of it.
+        for directory in order.iter().rev().map(|id| &directories[id]) {
+            job.note(&directory.visit, job.finish_directory(directory));
+        }
+        let (errors, _) = job.setbacks.into_inner().unwrap_or_else(|it| it.into_inner());
+        Error::all(errors).map(|()| warnings)
+    }
+}
+
+fn host(errno: Errno) -> Error {
+    io::Error::from(errno).into()
+}
+
+#[allow(clippy::unnecessary_cast, reason = "the fields' types differ between systems")]
+fn identity_of(stat: &Stat) -> Identity {
+    (stat.st_dev as u64, stat.st_ino as u64)
+}
+
+fn mode(bits: u16) -> Mode {
+    Mode::from_raw_mode(bits.into())
+}
+
+impl Extraction<'_> {
+    fn show(&self, visit: &Visit<'_>) -> String {
+        escape_path(&self.target.join(OsStr::from_bytes(&visit.path[1..])))
+    }
+
+    fn setbacks(&self) -> std::sync::MutexGuard<'_, (Vec<Error>, HashSet<NodeId>)> {
+        self.setbacks.lock().unwrap_or_else(|it| it.into_inner())
+    }
+
+    fn note<T>(&self, visit: &Visit<'_>, outcome: Result<T>) -> Option<T> {
+        outcome.map_err(|error| self.setbacks().0.push(error.at(self.show(visit)))).ok()
+    }
+
+    fn open(&self, directory: &Directory<'_>) -> Result<File> {
+        let path =
+            if directory.visit.id == NodeId::ROOT { b"." } else { &directory.visit.path[1..] };
+        let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        let opened = sys::openat(&self.root, path, flags, Mode::empty()).map_err(host)?;
+        if identity_of(&sys::fstat(&opened).map_err(host)?) != directory.identity {
+            return Err(invalid("its directory was moved during the copy"));
+        }
+        Ok(opened.into())
+    }
+
+    fn make_directory(
+        &self,
+        parent: Option<&Directory<'_>>,
+        visit: &Visit<'_>,
+    ) -> Result<(Identity, bool)> {
+        let Some(parent) = parent else {
+            return Ok((identity_of(&sys::fstat(&self.root).map_err(host)?), false));
+        };
+        let (parent, it) = (self.open(parent)?, visit.node.attributes);
+        let is_new = match sys::mkdirat(
+            &parent,
+            visit.name,
+            mode(it.mode.or(it.creation_mode).unwrap_or(0o777) & 0o777 | 0o700),
+        ) {
+            Err(Errno::EXIST) => false,
+            outcome => outcome.map(|()| true).map_err(host)?,
+        };
+        let stat = sys::statat(&parent, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
+        match FileType::from_raw_mode(stat.st_mode) {
+            FileType::Directory => self.options.copied(&visit.path, 0),
+            FileType::Symlink => return Err(not_followed()),
+            _ => return Err(ErrorKind::NotADirectory.into()),
+        }
+        Ok((identity_of(&stat), is_new))
+    }
+
+    fn finish_directory(&self, directory: &Directory<'_>) -> Result<()> {
+        let mut attributes = directory.visit.node.attributes;
+        let withheld =
+            attributes.creation_mode.filter(|_| directory.is_new).map_or(0, |mode| !mode & 0o700);
+        if withheld == 0
+            && (Attributes { creation_mode: None, ..attributes }) == Attributes::default()
+        {
+            return Ok(());
+        }
+        let opened = self.open(directory)?;
+        if withheld != 0 {
+            attributes.mode =
+                attributes.mode.or(Some(opened.metadata()?.mode() as u16 & 0o7777 & !withheld));
+        }
+        apply(&opened, &attributes)
+    }
+
+    fn write_all_files(&self, directories: &BTreeMap<NodeId, Directory<'_>>, count: usize) {
+        let queue =
+            Mutex::new(directories.values().filter(|directory| !directory.files.is_empty()));
+        let work = || {
+            while let Some(directory) = queue.lock().map_or(None, |mut queue| queue.next()) {
+                let opened = self.note(&directory.visit, self.open(directory));
+                for visit in &directory.files {
+                    let written = opened
+                        .as_ref()
+                        .and_then(|opened| self.note(visit, self.write_file(opened, visit)));
+                    if written != Some(true) {
+                        self.setbacks().1.insert(visit.id);
+                    }
+                }
+            }
+        };
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = if count < 2 * FILES_PER_THREAD { 1 } else { cores().min(MAX_THREADS) };
+        std::thread::scope(|scope| {
+            // A thread that cannot be had only makes it slower.
+            (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+            work();
+        });
+    }
+
+    /// Returns whether the file was written.
+    fn write_file(&self, directory: &File, visit: &Visit<'_>) -> Result<bool> {
+        let Some(data) = visit.node.data() else { return Ok(false) };
+        let attributes = visit.node.attributes;
+        let is_written = self.put(directory, visit, |name, replaced| {
+            let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+            let initial =
+                mode(attributes.mode.or(attributes.creation_mode).unwrap_or(0o666) & 0o777);
+            let file = File::from(sys::openat(directory, name, flags, initial)?);
+            let kept = replaced.map_or_else(Attributes::default, |old| Attributes {
+                mode: Some(old.st_mode as u16 & 0o777),
+                uid: Some(old.st_uid.into()),
+                gid: Some(old.st_gid.into()),
+                ..Attributes::default()
+            });
+            Ok(write_data(&file, data).and_then(|()| apply(&file, &attributes.or(kept))))
+        })?;
+        if is_written {
+            self.options.copied(&visit.path, data.len().unwrap_or(0));
+        }
+        Ok(is_written)
+    }
+
+    fn link(
+        &self,
+        from: &Directory<'_>,
+        first_name: &[u8],
+        to: &Directory<'_>,
+        visit: &Visit<'_>,
+    ) -> Result<()> {
+        let directory = self.open(to)?;
+        if !self.setbacks().1.contains(&visit.id) {
+            let from = self.open(from)?;
+            let link = |name: &[u8], _: Option<&Stat>| {
+                sys::linkat(&from, first_name, &directory, name, AtFlags::empty()).map(Ok)
+            };
+            // Where the host has no hard links, a copy will do.
+            if let Ok(is_linked) = self.put(&directory, visit, link) {
+                is_linked.then(|| self.options.copied(&visit.path, 0));
+                return Ok(());
+            }
+        }
+        self.write_file(&directory, visit).map(drop)
+    }
+
+    /// Makes a file with `create`, which fails if the name is taken, and otherwise returns how
+    /// filling it went. A name is either left as it was or holds the whole file.
+    fn put(
+        &self,
+        directory: &File,
+        visit: &Visit<'_>,
+        create: impl Fn(&[u8], Option<&Stat>) -> Result<Result<()>, Errno>,
+    ) -> Result<bool> {
+        let discard = |name: &[u8]| _ = sys::unlinkat(directory, name, AtFlags::empty());
+        match create(visit.name, None) {
+            Err(Errno::EXIST) if self.options.no_clobber => return Ok(false),
+            Err(Errno::EXIST) => {}
+            created => {
+                return created.map_err(host)?.map(|()| true).inspect_err(|_| discard(visit.name));
+            }
+        }
+        let old = sys::statat(directory, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
+        match FileType::from_raw_mode(old.st_mode) {
+            _ if self.protected.contains(&identity_of(&old)) => {
+                return Err(invalid("is the image being read; not replaced"));
+            }
+            FileType::RegularFile => {}
+            FileType::Symlink => return Err(not_followed()),
+            FileType::Directory => return Err(ErrorKind::IsADirectory.into()),
+            _ => return Err(invalid("exists, and is not a regular file")),
+        }
+        let draft = format!(".v6fs-{}-{}", std::process::id(), visit.id.0).into_bytes();
+        let filled = create(&draft, Some(&old)).map_err(host)?;
+        let rename = |()| sys::renameat(directory, &draft[..], directory, visit.name).map_err(host);
+        filled.and_then(rename).map(|()| true).inspect_err(|_| discard(&draft))
+    }
+}
+
+fn not_followed() -> Error {
+    invalid("is a symlink, which could lead outside the target; not followed")
+}
+
+fn write_data(mut file: &File, data: &Data) -> Result<()> {
+    match data {
+        Data::Held(content, Gaps::Holes) if content.held() < content.len.into() => {
+            content
+                .runs
+                .iter()
+                .try_for_each(|(offset, bytes)| file.write_all_at(bytes, (*offset).into()))?;
+            Ok(file.set_len(content.len.into())?)
+        }
+        _ => data.write_to(&mut file),
+    }
+}
+
+fn apply(file: &File, attributes: &Attributes) -> Result<()> {
+    let [uid, gid] =
+        [attributes.uid, attributes.gid].map(|id| id.and_then(|id| id.try_into().ok()));
+    if uid.or(gid).is_some() {
+        // Only root can give a file away; as with tar, anyone else keeps it.
+        let _ = fchown(file, uid, gid);
+    }
+    if let Some(bits) = attributes.mode {
+        sys::fchmod(file, mode(bits)).map_err(host)?;
+    }
+    if let Some(mtime) = attributes.mtime {
+        let [last_access, last_modification] = [attributes.atime.unwrap_or(mtime), mtime]
+            .map(|tv_sec| Timespec { tv_sec, tv_nsec: 0 });
+        sys::futimens(file, &Timestamps { last_access, last_modification }).map_err(host)?;
+    }
+    Ok(())
+}
