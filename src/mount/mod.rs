@@ -1,0 +1,118 @@
+//! An image as a folder, through FUSE. Only on Linux, with the `mount` feature.
+
+mod protocol;
+mod state;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use fuser::{Config, MountOption, Session};
+use rustix::mount::UnmountFlags;
+
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
+use crate::fs::Filesystem;
+use protocol::Protocol;
+use state::State;
+
+/// How long a change may wait for its commit.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
+const DEVICE: &str = "/dev/fuse";
+
+/// Why a filesystem would be mounted read-only: it is damaged, or cannot be written.
+pub fn why_read_only(fs: &mut Filesystem) -> Option<Error> {
+    fs.require_clean().err()
+}
+
+/// A mounted filesystem. Nothing is served until [`run`](Self::run).
+#[derive(Debug)]
+pub struct Mount {
+    session: Session<Protocol>,
+    protocol: Protocol,
+    directory: PathBuf,
+    events: (Sender<Event>, Receiver<Event>),
+}
+
+#[derive(Debug)]
+enum Event {
+    Unmounted(io::Result<()>),
+    Stop,
+}
+
+/// Ends a [`Mount`] from another thread.
+#[derive(Clone, Debug)]
+pub struct Stopper(Sender<Event>);
+
+impl Stopper {
+    /// Makes [`Mount::run`] unmount, even if files are open, and return.
+    pub fn stop(&self) {
+        // It has ended already if nobody listens.
+        let _ = self.0.send(Event::Stop);
+    }
+}
+
+impl Mount {
+    /// Mounts on a directory, nosuid and nodev, and read-only if there is [reason](why_read_only).
+    ///
+    /// Only the user who mounts has access, and to every file, whatever its owner.
+    pub fn new(mut fs: Filesystem, directory: impl AsRef<Path>) -> Result<Self> {
+        let directory = directory.as_ref().canonicalize().at_path(directory.as_ref())?;
+        if !directory.is_dir() {
+            return Err(ErrorKind::NotADirectory).at_path(&directory);
+        }
+        if !Path::new(DEVICE).exists() {
+            return Err(invalid(format!(
+                "FUSE is missing: there is no {DEVICE}; load the fuse module"
+            )));
+        }
+        let is_writable = why_read_only(&mut fs).is_none();
+        let mut config = Config::default();
+        config.mount_options = vec![
+            MountOption::FSName("v6fs".into()),
+            MountOption::Subtype("v6fs".into()),
+            MountOption::NoSuid,
+            MountOption::NoDev,
+            MountOption::NoAtime,
+            if is_writable { MountOption::RW } else { MountOption::RO },
+        ];
+        let protocol = Protocol(Arc::new(Mutex::new(State::new(fs, is_writable)?)));
+        let needs = format!(
+            "cannot mount (that takes access to {DEVICE}, and root or fuse3's fusermount3)"
+        );
+        let session = Session::new(protocol.clone(), &directory, &config);
+        let session = session.map_err(|error| Error::from(error).at(needs)).at_path(&directory)?;
+        Ok(Self { session, protocol, directory, events: mpsc::channel() })
+    }
+
+    /// A way to end the mount.
+    pub fn stopper(&self) -> Stopper {
+        Stopper(self.events.0.clone())
+    }
+
+    /// Serves until unmounted or stopped, and then commits for the last time.
+    ///
+    /// Changes are also committed on fsync, and every two seconds. When such a commit fails,
+    /// `on_error` is told, and the changes wait for the next.
+    pub fn run(self, mut on_error: impl FnMut(&Error)) -> Result<()> {
+        let Self { mut session, protocol, directory, events: (sender, events) } = self;
+        let mut unmounter = session.unmount_callable();
+        std::thread::spawn(move || sender.send(Event::Unmounted(session.run())));
+        loop {
+            match events.recv_timeout(COMMIT_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => {
+                    protocol.state().commit().unwrap_or_else(|it| on_error(&it))
+                }
+                Ok(Event::Unmounted(outcome)) => {
+                    return protocol.state().close().and(outcome.at_path(&directory));
+                }
+                Ok(Event::Stop) | Err(RecvTimeoutError::Disconnected) => {
+                    let detach = |_| rustix::mount::unmount(&directory, UnmountFlags::DETACH);
+                    let unmounted = unmounter.unmount().or_else(detach).map_err(io::Error::from);
+                    return protocol.state().close().and(unmounted.at_path(&directory));
+                }
+            }
+        }
+    }
+}
