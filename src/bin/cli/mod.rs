@@ -1,0 +1,188 @@
+//! What the tools share: starting up, messages, options and operands.
+#![allow(dead_code, reason = "each tool compiles all of this, and uses a part")]
+
+pub mod copy;
+pub mod json;
+pub mod operand;
+pub mod options;
+pub mod progress;
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, Result};
+use clap::{Arg, ArgAction, ArgMatches, Parser};
+use clap_complete::Shell;
+
+const TOOL: &str = env!("CARGO_BIN_NAME");
+
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+/// The exit codes of a tool that has not done its job.
+#[derive(Clone, Copy)]
+pub struct Exits {
+    pub failure: u8,
+    pub usage: u8,
+}
+
+impl Exits {
+    pub const USUAL: Self = Self { failure: 1, usage: 2 };
+}
+
+/// A mistake in the command line that clap cannot see.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}; see '{TOOL} --help'")]
+pub struct Usage(pub String);
+
+pub fn usage(why: impl Display) -> anyhow::Error {
+    Usage(why.to_string()).into()
+}
+
+/// Parses the command line, runs the tool, and turns the outcome into an exit code.
+pub fn main<A: Parser>(exits: Exits, run: impl FnOnce(A, &ArgMatches) -> Result<u8>) -> ExitCode {
+    // Past `ulimit -f` a write should fail like any other, and not kill us.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+    let parsed = command::<A>().try_get_matches().and_then(|matches| {
+        if let Some(&shell) = matches.get_one::<Shell>("completions") {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command::<A>(), TOOL, &mut script);
+            return Ok(io::stdout().write_all(&script).map(|()| 0).map_err(Into::into));
+        }
+        IS_QUIET.store(matches.get_flag("quiet"), Ordering::Relaxed);
+        A::from_arg_matches(&matches).map(|args| run(args, &matches))
+    });
+    ExitCode::from(match parsed {
+        Ok(Ok(code)) => code,
+        Ok(Err(error)) if is_closed_pipe(&error) => 0,
+        Ok(Err(error)) => {
+            complain(&error);
+            if error.is::<Usage>() { exits.usage } else { exits.failure }
+        }
+        Err(error) => {
+            let _ = error.print();
+            if error.use_stderr() { exits.usage } else { 0 }
+        }
+    })
+}
+
+fn command<A: Parser>() -> clap::Command {
+    let quiet = Arg::new("quiet").short('q').long("quiet").action(ArgAction::SetTrue).global(true);
+    let completions =
+        Arg::new("completions").long("completions").value_name("SHELL").exclusive(true);
+    A::command()
+        .name(TOOL)
+        .version(env!("CARGO_PKG_VERSION"))
+        .arg(quiet.help("Show no progress or summary"))
+        .arg(completions.value_parser(clap::value_parser!(Shell)).help("Print shell completions"))
+}
+
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let ours = error.downcast_ref::<v6fs::Error>().map(v6fs::Error::kind);
+    let host = if let Some(v6fs::ErrorKind::Io(error)) = ours {
+        Some(error)
+    } else {
+        error.downcast_ref()
+    };
+    host.is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+pub fn is_quiet() -> bool {
+    IS_QUIET.load(Ordering::Relaxed)
+}
+
+/// Writes `tool: message` to stderr, for each line. If that fails there is nowhere to say so.
+pub fn say(message: impl Display) {
+    let lines: String =
+        message.to_string().lines().map(|line| format!("{TOOL}: {line}\n")).collect();
+    let _ = io::stderr().write_all(lines.as_bytes());
+}
+
+pub fn complain(error: &anyhow::Error) {
+    let causes = error.chain().map(|cause| {
+        match cause.downcast_ref::<io::Error>().and_then(io::Error::raw_os_error) {
+            // Our errors leave out the number.
+            Some(code) => v6fs::Error::from(io::Error::from_raw_os_error(code)).to_string(),
+            None => cause.to_string(),
+        }
+    });
+    say(causes.collect::<Vec<_>>().join(": "));
+}
+
+pub fn warn_of(warnings: Vec<String>) {
+    warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+}
+
+pub fn stdout() -> impl Write {
+    BufWriter::with_capacity(1 << 15, io::stdout().lock())
+}
+
+/// A host path that is safe to show.
+pub fn show(path: &Path) -> String {
+    v6fs::escape(path.as_os_str().as_bytes())
+}
+
+/// Opens a file, or standard input for `-`. Returns it with a name for messages.
+pub fn input(path: &Path) -> Result<(String, Box<dyn io::Read>)> {
+    if path == Path::new("-") {
+        return Ok(("stdin".into(), Box::new(io::stdin().lock())));
+    }
+    let file = std::fs::File::open(path).with_context(|| show(path))?;
+    Ok((path.to_string_lossy().into_owned(), Box::new(file)))
+}
+
+/// Reads a boot program. One that is cut short here is too large in any case.
+pub fn read_boot_program(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    io::Read::read_to_end(&mut io::Read::take(input(path)?.1, 1 << 16), &mut bytes)
+        .with_context(|| show(path))?;
+    Ok(bytes)
+}
+
+/// Writes a host file, all or nothing. `-` is standard output.
+pub fn write_output(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    use std::os::unix::fs::PermissionsExt;
+    let buffered = |out: &mut dyn Write| {
+        let mut out = BufWriter::with_capacity(1 << 16, out);
+        write(&mut out).and_then(|()| Ok(out.flush()?))
+    };
+    if path == Path::new("-") {
+        return buffered(&mut io::stdout().lock());
+    }
+    let into_file = || {
+        if path.metadata().is_ok_and(|it| !it.is_file()) {
+            return buffered(&mut std::fs::File::options().write(true).open(path)?);
+        }
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let directory = path.parent().unwrap_or(&path).canonicalize()?;
+        let permissions =
+            path.metadata().map_or(PermissionsExt::from_mode(0o666), |it| it.permissions());
+        let mut draft = tempfile::Builder::new()
+            .prefix(".v6fs-")
+            .permissions(permissions)
+            .tempfile_in(directory)?;
+        buffered(draft.as_file_mut())?;
+        draft.persist(path).map(drop).map_err(|failure| failure.error.into())
+    };
+    into_file().with_context(|| show(path))
+}
+
+/// Whether two paths lead to one file.
+pub fn is_same_file(one: &Path, other: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let [one, other] = [one, other].map(|path| path.metadata().ok().map(|it| (it.dev(), it.ino())));
+    one.is_some() && one == other
+}
+
+/// "1 file", "2 files", "3 directories".
+pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    match (count.try_into().unwrap_or(u64::MAX), noun.strip_suffix('y')) {
+        (1, _) => format!("1 {noun}"),
+        (count, Some(stem)) => format!("{count} {stem}ies"),
+        (count, None) => format!("{count} {noun}s"),
+    }
+}

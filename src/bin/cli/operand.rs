@@ -1,0 +1,75 @@
+//! Operands that may name a path in an image, as with scp.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+/// `IMAGE:PATH`
+#[derive(Clone, Debug)]
+pub struct InImage {
+    pub image: PathBuf,
+    pub path: Vec<u8>,
+}
+
+impl InImage {
+    /// Splits an operand at the colon that follows an image's name, if there is one.
+    ///
+    /// A host path may hold colons too. So the operand is the host's if it exists there, and what
+    /// precedes the colon must be a file, or else be followed by `/` and be no host directory.
+    pub fn parse(operand: &OsStr) -> Option<Self> {
+        let bytes = operand.as_bytes();
+        let as_path = |bytes| Path::new(OsStr::from_bytes(bytes));
+        let mut colons = (1..bytes.len()).filter(|&at| bytes[at] == b':');
+        let is_rooted = |at: usize| matches!(bytes.get(at + 1), None | Some(b'/'));
+        let is_image = |&at: &usize| {
+            let image = as_path(&bytes[..at]);
+            image
+                .metadata()
+                .is_ok_and(|it| !it.is_dir() && (is_rooted(at) || could_be_image(image)))
+        };
+        let is_missing_image =
+            |&at: &usize| bytes.get(at + 1) == Some(&b'/') && !as_path(&bytes[..=at]).is_dir();
+        let colon = colons.clone().find(is_image).or_else(|| colons.find(is_missing_image))?;
+        let path = if bytes.len() > colon + 1 { &bytes[colon + 1..] } else { b"/" };
+        let is_on_host = as_path(bytes).symlink_metadata().is_ok();
+        (!is_on_host).then(|| Self { image: as_path(&bytes[..colon]).into(), path: path.into() })
+    }
+
+    /// Reads an operand that is an image in any case. Without a path it is for the root.
+    pub fn or_whole(operand: &OsStr) -> Self {
+        Self::parse(operand).unwrap_or_else(|| Self { image: operand.into(), path: b"/".into() })
+    }
+
+    pub fn show(&self, path: &[u8]) -> String {
+        format!("{}:{}", super::show(&self.image), v6fs::escape(path))
+    }
+}
+
+/// The first bytes of a regular file.
+pub fn start_of(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    if path.is_file() {
+        // A file that cannot be read is reported by whatever opens it next.
+        let _ = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
+    }
+    start
+}
+
+fn could_be_image(path: &Path) -> bool {
+    let start = start_of(path);
+    !start.is_empty() && !v6fs::tree::is_text(&start)
+}
+
+/// The one thing that a path or pattern names.
+pub fn only_match(fs: &v6fs::Filesystem, pattern: &[u8]) -> anyhow::Result<v6fs::DirEntry> {
+    let mut matches = fs.glob(pattern).into_result()?;
+    anyhow::ensure!(
+        matches.len() == 1,
+        "{}: matches {} files, and one is needed",
+        v6fs::escape(pattern),
+        matches.len()
+    );
+    Ok(matches.remove(0))
+}

@@ -1,0 +1,191 @@
+//! Options that are spelled the same in every tool.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use v6fs::tree::{FitOptions, HostOptions, Tree};
+use v6fs::{Clock, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings, Timestamp};
+
+use super::{say, show, usage, warn_of};
+
+/// How to open an image.
+#[derive(Args, Clone)]
+pub struct Opening {
+    /// The filesystem starts this many blocks into the file
+    #[arg(long, value_name = "BLOCKS", global = true)]
+    pub offset: Option<u32>,
+    /// How a floppy's sectors lie in the file: flat, lsx or dec
+    #[arg(long, value_name = "ORDER", global = true)]
+    sector_order: Option<SectorOrder>,
+    /// Wait this long for a locked image [default: 60]
+    #[arg(long, value_name = "SECONDS", env = "V6FS_LOCK_TIMEOUT", hide_env_values = true, global = true, value_parser = seconds)]
+    lock_timeout: Option<Duration>,
+    /// Keep the undo file of a change under way here, not beside the image
+    #[arg(long, value_name = "DIR", env = "V6FS_UNDO_DIR", hide_env_values = true, global = true)]
+    undo_dir: Option<PathBuf>,
+}
+
+impl Opening {
+    /// For reading `image`, whose name the notices carry.
+    pub fn options(&self, image: &Path) -> OpenOptions {
+        let (mut options, name) = (OpenOptions::new(), show(image));
+        options
+            .offset(self.offset.unwrap_or(0))
+            .on_notice(move |notice| say(format_args!("{name}: {notice}")));
+        if let Some(order) = self.sector_order {
+            options.sector_order(order);
+        }
+        if let Some(timeout) = self.lock_timeout {
+            options.lock_timeout(timeout);
+        }
+        if let Some(directory) = &self.undo_dir {
+            options.undo_dir(directory);
+        }
+        options
+    }
+
+    pub fn read(&self, image: &Path) -> v6fs::Result<Filesystem> {
+        self.options(image).open(image)
+    }
+
+    /// The same, at another offset if there is one.
+    pub fn at_offset(&self, offset: Option<u32>) -> Self {
+        Self { offset: offset.or(self.offset), ..self.clone() }
+    }
+}
+
+/// Whether an image failed to open for writing, and might yet be read.
+pub fn is_write_denied(error: &v6fs::Error) -> bool {
+    use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+    matches!(error.kind(), ErrorKind::Io(error) if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem))
+}
+
+/// How to write an image.
+#[derive(Args)]
+pub struct Writing {
+    /// Write TIME, in seconds or ISO 8601, for every time
+    #[arg(long, value_name = "TIME", global = true)]
+    pub timestamp: Option<Timestamp>,
+    /// Skip fsync: still atomic if the process dies, but not if the power does
+    #[arg(long, global = true)]
+    no_sync: bool,
+}
+
+impl Writing {
+    pub fn options(&self, opening: &Opening, image: &Path) -> OpenOptions {
+        let mut options = opening.options(image);
+        options.write(true).sync(!self.no_sync);
+        options
+    }
+
+    pub fn clock(&self) -> Result<Clock> {
+        if let Some(time) = self.timestamp {
+            return Ok(Clock::Fixed(time));
+        }
+        let Some(epoch) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|it| !it.is_empty()) else {
+            return Ok(Clock::System);
+        };
+        let time = epoch
+            .to_string_lossy()
+            .parse()
+            .map_err(|error| usage(format!("SOURCE_DATE_EPOCH: {error}")))?;
+        Ok(Clock::Capped(time))
+    }
+}
+
+/// What new files are like.
+#[derive(Args)]
+pub struct NewFiles {
+    /// The owner of what comes in [default: 0:0]
+    #[arg(long, value_name = "UID:GID", global = true)]
+    pub owner: Option<Owner>,
+    /// Clear these mode bits, in octal, on the way in
+    #[arg(long, value_name = "MASK", global = true, value_parser = mask)]
+    umask: Option<u16>,
+    /// Store blocks of zeros as holes
+    #[arg(long, global = true)]
+    sparse: bool,
+}
+
+impl NewFiles {
+    pub fn settings(&self, writing: &Writing) -> Result<Settings> {
+        let mut settings = Settings::default();
+        settings.clock = writing.clock()?;
+        settings.owner = self.owner.unwrap_or_default();
+        settings.umask = self.umask.unwrap_or(0);
+        settings.sparse = self.sparse;
+        Ok(settings)
+    }
+
+    pub fn apply(&self, tree: &mut Tree) {
+        if let Some(owner) = self.owner {
+            tree.set_owner(owner);
+        }
+        if let Some(mask) = self.umask {
+            tree.clear_mode_bits(mask);
+        }
+    }
+}
+
+/// Ways past what V6 cannot hold.
+#[derive(Args)]
+pub struct Fitting {
+    /// Follow symbolic links on the host
+    #[arg(short = 'L', long, global = true)]
+    dereference: bool,
+    /// Leave out what V6 cannot hold, with a warning
+    #[arg(long, global = true)]
+    skip_unsupported: bool,
+    /// Cut names to 14 bytes
+    #[arg(long, global = true)]
+    truncate_names: bool,
+}
+
+impl Fitting {
+    /// For reading what is to go into `image`.
+    pub fn host_options(&self, image: &Path) -> HostOptions {
+        let mut options = HostOptions::default();
+        options.follow_symlinks = self.dereference;
+        options.image = Some(image.into());
+        options
+    }
+
+    pub fn fit(&self, tree: &mut Tree) -> v6fs::Result<()> {
+        let mut options = FitOptions::default();
+        (options.skip_unsupported, options.truncate_names) =
+            (self.skip_unsupported, self.truncate_names);
+        tree.fit(options)?;
+        warn_of(tree.take_warnings());
+        Ok(())
+    }
+}
+
+/// A way back from a change.
+#[derive(Args)]
+pub struct Undoing {
+    /// Keep an undo file, with which `v6edit IMAGE undo FILE` restores the earlier bytes
+    #[arg(short = 'z', long = "undo", value_name = "FILE", global = true)]
+    pub undo_file: Option<PathBuf>,
+}
+
+impl Undoing {
+    pub fn commit(&self, fs: &mut Filesystem) -> v6fs::Result<()> {
+        match &self.undo_file {
+            Some(path) => fs.commit_with_undo(path),
+            None => fs.commit(),
+        }
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    Ok(Duration::try_from_secs_f64(text.parse()?)?)
+}
+
+fn mask(text: &str) -> Result<u16, &'static str> {
+    u16::from_str_radix(text, 8)
+        .ok()
+        .filter(|&mask| mask <= 0o7777)
+        .ok_or("not an octal mask such as 022")
+}

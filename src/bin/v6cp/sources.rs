@@ -1,0 +1,122 @@
+//! Reading the sources. Images are let go before the target is locked, so two copies that run in
+//! opposite directions, or one within an image, cannot wait for each other.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use v6fs::{DirEntry, ErrorKind, Filesystem, Walker};
+
+use crate::cli::copy::Sources;
+use crate::cli::operand::InImage;
+use crate::cli::{complain, say, show, usage};
+use crate::{Args, Target};
+
+pub struct Gathered {
+    pub sources: Sources,
+    /// How many have been read.
+    pub count: usize,
+    pub images: Vec<PathBuf>,
+    /// Whether a source is missing altogether. That has been said.
+    pub has_failures: bool,
+    /// Whether part of one could not be read. That has been said too.
+    pub has_damage: bool,
+}
+
+pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result<Gathered> {
+    let (mut on_host, mut in_images, mut images) = (Vec::new(), Vec::new(), BTreeMap::new());
+    for operand in operands {
+        match (InImage::parse(operand), target) {
+            (Some(inside), _) => in_images.push(inside),
+            (None, Target::Image(inside)) => on_host.push((Path::new(operand), &inside.image)),
+            (None, _) => {
+                let source = show(operand.as_ref());
+                return Err(usage(format!(
+                    "neither {source} nor the target is in an image; write IMAGE:/PATH"
+                )));
+            }
+        }
+    }
+    for inside in &in_images {
+        if !images.contains_key(&inside.image) {
+            images.insert(
+                inside.image.clone(),
+                args.opening.at_offset(args.source_offset).read(&inside.image)?,
+            );
+        }
+    }
+    let matches: Vec<_> =
+        in_images.iter().map(|it| (it, images[&it.image].glob(&it.path))).collect();
+    let count =
+        on_host.len() + matches.iter().map(|(_, found)| found.entries.len().max(1)).sum::<usize>();
+    let sources = Sources::new(count, args.recursive, args.parents);
+    let mut gathered = Gathered {
+        sources,
+        count: 0,
+        images: images.keys().cloned().collect(),
+        has_failures: false,
+        has_damage: false,
+    };
+
+    for (source, image) in on_host {
+        let mut options = args.fitting.host_options(image);
+        options.keep_owners = args.preserve;
+        let outcome = gathered.sources.add_host(source, &options);
+        gathered.note(outcome)?;
+    }
+    for (inside, found) in matches {
+        found.errors.iter().for_each(say);
+        gathered.has_failures |= found.entries.is_empty();
+        gathered.has_damage |= !found.errors.is_empty();
+        let fs: &Filesystem = &images[&inside.image];
+        let mut walker = Walker::new(fs);
+        for entry in &found.entries {
+            let outcome =
+                gathered.add_entry(inside, &mut walker, entry, matches!(target, Target::Stream(_)));
+            gathered.note(outcome)?;
+        }
+    }
+    Ok(gathered)
+}
+
+impl Gathered {
+    fn note(&mut self, outcome: Result<()>) -> Result<()> {
+        let is_limit = |it: &v6fs::Error| matches!(it.kind(), ErrorKind::LimitExceeded(_));
+        match outcome {
+            Ok(()) => self.count += 1,
+            Err(error) if error.downcast_ref().is_some_and(is_limit) => return Err(error),
+            Err(error) => {
+                complain(&error);
+                self.has_failures = true;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_entry(
+        &mut self,
+        inside: &InImage,
+        walker: &mut Walker<'_>,
+        entry: &DirEntry,
+        is_stream: bool,
+    ) -> Result<()> {
+        let place = if is_stream {
+            ensure!(
+                entry.metadata().is_file(),
+                "{}: is not a regular file; --tar can carry it",
+                inside.show(entry.path())
+            );
+            // A tree is in the order of its names.
+            format!("{:020}", self.count).into()
+        } else {
+            let last = inside.path.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
+            let dot: &[u8] = if matches!(last, Some(b"." | b"..")) { b"/." } else { b"" };
+            self.sources.place(&[entry.path(), dot].concat(), entry.metadata().is_dir())?
+        };
+        let damage = self.sources.tree.add_image(place, walker, entry)?;
+        damage.iter().for_each(say);
+        self.has_damage |= !damage.is_empty();
+        Ok(())
+    }
+}

@@ -1,0 +1,183 @@
+//! v6diff: compare V6 images, host directories and manifests.
+
+#[path = "../cli/mod.rs"]
+mod cli;
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, BufRead, Read, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, anyhow, bail};
+use clap::{Parser, ValueEnum};
+use cli::operand::{InImage, start_of};
+use cli::options::Opening;
+use cli::{Exits, json, say, show};
+use v6fs::tree::{Aspect, Difference, HostOptions, Tree, is_text};
+use v6fs::{Filesystem, Walker, escape};
+
+// The exit codes of diff(1).
+const DIFFERENT: u8 = 1;
+const TROUBLE: u8 = 2;
+
+/// Where a file that is compared on its own goes in its tree.
+const LONE_FILE: &[u8] = b"/file";
+/// As much as the library takes of a piped image.
+const MAX_PIPED: u64 = 200 << 20;
+
+/// Compare Unix Sixth Edition images, host directories and manifests by content
+///
+/// It exits with 0 if they are the same, 1 if they differ, and 2 on trouble.
+#[derive(Parser)]
+struct Args {
+    /// An IMAGE[:PATH], a host directory, or an mtree file (- for stdin)
+    a: OsString,
+    /// Another
+    b: OsString,
+    /// Leave these out
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    ignore: Vec<Attribute>,
+    /// Compare these even against a host directory
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    also: Vec<Attribute>,
+    /// Print an array of objects, one for each difference
+    #[arg(long)]
+    json: bool,
+    /// The offset of A, where it is not that of B
+    #[arg(long, value_name = "BLOCKS")]
+    source_offset: Option<u32>,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Attribute {
+    Mtime,
+    Owner,
+    Mode,
+    Links,
+}
+
+impl From<Attribute> for Aspect {
+    fn from(attribute: Attribute) -> Self {
+        match attribute {
+            Attribute::Mtime => Self::Mtime,
+            Attribute::Owner => Self::Owner,
+            Attribute::Mode => Self::Mode,
+            Attribute::Links => Self::Links,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Side {
+    tree: Tree,
+    is_host: bool,
+    is_damaged: bool,
+    /// The path of a file in an image that is compared on its own.
+    lone_file: Option<Vec<u8>>,
+}
+
+fn main() -> ExitCode {
+    cli::main(Exits { failure: TROUBLE, usage: TROUBLE }, |args, _| run(&args))
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let openings = [args.opening.at_offset(args.source_offset), args.opening.clone()];
+    let operands = [&args.a, &args.b];
+    // Images go first, because a host file means something else beside a file in an image.
+    let mut sides = [None, None];
+    for at in 0..2 {
+        let read = |inside: InImage| from_image(&openings[at].read(&inside.image)?, &inside.path);
+        sides[at] = InImage::parse(operands[at]).map(read).transpose()?;
+    }
+    let lone_file = sides.iter().flatten().find_map(|side| side.lone_file.clone());
+    let [a, b] = [0, 1].map(|at| {
+        sides[at].take().map_or_else(|| read(operands[at], &openings[at], lone_file.is_some()), Ok)
+    });
+    let (a, b) = (a?, b?);
+    if a.lone_file.is_some() != b.lone_file.is_some() {
+        bail!("cannot compare a file with a directory");
+    }
+
+    let unasked = [Attribute::Mtime, Attribute::Owner].into_iter();
+    let unasked = unasked.filter(|it| (a.is_host || b.is_host) && !args.also.contains(it));
+    let ignored: Vec<_> = args.ignore.iter().copied().chain(unasked).map(Aspect::from).collect();
+    let mut differences = a.tree.compare(&b.tree, &ignored)?;
+    if let Some(path) = lone_file {
+        differences.iter_mut().for_each(|difference| difference.path.clone_from(&path));
+    }
+    // The exit code is the verdict, whether or not anyone reads the list.
+    match write(&differences, args) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ if a.is_damaged || b.is_damaged => Ok(TROUBLE),
+        _ => Ok(if differences.is_empty() { 0 } else { DIFFERENT }),
+    }
+}
+
+/// Reads an operand that has no `:PATH`.
+fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> {
+    let path = Path::new(operand);
+    if path.is_dir() || is_lone_file {
+        let (mut side, mut options) =
+            (Side { is_host: true, ..Side::default() }, HostOptions::default());
+        (options.keep_owners, options.follow_symlinks) = (true, !path.is_dir());
+        side.lone_file = (!path.is_dir()).then(|| LONE_FILE.into());
+        match &side.lone_file {
+            Some(place) => side.tree.add_host(place, path, &options)?,
+            None => side.tree.add_host("/", path.join("."), &options)?,
+        }
+        return Ok(side);
+    }
+    let is_stream = operand == "-"
+        || path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type()));
+    if !is_stream && !is_text(&start_of(path)) {
+        return from_image(&opening.read(path)?, b"/");
+    }
+    let (name, reader) = cli::input(path)?;
+    let mut reader = io::BufReader::new(reader);
+    if is_text(reader.fill_buf().with_context(|| show(path))?) {
+        let mut tree = Tree::from_mtree(&name, reader)?;
+        cli::warn_of(tree.take_warnings());
+        return Ok(Side { tree, ..Side::default() });
+    }
+    let mut bytes = Vec::new();
+    if reader.take(MAX_PIPED + 1).read_to_end(&mut bytes)? as u64 > MAX_PIPED {
+        return Err(anyhow!("over the limit of {} MiB for a piped image", MAX_PIPED >> 20)
+            .context(escape(name)));
+    }
+    from_image(&opening.options(path).open_bytes(bytes).with_context(|| escape(name))?, b"/")
+}
+
+fn from_image(fs: &Filesystem, path: &[u8]) -> Result<Side> {
+    let (mut tree, entry) = (Tree::new(), cli::operand::only_match(fs, path)?);
+    let lone_file = (!entry.metadata().is_dir()).then(|| entry.path().to_vec());
+    let place = if lone_file.is_some() { LONE_FILE } else { b"/" };
+    let damage = tree.add_image(place, &mut Walker::new(fs), &entry)?;
+    damage.iter().for_each(say);
+    Ok(Side { tree, is_host: false, is_damaged: !damage.is_empty(), lone_file })
+}
+
+fn write(differences: &[Difference], args: &Args) -> io::Result<()> {
+    let mut out = cli::stdout();
+    if args.json {
+        let object = |it: &Difference| {
+            let mut object = serde_json::json!({"path": escape(&it.path), "what": it.aspect.to_string(), "a": it.old, "b": it.new});
+            json::add(&mut object, "diff", it.patch.as_deref());
+            object
+        };
+        write!(out, "[")?;
+        for (at, difference) in differences.iter().enumerate() {
+            write!(out, "{}{}", if at > 0 { ",\n" } else { "" }, object(difference))?;
+        }
+        writeln!(out, "]")?;
+        return out.flush();
+    }
+    for difference in differences {
+        writeln!(out, "{difference}")?;
+        if let Some(patch) = difference.patch.as_ref().filter(|_| !cli::is_quiet()) {
+            write!(out, "--- a{0}\n+++ b{0}\n{patch}", escape(&difference.path))?;
+        }
+    }
+    out.flush()
+}

@@ -1,0 +1,253 @@
+//! v6fsck: check and repair V6 images.
+
+#[path = "../cli/mod.rs"]
+mod cli;
+mod report;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+use cli::options::{Opening, Undoing, Writing, is_write_denied};
+use cli::{Exits, say, show, usage};
+use v6fs::check::{CheckOptions, Policy, Problem, Rebuild, Report};
+use v6fs::{Dialect, Filesystem, Notice};
+
+// The exit codes of fsck(8), which are summed.
+const REPAIRED: u8 = 1;
+const PROBLEMS_REMAIN: u8 = 4;
+const FAILED: u8 = 8;
+const USAGE: u8 = 16;
+const CANCELLED: u8 = 32;
+
+/// Check and repair Unix Sixth Edition filesystem images
+///
+/// Without a mode it asks on a terminal, and otherwise only checks. It exits with the sum of
+/// 1 repaired, 4 problems remain, 8 could not check, 16 usage, 32 cancelled.
+#[derive(Parser)]
+#[command(args_override_self = true)]
+struct Args {
+    /// The images to check
+    #[arg(required = true, value_name = "IMAGE")]
+    images: Vec<PathBuf>,
+    /// Only check; write nothing
+    #[arg(short, group = "mode", conflicts_with_all = ["output", "undo_file"])]
+    no: bool,
+    /// Repair, unless some repair could lose data
+    #[arg(short, visible_short_alias = 'a', group = "mode")]
+    preen: bool,
+    /// Repair everything
+    #[arg(short, group = "mode")]
+    yes: bool,
+    /// Accepted for fsck(8)'s sake; every check is a full one
+    #[arg(short)]
+    force: bool,
+    /// Repair a copy in this new file, and leave IMAGE alone
+    #[arg(short, long, value_name = "FILE", conflicts_with = "undo_file")]
+    output: Option<PathBuf>,
+    /// Work out a lost superblock from the inodes
+    #[arg(long)]
+    rebuild_superblock: bool,
+    /// The filesystem's size, in place of the one worked out
+    #[arg(long, value_name = "N", requires = "rebuild_superblock")]
+    blocks: Option<u32>,
+    /// The number of inodes, in place of the one worked out
+    #[arg(long, value_name = "N", requires = "rebuild_superblock")]
+    inodes: Option<u32>,
+    /// Give directories that lack a time that of their newest entry
+    #[arg(long)]
+    times: bool,
+    /// Print one JSON object for each image
+    #[arg(long)]
+    json: bool,
+    /// List every problem, in place of folding like ones
+    #[arg(short, long)]
+    verbose: bool,
+    #[command(flatten)]
+    undoing: Undoing,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Check,
+    Preen,
+    Yes,
+    Ask,
+}
+
+fn main() -> ExitCode {
+    cli::main(Exits { failure: FAILED, usage: USAGE }, |args, _| run(&args))
+}
+
+fn run(args: &Args) -> Result<u8> {
+    if args.images.len() > 1 && (args.output.is_some() || args.undoing.undo_file.is_some()) {
+        return Err(usage("-o and -z are for one image"));
+    }
+    args.writing.clock()?;
+    let mode = match args {
+        Args { no: true, .. } => Mode::Check,
+        Args { preen: true, .. } => Mode::Preen,
+        Args { yes: true, .. } => Mode::Yes,
+        Args { json: false, .. } if io::stdin().is_terminal() && io::stdout().is_terminal() => {
+            Mode::Ask
+        }
+        // A copy is at no risk, and is asked for to be repaired.
+        Args { output: Some(_), .. } => Mode::Yes,
+        _ => Mode::Check,
+    };
+    // A commit that this cuts short is rolled back by the next tool.
+    signal_hook::flag::register_conditional_shutdown(
+        signal_hook::consts::SIGINT,
+        CANCELLED.into(),
+        Arc::new(true.into()),
+    )?;
+    let mut code = 0;
+    for image in &args.images {
+        let mut run = Run { args, image, mode, code: 0 };
+        let outcome = run.check();
+        code |= run.code | outcome.as_ref().map_or(FAILED, |_| 0);
+        if let Err(error) = &outcome {
+            cli::complain(error);
+        }
+        // The exit code is the verdict, whether or not anyone reads the report.
+        match report::write(image, &outcome, args, run.mode == Mode::Preen) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                cli::complain(&error.into());
+                code |= FAILED;
+            }
+            _ if code & CANCELLED != 0 => break,
+            _ => {}
+        }
+    }
+    Ok(code)
+}
+
+/// The check of one image.
+struct Run<'a> {
+    args: &'a Args,
+    image: &'a Path,
+    mode: Mode,
+    code: u8,
+}
+
+impl Run<'_> {
+    fn check(&mut self) -> Result<Report> {
+        let args = self.args;
+        if let Some(output) = &args.output {
+            ensure!(!output.exists(), "{}: already exists; -o makes a new file", show(output));
+        }
+        let (mut fs, mut refusal) =
+            match self.open(self.mode != Mode::Check && args.output.is_none()) {
+                Err(error) if is_write_denied(&error) => (self.open(false)?, Some(error)),
+                opened => (opened?, None),
+            };
+        fs.settings().clock = args.writing.clock()?;
+        if self.mode != Mode::Check && (args.output.is_none() || fs.dialect() == Dialect::Epfl) {
+            refusal = refusal.or(fs.require_writable().err());
+        }
+        if refusal.is_some() {
+            self.mode = Mode::Check;
+        }
+
+        let report = self.repair(&mut fs)?;
+        if self.mode != Mode::Check && self.code & CANCELLED == 0 {
+            match &args.output {
+                Some(output) => fs.save_as(output)?,
+                None => args.undoing.commit(&mut fs)?,
+            }
+        }
+        for problem in &report.problems {
+            self.code |= if problem.repaired { REPAIRED } else { PROBLEMS_REMAIN };
+        }
+        if let Some(refusal) = refusal.filter(|_| !report.is_clean() || args.output.is_some()) {
+            let mend = if fs.dialect() == Dialect::Epfl { "" } else { "; -o FILE repairs a copy" };
+            say(format_args!("{refusal}{mend}"));
+            self.code |= FAILED;
+        }
+        Ok(report)
+    }
+
+    fn open(&mut self, write: bool) -> v6fs::Result<Filesystem> {
+        let (args, name, was_rolled_back) =
+            (self.args, show(self.image), Arc::new(AtomicBool::new(false)));
+        let mut options = args.writing.options(&args.opening, self.image);
+        let flag = was_rolled_back.clone();
+        options.write(write).on_notice(move |notice| {
+            flag.fetch_or(matches!(notice, Notice::RolledBack(_)), Ordering::Relaxed);
+            say(format_args!("{name}: {notice}"));
+        });
+        let mut rebuild = Rebuild::default();
+        (rebuild.blocks, rebuild.inodes) = (args.blocks, args.inodes);
+        let fs = if args.rebuild_superblock {
+            options.open_rebuilding(self.image, rebuild)
+        } else {
+            options.open(self.image)
+        };
+        self.code |= if was_rolled_back.load(Ordering::Relaxed) { REPAIRED } else { 0 };
+        fs
+    }
+
+    fn repair(&mut self, fs: &mut Filesystem) -> v6fs::Result<Report> {
+        let mut options = CheckOptions::default();
+        options.times = self.args.times;
+        let mut answer = Answer::Yes;
+        let mut ask = |problems: &[Problem]| {
+            if answer != Answer::All {
+                answer = ask(problems, self.args.verbose).unwrap_or(Answer::Quit);
+            }
+            matches!(answer, Answer::Yes | Answer::All)
+        };
+        let policy = match self.mode {
+            Mode::Check => Policy::Nothing,
+            Mode::Preen => Policy::Safe,
+            Mode::Yes => Policy::All,
+            Mode::Ask => Policy::Ask(&mut ask),
+        };
+        let mut report = fs.repair(policy, options)?;
+        if answer == Answer::Quit {
+            say("cancelled; nothing was written");
+            report.problems.iter_mut().for_each(|problem| problem.repaired = false);
+            self.code |= CANCELLED;
+        }
+        Ok(report)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Answer {
+    Yes,
+    No,
+    All,
+    Quit,
+}
+
+fn ask(problems: &[Problem], verbose: bool) -> io::Result<Answer> {
+    let mut out = io::stdout().lock();
+    report::write_problems(&mut out, "", problems, verbose)?;
+    loop {
+        write!(
+            out,
+            "Repair {}? [y]es, [n]o, [a]ll, [q]uit: ",
+            if problems.len() == 1 { "this" } else { "these" }
+        )?;
+        out.flush()?;
+        let mut line = String::new();
+        io::stdin().read_line(&mut line)?;
+        match line.trim().to_lowercase().as_str() {
+            _ if line.is_empty() => return Ok(Answer::Quit),
+            "y" | "yes" => return Ok(Answer::Yes),
+            "n" | "no" => return Ok(Answer::No),
+            "a" | "all" => return Ok(Answer::All),
+            "q" | "quit" => return Ok(Answer::Quit),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! A check's outcome, in words or as JSON.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde_json::{Value, json};
+use v6fs::check::{Problem, Report};
+use v6fs::escape;
+
+use crate::Args;
+use crate::cli::{self, counted, json, show};
+
+/// More problems of one code than this are folded.
+const PROBLEMS_SHOWN: usize = 5;
+const HURT_FILES_SHOWN: usize = 200;
+
+pub fn write(
+    image: &Path,
+    outcome: &anyhow::Result<Report>,
+    args: &Args,
+    is_preening: bool,
+) -> io::Result<()> {
+    let (mut out, name) = (cli::stdout(), show(image));
+    match outcome {
+        Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report))?,
+        Ok(report) => write_words(&mut out, &name, report, args.verbose, is_preening)?,
+        Err(error) if args.json => {
+            let object = json!({"image": name, "problems": [], "counts": null, "error": format!("{error:#}")});
+            json::write_line(&mut out, &object)?;
+        }
+        Err(_) => {}
+    }
+    out.flush()
+}
+
+fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
+    let problem = |problem: &Problem| {
+        let mut object = json!({"code": problem.code.name(), "message": problem.message, "repaired": problem.repaired});
+        json::add(&mut object, "inode", problem.inode.map(|it| it.get()));
+        json::add(&mut object, "block", problem.block.map(|it| it.get()));
+        json::add(&mut object, "path", problem.path.as_ref().map(escape));
+        json::add(&mut object, "remedy", problem.remedy.as_deref());
+        object
+    };
+    json!({
+        "image": image,
+        "problems": problems.iter().map(problem).collect::<Value>(),
+        "counts": {
+            "files": counts.files,
+            "directories": counts.directories,
+            "devices": counts.devices,
+            "used_blocks": counts.used_blocks,
+            "free_blocks": counts.free_blocks,
+        },
+    })
+}
+
+fn subject(problem: &Problem) -> Option<String> {
+    match (&problem.path, problem.inode) {
+        (Some(path), Some(inode)) => Some(format!("{} (inode {inode})", escape(path))),
+        (Some(path), None) => Some(escape(path)),
+        (None, inode) => inode.map(|inode| format!("inode {inode}")),
+    }
+}
+
+pub fn write_problems(
+    out: &mut impl Write,
+    prefix: &str,
+    problems: &[Problem],
+    verbose: bool,
+) -> io::Result<()> {
+    let mut by_code = BTreeMap::<_, Vec<_>>::new();
+    problems.iter().for_each(|problem| by_code.entry(problem.code).or_default().push(problem));
+    for (code, alike) in by_code {
+        let shown =
+            if verbose || alike.len() <= PROBLEMS_SHOWN { alike.len() } else { PROBLEMS_SHOWN - 2 };
+        for problem in &alike[..shown] {
+            let subject = subject(problem).map_or(String::new(), |subject| subject + ": ");
+            let fate = match &problem.remedy {
+                Some(remedy) if problem.repaired => format!("; {remedy}"),
+                Some(_) => String::new(),
+                None => "; no room to mend it".into(),
+            };
+            writeln!(out, "{prefix}{subject}{}{fate} [{code}]", problem.message)?;
+        }
+        if shown < alike.len() {
+            writeln!(
+                out,
+                "{prefix}and {} more like these, {} in all; -v lists them [{code}]",
+                alike.len() - shown,
+                alike.len()
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn write_words(
+    out: &mut impl Write,
+    image: &str,
+    report: &Report,
+    verbose: bool,
+    is_preening: bool,
+) -> io::Result<()> {
+    let Report { problems, counts, .. } = report;
+    write_problems(out, &format!("{image}: "), problems, verbose)?;
+
+    let hurt: BTreeSet<_> =
+        problems.iter().filter(|it| it.code.hurts_file()).filter_map(subject).collect();
+    let shown = if verbose { hurt.len() } else { HURT_FILES_SHOWN };
+    if !hurt.is_empty() {
+        writeln!(out, "{image}: {} may have lost data:", counted(hurt.len(), "file"))?;
+        hurt.iter().take(shown).try_for_each(|file| writeln!(out, "    {file}"))?;
+    }
+    if hurt.len() > shown {
+        writeln!(out, "    and {} more; -v lists them", hurt.len() - shown)?;
+    }
+    if cli::is_quiet() {
+        return Ok(());
+    }
+
+    let left: Vec<_> = problems.iter().filter(|problem| !problem.repaired).collect();
+    let advice = if left.iter().any(|problem| problem.remedy.is_none()) {
+        "there is no room to mend all; see v6fsck(8)"
+    } else if left.iter().all(|problem| problem.code.is_safe()) {
+        "v6fsck -p repairs"
+    } else if is_preening {
+        "nothing was changed, as a repair could lose data; v6fsck -y repairs"
+    } else {
+        "v6fsck -y repairs"
+    };
+    let verdict = match (problems.len() - left.len(), left.len()) {
+        (0, 0) => "clean".into(),
+        (repaired, 0) => format!("{} repaired", counted(repaired, "problem")),
+        (0, left) => format!("{} ({advice})", counted(left, "problem")),
+        (repaired, left) => {
+            format!("{} repaired, {left} left ({advice})", counted(repaired, "problem"))
+        }
+    };
+    writeln!(
+        out,
+        "{image}: {verdict}; {}, {}, {}; {} used, {} free",
+        counted(counts.files, "file"),
+        counted(counts.directories, "directory"),
+        counted(counts.devices, "device"),
+        counted(counts.used_blocks, "block"),
+        counts.free_blocks
+    )
+}

@@ -1,0 +1,261 @@
+//! v6ls: list the files in V6 images.
+
+#[path = "../cli/mod.rs"]
+mod cli;
+mod format;
+
+use std::cmp::Reverse;
+use std::ffi::OsString;
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{ArgAction, Parser};
+use cli::operand::InImage;
+use cli::options::Opening;
+use cli::{Exits, say};
+use v6fs::tree::Tree;
+use v6fs::{DirEntry, Filesystem, Listing, Walker, escape};
+
+/// List the files in Unix Sixth Edition images
+#[derive(Parser)]
+#[command(disable_help_flag = true, args_override_self = true)]
+struct Args {
+    /// Images, or paths in them, in which * ? and [] match
+    #[arg(required = true, value_name = "IMAGE[:PATH]")]
+    operands: Vec<OsString>,
+    /// Show mode, links, owner, size and time (UTC)
+    #[arg(short)]
+    long: bool,
+    /// Show names that start with a dot
+    #[arg(short, long)]
+    all: bool,
+    /// The same, but for . and ..
+    #[arg(short = 'A', long)]
+    almost_all: bool,
+    /// Show inode numbers
+    #[arg(short, long)]
+    inode: bool,
+    /// List subdirectories too
+    #[arg(short = 'R', long)]
+    recursive: bool,
+    /// List directories themselves, and not what they hold
+    #[arg(short, long)]
+    directory: bool,
+    /// Sort by time, newest first
+    #[arg(short = 't', overrides_with = "by_size")]
+    by_time: bool,
+    /// Sort by size, largest first
+    #[arg(short = 'S')]
+    by_size: bool,
+    /// Reverse the order
+    #[arg(short, long)]
+    reverse: bool,
+    /// Show sizes in K and M
+    #[arg(short, long)]
+    human_readable: bool,
+    /// One name a line
+    #[arg(short = '1')]
+    one_a_line: bool,
+    /// Mark directories with / and programs with *
+    #[arg(short = 'F', long)]
+    classify: bool,
+    /// Draw the whole tree
+    #[arg(long, group = "form")]
+    tree: bool,
+    /// Print an array of objects, one for each file
+    #[arg(long, group = "form")]
+    json: bool,
+    /// Print a manifest of the whole tree, with SHA-256 sums
+    #[arg(long, group = "form")]
+    mtree: bool,
+    #[command(flatten)]
+    opening: Opening,
+    /// Print help
+    #[arg(long, action = ArgAction::Help)]
+    help: Option<bool>,
+}
+
+struct Lister<'a, W> {
+    args: &'a Args,
+    out: W,
+    /// Whether anything has been printed, so that the next thing needs a separator.
+    has_begun: bool,
+    has_failed: bool,
+}
+
+fn main() -> ExitCode {
+    cli::main(Exits::USUAL, |args, _| run(&args))
+}
+
+fn run(args: &Args) -> Result<u8> {
+    let operands: Vec<_> = args.operands.iter().map(|operand| InImage::or_whole(operand)).collect();
+    if args.mtree && operands.len() > 1 {
+        return Err(cli::usage("a manifest is of one image or directory"));
+    }
+    let mut lister = Lister { args, out: cli::stdout(), has_begun: false, has_failed: false };
+    let groups: Vec<_> = operands.chunk_by(|one, next| one.image == next.image).collect();
+    for group in &groups {
+        let prefix = if groups.len() > 1 { group[0].show(b"") } else { String::new() };
+        match args.opening.read(&group[0].image) {
+            Ok(fs) => lister.list_image(&fs, group, &prefix)?,
+            Err(error) => lister.report(&[error]),
+        }
+    }
+    if args.json {
+        writeln!(lister.out, "{}]", if lister.has_begun { "\n" } else { "[" })?;
+    }
+    lister.out.flush()?;
+    Ok(lister.has_failed.into())
+}
+
+fn is_dots(entry: &DirEntry) -> bool {
+    matches!(entry.name(), b"." | b"..")
+}
+
+impl<W: Write> Lister<'_, W> {
+    fn report(&mut self, errors: &[v6fs::Error]) {
+        errors.iter().for_each(say);
+        self.has_failed |= !errors.is_empty();
+    }
+
+    fn sorted(&mut self, Listing { mut entries, errors, .. }: Listing) -> Vec<DirEntry> {
+        self.report(&errors);
+        let rank = |entry: &DirEntry| match entry.metadata() {
+            it if self.args.by_time => Reverse(it.modified().seconds().into()),
+            it if self.args.by_size => Reverse(it.size()),
+            _ => Reverse(0),
+        };
+        entries.sort_unstable_by(|one, other| {
+            (rank(one), one.path()).cmp(&(rank(other), other.path()))
+        });
+        if self.args.reverse {
+            entries.reverse();
+        }
+        entries
+    }
+
+    fn entries_of(&mut self, walker: &mut Walker<'_>, directory: &DirEntry) -> Vec<DirEntry> {
+        let mut listing = walker.list(directory);
+        let shows_hidden = self.args.all || self.args.almost_all || self.args.json;
+        listing.entries.retain(|entry| shows_hidden || !entry.name().starts_with(b"."));
+        self.sorted(listing)
+    }
+
+    /// `prefix` goes before paths, to tell images apart.
+    fn list_image(&mut self, fs: &Filesystem, operands: &[InImage], prefix: &str) -> Result<()> {
+        let args = self.args;
+        let matches: Vec<_> =
+            operands.iter().map(|operand| self.sorted(fs.glob(&operand.path))).collect();
+        if args.mtree {
+            return self.write_manifest(fs, &matches[0]);
+        }
+        let is_opened = |entry: &&DirEntry| entry.metadata().is_dir() && !args.directory;
+        let mut named = Listing::default();
+        named.entries.extend(matches.iter().flatten().filter(|entry| !is_opened(entry)).cloned());
+        let named = self.sorted(named);
+        self.write_entries(&named, &|entry| format!("{prefix}{}", escape(entry.path())))?;
+
+        let has_headings =
+            args.recursive || !prefix.is_empty() || operands.len() > 1 || matches[0].len() > 1;
+        for matches in &matches {
+            let mut walker = Walker::new(fs).with_dots(args.all && !args.json && !args.tree);
+            for top in matches.iter().filter(is_opened) {
+                match args.tree {
+                    true => self.draw_tree(&mut walker, top, prefix)?,
+                    false => {
+                        self.list_directory(&mut walker, top, has_headings.then_some(prefix))?
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn list_directory(
+        &mut self,
+        walker: &mut Walker<'_>,
+        top: &DirEntry,
+        heading: Option<&str>,
+    ) -> Result<()> {
+        let (args, mut waiting) = (self.args, vec![top.clone()]);
+        while let Some(directory) = waiting.pop() {
+            let entries = self.entries_of(walker, &directory);
+            if let Some(prefix) = heading.filter(|_| !args.json) {
+                let gap = if std::mem::replace(&mut self.has_begun, true) { "\n" } else { "" };
+                writeln!(self.out, "{gap}{prefix}{}:", escape(directory.path()))?;
+            }
+            if args.long && !args.json {
+                let blocks: u64 =
+                    entries.iter().map(|entry| entry.metadata().size().div_ceil(512)).sum();
+                writeln!(self.out, "total {blocks}")?;
+            }
+            self.write_entries(&entries, &|entry| escape(entry.name()))?;
+            let is_opened =
+                |entry: &DirEntry| args.recursive && entry.metadata().is_dir() && !is_dots(entry);
+            waiting.extend(entries.into_iter().rev().filter(is_opened));
+        }
+        Ok(())
+    }
+
+    fn write_entries(
+        &mut self,
+        entries: &[DirEntry],
+        name: &dyn Fn(&DirEntry) -> String,
+    ) -> Result<()> {
+        if !self.args.json {
+            self.has_begun |= !entries.is_empty();
+            return Ok(format::write_entries(&mut self.out, entries, name, self.args)?);
+        }
+        for entry in entries {
+            let separator = if std::mem::replace(&mut self.has_begun, true) { ',' } else { '[' };
+            write!(
+                self.out,
+                "{separator}\n{}",
+                cli::json::file(Some(entry.path()), entry.metadata())
+            )?;
+        }
+        Ok(())
+    }
+
+    fn draw_tree(&mut self, walker: &mut Walker<'_>, top: &DirEntry, prefix: &str) -> Result<()> {
+        writeln!(self.out, "{prefix}{}", escape(top.path()))?;
+        let mut levels = vec![self.entries_of(walker, top).into_iter()];
+        while let Some(level) = levels.last_mut() {
+            let Some(entry) = level.next() else {
+                levels.pop();
+                continue;
+            };
+            for (depth, level) in (1..).zip(&levels) {
+                let strokes = if depth == levels.len() {
+                    ["├── ", "└── "]
+                } else {
+                    ["│   ", "    "]
+                };
+                self.out.write_all(strokes[usize::from(level.len() == 0)].as_bytes())?;
+            }
+            writeln!(self.out, "{}", format::tree_label(&entry, self.args))?;
+            if entry.metadata().is_dir() {
+                levels.push(self.entries_of(walker, &entry).into_iter());
+            }
+        }
+        Ok(())
+    }
+
+    fn write_manifest(&mut self, fs: &Filesystem, matches: &[DirEntry]) -> Result<()> {
+        let (mut tree, mut walker) = (Tree::new(), Walker::new(fs));
+        for entry in matches {
+            let place = match matches {
+                [only] if only.metadata().is_dir() => b"/",
+                [only] => only.name(),
+                _ => entry.path(),
+            };
+            let damage = tree.add_image(place, &mut walker, entry)?;
+            self.report(&damage);
+        }
+        if !matches.is_empty() {
+            tree.write_mtree(&mut self.out)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Starting the process that serves a mount, and serving it.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use v6fs::Filesystem;
+use v6fs::mount::{Mount, why_read_only};
+
+use crate::cli::options::is_write_denied;
+use crate::cli::{say, show};
+use crate::{Args, MountOption};
+
+/// Set for the copy of this program that stays behind.
+const IS_DAEMON: &str = "V6MOUNT_DAEMON";
+const READY: &[u8] = b"ready";
+
+pub fn run(args: &Args) -> Result<u8> {
+    let is_daemon = std::env::var_os(IS_DAEMON).is_some();
+    if args.foreground || is_daemon { serve(args, is_daemon).map(|()| 0) } else { start_daemon() }
+}
+
+/// Returns once the daemon has mounted, or has said on our stderr why it could not.
+fn start_daemon() -> Result<u8> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg0("v6mount").args(std::env::args_os().skip(1)).env(IS_DAEMON, "1");
+    let mut daemon =
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().context("cannot start")?;
+    let mut answer = Vec::new();
+    daemon.stdout.take().context("cannot start")?.read_to_end(&mut answer)?;
+    if answer == READY {
+        return Ok(0);
+    }
+    Ok(daemon.wait()?.code().map_or(1, |code| code as u8))
+}
+
+fn serve(args: &Args, is_daemon: bool) -> Result<()> {
+    let directory = args.dir.canonicalize().with_context(|| show(&args.dir))?;
+    // The undo file goes beside the image, and we would wait for ourselves to write it.
+    let hides_image = args.image.canonicalize().is_ok_and(|image| image.starts_with(&directory));
+    ensure!(!hides_image, "{}: holds the image, which the mount would hide", show(&args.dir));
+    let fs = open(args)?;
+    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let mount = Mount::new(fs, directory)?;
+    let stopper = mount.stopper();
+    std::thread::spawn(move || signals.forever().for_each(|_| stopper.stop()));
+    if is_daemon {
+        detach()?;
+    }
+    Ok(mount.run(|error| say(format_args!("{error}; will try again")))?)
+}
+
+fn open(args: &Args) -> Result<Filesystem> {
+    let last_access =
+        args.options.iter().rfind(|option| matches!(option, MountOption::Ro | MountOption::Rw));
+    if last_access != Some(&MountOption::Ro) {
+        let why = match args.writing.options(&args.opening, &args.image).open(&args.image) {
+            Err(error) if is_write_denied(&error) => error,
+            opened => {
+                let mut fs = opened?;
+                *fs.settings() = args.new_files.settings(&args.writing)?;
+                let Some(why) = why_read_only(&mut fs) else { return Ok(fs) };
+                why
+            }
+        };
+        say(format_args!("{why}; mounting read-only"));
+    }
+    // Opened anew, so that other readers are not shut out.
+    Ok(args.opening.read(&args.image)?)
+}
+
+/// Lets go of the terminal, the working directory, and whoever waits on our output.
+fn detach() -> Result<()> {
+    rustix::process::setsid()?;
+    std::env::set_current_dir("/")?;
+    let null = File::options().write(true).open("/dev/null")?;
+    rustix::stdio::dup2_stderr(&null)?;
+    let mut out = std::io::stdout();
+    out.write_all(READY).and_then(|()| out.flush())?;
+    Ok(rustix::stdio::dup2_stdout(&null)?)
+}

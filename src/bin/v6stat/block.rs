@@ -1,0 +1,73 @@
+//! One block: who owns it, as what, and its bytes.
+
+use anyhow::Result;
+use serde_json::json;
+use v6fs::inspect::{BlockUse, Pointer};
+use v6fs::{BlockNo, Filesystem, InodeNo, escape};
+
+use crate::index::LEVELS;
+use crate::map::kind_of;
+use crate::{View, paths_of};
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn owner(found: BlockUse) -> Option<(InodeNo, Pointer)> {
+    match found {
+        BlockUse::File(inode, at) | BlockUse::Directory(inode, at) | BlockUse::Index(inode, at) => {
+            Some((inode, at))
+        }
+        _ => None,
+    }
+}
+
+pub fn view(fs: &Filesystem, block: BlockNo) -> Result<View> {
+    let (bytes, uses) = (fs.read_block(block)?, fs.block_uses(block)?);
+    let mut view = View::new(json!({"block": block.get(), "kind": kind_of(uses[0]).name}));
+    view.row("block", block);
+    let owners: Vec<_> = uses.iter().filter_map(|&found| owner(found).map(|it| it.0)).collect();
+    let (mut paths, mut objects) = (paths_of(fs, &owners).into_iter(), Vec::new());
+    for &found in &uses {
+        let (mut object, mut words) =
+            (json!({"kind": kind_of(found).name}), kind_of(found).label.to_owned());
+        if let Some((inode, Pointer { depth, logical, .. })) = owner(found) {
+            let path = paths.next().flatten().map(escape);
+            words += &match depth {
+                0 => format!(", logical block {logical}"),
+                _ => format!(", {}, from logical block {logical}", LEVELS[usize::from(depth)]),
+            };
+            words += &format!(" of inode {inode} ({})", path.as_deref().unwrap_or("no name"));
+            object = json!({"kind": object["kind"], "inode": inode.get(), "path": path, "depth": depth, "logical": logical});
+        } else if let BlockUse::Inodes(first, last) = found {
+            words += &format!(", inodes {first} to {last}");
+            (object["first_inode"], object["last_inode"]) = (first.get().into(), last.get().into());
+        }
+        view.row("use", words);
+        objects.push(object);
+    }
+    (view.json["uses"], view.json["hex"]) = (objects.into(), hex(&bytes).into());
+    view.text += &dump(&bytes);
+    Ok(view)
+}
+
+/// As `hexdump -C` shows it.
+fn dump(bytes: &[u8]) -> String {
+    let (mut text, mut offset) = (String::new(), 0);
+    let lines: Vec<_> = bytes.chunks(16).collect();
+    for alike in lines.chunk_by(|one, next| one == next) {
+        let numbers: Vec<_> = alike[0].iter().map(|byte| hex(&[*byte])).collect();
+        let letters: String = alike[0]
+            .iter()
+            .map(|&it| if it.is_ascii_graphic() || it == b' ' { it.into() } else { '.' })
+            .collect();
+        text += &format!(
+            "{offset:04x}  {}  {}  |{letters}|\n",
+            numbers[..8].join(" "),
+            numbers[8..].join(" ")
+        );
+        text += if alike.len() > 1 { "*\n" } else { "" };
+        offset += 16 * alike.len();
+    }
+    text
+}

@@ -1,0 +1,169 @@
+//! A picture of the disk by kind of block.
+
+use std::io::{self, IsTerminal, Write};
+
+use serde_json::{Value, json};
+use v6fs::inspect::BlockUse;
+
+use crate::View;
+
+const COLUMNS: usize = 64;
+const MOST_ROWS: usize = 32;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Kind {
+    /// In JSON.
+    pub name: &'static str,
+    pub label: &'static str,
+    letter: char,
+    /// Of the terminal's 256.
+    shade: u8,
+    colour: &'static str,
+}
+
+const fn kind(
+    name: &'static str,
+    label: &'static str,
+    letter: char,
+    shade: u8,
+    colour: &'static str,
+) -> Kind {
+    Kind { name, label, letter, shade, colour }
+}
+
+/// Where a cell stands for several blocks it shows the commonest kind, but the first three always.
+const KINDS: [Kind; 11] = [
+    kind("missing", "missing", '?', 196, "#d7191c"),
+    kind("superblock", "superblock", 'S', 201, "#cc2f9a"),
+    kind("boot", "boot block", 'B', 244, "#222222"),
+    kind("inodes", "inode table", 'I', 141, "#8a6bd1"),
+    kind("directory", "directory", 'D', 214, "#e69f00"),
+    kind("indirect", "indirect block", '+', 42, "#009e73"),
+    kind("file", "file data", '#', 39, "#56b4e9"),
+    kind("free-chain", "free chain", ':', 248, "#a3a3a3"),
+    kind("free", "free", '.', 240, "#e8e8e8"),
+    kind("dialect", "log or bitmap", 'L', 130, "#8c510a"),
+    kind("outside", "outside the filesystem", ' ', 0, "#ffffff"),
+];
+const ALWAYS_SHOWN: usize = 3;
+
+pub fn kind_of(found: BlockUse) -> Kind {
+    KINDS[match found {
+        BlockUse::Missing => 0,
+        BlockUse::Superblock => 1,
+        BlockUse::Boot => 2,
+        BlockUse::Inodes(..) => 3,
+        BlockUse::Directory(..) => 4,
+        BlockUse::Index(..) => 5,
+        BlockUse::File(..) => 6,
+        BlockUse::FreeChain => 7,
+        BlockUse::Free => 8,
+        BlockUse::Dialect => 9,
+        _ => 10,
+    }]
+}
+
+fn count(kind: Kind, blocks: &[BlockUse]) -> usize {
+    blocks.iter().filter(|&&found| kind_of(found) == kind).count()
+}
+
+fn legend(blocks: &[BlockUse]) -> Vec<(Kind, usize)> {
+    KINDS
+        .into_iter()
+        .map(|kind| (kind, count(kind, blocks)))
+        .filter(|(_, count)| *count > 0)
+        .collect()
+}
+
+/// The kind, first block and length of each run.
+fn runs(blocks: &[BlockUse]) -> impl Iterator<Item = (Kind, usize, usize)> {
+    blocks.chunk_by(|one, next| kind_of(*one) == kind_of(*next)).scan(0, |next, run| {
+        *next += run.len();
+        Some((kind_of(run[0]), *next - run.len(), run.len()))
+    })
+}
+
+pub fn view(blocks: &[BlockUse]) -> View {
+    let run = |(kind, first, count): (Kind, _, _)| json!({"kind": kind.name, "first": first, "count": count});
+    let mut view = View::new(
+        json!({"blocks": blocks.len(), "runs": runs(blocks).map(run).collect::<Value>()}),
+    );
+    let has_colour =
+        io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
+    let paint = |kind: Kind| match has_colour {
+        true => format!("\x1b[38;5;{}m{}\x1b[0m", kind.shade, kind.letter),
+        false => kind.letter.to_string(),
+    };
+    let per_cell = blocks.len().div_ceil(COLUMNS * MOST_ROWS).next_power_of_two();
+    for (row, blocks) in blocks.chunks(COLUMNS * per_cell).enumerate() {
+        let cells = blocks.chunks(per_cell).filter_map(|cell| {
+            let rare = KINDS[..ALWAYS_SHOWN].iter().find(|&&kind| count(kind, cell) > 0);
+            rare.or_else(|| KINDS.iter().rev().max_by_key(|&&kind| count(kind, cell)))
+        });
+        view.text += &format!(
+            "{:>5} {}\n",
+            row * COLUMNS * per_cell,
+            cells.map(|&kind| paint(kind)).collect::<String>()
+        );
+    }
+    view.text += &format!("\nEach mark is {}.\n", crate::cli::counted(per_cell, "block"));
+    for (kind, count) in legend(blocks) {
+        view.text += &format!("{count:>5} {} {}\n", paint(kind), kind.label);
+    }
+    view
+}
+
+/// No byte of the image goes into it, only numbers.
+pub fn write_svg(out: &mut dyn Write, blocks: &[BlockUse]) -> io::Result<()> {
+    const GRID: usize = 768;
+    const LEFT: usize = 48;
+    const MARGIN: usize = 12;
+    const LEGEND_ROW: usize = 20;
+    const LEGEND_COLUMNS: usize = 4;
+    let columns = [32, 64, 128, 256]
+        .into_iter()
+        .find(|columns| blocks.len() <= columns * columns / 2)
+        .unwrap_or(256);
+    let (cell, legend) = (GRID / columns, legend(blocks));
+    let legend_top = 2 * MARGIN + blocks.len().div_ceil(columns) * cell;
+    let (width, height) = (
+        LEFT + GRID + MARGIN,
+        legend_top + legend.len().div_ceil(LEGEND_COLUMNS) * LEGEND_ROW + MARGIN / 2,
+    );
+    writeln!(
+        out,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">"#
+    )?;
+    writeln!(out, "<title>The {} blocks of a V6 filesystem, by kind</title>", blocks.len())?;
+    writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
+    for (row, blocks) in blocks.chunks(columns).enumerate() {
+        let y = MARGIN + row * cell;
+        if row % (48 / cell) == 0 {
+            writeln!(
+                out,
+                r#"<text x="{}" y="{}" text-anchor="end">{}</text>"#,
+                LEFT - 6,
+                y + cell / 2 + 4,
+                row * columns
+            )?;
+        }
+        for (kind, first, count) in runs(blocks) {
+            let (x, width, height) =
+                (LEFT + first * cell, count * cell, cell - usize::from(cell > 3));
+            writeln!(
+                out,
+                r#"<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{}"/>"#,
+                kind.colour
+            )?;
+        }
+    }
+    for (at, (kind, count)) in legend.into_iter().enumerate() {
+        let (x, y) = (
+            LEFT + at % LEGEND_COLUMNS * GRID / LEGEND_COLUMNS,
+            legend_top + at / LEGEND_COLUMNS * LEGEND_ROW,
+        );
+        writeln!(out, r#"<rect x="{x}" y="{y}" width="12" height="12" fill="{}"/>"#, kind.colour)?;
+        writeln!(out, r#"<text x="{}" y="{}">{} ({count})</text>"#, x + 18, y + 10, kind.label)?;
+    }
+    writeln!(out, "</svg>")
+}
