@@ -64,6 +64,9 @@ pub mod inspect;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod mount;
 
+#[cfg(test)]
+mod crash_tests;
+
 pub use base::{
     BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape, escape_text,
 };

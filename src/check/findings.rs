@@ -30,6 +30,7 @@ impl Code {
             message,
             remedy,
             repaired: false,
+            count: 1,
             inode: None,
             block: None,
             path: None,
@@ -104,7 +105,9 @@ impl Findings {
         for (code, (count, can_mend)) in std::mem::take(&mut self.tally) {
             if let Some(more @ 1..) = count.checked_sub(NOTED_PER_CODE) {
                 let message = format!("{} of this kind", counted(more, "more problem"));
-                self.noted.push(code.finding(message, "mended them alike").if_room(can_mend));
+                let mut rest = code.finding(message, "mended them alike").if_room(can_mend);
+                rest.problem.count = more;
+                self.noted.push(rest);
             }
         }
         self.noted.len()

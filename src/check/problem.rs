@@ -16,6 +16,8 @@ pub struct Problem {
     pub remedy: Option<String>,
     /// Whether that has been done.
     pub repaired: bool,
+    /// 1, but for a last problem that stands for all of its kind past the first 10,000.
+    pub count: usize,
     /// The inode concerned.
     pub inode: Option<InodeNo>,
     /// The block concerned.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::Code;
 use super::findings::Finding;
 use super::survey::Survey;
-use crate::base::{BlockNo, Context, ErrorKind, Result, escape_path, invalid};
-use crate::dialect::{Variant, cs111, identify, refuse};
+use crate::base::{BlockNo, Context, Error, ErrorKind, Result, escape_path, invalid};
+use crate::dialect::{Location, Variant, cs111, identify, refuse};
 use crate::disk::{Disk, Medium};
 use crate::fs::{Filesystem, OpenOptions};
 use crate::layout::{Geometry, INODES_PER_BLOCK, Superblock};
@@ -62,14 +62,15 @@ impl OpenOptions {
                     ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)
                 ) =>
             {
-                (self.reading_with_directories(&medium)?, None)
+                (self.reading_with_inodes(&medium)?, None)
             }
             Err(error) => return Err(error),
         };
 
-        let survey = Survey::of(&disk)?.ok_or_else(no_directory)?;
+        let survey = Survey::of(&disk)?.ok_or_else(no_inodes)?;
         let table_blocks = table_blocks.or(stored.map(Geometry::table_blocks));
-        let table_blocks = table_blocks.unwrap_or(survey.table_end - Geometry::TABLE_START);
+        let table_blocks =
+            table_blocks.unwrap_or(survey.likely_table_end()? - Geometry::TABLE_START);
         let blocks = rebuild.blocks.or(stored.map(Geometry::blocks));
         let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
         let fits = disk.capacity()?.is_none_or(|capacity| blocks <= capacity);
@@ -82,7 +83,7 @@ impl OpenOptions {
         })?;
 
         let mut superblock = Superblock(disk.read(BlockNo::SUPER)?);
-        superblock.reset(geometry, survey.newest);
+        superblock.reset(geometry, survey.newest_time());
         if cs111::is_header(&disk, blocks)? {
             cs111::mark(&mut superblock);
         }
@@ -94,26 +95,26 @@ impl OpenOptions {
         Ok(fs)
     }
 
-    fn reading_with_directories(&self, medium: &Arc<Medium>) -> Result<Disk> {
+    fn reading_with_inodes(&self, medium: &Arc<Medium>) -> Result<Disk> {
         if medium.len() == 0 || identify(medium, self.location)?.is_some() {
             return Err(refuse(medium, self.location)?);
         }
-        let mut sensible = Vec::new();
+        // A floppy shows its inodes in any order, but its directories only in the right one.
+        let (mut with_directories, mut with_files) = (Vec::new(), Vec::new());
         for disk in self.location.readings(medium) {
-            if Survey::of(&disk)?.is_some() {
-                sensible.push(disk);
+            match Survey::of(&disk)?.map(|survey| survey.has_directories()) {
+                Some(true) => with_directories.push(disk),
+                Some(false) => with_files.push(disk),
+                None => {}
             }
         }
-        if sensible.is_empty() {
-            Err(no_directory())
-        } else {
-            crate::dialect::Location::only(sensible)
-        }
+        let sensible = [with_directories, with_files].into_iter().find(|it| !it.is_empty());
+        Location::only(sensible.ok_or_else(no_inodes)?)
     }
 }
 
-fn no_directory() -> crate::base::Error {
-    ErrorKind::NotV6("it has no directory from which to work out a superblock".into()).into()
+fn no_inodes() -> Error {
+    ErrorKind::NotV6("it has no inodes from which to work out a superblock".into()).into()
 }
 
 pub(super) fn finding(geometry: Geometry) -> Finding {

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::base::limits::{MAX_BLOCKS, MAX_LINKS};
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, Timestamp, blocks_for};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result, Timestamp, blocks_for, is_zero};
 use crate::dialect::{cs111, names_itself};
 use crate::disk::Disk;
-use crate::index::{ALL_BLOCKS, walk};
+use crate::index::{ALL_BLOCKS, Pointer, walk};
 use crate::layout::{Entry, Geometry, INODES_PER_BLOCK, Inode, LIST_LEN, WordList};
 use crate::volume::FreeList;
 
@@ -14,196 +14,266 @@ use crate::volume::FreeList;
 const LAST_TABLE_END: u32 = Geometry::TABLE_START + (1 << 16) / INODES_PER_BLOCK;
 /// Enough for every block of a disk to be claimed many times over.
 const POINTER_BUDGET: usize = 1 << 21;
-/// So many blocks in a row past the end are no accident.
-const CONVINCING_RUN: u32 = 16;
+/// So many claimed blocks in one place are more than stray pointers.
+const CONVINCING_BLOCKS: u32 = 24;
+/// So many believable files are a filesystem, even without a directory.
+const CONVINCING_FILES: usize = 4;
+
+/// An inode whose tree agrees with its size, or a directory that names itself.
+struct Believable {
+    holder: u32,
+    number: InodeNo,
+    inode: Inode,
+}
 
 pub(super) struct Survey<'a> {
     disk: &'a Disk,
-    /// The blocks of inodes whose trees agree with their sizes.
+    believable: Vec<Believable>,
     claimed: NumberSet,
-    /// The first blocks of directories that name themselves. There is one at least.
+    named: NumberSet,
+    /// The first blocks of directories that name themselves.
     directory_blocks: Vec<u32>,
-    /// The last block with a believable inode that has a name.
-    last_named: u32,
-    /// Where the table seems to end.
-    pub table_end: u32,
-    pub newest: Timestamp,
+    /// The end of the highest block whose content bears out the pointer to it.
+    proven_end: u32,
 }
 
 impl<'a> Survey<'a> {
-    /// Finds nothing unless some directory names itself.
+    /// Finds nothing on a disk that shows no sign of V6 inodes.
     pub fn of(disk: &'a Disk) -> Result<Option<Self>> {
-        let (mut claimed, mut named) = (NumberSet::default(), NumberSet::default());
-        let (mut believable, mut directory_blocks) = (Vec::new(), Vec::new());
-        let (mut end, mut budget) = (LAST_TABLE_END.min(disk.blocks_held()?), POINTER_BUDGET);
-        let mut block = Geometry::TABLE_START;
-        while block < end && budget > 0 {
-            let first = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1;
-            for (number, inode) in
-                (first..=u16::MAX.into()).zip(Inode::decode_all(&disk.read(BlockNo(block))?))
+        let (believable, claimed, named, directory_blocks) = Default::default();
+        let mut survey = Self { disk, believable, claimed, named, directory_blocks, proven_end: 0 };
+        let (mut budget, mut data_seen) = (POINTER_BUDGET, 0);
+        for block in Geometry::TABLE_START..LAST_TABLE_END.min(disk.blocks_held()?) {
+            data_seen += u32::from(survey.claimed.contains(BlockNo(block)));
+            if survey.directory_blocks.contains(&block)
+                || data_seen > CONVINCING_BLOCKS
+                || budget == 0
             {
-                let number = InodeNo(number as u16);
-                let own_block = names_itself(disk, number, &inode)?.filter(|it| it.0 > block);
-                let tree = believable_tree(disk, &inode, block, &mut budget)?;
-                if let Some(own_block) = own_block {
-                    end = end.min(own_block.0);
-                    directory_blocks.push(own_block.0);
-                    named.insert(number);
-                }
-                for (block, depth) in own_block
-                    .map(|it| (it, 0))
-                    .into_iter()
-                    .chain(tree.clone().into_iter().flatten())
-                {
-                    if claimed.insert(block) && own_block.is_some() && depth == 0 {
-                        Entry::decode_all(&disk.read(block)?)
-                            .for_each(|it| _ = named.insert(it.inode));
-                    }
-                }
-                if tree.is_some() || own_block.is_some() {
-                    believable.push((block, number, inode));
-                }
+                break;
             }
-            block += 1;
+            let numbers = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1..=u16::MAX.into();
+            for (number, inode) in numbers.zip(Inode::decode_all(&disk.read(BlockNo(block))?)) {
+                survey.consider(
+                    Believable { holder: block, number: InodeNo(number as u16), inode },
+                    &mut budget,
+                )?;
+            }
         }
-        if directory_blocks.is_empty() {
-            return Ok(None);
-        }
-        let with_names = || believable.iter().filter(|(_, number, _)| named.contains(*number));
-        let last_named = with_names().map(|it| it.0).max().unwrap_or(Geometry::TABLE_START);
-        let newest = with_names().map(|it| it.2.mtime).max().unwrap_or_default();
-        let holds_inodes: NumberSet = believable.iter().map(|it| BlockNo(it.0)).collect();
-        let is_data = |&block: &u32| {
-            claimed.contains(BlockNo(block)) && !holds_inodes.contains(BlockNo(block))
-        };
-        let limit = (last_named + 1..end).find(is_data).unwrap_or(end);
-        let last_in_use = (last_named..limit).rfind(|&block| {
-            believable.iter().any(|(holder, _, inode)| *holder == block && inode.size > 0)
-        });
-        let mut table_end = last_in_use.unwrap_or(last_named) + 1;
-        while table_end < limit && could_be_inodes(disk, table_end)? {
-            table_end += 1;
-        }
-        Ok(Some(Self { disk, claimed, directory_blocks, last_named, table_end, newest }))
+        let files = survey
+            .believable
+            .iter()
+            .filter(|it| it.inode.size > 0)
+            .count()
+            .min(survey.claimed.len() as usize);
+        Ok((survey.has_directories() || files >= CONVINCING_FILES).then_some(survey))
     }
 
-    /// Whether a geometry keeps every directory, and every named inode.
+    fn consider(&mut self, it: Believable, budget: &mut usize) -> Result<()> {
+        let own_block =
+            names_itself(self.disk, it.number, &it.inode)?.filter(|block| block.0 > it.holder);
+        let tree = believable_tree(self.disk, &it, budget)?;
+        if own_block.is_none() && tree.is_none() {
+            return Ok(());
+        }
+        let own = own_block.map(|block| Pointer { block, depth: 0, logical: 0 });
+        let pointers: Vec<_> = tree.into_iter().flatten().chain(own).collect();
+        for (at, &Pointer { block, depth, .. }) in pointers.iter().enumerate() {
+            if self.claimed.insert(block) && own_block.is_some() && depth == 0 {
+                Entry::decode_all(&self.disk.read(block)?)
+                    .for_each(|entry| _ = self.named.insert(entry.inode));
+            }
+            let follows_on = at > 0 && pointers[at - 1].block.0 + 1 == block.0;
+            let leads_on = depth > 0 || Some(block) == own_block;
+            if block.0 >= self.proven_end
+                && (leads_on || follows_on)
+                && !is_zero(&self.disk.read(block)?)
+            {
+                self.proven_end = block.0 + 1;
+            }
+        }
+        self.directory_blocks.extend(own_block.map(|block| block.0));
+        self.believable.push(it);
+        Ok(())
+    }
+
+    pub fn has_directories(&self) -> bool {
+        !self.directory_blocks.is_empty()
+    }
+
+    fn is_claimed(&self, block: u32) -> bool {
+        self.claimed.contains(BlockNo(block))
+    }
+
+    /// The inodes that the table must hold.
+    fn certain(&self) -> impl Iterator<Item = &Believable> {
+        let has_own_data = |it: &Believable| it.inode.size > 0 && !self.is_claimed(it.holder);
+        self.believable.iter().filter(move |it| self.named.contains(it.number) || has_own_data(it))
+    }
+
+    fn last_certain(&self) -> u32 {
+        self.certain().last().map_or(Geometry::TABLE_START, |it| it.holder)
+    }
+
+    pub fn newest_time(&self) -> Timestamp {
+        self.certain().map(|it| it.inode.mtime).max().unwrap_or_default()
+    }
+
+    /// The table runs on over empty blocks and noise, to the last empty one before any data.
+    pub fn likely_table_end(&self) -> Result<u32> {
+        let (last, holders) =
+            (self.last_certain(), self.believable.iter().map(|it| BlockNo(it.holder)));
+        let (holders, held): (NumberSet, _) =
+            (holders.collect(), LAST_TABLE_END.min(self.disk.blocks_held()?));
+        let is_data = |&block: &u32| self.is_claimed(block) && !holders.contains(BlockNo(block));
+        let limit = (last + 1..held).find(is_data).unwrap_or(held);
+        for block in (last + 1..limit).rev() {
+            if holders.contains(BlockNo(block)) || could_be_inodes(self.disk, block)? {
+                return Ok(block + 1);
+            }
+        }
+        Ok(last + 1)
+    }
+
+    /// Whether a geometry keeps every directory, and every inode that is certain.
     pub fn allows(&self, geometry: Geometry) -> bool {
-        geometry.table().contains(&self.last_named)
+        geometry.table().contains(&self.last_certain())
             && self.directory_blocks.iter().all(|block| geometry.data().contains(block))
     }
 
-    /// The size of a filesystem whose superblock is gone.
+    /// The size of a filesystem whose superblock cannot tell.
     pub fn likely_blocks(&self) -> Result<u32> {
         let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
-        let used_end =
-            (0..held).rfind(|&it| self.claimed.contains(BlockNo(it))).map_or(0, |it| it + 1);
-        let mut chain_end = None;
-        for block in self.table_end..=held {
-            if block >= used_end && cs111::is_header(self.disk, block)? {
+        let used_end = (0..held).rfind(|&block| self.is_claimed(block)).map_or(0, |last| last + 1);
+        for block in used_end..=held {
+            if cs111::is_header(self.disk, block)? {
                 return Ok(block);
             }
-            if !self.claimed.contains(BlockNo(block)) {
-                chain_end = chain_end.max(self.end_by_last_group(block)?);
-            }
         }
-        Ok(chain_end.map_or(held, |end| end.max(used_end)).max(self.table_end + 1))
+        Ok(self.end_by_chain()?.map_or(held, |end| end.max(used_end)))
     }
 
     /// mkfs frees the top of the disk first, so the chain's last group tells where that is.
-    fn end_by_last_group(&self, block: u32) -> Result<Option<u32>> {
-        let group = WordList::decode(&self.disk.read(BlockNo(block))?);
-        let Some([0, listed @ ..]) = group.numbers().filter(|it| it.len() == LIST_LEN) else {
-            return Ok(None);
-        };
-        let listed: NumberSet = listed.iter().copied().collect();
-        let lowest = listed.blocks().next().map_or(0, |it| it.0);
-        let end = listed.blocks().next_back().map_or(0, |it| it.0 + 1);
-        let is_group = listed.len() as usize == LIST_LEN - 1 && lowest >= self.table_end;
-        let is_at_top = block < end && end - lowest.min(block) <= 3 * LIST_LEN as u32;
-        Ok((is_group && is_at_top && end <= MAX_BLOCKS).then_some(end))
+    fn end_by_chain(&self) -> Result<Option<u32>> {
+        let (mut best, first) = (None, self.last_certain() + 1);
+        for block in
+            (first..self.disk.blocks_held()?.min(MAX_BLOCKS)).filter(|&it| !self.is_claimed(it))
+        {
+            let group = WordList::decode(&self.disk.read(BlockNo(block))?);
+            let Some([0, listed @ ..]) = group.numbers().filter(|it| it.len() == LIST_LEN) else {
+                continue;
+            };
+            let mut listed: Vec<_> = listed.iter().copied().map(u32::from).collect();
+            listed.sort_unstable();
+            let (lowest, end) = (block.min(listed[0]), listed[listed.len() - 1] + 1);
+            let is_group = lowest >= first && listed.windows(2).all(|pair| pair[0] != pair[1]);
+            if is_group && block < end && end <= MAX_BLOCKS && end - lowest <= 3 * LIST_LEN as u32 {
+                best = best.max(Some(end));
+            }
+        }
+        Ok(best)
     }
 
     /// A better geometry, if the evidence against this one is more than a few bad pointers.
     pub fn contradiction(&self, geometry: Geometry) -> Result<Option<Geometry>> {
         let Some(widest) = Geometry::new(1, MAX_BLOCKS) else { return Ok(None) };
         let chain = FreeList::of_chain(self.disk, widest)?;
-        let accounted: NumberSet = self.claimed.blocks().chain(chain.blocks.blocks()).collect();
-        let count =
-            |range: Range<u32>| range.filter(|&it| accounted.contains(BlockNo(it))).count() as u32;
+        let accounts = Accounts(self.claimed.blocks().chain(chain.blocks.blocks()).collect());
+        let table_end = self.table_end_against(geometry.table().end, &chain, &accounts)?;
 
-        let stored_end = geometry.table().end;
-        let data_start = (self.last_named + 1..self.table_end)
-            .find(|&it| {
-                chain.blocks.contains(BlockNo(it))
-                    && 2 * count(it..self.table_end) > self.table_end - it
-            })
-            .unwrap_or(self.table_end);
-        let is_too_short =
-            self.last_named >= stored_end && !self.claimed.contains(BlockNo(self.last_named));
-        let is_too_long = data_start < stored_end
-            && (self.directory_blocks.iter().any(|&block| block < stored_end)
-                || 2 * count(data_start..stored_end) > stored_end - data_start
-                    && !could_be_inodes(self.disk, data_start)?);
-        let table_end = if is_too_short || is_too_long { data_start } else { stored_end };
-
-        // The furthest that blocks are densely accounted for.
-        let (mut dense_end, mut seen) = (geometry.blocks(), 0);
-        for block in
-            accounted.blocks().filter(|block| block.0 >= geometry.blocks() && block.0 < MAX_BLOCKS)
-        {
-            seen += 1;
-            if 4 * seen >= 3 * (block.0 + 1 - geometry.blocks()) {
-                dense_end = block.0 + 1;
-            }
-        }
-        let adds_up_to = |end: u32| end > table_end && count(table_end..end) == end - table_end;
-        let (beyond, held) = (geometry.blocks()..dense_end, self.disk.blocks_held()?);
-        let holds_files = beyond.clone().any(|it| self.claimed.contains(BlockNo(it)));
+        let (stored, held) = (geometry.blocks(), self.disk.blocks_held()?);
+        let adds_up_to =
+            |end: u32| end > table_end && accounts.count(table_end..end) == end - table_end;
+        let has_files_before = |end: u32| (stored..end).any(|block| self.is_claimed(block));
+        let dense_end = accounts.dense_from(stored);
+        let is_dense = dense_end - stored >= CONVINCING_BLOCKS;
+        let is_whole_chain = chain.fault.is_none() && !chain.is_implied;
         let blocks =
-            if beyond.len() as u32 >= CONVINCING_RUN || holds_files && adds_up_to(dense_end) {
+            if is_whole_chain && adds_up_to(dense_end) && (is_dense || has_files_before(dense_end))
+            {
                 dense_end
-            } else if held < geometry.blocks()
-                && chain.fault.is_none()
-                && !chain.is_implied
+            } else if is_dense
+                || self.proven_end > stored
+                || has_files_before(held) && self.end_by_chain()?.is_some_and(has_files_before)
+            {
+                dense_end.max(self.likely_blocks()?)
+            } else if is_whole_chain
+                && held < stored
                 && adds_up_to(held)
-                && count(held..geometry.blocks()) == 0
+                && accounts.count(held..stored) == 0
             {
                 held
             } else {
-                geometry.blocks()
+                stored
             };
         let blocks = blocks.min(self.disk.capacity()?.unwrap_or(MAX_BLOCKS));
         Ok(Geometry::new(table_end - Geometry::TABLE_START, blocks).filter(|&it| it != geometry))
     }
+
+    fn table_end_against(&self, stored: u32, chain: &FreeList, accounts: &Accounts) -> Result<u32> {
+        let (last, likely) = (self.last_certain(), self.likely_table_end()?);
+        // Free blocks of zeros pass for an empty table, but for the chain.
+        let starts_free_space =
+            |&it: &u32| chain.blocks.contains(BlockNo(it)) && accounts.is_dense(it..likely);
+        let likely = (last + 1..likely).find(starts_free_space).unwrap_or(likely);
+        let is_too_short =
+            self.certain().any(|it| it.holder >= stored && !self.is_claimed(it.holder));
+        let mut data_inside = 0;
+        for block in (likely..stored).filter(|&block| self.is_claimed(block)).take(LIST_LEN) {
+            data_inside += u32::from(!could_be_inodes(self.disk, block)?);
+        }
+        let is_too_long = self.directory_blocks.iter().any(|&block| block < stored)
+            || data_inside > 1
+            || data_inside == 1 && accounts.is_dense(likely..stored);
+        Ok(if is_too_short || is_too_long { likely } else { stored })
+    }
 }
 
-/// The blocks of an inode and their depths, if it could be real wherever the table ends.
+/// The blocks that a believable file or the chain accounts for.
+struct Accounts(NumberSet);
+
+impl Accounts {
+    fn count(&self, blocks: Range<u32>) -> u32 {
+        blocks.filter(|&block| self.0.contains(BlockNo(block))).count() as u32
+    }
+
+    fn is_dense(&self, blocks: Range<u32>) -> bool {
+        2 * self.count(blocks.clone()) as usize > blocks.len()
+    }
+
+    /// How far three in four blocks from `start` on are accounted for.
+    fn dense_from(&self, start: u32) -> u32 {
+        let beyond = self.0.blocks().filter(|block| (start..MAX_BLOCKS).contains(&block.0));
+        let dense = (1..).zip(beyond).filter(|(seen, block)| 4 * seen >= 3 * (block.0 + 1 - start));
+        dense.last().map_or(start, |(_, block)| block.0 + 1)
+    }
+}
+
+/// The tree of an inode, if it could be real wherever the table ends.
 fn believable_tree(
     disk: &Disk,
-    inode: &Inode,
-    holder: u32,
+    it: &Believable,
     budget: &mut usize,
-) -> Result<Option<Vec<(BlockNo, u8)>>> {
-    if !is_sane(inode) || inode.links == 0 {
+) -> Result<Option<Vec<Pointer>>> {
+    let inode = &it.inode;
+    if !is_sane(inode) {
         return Ok(None);
     }
     if inode.file_type().is_device() {
-        return Ok((inode.size == 0 && inode.addr[1..] == [0; 7]).then(Vec::new));
+        return Ok((inode.size == 0 && inode.links > 0 && inode.addr[1..] == [0; 7]).then(Vec::new));
     }
-    let (mut tree, mut is_sound, mut end) = (Vec::new(), true, 0);
+    let (mut tree, mut is_sound) = (Vec::new(), inode.links > 0 || inode.size > 0);
     walk(disk, inode, ALL_BLOCKS, &mut |pointer| {
         *budget = budget.saturating_sub(1);
         is_sound &=
-            pointer.block.0 > holder && pointer.logical < blocks_for(inode.size) && *budget > 0;
-        tree.push((pointer.block, pointer.depth));
-        end = pointer.covers().end;
+            pointer.block.0 > it.holder && pointer.logical < blocks_for(inode.size) && *budget > 0;
+        tree.push(pointer);
         is_sound
     })?;
-    let mut blocks: Vec<_> = tree.iter().map(|(block, _)| *block).collect();
+    let mut blocks: Vec<_> = tree.iter().map(|pointer| pointer.block).collect();
     blocks.sort_unstable();
-    is_sound &= end == blocks_for(inode.size) && blocks.windows(2).all(|pair| pair[0] != pair[1]);
-    Ok(is_sound.then_some(tree))
+    let reaches_its_end = tree.last().map_or(0, |last| last.covers().end) == blocks_for(inode.size);
+    Ok((is_sound && reaches_its_end && blocks.windows(2).all(|pair| pair[0] != pair[1]))
+        .then_some(tree))
 }
 
 fn is_sane(inode: &Inode) -> bool {

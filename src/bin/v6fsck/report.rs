@@ -40,6 +40,7 @@ fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
         json::add(&mut object, "inode", problem.inode.map(|it| it.get()));
         json::add(&mut object, "block", problem.block.map(|it| it.get()));
         json::add(&mut object, "path", problem.path.as_ref().map(escape));
+        json::add(&mut object, "count", (problem.count > 1).then_some(problem.count));
         json::add(&mut object, "remedy", problem.remedy.as_deref());
         object
     };
@@ -54,6 +55,10 @@ fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
             "free_blocks": counts.free_blocks,
         },
     })
+}
+
+fn total(problems: &[&Problem]) -> usize {
+    problems.iter().map(|problem| problem.count).sum()
 }
 
 fn subject(problem: &Problem) -> Option<String> {
@@ -88,8 +93,8 @@ pub fn write_problems(
             writeln!(
                 out,
                 "{prefix}and {} more like these, {} in all; -v lists them [{code}]",
-                alike.len() - shown,
-                alike.len()
+                total(&alike[shown..]),
+                total(&alike)
             )?;
         }
     }
@@ -120,7 +125,7 @@ fn write_words(
         return Ok(());
     }
 
-    let left: Vec<_> = problems.iter().filter(|problem| !problem.repaired).collect();
+    let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
     let advice = if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"
     } else if left.iter().all(|problem| problem.code.is_safe()) {
@@ -130,7 +135,7 @@ fn write_words(
     } else {
         "v6fsck -y repairs"
     };
-    let verdict = match (problems.len() - left.len(), left.len()) {
+    let verdict = match (total(&repaired), total(&left)) {
         (0, 0) => "clean".into(),
         (repaired, 0) => format!("{} repaired", counted(repaired, "problem")),
         (0, left) => format!("{} ({advice})", counted(left, "problem")),

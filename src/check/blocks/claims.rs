@@ -29,7 +29,7 @@ struct Plan {
     number: InodeNo,
     inode: Inode,
     pointers: Vec<(Pointer, Fate)>,
-    /// Whether it gives up its shared blocks when there is no room to copy them.
+    /// Only a flawed file gives up its shared blocks when there is no room to copy them.
     yields: bool,
 }
 
@@ -131,14 +131,7 @@ impl Ownership {
                 let blocks: Vec<_> = pointers.iter().map(|it| it.block.pointer()).collect();
                 let strays = (0..blocks.len())
                     .any(|at| is_contested(&pointers[at]) && !is_in_a_run(&blocks, at));
-                // With no name and no block of its own, it has nothing that another lacks.
-                let is_echo = !named.contains(number) && pointers.iter().all(is_contested);
-                rivals.push((
-                    (is_echo, !named.contains(number), strays),
-                    number,
-                    inode,
-                    pointers.to_vec(),
-                ));
+                rivals.push(((!named.contains(number), strays), number, inode, pointers.to_vec()));
             } else {
                 pointers.iter().for_each(|pointer| _ = self.claim(number, pointer.block));
                 self.is_cut |= note_cut(volume, number, &inode, pointers.iter().copied(), findings);
@@ -147,12 +140,12 @@ impl Ownership {
         })?;
         // The likelier owner keeps the original, and its inode stays untouched.
         rivals.sort_by_key(|(rank, ..)| *rank);
-        for ((is_echo, ..), number, inode, pointers) in rivals {
+        for (_, number, inode, pointers) in rivals {
             self.plan(
                 number,
                 inode,
                 pointers.into_iter().map(|it| (it, Belief::Firm)).collect(),
-                is_echo,
+                false,
             );
         }
         Ok((suspects, indexes))

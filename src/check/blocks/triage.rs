@@ -86,7 +86,11 @@ impl Triage<'_> {
     /// Looks for other flags under which the inode is exactly a file, with blocks all its own.
     fn reinterpret(&mut self, number: InodeNo, stored: Inode) -> Result<Option<Verdict>> {
         let allocated = stored.with_type(stored.file_type());
-        let mut readings = vec![allocated, allocated.with_large(!stored.is_large())];
+        let mut readings = vec![allocated];
+        // A large file whose size is cut would pass for a small one that holds its own index.
+        if !stored.is_large() || !self.could_be_index(stored.addr[0])? {
+            readings.push(allocated.with_large(!stored.is_large()));
+        }
         if stored.file_type().is_device() {
             let as_directory = stored.with_type(FileType::Directory);
             let is_directory = names_itself(&self.volume.disk, number, &as_directory)?.is_some();
@@ -111,6 +115,15 @@ impl Triage<'_> {
             }
         }
         Ok(None)
+    }
+
+    fn could_be_index(&self, pointer: u16) -> Result<bool> {
+        let could_be_own = |word: u16| {
+            self.volume.geometry.is_data(BlockNo(word.into())) && !self.listed_free.contains(word)
+        };
+        let bytes = self.volume.disk.read(BlockNo(pointer.into()))?;
+        let own = words(&bytes).filter(|&word| could_be_own(word)).count();
+        Ok(2 * own > words(&bytes).filter(|&word| word != 0).count())
     }
 
     /// Garbage is an inode of which too little makes sense to be worth a copy of anything.

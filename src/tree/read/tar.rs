@@ -72,7 +72,7 @@ impl Tree {
         } else {
             Box::new(input)
         };
-        let mut archive = Archive::new(Metered(input, &meter));
+        let mut archive = Archive::new(Metered(without_label(input)?, &meter));
         let mut members = Members::default();
         let outcome = archive.entries()?.try_for_each(|entry| members.add(entry?, &meter));
         match outcome {
@@ -88,6 +88,16 @@ impl Tree {
         io::copy(&mut archive.into_inner(), &mut io::sink())?;
         members.finish()
     }
+}
+
+/// GNU tar's volume label is a header without a size, which the tar crate cannot step over.
+fn without_label<'a>(mut input: Box<dyn Read + 'a>) -> io::Result<Box<dyn Read + 'a>> {
+    let mut first = Vec::new();
+    input.by_ref().take(512).read_to_end(&mut first)?;
+    if first.len() == 512 && tar::Header::from_byte_slice(&first).entry_type().as_byte() == b'V' {
+        first.clear();
+    }
+    Ok(Box::new(io::Cursor::new(first).chain(input)))
 }
 
 #[derive(Default)]
@@ -165,9 +175,8 @@ impl Members {
             EntryType::Symlink => Body::Foreign(Foreign::Symlink),
             EntryType::Fifo => Body::Foreign(Foreign::Fifo),
             other => match other.as_byte() {
-                // GNU tar's directory in an incremental dump, and its volume label.
+                // GNU tar's directory in an incremental dump.
                 b'D' => Body::directory(),
-                b'V' => return Ok(None),
                 flag => {
                     return Err(invalid(format!(
                         "has the unknown member type '{}'",

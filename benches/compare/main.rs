@@ -1,0 +1,173 @@
+//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount]`.
+//!
+//! docs/performance.md gives the method and the current figures.
+
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/suite/support/mod.rs"]
+mod support;
+mod timing;
+
+use std::process::ExitCode;
+
+use support::{Sandbox, hostile, workload};
+use timing::{Job, median_times, peak_mib};
+
+const MEMORY_MIB: f64 = 48.0;
+const LISTING_MIB: f64 = 8.0;
+
+fn main() -> ExitCode {
+    let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let parts: [(&str, fn() -> bool); 4] =
+        [("speed", speed), ("scaling", scaling), ("hostile", hostile), ("mount", mount)];
+    let parts = parts
+        .into_iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|it| it == name));
+    let missed = parts.filter(|(_, part)| !part()).count();
+    ExitCode::from(u8::from(missed > 0))
+}
+
+fn verdict(is_met: bool) -> &'static str {
+    if is_met { "" } else { " MISSED" }
+}
+
+fn with_workload() -> Sandbox {
+    let sandbox = Sandbox::new();
+    workload::standard(&sandbox.path("tree"));
+    sandbox
+}
+
+fn speed() -> bool {
+    let sandbox = with_workload();
+    sandbox.ok("head -c 3000 /dev/urandom > small; mkv6fs full.dsk 65535 --from tree; mkv6fs empty.dsk 65535
+                mke2fs -q -t ext2 -d tree full.ext2 32M; mkfs.fat -C empty.fat 40000; cp empty.fat full.fat; mcopy -s -i full.fat tree/* ::");
+    let job = |setup, command| Job { setup, command };
+    let make = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree");
+    let make_unsynced = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree --no-sync");
+    let pairs = [
+        (make_unsynced, job("rm -f out.tar", "tar cf out.tar tree"), Some(1.0)),
+        (make, job("rm -f out.ext2", "mke2fs -q -t ext2 -d tree out.ext2 32M"), Some(0.6)),
+        (job("", "v6fsck -n full.dsk"), job("", "e2fsck -fn full.ext2"), Some(0.33)),
+        (
+            job("v6edit full.dsk rm -f /small", "v6cp --no-sync small full.dsk:/"),
+            job("mdel -i full.fat ::small || true", "mcopy -i full.fat small ::"),
+            Some(1.0),
+        ),
+        (
+            job("rm -rf out", "v6cp -r full.dsk:/ out"),
+            job("rm -rf out", "cp -r tree out"),
+            Some(1.0),
+        ),
+        (make_unsynced, job("rm -f out.ext2", "genext2fs -b 32768 -N 4000 -d tree out.ext2"), None),
+        (
+            job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
+            job("cp empty.fat out.fat", "mcopy -s -i out.fat tree ::"),
+            None,
+        ),
+    ];
+    println!(
+        "\n| ours | ms | against | ms | ratio | at most | our MiB |\n|---|--:|---|--:|--:|--:|--:|"
+    );
+    let mut all_met = true;
+    for (ours, theirs, target) in pairs {
+        let ([our_ms, their_ms], mib) =
+            (median_times(&sandbox, [ours, theirs]), peak_mib(&sandbox, ours));
+        let ratio = our_ms / their_ms;
+        let is_met = target.is_none_or(|target| ratio <= target) && mib < MEMORY_MIB;
+        let target = target.map_or(String::new(), |target| format!("{target:.2}"));
+        println!(
+            "| `{}` | {our_ms:.1} | `{}` | {their_ms:.1} | {ratio:.2} | {target}{} | {mib:.1} |",
+            ours.command,
+            theirs.command,
+            verdict(is_met)
+        );
+        all_met &= is_met;
+    }
+    all_met
+}
+
+/// Ten times the files should take about ten times as long.
+fn scaling() -> bool {
+    let jobs = [
+        (
+            "build",
+            Job {
+                setup: "rm -f out.dsk",
+                command: "mkv6fs -q out.dsk 65535 --from tree --no-sync",
+            },
+        ),
+        (
+            "copy in",
+            Job {
+                setup: "mkv6fs -f out.dsk 65535 -N 32000",
+                command: "v6cp --no-sync -r tree out.dsk:/",
+            },
+        ),
+        ("copy out", Job { setup: "rm -rf out", command: "v6cp -r a.dsk:/ out" }),
+        ("check", Job { setup: "", command: "v6fsck -n a.dsk" }),
+        ("compare", Job { setup: "", command: "v6diff a.dsk tree" }),
+    ];
+    println!(
+        "\n| job | directories | 3,000 files, ms | 30,000 files, ms | factor |\n|---|--:|--:|--:|--:|"
+    );
+    let mut listing_mib: f64 = 0.0;
+    for directories in [60, 1] {
+        let sandboxes = [3000, 30_000].map(|files| {
+            let sandbox = Sandbox::new();
+            (0..files).for_each(|n| {
+                sandbox.write(&format!("tree/d{}/f{n}", n % directories), support::noise(n, 300))
+            });
+            sandbox.ok("mkv6fs a.dsk 65535 --from tree");
+            listing_mib = listing_mib
+                .max(peak_mib(&sandbox, Job { setup: "", command: "v6ls -l a.dsk:/d0" }));
+            sandbox
+        });
+        for (name, job) in jobs {
+            let [few, many] = sandboxes.each_ref().map(|sandbox| median_times(sandbox, [job])[0]);
+            println!("| {name} | {directories} | {few:.1} | {many:.1} | {:.1} |", many / few);
+        }
+    }
+    let is_met = listing_mib < LISTING_MIB;
+    println!(
+        "\n`v6ls -l` of 30,000 files in one directory: {listing_mib:.1} MiB{}",
+        verdict(is_met)
+    );
+    is_met
+}
+
+fn hostile() -> bool {
+    println!("\n| image | slowest command | s | most MiB |\n|---|---|--:|--:|");
+    for (name, build) in hostile::IMAGES {
+        let sandbox = Sandbox::new();
+        sandbox.write("a.dsk", build().0);
+        sandbox.ok("mkv6fs b.dsk 65535 -N 65520");
+        let runs =
+            hostile::commands().map(|command| (command, timing::once_capped(&sandbox, command)));
+        let (command, (seconds, _)) =
+            runs.iter().max_by(|one, other| one.1.0.total_cmp(&other.1.0)).unwrap();
+        let mib = runs.iter().map(|(_, (_, mib))| *mib).fold(0.0, f64::max);
+        println!("| {name} | `{command}` | {seconds:.1} | {mib:.0} |");
+    }
+    true
+}
+
+fn mount() -> bool {
+    let sandbox = with_workload();
+    let mounted = Job {
+        setup: "mkdir -p mnt; fusermount3 -uq mnt || true; mkv6fs -f a.dsk 65535; v6mount a.dsk mnt",
+        command: "cp -r tree mnt/out",
+    };
+    if sandbox.run(mounted.setup).code != 0 {
+        println!("\nv6mount: not measured, as there is no FUSE here");
+        return true;
+    }
+    let [ours, theirs] =
+        median_times(&sandbox, [mounted, Job { setup: "rm -rf out", command: "cp -r tree out" }]);
+    sandbox.ok("fusermount3 -u mnt; v6diff tree a.dsk:/out");
+    let is_met = ours / theirs <= 3.0;
+    println!(
+        "\n`cp -r` into a mount: {ours:.0} ms; to the host: {theirs:.0} ms; ratio {:.2}{}",
+        ours / theirs,
+        verdict(is_met)
+    );
+    is_met
+}

@@ -1,0 +1,151 @@
+//! Failing each write of a commit in turn, and of the recovery from that.
+//!
+//! These tests are inside the crate because the storage that they replace is not public.
+
+mod failing_disk;
+
+use fastrand::Rng;
+
+use crate::check::{CheckOptions, Policy};
+use crate::tree::{CopyOptions, Tree};
+use crate::{Builder, Clock, Filesystem, ResizeOptions, Result, Size, Timestamp};
+use failing_disk::{FailingDisk, Fault, Platters};
+
+/// How many ways of losing unsynced writes are tried at each point.
+const OUTCOMES: u64 = 12;
+
+type Change = fn(&mut Filesystem) -> Result<()>;
+
+fn noise(seed: u64, len: usize) -> Vec<u8> {
+    let mut rng = Rng::with_seed(seed);
+    (0..len).map(|_| rng.u8(..)).collect()
+}
+
+/// A disk with files all over it, so that a change takes many writes.
+fn scattered_image() -> Vec<u8> {
+    let mut fs = Builder::new().size(Size::blocks(400)).inodes(64).in_memory(&Tree::new()).unwrap();
+    fs.create_dir("/d").unwrap();
+    (0..40).for_each(|n| fs.write(format!("/d/{n}"), noise(n, 150 * n as usize)).unwrap());
+    (0..40).step_by(2).for_each(|n| fs.remove_file(format!("/d/{n}")).unwrap());
+    fs.to_bytes().unwrap()
+}
+
+fn run(disk: &FailingDisk, change: Change) -> Result<()> {
+    let mut fs = disk.open(true)?;
+    fs.settings().clock = Clock::Fixed(Timestamp::from_seconds(5));
+    change(&mut fs)?;
+    fs.commit()
+}
+
+/// What the next tool finds. A reader sees the same, and a second crash changes nothing.
+fn recovered(platters: &Platters, rng: &mut Rng) -> Vec<u8> {
+    let disk = FailingDisk::new(platters.clone(), None);
+    let seen = disk.open(false).unwrap().to_bytes().unwrap();
+    assert_eq!(disk.operations(), 0, "a reader wrote");
+    disk.open(true).unwrap();
+    let settled = Platters { image: seen, undo: None };
+    assert!(disk.lose_power(rng) == settled, "reader and writer disagree");
+    for at in 0..disk.operations() {
+        let interrupted = FailingDisk::new(platters.clone(), Some(Fault::From(at)));
+        assert!(interrupted.open(true).is_err());
+        let again = FailingDisk::new(interrupted.lose_power(rng), None);
+        again.open(true).unwrap();
+        assert!(again.cached() == settled, "a crash at operation {at} of the recovery");
+    }
+    settled.image
+}
+
+fn assert_old_or_new(image: Vec<u8>, change: Change) {
+    let old = Platters { image, undo: None };
+    let sound = FailingDisk::new(old.clone(), None);
+    run(&sound, change).unwrap();
+    let new = sound.cached();
+    assert!(new != old && sound.lose_power(&mut Rng::with_seed(0)) == new, "a commit is durable");
+
+    let mut half_written = 0;
+    for at in 0..sound.operations() {
+        let disk = FailingDisk::new(old.clone(), Some(Fault::From(at)));
+        assert!(run(&disk, change).is_err());
+        for seed in 0..OUTCOMES {
+            let mut rng = Rng::with_seed(seed);
+            // A process that dies leaves the cache whole.
+            let left = if seed == 0 { disk.cached() } else { disk.lose_power(&mut rng) };
+            half_written += u32::from(left.image != old.image && left.image != new.image);
+            assert!(
+                [&old.image, &new.image].contains(&&recovered(&left, &mut rng)),
+                "operation {at}, seed {seed}"
+            );
+        }
+
+        // Only the very last step, which syncs the undo file's removal, is past taking back.
+        let disk = FailingDisk::new(old.clone(), Some(Fault::Once(at)));
+        assert!(run(&disk, change).is_err());
+        assert!(
+            disk.cached() == *if at + 1 < sound.operations() { &old } else { &new },
+            "an error at operation {at}"
+        );
+    }
+    assert!(half_written > 0);
+}
+
+#[test]
+fn a_copy_into_a_short_file() {
+    let mut image = scattered_image();
+    image.truncate(image.len() - 20_000);
+    assert_old_or_new(image, |fs| {
+        let mut tree = Tree::new();
+        tree.add_file("/new/file", &noise(1, 120_000)[..])?;
+        fs.import(&tree, "/", &CopyOptions::default())
+    });
+}
+
+#[test]
+fn an_overwrite() {
+    assert_old_or_new(scattered_image(), |fs| fs.write("/d/39", noise(2, 9000)));
+}
+
+#[test]
+fn a_script() {
+    assert_old_or_new(scattered_image(), |fs| {
+        fs.create_dir_all("/a/b")?;
+        fs.rename("/d", "/a/b/d")?;
+        fs.remove_file("/a/b/d/21")?;
+        fs.open_file("/a/b/d/3")?.set_len(20_000)?;
+        fs.compact()
+    });
+}
+
+#[test]
+fn a_resize_that_grows() {
+    assert_old_or_new(scattered_image(), |fs| {
+        fs.resize(Size::blocks(700), ResizeOptions { inodes: Some(400), force: false })
+    });
+}
+
+#[test]
+fn a_resize_that_shrinks() {
+    assert_old_or_new(scattered_image(), |fs| {
+        fs.resize(Size::MIN, ResizeOptions { inodes: Some(32), force: false })
+    });
+}
+
+#[test]
+fn a_repair() {
+    let mut image = scattered_image();
+    // The inode of /d, and the superblock's count of free blocks.
+    image[1024 + 32..][..32].fill(0);
+    image[516] = 255;
+    assert_old_or_new(image, |fs| fs.repair(Policy::All, CheckOptions::default()).map(drop));
+}
+
+#[test]
+fn a_commit_that_failed_can_be_tried_again() {
+    let disk =
+        FailingDisk::new(Platters { image: scattered_image(), undo: None }, Some(Fault::Once(3)));
+    let mut fs = disk.open(true).unwrap();
+    fs.write("/f", noise(3, 9000)).unwrap();
+    assert!(fs.commit().is_err());
+    fs.commit().unwrap();
+    let fs = Filesystem::from_bytes(disk.cached().image).unwrap();
+    assert!(fs.check().unwrap().is_clean() && fs.read("/f").unwrap() == noise(3, 9000));
+}

@@ -1,0 +1,27 @@
+//! The tests that use v6fs from outside, as one program so that it links once.
+//!
+//! Those that need the real disks, SIMH, FUSE or another program are ignored unless asked for;
+//! docs/testing.md says how.
+
+mod support;
+
+mod containers;
+mod copy;
+mod crash;
+mod dialects;
+mod diff;
+mod edit;
+mod hostile;
+mod inputs;
+mod library;
+mod list;
+mod manual;
+mod mkfs;
+mod model;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
+mod real_disks;
+mod repair;
+mod simh;
+mod stat;
+mod structure;

@@ -1,0 +1,230 @@
+//! v6mount, on a real mount.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek, Write};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::path::Path;
+use std::process::Child;
+use std::time::Duration;
+
+use rustix::io::Errno;
+
+use crate::support::{Sandbox, noise, workload};
+
+/// `a.dsk` on `mnt`, served in the foreground. Dropping it unmounts, however the test ends.
+struct Mounted<'a> {
+    sandbox: &'a Sandbox,
+    daemon: Child,
+}
+
+impl<'a> Mounted<'a> {
+    fn new(sandbox: &'a Sandbox, options: &str) -> Self {
+        sandbox.ok("mkdir -p mnt");
+        let mut daemon = sandbox
+            .command(&format!("exec v6mount --foreground {options} a.dsk mnt"))
+            .spawn()
+            .unwrap();
+        while sandbox.run("mountpoint -q mnt").code != 0 {
+            assert!(daemon.try_wait().unwrap().is_none(), "v6mount ended");
+        }
+        Self { sandbox, daemon }
+    }
+
+    fn end(mut self, how: &str) {
+        self.sandbox.ok(&how.replace("PID", &self.daemon.id().to_string()));
+        assert!(self.daemon.wait().unwrap().success());
+        self.sandbox.ok("! mountpoint -q mnt");
+        self.sandbox.assert_clean("a.dsk");
+    }
+
+    fn unmount(self) {
+        self.end("fusermount3 -u mnt");
+    }
+}
+
+impl Drop for Mounted<'_> {
+    fn drop(&mut self) {
+        let _ = self.daemon.kill().and_then(|()| self.daemon.wait());
+        self.sandbox.run("fusermount3 -uz mnt");
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE and rsync"]
+fn everyday_tools_work_on_a_full_sized_tree() {
+    let sandbox = Sandbox::new();
+    workload::standard(&sandbox.path("tree"));
+    sandbox.ok("mkv6fs a.dsk 65535");
+    let mounted = Mounted::new(&sandbox, "");
+    sandbox.ok("cp -r tree mnt/t; diff -r tree mnt/t
+                seq 5000 > tree/d07/f0007; rsync -a --inplace tree/ mnt/t/; diff -r tree mnt/t
+                mv mnt/t mnt/u; mv mnt/u/d01 mnt/u/d02/; rm -r mnt/u; test -z \"$(ls mnt)\"
+                tar -cf - tree | tar -xf - -C mnt");
+    mounted.unmount();
+    sandbox.ok("v6diff --also mtime tree a.dsk:/tree");
+}
+
+/// One random operation. Returns what it read, or its errno.
+fn operate(root: &Path, seed: u64) -> Result<Vec<u8>, Option<i32>> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut path = || {
+        (0..rng.usize(1..=3))
+            .fold(root.to_owned(), |path, _| path.join(["a", "b", "c"][rng.usize(..3)]))
+    };
+    let (one, other) = (path(), path());
+    let offset = [0, 4096, 131_072, 917_504][rng.usize(..4)] + rng.u64(..2000);
+    let open = || File::options().write(true).create(true).truncate(false).open(&one);
+    let done = match rng.usize(..12) {
+        0..3 => open().and_then(|file| file.write_all_at(&noise(seed, rng.usize(..9000)), offset)),
+        3 => open().and_then(|file| file.set_len(offset)),
+        4 | 5 => fs::create_dir(&one),
+        6 => fs::remove_file(&one),
+        7 => fs::remove_dir(&one),
+        8 => fs::rename(&one, &other),
+        9 => fs::hard_link(&one, &other),
+        10 => fs::set_permissions(&one, PermissionsExt::from_mode(0o700 | rng.u32(..0o100))),
+        _ => return fs::read(&one).map_err(|error| error.raw_os_error()),
+    };
+    done.map(|()| Vec::new()).map_err(|error| error.raw_os_error())
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn random_operations_end_as_they_do_on_the_host() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 65535; mkdir host");
+    let mounted = Mounted::new(&sandbox, "");
+    let mut succeeded = 0;
+    for seed in 0..6000 {
+        let [ours, theirs] = ["mnt", "host"].map(|root| operate(&sandbox.path(root), seed));
+        assert!(ours == theirs, "operation {seed}: {:?} against {:?}", ours.err(), theirs.err());
+        succeeded += u32::from(ours.is_ok());
+    }
+    assert!(succeeded > 1000, "{succeeded}");
+    sandbox.ok("v6diff host mnt");
+    mounted.unmount();
+    sandbox.ok("v6diff host a.dsk");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_killed_daemon_leaves_a_consistent_image_with_all_that_was_synced() {
+    let sandbox = Sandbox::new();
+    workload::standard(&sandbox.path("tree"));
+    for delay in [0, 30, 100, 250] {
+        sandbox.ok("mkv6fs -f a.dsk 65535");
+        let mut mounted = Mounted::new(&sandbox, "");
+        let removed = File::create(sandbox.path("mnt/removed")).unwrap();
+        sandbox.ok("seq 9000 > mnt/removed; rm mnt/removed; cp -r tree/d00 mnt/synced; sync mnt/synced/f0000");
+        let mut copy = sandbox
+            .command("exec 2> /dev/null; cp -r tree mnt/ & while sync mnt/synced; do :; done; wait")
+            .spawn()
+            .unwrap();
+        std::thread::sleep(Duration::from_millis(delay));
+        mounted.daemon.kill().and_then(|()| copy.wait()).unwrap();
+        drop((removed, mounted));
+        sandbox.ok("v6fsck -n a.dsk; v6diff tree/d00 a.dsk:/synced; v6fsck -p a.dsk || [ $? = 1 ]");
+        sandbox.assert_clean("a.dsk");
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn what_v6_cannot_hold_gets_the_right_errno_and_changes_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 100 -N 16");
+    let (mounted, at) =
+        (Mounted::new(&sandbox, "--owner 3:1"), |name: &str| sandbox.path("mnt").join(name));
+    let errno = |outcome: std::io::Result<()>| Errno::from_io_error(&outcome.unwrap_err()).unwrap();
+    let file = File::create(at("f")).unwrap();
+    (1..127).for_each(|n| fs::hard_link(at("f"), at(&n.to_string())).unwrap());
+    let free = sandbox.ok("stat -f -c '%f %d %l' mnt");
+    assert_eq!(free, "92 14 14\n");
+    assert_eq!(errno(fs::write(at("fifteen_bytes_!"), "")), Errno::NAMETOOLONG);
+    assert_eq!(errno(file.set_len(1 << 24)), Errno::FBIG);
+    assert_eq!(errno(file.write_all_at(b"x", (1 << 24) - 1)), Errno::FBIG);
+    assert_eq!(errno(file.write_all_at(&[1; 60_000], 0)), Errno::NOSPC);
+    assert_eq!(errno(fs::hard_link(at("f"), at("more"))), Errno::MLINK);
+    assert_eq!(errno(std::os::unix::fs::symlink("f", at("link"))), Errno::PERM);
+    assert_eq!(errno(std::os::unix::fs::chown(at("f"), Some(54_321), None)), Errno::INVAL);
+    sandbox.exits(1, "mkfifo mnt/pipe").says(&["not permitted"]);
+    assert_eq!(
+        sandbox.ok("stat -f -c '%f %d %l' mnt; stat -c '%s %u:%g' mnt/f"),
+        format!("{free}0 3:1\n")
+    );
+    sandbox.ok("chown 200:7 mnt/f; chmod 0 mnt/f; echo x > mnt/f; touch -d @99 mnt/f; grep \" $PWD/mnt .*nosuid,nodev\" /proc/mounts");
+    drop(file);
+    mounted.unmount();
+    assert_eq!(sandbox.ok("v6ls -l a.dsk:/f"), "---------- 127 200 7 2 1970-01-01 00:01 /f\n");
+}
+
+#[test]
+#[ignore = "needs FUSE and root"]
+fn devices_are_made_and_shown() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mounted = Mounted::new(&sandbox, "");
+    assert_eq!(sandbox.ok("mknod mnt/mt c 12 200; stat -c '%t %T' mnt/mt"), "c c8\n");
+    sandbox.exits(1, "mknod mnt/wide b 1 256");
+    mounted.unmount();
+    sandbox.exits(0, "v6ls -l a.dsk").says(&["12, 200"]);
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_file_that_is_removed_or_replaced_while_open_lives_on() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mounted = Mounted::new(&sandbox, "");
+    for removal in ["rm mnt/f", "echo other > mnt/g; mv mnt/g mnt/f"] {
+        sandbox.write("mnt/f", "before ");
+        let mut file = File::options().read(true).append(true).open(sandbox.path("mnt/f")).unwrap();
+        sandbox.ok(&format!("{removal}; seq 999 > mnt/new"));
+        let mut text = String::new();
+        file.write_all(b"after")
+            .and_then(|()| file.sync_all())
+            .and_then(|()| file.rewind())
+            .unwrap();
+        file.read_to_string(&mut text).unwrap();
+        assert_eq!((text.as_str(), file.metadata().unwrap().nlink()), ("before after", 0));
+    }
+    mounted.unmount();
+    assert_eq!(sandbox.ok("v6cp a.dsk:/f -"), "other\n");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn changes_are_committed_in_time_and_on_signals_under_the_lock() {
+    let sandbox = Sandbox::new();
+    for signal in ["INT", "TERM"] {
+        sandbox.ok("mkv6fs -f a.dsk");
+        let mounted = Mounted::new(&sandbox, "");
+        sandbox.ok("echo unsynced > mnt/f; timeout 60 sh -c 'until grep -q unsynced a.dsk; do sleep 0.2; done'; echo last > mnt/f");
+        sandbox.exits(1, "v6ls --lock-timeout 0 a.dsk").says(&["locked"]);
+        let _busy = File::open(sandbox.path("mnt/f")).unwrap();
+        mounted.end(&format!("kill -{signal} PID"));
+        assert_eq!(sandbox.ok("v6cp a.dsk:/f -"), "last\n");
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn it_returns_when_ready_and_reading_or_damage_changes_no_byte() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkdir mnt tree; seq 9000 > tree/f; mkv6fs a.dsk --from tree; gzip -k a.dsk; cp a.dsk bad.dsk
+                printf '\\7' | dd of=bad.dsk bs=1 seek=1026 conv=notrunc status=none");
+    for (image, options, words) in [
+        ("a.dsk", "", ""),
+        ("a.dsk", "-o ro", "Read-only"),
+        ("a.dsk.gz", "", "gzip"),
+        ("bad.dsk", "", "damaged"),
+    ] {
+        let write = if words.is_empty() { "" } else { "! touch mnt/new" };
+        let script = format!(
+            "v6mount {options} {image} mnt; trap 'fusermount3 -u mnt; flock {image} true' EXIT; diff -r tree mnt; {write}"
+        );
+        sandbox.refuses(0, image, &script, &[words]);
+    }
+    sandbox.exits(1, "v6mount gone.dsk mnt").says(&["gone.dsk"]);
+    sandbox.exits(1, "v6mount a.dsk .").says(&["hide"]);
+}
