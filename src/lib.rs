@@ -67,6 +67,10 @@ pub mod mount;
 #[cfg(test)]
 mod crash_tests;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/golden-images.md")]
+struct GoldenImagesPage;
+
 pub use base::{
     BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape, escape_text,
 };

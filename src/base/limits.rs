@@ -1,6 +1,6 @@
 //! What the format can hold, and how much of a hostile input we are willing to take.
 //!
-//! v6fs(5) states each of these; keep the two in step.
+//! v6fs(5) states these; keep the two in step.
 
 const MIB: u64 = 1 << 20;
 

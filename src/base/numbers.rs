@@ -1,6 +1,7 @@
 //! Block and inode numbers, and sets of them.
 
 use std::fmt;
+use std::ops::Range;
 
 use bitvec::vec::BitVec;
 
@@ -114,6 +115,14 @@ impl Default for NumberSet {
 }
 
 impl NumberSet {
+    /// The numbers in `range` that are not in this set.
+    pub fn complement_in(&self, range: Range<u32>) -> Self {
+        let mut bits = !self.bits.clone();
+        bits[..range.start as usize].fill(false);
+        bits[range.end as usize..].fill(false);
+        Self { len: bits.count_ones() as u32, bits }
+    }
+
     pub fn len(&self) -> u32 {
         self.len
     }
@@ -145,7 +154,11 @@ impl NumberSet {
 
     /// The least member that is `from` or more.
     pub fn first_from(&self, from: usize) -> Option<usize> {
-        Some(from + self.bits.get(from..)?.first_one()?)
+        let rest = self.bits.get(from..)?;
+        // Mostly it is the very next.
+        (from..from + 2)
+            .find(|&number| self.contains(number))
+            .or_else(|| Some(from + rest.first_one()?))
     }
 
     /// The least number that is in both sets.

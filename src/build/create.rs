@@ -15,6 +15,10 @@ use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
 use crate::tree::{CopyOptions, ImportPlan, Tree};
 use crate::volume::{FreeSpace, Interleave, Volume};
 
+/// Every write and check reads all index blocks. Past this many, they are laid together to be read
+/// in one sweep, and not each before its data.
+const INDEX_BLOCKS_IN_LINE: u32 = 512;
+
 /// Makes filesystems from [`Tree`]s. The same tree and settings always give the same bytes, so
 /// long as the [clock](Settings::clock) is not the system's.
 ///
@@ -63,6 +67,7 @@ struct Plan<'a> {
     placement: Placement,
     /// The filesystem, its swap, and the drive's reserved blocks.
     disk_blocks: u32,
+    index_blocks: u32,
     boot: Block,
     layout: Layout,
 }
@@ -197,7 +202,8 @@ impl Builder {
 
     fn plan<'a>(&self, tree: &'a Tree) -> Result<Plan<'a>> {
         let import = ImportPlan::new(tree, None, false)?;
-        let (used_inodes, used_blocks) = import.needs(self.settings.gaps())?;
+        let (used_inodes, footprint) = import.needs(self.settings.gaps())?;
+        let (used_blocks, index_blocks) = (footprint.total(), footprint.index as u32);
         let size = self.size.unwrap_or(Size::RK05);
         let blocks = size.blocks.map(|blocks| {
             let left = blocks.checked_sub(self.swap).filter(|&left| left > 0 || self.swap == 0);
@@ -237,7 +243,7 @@ impl Builder {
             used_inodes: used_inodes as u32,
         };
         let (placement, boot) = (placement.ok_or_else(too_large)?, boot_block(&self.boot)?);
-        Ok(Plan { import, geometry, placement, disk_blocks, boot, layout })
+        Ok(Plan { import, geometry, placement, disk_blocks, index_blocks, boot, layout })
     }
 
     /// Makes and commits the filesystem on a disk that reads as zeros.
@@ -254,6 +260,8 @@ impl Builder {
         volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, plan.geometry));
         if let Some(interleave) = self.interleave {
             volume.interleave(interleave)?;
+        } else if plan.index_blocks > INDEX_BLOCKS_IN_LINE {
+            volume.pool_index_blocks(plan.index_blocks)?;
         }
         let mut fs = Filesystem::unformatted(volume, self.settings);
         fs.volume.allocate_inode(&fs.blank_inode(FileType::Directory))?;

@@ -83,11 +83,13 @@ fn is_v7(head: &[u8]) -> bool {
     let data_start = u32::from(word(head, 512));
     let blocks = long(head, 514).rotate_left(16);
     let (free_count, root_mode, root_links) = (word(head, 518), word(head, 1088), word(head, 1090));
+    let root_block = u32::from(head[1100]) << 16 | u32::from(word(head, 1101));
     (3..blocks).contains(&data_start)
         && blocks < 1 << 24
         && free_count <= 50
         && root_mode & 0o170_000 == 0o040_000
         && root_links >= 2
+        && (data_start..blocks).contains(&root_block)
 }
 
 /// Each record of a tape stands between two copies of its length.

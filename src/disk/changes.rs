@@ -3,11 +3,22 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::base::{Block, BlockNo};
+use crate::base::{Block, BlockNo, ZERO_BLOCK};
+
+/// Changed blocks come in runs, so they are kept, and allocated, a page at a time.
+const PAGE_BLOCKS: usize = 8;
 
 #[derive(Clone)]
+struct Page {
+    is_changed: [bool; PAGE_BLOCKS],
+    blocks: [Block; PAGE_BLOCKS],
+}
+
+/// A clone shares the pages until one side writes to them.
+#[derive(Clone)]
 pub(super) struct Changes {
-    blocks: BTreeMap<BlockNo, Arc<Block>>,
+    pages: BTreeMap<usize, Arc<Page>>,
+    len: usize,
     pub container_len: u64,
     savepoints: Vec<Savepoint>,
 }
@@ -15,37 +26,61 @@ pub(super) struct Changes {
 #[derive(Clone)]
 struct Savepoint {
     /// What each block changed since held before; `None` if it was as stored.
-    earlier: BTreeMap<BlockNo, Option<Arc<Block>>>,
+    earlier: BTreeMap<BlockNo, Option<Box<Block>>>,
     container_len: u64,
 }
 
 impl Changes {
     pub fn new(container_len: u64) -> Self {
-        Self { blocks: BTreeMap::new(), container_len, savepoints: Vec::new() }
+        Self { pages: BTreeMap::new(), len: 0, container_len, savepoints: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
-        self.blocks.len()
+        self.len
     }
 
     pub fn get(&self, block: BlockNo) -> Option<&Block> {
-        self.blocks.get(&block).map(|bytes| &**bytes)
+        let (page, slot) =
+            (self.pages.get(&(block.index() / PAGE_BLOCKS))?, block.index() % PAGE_BLOCKS);
+        page.is_changed[slot].then(|| &page.blocks[slot])
     }
 
+    /// In ascending order.
     pub fn iter(&self) -> impl Iterator<Item = (BlockNo, &Block)> {
-        self.blocks.iter().map(|(block, bytes)| (*block, &**bytes))
+        self.pages.iter().flat_map(|(number, page)| {
+            let slots = (0..PAGE_BLOCKS).filter(|&slot| page.is_changed[slot]);
+            slots.map(move |slot| {
+                (BlockNo((number * PAGE_BLOCKS + slot) as u32), &page.blocks[slot])
+            })
+        })
     }
 
     pub fn set(&mut self, block: BlockNo, bytes: &Block) {
-        let earlier = self.blocks.insert(block, Arc::new(*bytes));
-        if let Some(savepoint) = self.savepoints.last_mut() {
-            savepoint.earlier.entry(block).or_insert(earlier);
+        if let Some(mut savepoint) = self.savepoints.pop() {
+            savepoint
+                .earlier
+                .entry(block)
+                .or_insert_with(|| self.get(block).map(|it| Box::new(*it)));
+            self.savepoints.push(savepoint);
         }
+        self.put(block, Some(bytes));
+    }
+
+    fn put(&mut self, block: BlockNo, bytes: Option<&Block>) {
+        let blank = || {
+            Arc::new(Page { is_changed: [false; PAGE_BLOCKS], blocks: [ZERO_BLOCK; PAGE_BLOCKS] })
+        };
+        let page =
+            Arc::make_mut(self.pages.entry(block.index() / PAGE_BLOCKS).or_insert_with(blank));
+        let slot = block.index() % PAGE_BLOCKS;
+        self.len = self.len + usize::from(bytes.is_some()) - usize::from(page.is_changed[slot]);
+        page.is_changed[slot] = bytes.is_some();
+        page.blocks[slot] = *bytes.unwrap_or(&ZERO_BLOCK);
     }
 
     pub fn clear(&mut self) {
         debug_assert!(!self.has_savepoint());
-        self.blocks.clear();
+        (self.pages, self.len) = Default::default();
     }
 
     pub fn has_savepoint(&self) -> bool {
@@ -68,13 +103,7 @@ impl Changes {
     pub fn roll_back(&mut self) -> bool {
         let Some(savepoint) = self.savepoints.pop() else { return false };
         self.container_len = savepoint.container_len;
-        let had_changes = !savepoint.earlier.is_empty();
-        for (block, earlier) in savepoint.earlier {
-            match earlier {
-                Some(bytes) => self.blocks.insert(block, bytes),
-                None => self.blocks.remove(&block),
-            };
-        }
-        had_changes
+        savepoint.earlier.iter().for_each(|(block, earlier)| self.put(*block, earlier.as_deref()));
+        !savepoint.earlier.is_empty()
     }
 }

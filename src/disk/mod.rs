@@ -12,6 +12,7 @@ mod lock;
 mod medium;
 mod placement;
 mod storage;
+mod sweep;
 mod undo;
 
 use std::io;
@@ -31,6 +32,7 @@ pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
 #[cfg(test)]
 pub(crate) use storage::Storage;
+pub(crate) use sweep::{ReadBlock, Sweep};
 
 /// How many changed blocks a draft holds before it writes them out: few enough to stay in the
 /// processor's cache.

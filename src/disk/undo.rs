@@ -213,6 +213,17 @@ impl Undo {
         {
             return Ok(State::Foreign);
         }
+        // Going back cuts off what the file has gained, so that must be all our own.
+        let (gained, mut is_ours) =
+            (self.old_len..storage.len().min(self.old_len + MAX_UNDO), true);
+        read_chunks(storage, gained, |offset, bytes| {
+            self.rewind(offset, bytes);
+            is_ours &= is_zero(bytes);
+            Ok(())
+        })?;
+        if !is_ours {
+            return Ok(State::Foreign);
+        }
         let mut is_new = storage.len() == self.new_len;
         let mut found = Vec::new();
         for record in &self.records {
@@ -247,6 +258,8 @@ impl Storage for Rewound {
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
         self.0.read_at(offset, bytes)?;
         self.1.rewind(offset, bytes);
+        let held = self.len().saturating_sub(offset).min(bytes.len() as u64);
+        bytes[held as usize..].fill(0);
         Ok(())
     }
 

@@ -3,8 +3,8 @@
 //! This is less than a full check: only damage through which a write could destroy other data.
 
 use super::Filesystem;
-use crate::base::{BlockNo, Error, ErrorKind, NumberSet, Result};
-use crate::index::{ALL_BLOCKS, walk};
+use crate::base::{Error, ErrorKind, Result};
+use crate::index::{Claims, Flaw};
 use crate::volume::{FreeSpace, Volume};
 
 fn unsafe_to_write(why: impl ToString) -> Error {
@@ -54,35 +54,15 @@ fn vouch_for_free_space(volume: &Volume) -> Result<FreeSpace> {
     if disk.capacity()?.is_some_and(|capacity| capacity < geometry.blocks()) {
         return Err(unsafe_to_write("the filesystem is larger than its drive"));
     }
-    let list = volume.free_list()?;
+    let (claims, list) = (volume.claims()?, volume.free_list()?);
     if let Some(fault) = list.fault {
         return Err(unsafe_to_write(fault));
     }
     if let Some(block) = list.repeated.first() {
         return Err(unsafe_to_write(format!("block {block} is listed as free twice")));
     }
-    let may_be_cut = volume.is_short();
-    let (mut used, mut taken) = (NumberSet::default(), NumberSet::default());
-    volume.scan_inodes(|number, inode| {
-        taken.insert(number);
-        if !inode.is_allocated() || inode.outgrows_its_form() {
-            return Err(unsafe_to_write(format!("inode {number} has an impossible mode or size")));
-        }
-        let mut fault: Option<(BlockNo, &str)> = None;
-        walk(disk, &inode, ALL_BLOCKS, &mut |pointer| {
-            let why = match pointer.block {
-                block if !geometry.is_data(block) => "is outside the data area",
-                block if !used.insert(block) => "is claimed twice",
-                _ if may_be_cut && volume.is_cut_off(&inode, pointer) => "is cut off",
-                _ => return true,
-            };
-            fault.get_or_insert((pointer.block, why));
-            false
-        })?;
-        fault.map_or(Ok(()), |(block, why)| {
-            Err(unsafe_to_write(format!("block {block} of inode {number} {why}")))
-        })
-    })?;
+    let Claims { blocks: used, inodes: taken, .. } =
+        claims.map_err(|Flaw(why)| unsafe_to_write(why))?;
     if let Some(block) = list.blocks.first_shared_with(&used) {
         return Err(unsafe_to_write(format!("block {block} is both used and free")));
     }

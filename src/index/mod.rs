@@ -3,15 +3,17 @@
 //! One walker serves reading, resizing, checking and showing. It takes the form of the index
 //! from a [`Shape`], of which V6's small and large forms are two values.
 
+mod claims;
 mod content;
 mod read;
 mod shape;
 mod walk;
 mod write;
 
+pub(crate) use claims::{Claims, Flaw};
 pub(crate) use content::Content;
 pub(crate) use read::Mapping;
 pub use shape::{Route, Shape};
 pub use walk::Pointer;
 pub(crate) use walk::{ALL_BLOCKS, walk};
-pub(crate) use write::{Gaps, blocks_to_hold};
+pub(crate) use write::{Footprint, Gaps};

@@ -112,12 +112,25 @@ impl Shape {
         Some(Route { pointer: earlier + within / self.span(depth), slots: slots.collect() })
     }
 
-    /// The depth and the first logical block of each of the inode's pointers.
-    pub(crate) fn roots(self) -> impl Iterator<Item = (usize, u64)> {
-        (0..self.counts.len()).flat_map(move |depth| {
-            let (first, span) = (self.first_block(depth), self.span(depth));
-            (0..u64::from(self.counts[depth])).map(move |nth| (depth, first + nth * span))
-        })
+    /// The depth of each of the inode's eight pointers, and the logical blocks that it leads to.
+    pub(crate) fn roots_of(inode: &Inode) -> &'static [(u8, Range<u32>); 8] {
+        const SMALL: [(u8, Range<u32>); 8] = Shape::V6_SMALL.roots();
+        const LARGE: [(u8, Range<u32>); 8] = Shape::V6_LARGE.roots();
+        if inode.is_large() { &LARGE } else { &SMALL }
+    }
+
+    const fn roots(self) -> [(u8, Range<u32>); 8] {
+        let mut roots = [const { (0, 0..0) }; 8];
+        let (mut counts, mut slot, mut depth, mut first) = (self.counts, 0, 0, 0);
+        while slot < roots.len() {
+            while counts[depth] == 0 {
+                depth += 1;
+            }
+            let end = first + self.span(depth) as u32;
+            roots[slot] = (depth as u8, first..end);
+            (counts[depth], slot, first) = (counts[depth] - 1, slot + 1, end);
+        }
+        roots
     }
 
     /// The slots of an index block that lead to any of `wanted`.
@@ -130,12 +143,12 @@ impl Shape {
 
     /// How many logical blocks lie under one pointer.
     #[inline]
-    pub(crate) fn span(&self, depth: usize) -> u64 {
+    pub(crate) const fn span(&self, depth: usize) -> u64 {
         self.fanout().saturating_pow(depth as u32)
     }
 
-    fn fanout(&self) -> u64 {
-        (self.block_size / self.pointer_size).into()
+    const fn fanout(&self) -> u64 {
+        (self.block_size / self.pointer_size) as u64
     }
 
     fn first_block(&self, depth: usize) -> u64 {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Shape;
 use crate::base::{BLOCK_SIZE, BlockNo, Result, is_zero};
-use crate::disk::Disk;
+use crate::disk::ReadBlock;
 use crate::layout::{Inode, words};
 
 /// Every logical block that a pointer can reach.
@@ -47,22 +47,18 @@ impl Pointer {
 pub(super) fn roots(
     inode: &Inode,
     wanted: &Range<u32>,
-) -> impl Iterator<Item = (usize, u8, u32)> + use<> {
-    let (shape, wanted) = (Shape::of(inode), wanted.clone());
-    let count =
-        if inode.file_type().is_device() || wanted.is_empty() { 0 } else { inode.addr.len() };
-    let all = shape.roots().take(count).enumerate();
-    all.filter(move |&(_, (depth, first))| {
-        first < wanted.end.into() && u64::from(wanted.start) < first + shape.span(depth)
-    })
-    .map(|(slot, (depth, first))| (slot, depth as u8, first as u32))
+) -> impl DoubleEndedIterator<Item = (usize, u8, u32)> + use<> {
+    let wanted = if inode.file_type().is_device() { 0..0 } else { wanted.clone() };
+    let all = Shape::roots_of(inode).iter().enumerate();
+    all.filter(move |(_, (_, covers))| covers.start.max(wanted.start) < covers.end.min(wanted.end))
+        .map(|(slot, (depth, covers))| (slot, *depth, covers.start))
 }
 
 /// Visits each nonzero pointer that leads to any of `wanted`, an index block before what it names.
 ///
 /// Nothing is judged here. An index block is read only if `visit` returns true for it.
 pub(crate) fn walk(
-    disk: &Disk,
+    disk: &impl ReadBlock,
     inode: &Inode,
     wanted: Range<u32>,
     visit: &mut impl FnMut(Pointer) -> bool,
@@ -79,12 +75,12 @@ pub(crate) fn walk(
 }
 
 fn descend(
-    disk: &Disk,
+    disk: &impl ReadBlock,
     index: Pointer,
     wanted: &Range<u32>,
     visit: &mut impl FnMut(Pointer) -> bool,
 ) -> Result<()> {
-    let bytes = disk.read(index.block)?;
+    let bytes = disk.read_block(index.block)?;
     // Most index blocks are nearly empty, and a scan of the disk reads every one.
     let used = [32, 128].into_iter().find(|&len| is_zero(&bytes[len..])).unwrap_or(BLOCK_SIZE);
     let depth = index.depth - 1;

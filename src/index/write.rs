@@ -24,25 +24,48 @@ pub(crate) enum Gaps {
     Holes,
 }
 
-/// How many blocks, index blocks included, hold these ascending runs of logical blocks.
-pub(crate) fn blocks_to_hold(size: u32, runs: impl IntoIterator<Item = Range<u32>>) -> u64 {
-    blocks_under(size > SMALL_FILE_SIZE, runs)
+/// The blocks that something takes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Footprint {
+    pub data: u64,
+    pub index: u64,
 }
 
-fn blocks_under(is_large: bool, runs: impl IntoIterator<Item = Range<u32>>) -> u64 {
+impl Footprint {
+    /// Of a file of this size that has these ascending runs of logical blocks.
+    pub fn of(size: u32, runs: impl IntoIterator<Item = Range<u32>>) -> Self {
+        footprint(size > SMALL_FILE_SIZE, runs)
+    }
+
+    /// Of a file without holes.
+    pub fn dense(size: u64) -> Self {
+        let size = size.try_into().unwrap_or(u32::MAX);
+        Self::of(size, std::iter::once(0..blocks_for(size)))
+    }
+
+    pub fn total(self) -> u64 {
+        self.data + self.index
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { data: self.data + other.data, index: self.index + other.index }
+    }
+}
+
+fn footprint(is_large: bool, runs: impl IntoIterator<Item = Range<u32>>) -> Footprint {
     let fanout = Shape::V6_LARGE.span(1) as u32;
     let first_double = Shape::V6_LARGE.counts()[1];
     // `reached` is the number of indirect blocks' worth of the file that earlier runs end in.
-    let (mut total, mut reached) = (0, 0);
+    let (mut data, mut index, mut reached) = (0, 0, 0);
     for run in runs.into_iter().filter(|run| !run.is_empty()) {
-        total += run.len() as u64;
+        data += run.len() as u64;
         if is_large {
             let end = run.end.div_ceil(fanout);
-            total += u64::from(end - reached.max(run.start / fanout));
+            index += u64::from(end - reached.max(run.start / fanout));
             reached = end;
         }
     }
-    total + u64::from(reached > first_double)
+    Footprint { data, index: index + u64::from(reached > first_double) }
 }
 
 fn checked_size(size: u64) -> Result<u32> {
@@ -182,7 +205,7 @@ impl Volume {
         wanted: Range<u32>,
         visit: &mut impl FnMut(&mut Disk, u32, BlockNo, bool) -> Result<()>,
     ) -> Result<()> {
-        let mut needed = blocks_under(inode.is_large(), [wanted.clone()]);
+        let mut needed = footprint(inode.is_large(), [wanted.clone()]).total();
         if self.require_blocks(needed).is_err() {
             walk(&self.disk, inode, wanted.clone(), &mut |_| {
                 needed = needed.saturating_sub(1);
@@ -205,7 +228,11 @@ impl Volume {
         visit: &mut impl FnMut(&mut Disk, u32, BlockNo, bool) -> Result<()>,
     ) -> Result<u16> {
         let is_new = stored == 0;
-        let block = if is_new { self.allocate_block()? } else { BlockNo(stored.into()) };
+        let block = match depth {
+            _ if !is_new => BlockNo(stored.into()),
+            0 => self.allocate_block()?,
+            _ => self.allocate_index_block()?,
+        };
         if depth == 0 {
             visit(&mut self.disk, logical, block, is_new)?;
             self.disk.spill()?;
@@ -229,9 +256,7 @@ impl Volume {
     fn prune(&mut self, inode: &mut Inode, keep: u32) -> Result<()> {
         let unwanted = keep..ALL_BLOCKS.end;
         if inode.addr != [0; 8] {
-            for (slot, depth, logical) in
-                roots(inode, &unwanted).collect::<Vec<_>>().into_iter().rev()
-            {
+            for (slot, depth, logical) in roots(inode, &unwanted).rev() {
                 inode.addr[slot] = self.prune_under(inode.addr[slot], depth, logical, &unwanted)?;
             }
         }

@@ -47,7 +47,8 @@ impl Name {
 
     /// Whether the kernel, which compares all 14 bytes, could ever look it up.
     pub fn is_well_formed(self) -> bool {
-        Self::new(self.as_bytes()).is_ok_and(|name| name == self)
+        let (name, padding) = self.0.split_at(self.as_bytes().len());
+        !name.is_empty() && !name.contains(&b'/') && padding.iter().all(|&byte| byte == 0)
     }
 
     pub fn is_dot_or_dot_dot(self) -> bool {

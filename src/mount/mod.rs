@@ -4,9 +4,9 @@ mod protocol;
 mod state;
 
 use std::io;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use fuser::{Config, MountOption, Session};
@@ -77,12 +77,16 @@ impl Mount {
             MountOption::NoAtime,
             if is_writable { MountOption::RW } else { MountOption::RO },
         ];
-        let protocol = Protocol(Arc::new(Mutex::new(State::new(fs, is_writable)?)));
+        let protocol = Protocol::new(State::new(fs, is_writable)?);
         let needs = format!(
             "cannot mount (that takes access to {DEVICE}, and root or fuse3's fusermount3)"
         );
         let session = Session::new(protocol.clone(), &directory, &config);
         let session = session.map_err(|error| Error::from(error).at(needs)).at_path(&directory)?;
+        if std::thread::available_parallelism().is_ok_and(|count| count.get() > 1) {
+            let device = session.as_fd().try_clone_to_owned()?;
+            protocol.device.get_or_init(|| device);
+        }
         Ok(Self { session, protocol, directory, events: mpsc::channel() })
     }
 

@@ -1,16 +1,18 @@
 //! FUSE's requests and replies, in terms of [`State`].
 
 use std::ffi::OsStr;
+use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
 
 use fuser::{
     BsdFileFlags, Errno, FileAttr, FileHandle, FopenFlags, Generation, INodeNo, LockOwner,
     OpenFlags, RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyEmpty,
     ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
 };
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::state::{Changes, State};
 use crate::base::limits::MAX_NAME;
@@ -20,15 +22,33 @@ use crate::layout::{Device, FileType, Name};
 
 /// The image is locked, so nothing changes behind the kernel's back.
 const TTL: Duration = Duration::from_secs(3600);
+const LINGER: Duration = Duration::from_micros(150);
 /// The size of write that programs should prefer. Each costs a trip through the kernel.
 const IO_SIZE: u32 = 128 * 1024;
 
 #[derive(Clone, Debug)]
-pub(super) struct Protocol(pub Arc<Mutex<State>>);
+pub(super) struct Protocol {
+    state: Arc<Mutex<State>>,
+    /// Where requests come from, once mounted, if there is a processor to spare for watching it.
+    pub device: Arc<OnceLock<OwnedFd>>,
+}
 
 impl Protocol {
+    pub fn new(state: State) -> Self {
+        Self { state: Arc::new(Mutex::new(state)), device: Arc::default() }
+    }
+
+    /// Stays awake for a moment after a reply. A copy's next request is about to come, and waking
+    /// a sleeping processor for it takes longer than serving it.
+    fn linger(&self) {
+        let Some(device) = self.device.get() else { return };
+        let (started, mut device) = (Instant::now(), [PollFd::new(device, PollFlags::IN)]);
+        while poll(&mut device, Some(&Timespec::default())) == Ok(0) && started.elapsed() < LINGER {
+        }
+    }
+
     pub fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn reply_entry(&self, reply: ReplyEntry, work: impl FnOnce(&mut State) -> Result<Metadata>) {
@@ -37,6 +57,8 @@ impl Protocol {
             Ok(it) => reply.entry(&TTL, &attributes(&it), Generation(state.generation(it.number))),
             Err(error) => reply.error(errno(&error)),
         }
+        drop(state);
+        self.linger();
     }
 
     fn reply_done(&self, reply: ReplyEmpty, work: impl FnOnce(&mut State) -> Result<()>) {
@@ -44,6 +66,7 @@ impl Protocol {
             Ok(()) => reply.ok(),
             Err(error) => reply.error(errno(&error)),
         }
+        self.linger();
     }
 
     fn reply_attributes(
@@ -244,6 +267,8 @@ impl fuser::Filesystem for Protocol {
             }
             Err(error) => reply.error(errno(&error)),
         }
+        drop(state);
+        self.linger();
     }
 
     fn symlink(
@@ -344,6 +369,7 @@ impl fuser::Filesystem for Protocol {
             Ok(()) => reply.written(bytes.len() as u32),
             Err(error) => reply.error(errno(&error)),
         }
+        self.linger();
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {

@@ -9,6 +9,7 @@ mod data;
 mod fit;
 mod node;
 mod read;
+mod read_ahead;
 mod write;
 
 use std::collections::HashMap;

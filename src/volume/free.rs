@@ -3,6 +3,8 @@
 //! Blocks come off the real chain and go back on it just as in the kernel, so a small change
 //! touches few blocks and keeps the disk's interleave. The bitmap mirrors the chain.
 
+use std::ops::Range;
+
 use super::Volume;
 use super::chain::{ChainHead, FreeList, Interleave};
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
@@ -14,8 +16,10 @@ pub(crate) struct FreeSpace {
     blocks: NumberSet,
     /// Without a chain the lowest block goes first, and storing writes the whole record anew.
     chain: Option<ChainHead>,
-    /// No block below this is free.
+    /// No block below this is free, but for the pool.
     lowest_block: usize,
+    /// While a filesystem is being made: blocks that are set aside for index blocks.
+    index_pool: Range<u32>,
     inodes: NumberSet,
     /// No inode below this is free.
     lowest_inode: usize,
@@ -24,8 +28,8 @@ pub(crate) struct FreeSpace {
 impl FreeSpace {
     /// Free space that disregards what the disk lists, and replaces it when stored.
     pub fn new(blocks: NumberSet, taken_inodes: &NumberSet, geometry: Geometry) -> Self {
-        let inodes = (1..=geometry.inodes() as usize).filter(|&it| !taken_inodes.contains(it));
-        Self { blocks, chain: None, lowest_block: 0, inodes: inodes.collect(), lowest_inode: 0 }
+        let inodes = taken_inodes.complement_in(1..geometry.inodes() + 1);
+        Self { blocks, chain: None, lowest_block: 0, index_pool: 0..0, inodes, lowest_inode: 0 }
     }
 
     pub fn block_count(&self) -> u32 {
@@ -81,6 +85,20 @@ impl Volume {
         };
         let astray = || ErrorKind::NeedsRepair("its free chain has changed under us".into()).into();
         block.filter(|&block| free.blocks.remove(block)).ok_or_else(astray)
+    }
+
+    pub fn allocate_index_block(&mut self) -> Result<BlockNo> {
+        let free = vouched(self.free.as_mut())?;
+        let pooled = free.index_pool.next().map(BlockNo).filter(|&block| free.blocks.remove(block));
+        pooled.map_or_else(|| self.allocate_block(), Ok)
+    }
+
+    /// Sets the first `count` blocks of a filesystem that is still empty aside for index blocks.
+    pub fn pool_index_blocks(&mut self, count: u32) -> Result<()> {
+        let (free, start) = (vouched(self.free.as_mut())?, self.geometry.data().start);
+        free.index_pool = start..start + count;
+        free.lowest_block = free.index_pool.end as usize;
+        Ok(())
     }
 
     pub fn free_block(&mut self, block: BlockNo) -> Result<()> {

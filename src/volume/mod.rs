@@ -3,7 +3,7 @@
 mod chain;
 mod free;
 
-use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
 use crate::dialect::Variant;
 use crate::disk::Disk;
 use crate::layout::{Geometry, INODE_SIZE, Inode, Superblock};
@@ -12,7 +12,7 @@ pub(crate) use chain::{ChainFault, FreeList};
 pub(crate) use free::FreeSpace;
 
 /// How much of the inode table a scan reads at once.
-const SCAN_BLOCKS: usize = 64;
+const SCAN_BLOCKS: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Volume {
@@ -76,6 +76,10 @@ impl Volume {
         for first in table.clone().step_by(SCAN_BLOCKS) {
             let bytes = &mut buffer[..SCAN_BLOCKS.min((table.end - first) as usize) * BLOCK_SIZE];
             self.disk.read_run(BlockNo(first), bytes)?;
+            if is_zero(bytes) {
+                slot += (bytes.len() / INODE_SIZE) as u32;
+                continue;
+            }
             for stored in bytes.as_chunks::<INODE_SIZE>().0 {
                 if let Some(number) = self.geometry.inode_in(slot).filter(|_| stored[..2] != [0, 0])
                 {
@@ -102,6 +106,6 @@ impl Volume {
 
     /// The data blocks that are not in `used`.
     pub fn blocks_except(&self, used: &NumberSet) -> NumberSet {
-        self.geometry.data_blocks().filter(|&block| !used.contains(block)).collect()
+        used.complement_in(self.geometry.data())
     }
 }

@@ -174,7 +174,7 @@ fn anything_else_is_named_and_never_written() {
     };
     let record = [&longs(&[512])[..], &noise(1, 512), &longs(&[512])].concat();
     let files = [
-        ("V7", with(&[(512, &[20, 0, 0, 0, 200, 0, 1]), (1088, &[0xff, 0x41, 2])])),
+        ("V7", with(&[(512, &[20, 0, 0, 0, 200, 0, 1]), (1088, &[0xff, 0x41, 2]), (1101, &[20])])),
         ("xv6", with(&[(1024, &longs(&[0x1020_3040]))])),
         ("xv6", with(&[(512, &longs(&[1000, 941, 200, 30, 2, 32, 58]))])),
         ("SIMH tape", record.repeat(9)),

@@ -175,8 +175,8 @@ fn undo_format_1_is_written_and_read() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkv6fs a.dsk min --timestamp 0; printf boot > boot; cp a.dsk old.dsk; v6edit a.dsk --timestamp 0 -z ours boot boot");
     let (old, new) = (sandbox.read("old.dsk"), sandbox.read("a.dsk"));
-    let file = |version: u32| {
-        let numbers = [2048u64, 2048, 0, 2048].map(u64::to_le_bytes).concat();
+    let file_from = |version: u32, old_len: u64| {
+        let numbers = [old_len, 2048, 0, 2048].map(u64::to_le_bytes).concat();
         let header = [
             &b"v6fsundo"[..],
             &version.to_le_bytes(),
@@ -190,7 +190,11 @@ fn undo_format_1_is_written_and_read() {
         let body = [header, record, b"v6fsdone".to_vec()].concat();
         [&body[..], &crc32fast::hash(&body).to_le_bytes()].concat()
     };
+    let file = |version| file_from(version, 2048);
     assert!(sandbox.read("ours") == file(1));
+    // From the fuzzer: going back to this length would cut off data that no record explains.
+    sandbox.write("a.dsk.v6undo", file_from(1, 1024));
+    sandbox.refuses(0, "a.dsk", "v6fsck -y a.dsk", &["not applied"]);
     sandbox.write("a.dsk.v6undo", file(2));
     sandbox.refuses(1, "a.dsk", "v6edit a.dsk mkdir /d", &["later release"]);
     sandbox.write("a.dsk.v6undo", file(1));

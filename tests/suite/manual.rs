@@ -1,1 +1,142 @@
+//! The manual and the docs say what the tools do, and installing works.
 
+use std::collections::BTreeSet;
+use std::fs;
+
+use v6fs::check::Code;
+
+use crate::support::{PROJECT, Sandbox, TOOLS, tools_directory};
+
+fn read(path: &str) -> String {
+    fs::read_to_string(format!("{PROJECT}/{path}")).unwrap()
+}
+
+fn page_of(tool: &str) -> String {
+    read(&format!("man/{tool}.{}", if matches!(tool, "mkv6fs" | "v6fsck") { 8 } else { 1 }))
+}
+
+/// The flags in the lists of a page, as they are typed.
+fn flags_in_page(page: &str) -> BTreeSet<String> {
+    let mut flags = BTreeSet::new();
+    for item in page.lines().filter(|line| line.starts_with(".It Fl") || line.starts_with(".It Ic"))
+    {
+        let mut is_flag = false;
+        for word in item.split(' ').filter(|word| !matches!(*word, "," | "|")) {
+            match word {
+                "Fl" | "Ar" | "Cm" | "Oc" | "Oo" | "Op" => is_flag = word == "Fl",
+                _ if !is_flag => {}
+                long if long.starts_with('-') => drop(flags.insert(format!("-{long}"))),
+                letters => flags.extend(letters.chars().map(|letter| format!("-{letter}"))),
+            }
+        }
+    }
+    flags
+}
+
+/// The flags that bash would complete, those of subcommands included.
+fn flags_of_tool(sandbox: &Sandbox, tool: &str) -> BTreeSet<String> {
+    let script = sandbox.ok(&format!("{tool} --completions bash"));
+    let lists = script.lines().filter_map(|line| line.trim().strip_prefix("opts="));
+    lists
+        .flat_map(|list| list.trim_matches('"').split(' '))
+        .filter(|it| it.starts_with('-'))
+        .map(Into::into)
+        .collect()
+}
+
+#[test]
+fn each_page_has_just_the_flags_of_its_tool() {
+    let sandbox = Sandbox::new();
+    for tool in TOOLS {
+        assert_eq!(flags_in_page(&page_of(tool)), flags_of_tool(&sandbox, tool), "{tool}");
+    }
+}
+
+#[test]
+fn each_problem_code_is_in_the_manual_with_its_risk() {
+    let page = page_of("v6fsck");
+    let listed: Vec<_> = page.lines().filter_map(|line| line.strip_prefix(".It Li ")).collect();
+    let codes = Code::ALL
+        .iter()
+        .map(|code| format!("{code}{}", if code.is_safe() { "" } else { " No (unsafe)" }));
+    assert_eq!(listed, codes.collect::<Vec<_>>());
+}
+
+pub fn run_examples_of(tool: &str) {
+    let commands: Vec<_> = page_of(tool)
+        .lines()
+        .filter_map(|it| Some(it.strip_prefix("$ ")?.replace("\\e", "\\")))
+        .collect();
+    assert!(commands.len() > 3, "{tool}");
+    // Each on its own, since `set -e` overlooks a failure before `&&`.
+    let sandbox = Sandbox::new();
+    commands.iter().for_each(|command| drop(sandbox.ok(command)));
+}
+
+#[test]
+fn the_examples_in_the_manual_run() {
+    TOOLS.into_iter().filter(|&tool| tool != "v6mount").for_each(run_examples_of);
+}
+
+fn blocks_in(path: &str, language: &str) -> Vec<String> {
+    let text = read(path);
+    let blocks = text.split("```").skip(1).step_by(2);
+    blocks
+        .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
+        .collect()
+}
+
+#[test]
+fn the_examples_in_the_readme_run() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&format!("cp -r '{PROJECT}/man' ."));
+    let (first, session) =
+        (blocks_in("README.md", "sh").remove(0), blocks_in("README.md", "console").concat());
+    let demo =
+        first.lines().next().unwrap().replace("cargo run -q --bin ", "").replace(" -- ", " ");
+    assert!(sandbox.ok(&demo).contains("v6fsck.8"));
+    let commands: Vec<_> = session.lines().filter_map(|line| line.strip_prefix("$ ")).collect();
+    assert!(commands.len() > 8);
+    commands.iter().for_each(|command| drop(sandbox.ok(command)));
+}
+
+#[test]
+#[ignore = "needs make"]
+fn the_recipes_for_golden_images_run() {
+    let (sandbox, page) = (Sandbox::new(), "docs/golden-images.md");
+    sandbox.write("Makefile", blocks_in(page, "make").concat());
+    sandbox.ok(&blocks_in(page, "sh").concat());
+    let workflow = blocks_in(page, "yaml").concat();
+    let steps: Vec<_> =
+        workflow.lines().filter_map(|line| line.split_once("- run: ")).map(|it| it.1).collect();
+    let check = steps
+        .into_iter()
+        .filter(|step| !step.starts_with("cargo install"))
+        .collect::<Vec<_>>()
+        .join("\n");
+    sandbox.ok(&format!("rm root.dsk; {check}"));
+    sandbox
+        .exits(2, &format!("rm root.dsk; echo changed > root/etc/motd; {check}"))
+        .says(&["/etc/motd: content"]);
+}
+
+#[test]
+#[ignore = "needs mandoc"]
+fn the_pages_are_clean() {
+    assert_eq!(Sandbox::new().ok(&format!("cd '{PROJECT}/man'; mandoc -Tlint *")), "");
+}
+
+#[test]
+#[ignore = "needs make, and util-linux's mkfs and fsck"]
+fn once_installed_mkfs_and_fsck_know_the_type() {
+    let sandbox = Sandbox::new();
+    let built = tools_directory().display();
+    sandbox.ok(&format!(
+        "make -C '{PROJECT}' install BUILT='{built}' PREFIX=/opt/v6 DESTDIR=\"$PWD/stage\""
+    ));
+    sandbox.ok("cd stage/opt/v6/share; test -s man/man8/fsck.v6.8 -a -s man/man5/v6fs.5 -a -s zsh/site-functions/_v6cp");
+    let path = "PATH=$PWD/stage/opt/v6/sbin:/usr/sbin:/sbin:/usr/bin:/bin";
+    sandbox.ok(&format!("{path}; mkfs -t v6 a.dsk 400; fsck -t v6 -n $PWD/a.dsk"));
+    sandbox.exits(1, &format!("{path}; printf '\\7' | dd of=a.dsk bs=1 seek=1026 conv=notrunc; fsck -t v6 -a $PWD/a.dsk"));
+    sandbox.assert_clean("a.dsk");
+}

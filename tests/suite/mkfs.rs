@@ -92,6 +92,25 @@ fn files_are_contiguous_and_the_inode_table_grows_to_fit() {
     );
 }
 
+#[test]
+fn many_index_blocks_lie_together_and_the_data_stays_contiguous() {
+    let sandbox = Sandbox::new();
+    (0..513).for_each(|n| sandbox.write(&format!("tree/{n}"), [(n % 251) as u8; 4097]));
+    sandbox.ok(
+        "chmod -R u=rwX,go=rX tree; mkv6fs a.dsk min --from tree --timestamp 0; v6diff a.dsk tree",
+    );
+    sandbox.assert_clean("a.dsk");
+    let raw = Raw(sandbox.read("a.dsk"));
+    let start = raw.data_area().start;
+    assert!(raw.allocated().flat_map(|inode| raw.blocks(inode).indexes).eq(start..start + 514));
+    assert!(
+        raw.allocated()
+            .flat_map(|it| raw.blocks(it).data.into_values())
+            .eq(start + 514..raw.data_area().end)
+    );
+    assert_eq!(sha256(&raw.0), "PIN4");
+}
+
 /// Case 2.
 #[test]
 fn the_largest_image_fills_to_its_last_block() {

@@ -228,3 +228,9 @@ fn it_returns_when_ready_and_reading_or_damage_changes_no_byte() {
     sandbox.exits(1, "v6mount gone.dsk mnt").says(&["gone.dsk"]);
     sandbox.exits(1, "v6mount a.dsk .").says(&["hide"]);
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn the_examples_in_its_page_run() {
+    crate::manual::run_examples_of("v6mount");
+}

@@ -3,7 +3,7 @@
 //! Checks: the chain's counts, range and end; that no block is listed twice, both used and free,
 //! or neither; and the superblock's hint of free inodes.
 
-use super::claims::Ownership;
+use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;

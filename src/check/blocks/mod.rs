@@ -3,19 +3,21 @@
 //! After it every allocated inode has a sound tree of its own, and all other blocks are free.
 
 mod census;
-mod claims;
 mod free_space;
+mod ownership;
 mod triage;
 
 use super::Code;
 use super::Counts;
 use super::findings::Findings;
 use super::survey::Survey;
-use crate::base::{BlockNo, InodeNo, Result};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
 use crate::dialect::Variant;
-use crate::layout::{Entry, Name};
+use crate::index::{Claims, Flaw};
+use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
 use census::Census;
+use ownership::Ownership;
 
 pub(super) struct Outcome {
     /// As found.
@@ -31,26 +33,38 @@ pub(super) fn check(
     is_rescued: bool,
     findings: &mut Findings,
 ) -> Result<Outcome> {
-    let (mut census, mut list) = (Census::take(volume)?, volume.free_list()?);
-    let adds_up = census.is_flawless()
-        && list.fault.is_none()
-        && (list.is_implied
-            || (census.used.len() + list.blocks.len()) as usize == volume.geometry.data().len())
-        && volume.disk.capacity()?.is_none_or(|capacity| volume.geometry.blocks() <= capacity);
-    if !adds_up && !is_rescued && check_geometry(volume, findings)? {
-        (census, list) = (Census::take(volume)?, volume.free_list()?);
-    }
-    list.is_implied |= is_rescued;
-
     let before = findings.total();
-    let ownership = claims::settle(volume, &census, &list, findings)?;
+    let (claims, mut list) = (volume.claims()?, volume.free_list()?);
+    let fits = volume.disk.capacity()?.is_none_or(|it| volume.geometry.blocks() <= it);
+    let adds_up = |claims: &Claims| {
+        let accounted = claims.blocks.len() + list.blocks.len();
+        accounted as usize == volume.geometry.data().len()
+            && list.blocks.first_shared_with(&claims.blocks).is_none()
+    };
+    let (mut claims, ownership) = match claims {
+        Ok(claims) if fits && adds_up(&claims) => {
+            let ownership = Ownership::undisputed(claims.blocks.clone());
+            (claims, ownership)
+        }
+        _ => {
+            if !is_rescued && check_geometry(volume, findings)? {
+                list = volume.free_list()?;
+            }
+            let census = Census::take(volume)?;
+            let ownership = ownership::settle(volume, &census.contested, &list, findings)?;
+            (census.claims, ownership)
+        }
+    };
+    list.is_implied |= is_rescued;
     let counts = Counts {
         used_blocks: ownership.claims,
         free_blocks: match list.is_implied {
             true => volume.geometry.data().len() as u32 - ownership.used.len(),
             false => list.blocks.len() + list.repeated.len() as u32,
         },
-        ..census.counts
+        files: claims.files,
+        directories: claims.directories,
+        devices: claims.devices,
     };
     free_space::check(volume, &list, &ownership, findings);
     let is_list_sound = findings.total() == before && !list.is_implied;
@@ -58,13 +72,17 @@ pub(super) fn check(
     let old_root = find_old_root(volume, &list, &ownership.used)?;
 
     let had_room = ownership.had_room;
-    if !ownership.is_as_found() {
-        ownership.apply(volume, &census.taken)?;
-        census = Census::take_again(volume)?;
+    if ownership.is_as_found() {
+        claims.blocks = ownership.used;
+    } else {
+        ownership.apply(volume, &claims.inodes)?;
+        claims = volume.claims()?.map_err(|Flaw(why)| ErrorKind::Damaged(why))?;
     }
     volume.free = Some(match is_list_sound {
-        true => volume.free_space_as_listed(list, &census.taken)?,
-        false => FreeSpace::new(volume.blocks_except(&census.used), &census.taken, volume.geometry),
+        true => volume.free_space_as_listed(list, &claims.inodes)?,
+        false => {
+            FreeSpace::new(volume.blocks_except(&claims.blocks), &claims.inodes, volume.geometry)
+        }
     });
     Ok(Outcome { counts, had_room, old_root })
 }
@@ -76,9 +94,8 @@ fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> 
     }
     let Some(survey) = Survey::of(&volume.disk)? else { return Ok(false) };
     let old = volume.geometry;
-    let keeps_log = |new: &crate::layout::Geometry| {
-        matches!(volume.variant, Variant::V6) || new.blocks() == old.blocks()
-    };
+    let keeps_log =
+        |new: &Geometry| matches!(volume.variant, Variant::V6) || new.blocks() == old.blocks();
     let Some(new) = survey.contradiction(old)?.filter(keeps_log) else { return Ok(false) };
     let message = format!(
         "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
@@ -94,11 +111,7 @@ fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> 
 }
 
 /// Only a block that a whole free list leaves out will do; a free one may be an older root's.
-fn find_old_root(
-    volume: &Volume,
-    list: &FreeList,
-    used: &crate::base::NumberSet,
-) -> Result<Vec<Entry>> {
+fn find_old_root(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<Vec<Entry>> {
     let root = volume.inode(InodeNo::ROOT)?;
     let is_in_place = root.is_directory() && used.contains(root.addr[0]);
     if is_in_place || list.fault.is_some() || list.is_implied {

@@ -8,11 +8,11 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::CopyOptions;
 use crate::base::limits::MAX_LINKS;
-use crate::base::{Context, Error, ErrorKind, InodeNo, NumberSet, Result, blocks_for};
-use crate::fs::{Filesystem, join};
-use crate::index::{Content, Gaps, blocks_to_hold};
+use crate::base::{Context, Error, ErrorKind, InodeNo, NumberSet, Result};
+use crate::fs::{DirEntry, Filesystem, join};
+use crate::index::{Content, Footprint, Gaps};
 use crate::layout::{Device, ENTRY_SIZE, FileType, Inode, Name};
-use crate::tree::data::read_host;
+use crate::tree::read_ahead::ReadAhead;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl<'a> ImportPlan<'a> {
     /// Without a target, the plan is for the root of a filesystem that is yet to be made.
     pub fn new(
         tree: &'a Tree,
-        target: Option<(&Filesystem, &crate::fs::DirEntry)>,
+        target: Option<(&Filesystem, &DirEntry)>,
         no_clobber: bool,
     ) -> Result<Self> {
         tree.require_fit()?;
@@ -147,29 +147,29 @@ impl<'a> ImportPlan<'a> {
     }
 
     /// The blocks of new directories and of all files.
-    fn new_blocks(&self, gaps: Gaps) -> Result<u64> {
+    fn new_blocks(&self, gaps: Gaps) -> Result<Footprint> {
         let blocks = |(visit, action): &(Visit<'_>, Action)| match (action, &visit.node.body) {
             (Action::Create, Body::Directory(_)) => Ok(self.blocks_of_new_directory(visit.id)),
             (Action::Create | Action::Overwrite(_), Body::File(data)) => {
                 Ok(match with_holes(data, gaps)? {
-                    Some(content) => blocks_to_hold(content.len, content.blocks()),
-                    None => dense_blocks(data.len().unwrap_or(0)),
+                    Some(content) => Footprint::of(content.len, content.blocks()),
+                    None => Footprint::dense(data.len().unwrap_or(0)),
                 })
             }
-            _ => Ok(0),
+            _ => Ok::<_, Error>(Footprint::default()),
         };
-        self.steps.iter().map(blocks).sum()
+        self.steps.iter().try_fold(Footprint::default(), |sum, step| Ok(sum.plus(blocks(step)?)))
     }
 
-    fn blocks_of_new_directory(&self, id: NodeId) -> u64 {
-        dense_blocks(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64)
+    fn blocks_of_new_directory(&self, id: NodeId) -> Footprint {
+        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64)
     }
 
     /// The inodes and blocks that a new filesystem needs for this plan, its root's included.
-    pub fn needs(&self, gaps: Gaps) -> Result<(u64, u64)> {
+    pub fn needs(&self, gaps: Gaps) -> Result<(u64, Footprint)> {
         Ok((
             1 + self.new_inodes(),
-            self.blocks_of_new_directory(NodeId::ROOT) + self.new_blocks(gaps)?,
+            self.blocks_of_new_directory(NodeId::ROOT).plus(self.new_blocks(gaps)?),
         ))
     }
 
@@ -187,10 +187,12 @@ impl<'a> ImportPlan<'a> {
                 fs.resize_file(number, 0)?;
             }
         }
-        let mut blocks = self.new_blocks(fs.settings.gaps())?;
+        let mut blocks = self.new_blocks(fs.settings.gaps())?.total();
         for (visit, number) in self.merges() {
-            let grown = dense_blocks(fs.size_with_room(number, self.gains_of(visit.id).0)?);
-            blocks += grown.saturating_sub(dense_blocks(fs.volume.inode(number)?.size.into()));
+            let grown = Footprint::dense(fs.size_with_room(number, self.gains_of(visit.id).0)?);
+            blocks += grown
+                .total()
+                .saturating_sub(Footprint::dense(fs.volume.inode(number)?.size.into()).total());
         }
         let (needed, available) = (self.new_inodes(), fs.volume.free_space()?.inode_count().into());
         if needed > available {
@@ -200,7 +202,24 @@ impl<'a> ImportPlan<'a> {
     }
 
     pub fn carry_out(&self, fs: &mut Filesystem, options: &CopyOptions<'_>) -> Result<()> {
-        let (mut numbers, mut buffer) = (HashMap::new(), Vec::new());
+        let written = self.steps.iter().filter(|(_, action)| *action != Action::Link);
+        let host_files = written.filter_map(|(visit, _)| match visit.node.data()? {
+            Data::Host(path, len) if !fs.settings.sparse => Some((path.as_path(), *len)),
+            _ => None,
+        });
+        ReadAhead::with(&host_files.collect::<Vec<_>>(), |host_bytes| {
+            self.take_steps(fs, host_bytes, options)?;
+            host_bytes.finish()
+        })
+    }
+
+    fn take_steps(
+        &self,
+        fs: &mut Filesystem,
+        host_bytes: &mut ReadAhead,
+        options: &CopyOptions<'_>,
+    ) -> Result<()> {
+        let mut numbers = HashMap::new();
         for (visit, action) in &self.steps {
             let parent = numbers.get(&visit.parent).copied().unwrap_or(InodeNo::ROOT);
             let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
@@ -217,7 +236,7 @@ impl<'a> ImportPlan<'a> {
             let data = visit.node.data().filter(|_| *action != Action::Link);
             if !visit.node.is_directory() {
                 let mut inode = fs.volume.inode(number)?;
-                data.map_or(Ok(()), |data| fill(fs, &mut inode, data, &mut buffer))?;
+                data.map_or(Ok(()), |data| fill(fs, &mut inode, data, host_bytes))?;
                 apply(fs, &visit.node.attributes, &mut inode);
                 fs.volume.put_inode(number, &inode)?;
             }
@@ -233,11 +252,6 @@ impl<'a> ImportPlan<'a> {
     }
 }
 
-fn dense_blocks(size: u64) -> u64 {
-    let size = size.try_into().unwrap_or(u32::MAX);
-    blocks_to_hold(size, std::iter::once(0..blocks_for(size)))
-}
-
 /// The content of a file that is to have holes.
 fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Content>>> {
     Ok(match (gaps, data) {
@@ -247,15 +261,19 @@ fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Content>>> {
     })
 }
 
-fn fill(fs: &mut Filesystem, inode: &mut Inode, data: &Data, buffer: &mut Vec<u8>) -> Result<()> {
+fn fill(
+    fs: &mut Filesystem,
+    inode: &mut Inode,
+    data: &Data,
+    host_bytes: &mut ReadAhead,
+) -> Result<()> {
     match (with_holes(data, fs.settings.gaps())?, data) {
         (Some(content), _) => fs.volume.write_content(inode, &content, Gaps::Holes),
-        (None, Data::Host(path, len)) => {
+        (None, Data::Host(_, len)) => {
             // Sized first, so that the index block comes before the data.
             fs.volume.resize(inode, *len, Gaps::Holes)?;
-            read_host(path, *len, buffer, |offset, piece| {
-                fs.volume.write_at(inode, offset, piece, Gaps::Filled)
-            })
+            host_bytes
+                .take(*len, |offset, piece| fs.volume.write_at(inode, offset, piece, Gaps::Filled))
         }
         (None, _) => fs.volume.write_content(inode, &*data.load()?, Gaps::Filled),
     }

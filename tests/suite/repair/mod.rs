@@ -11,7 +11,7 @@ use v6fs::check::{CheckOptions, Code, Policy, Rebuild, Report};
 use v6fs::{ErrorKind, Filesystem, OpenOptions, SectorOrder};
 
 use crate::support::cases;
-use crate::support::raw::{ADDR, DEVICE, DIRECTORY, NFREE, Raw, block_at, inode_at};
+use crate::support::raw::{ADDR, DEVICE, DIRECTORY, FSIZE, NFREE, Raw, block_at, inode_at};
 
 /// Repairs as `v6fsck -y --times` would, and with `--rebuild-superblock` only if that is refused.
 pub fn repair(damaged: &Raw, policy: Policy<'_>) -> v6fs::Result<(Report, Raw)> {
@@ -192,7 +192,7 @@ fn mixed_damage_is_mended_in_one_run() {
     let full = [Some(0), Some(3), Some(40)].map(|spare| Sound::new(5, 1500, spare));
     let sounds: Vec<_> = small.chain(full).collect();
     let largest = [Sound::new(6, 65_535, None), Sound::new(7, 65_535, Some(500))];
-    let (mut mended, mut without_room) = (0, 0);
+    let (mut mended, mut without_room, mut taken_as_smaller) = (0, 0, 0);
     let first: u64 = std::env::var("V6FS_SEED").map_or(0, |seed| seed.parse().unwrap());
     for seed in first..first + cases(600) {
         let sound = if seed % 200 == 199 {
@@ -213,6 +213,12 @@ fn mixed_damage_is_mended_in_one_run() {
         let context = || format!("V6FS_SEED={seed}, after {names:?}");
         let (report, repaired) =
             repair(&victim.raw, Policy::All).unwrap_or_else(|it| panic!("{it}; {}", context()));
+        // With the files at the top of the disk gone, a lowered size is only a smaller filesystem.
+        let is_lowered = |raw: &Raw| raw.word(FSIZE) < sound.raw.word(FSIZE);
+        if is_lowered(&repaired) && repaired.word(FSIZE) == victim.raw.word(FSIZE) {
+            victim.raw.0.truncate(512 * usize::from(repaired.word(FSIZE)));
+            taken_as_smaller += 1;
+        }
         if report.problems.iter().all(|problem| problem.repaired) {
             judge(sound, &victim.raw, &repaired, true)
                 .unwrap_or_else(|why| panic!("{why}; {}", context()));
@@ -239,5 +245,6 @@ fn mixed_damage_is_mended_in_one_run() {
         }
     }
     println!("{mended} mended, {without_room} left whole for lack of room");
-    assert!(mended > 15 * without_room);
+    println!("in {taken_as_smaller} of all these, a lowered size was believed");
+    assert!(mended > 15 * without_room && mended > 30 * taken_as_smaller);
 }

@@ -4,7 +4,7 @@
 //! firm claim on a taken block gets a copy. All is planned before anything is written, and all
 //! copies are made before any index block changes, so each owner keeps the bytes that it had.
 
-use super::census::{Budget, Census, Examiner};
+use super::census::{Budget, Examiner};
 use super::triage::{Belief, Triage, Verdict, is_in_a_run};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted};
@@ -47,25 +47,14 @@ pub(super) struct Ownership {
 
 pub(super) fn settle(
     volume: &Volume,
-    census: &Census,
+    contested: &NumberSet,
     list: &FreeList,
     findings: &mut Findings,
 ) -> Result<Ownership> {
-    let (owners, plans) = Default::default();
-    let mut ownership = Ownership {
-        used: NumberSet::default(),
-        claims: 0,
-        had_room: true,
-        owners,
-        plans,
-        is_cut: false,
-    };
-    if census.is_flawless() && list.blocks.first_shared_with(&census.used).is_none() {
-        return Ok(Ownership { used: census.used.clone(), claims: census.used.len(), ..ownership });
-    }
+    let mut ownership = Ownership::undisputed(NumberSet::default());
     ownership.owners.resize(volume.geometry.blocks() as usize, None);
     let named = named_inodes(volume)?;
-    let (suspects, indexes) = ownership.claim_for_sound(volume, census, &named, findings)?;
+    let (suspects, indexes) = ownership.claim_for_sound(volume, contested, &named, findings)?;
 
     let taken = ownership.used.clone();
     let mut triage = Triage {
@@ -93,6 +82,12 @@ pub(super) fn settle(
 }
 
 impl Ownership {
+    /// Of blocks that each have one claim, and are none of them listed as free.
+    pub fn undisputed(used: NumberSet) -> Self {
+        let (owners, plans) = Default::default();
+        Self { claims: used.len(), used, had_room: true, owners, plans, is_cut: false }
+    }
+
     pub fn owner(&self, block: BlockNo) -> Option<InodeNo> {
         self.owners.get(block.index()).copied().flatten()
     }
@@ -112,17 +107,16 @@ impl Ownership {
     fn claim_for_sound(
         &mut self,
         volume: &Volume,
-        census: &Census,
+        contested: &NumberSet,
         named: &NumberSet,
         findings: &mut Findings,
     ) -> Result<(Vec<(InodeNo, Inode)>, NumberSet)> {
         let (mut examiner, mut indexes) = (Examiner::new(volume), NumberSet::default());
         let (mut suspects, mut rivals) = (Vec::new(), Vec::new());
         volume.scan_inodes(|number, inode| {
-            let is_contested = |pointer: &Pointer| census.contested.contains(pointer.block);
+            let is_contested = |pointer: &Pointer| contested.contains(pointer.block);
             let tree = examiner.sound_tree(volume, &inode)?;
-            let Some(pointers) = tree.filter(|it| !has_scattered_claims(it, &census.contested))
-            else {
+            let Some(pointers) = tree.filter(|it| !has_scattered_claims(it, contested)) else {
                 suspects.push((number, inode));
                 return Ok(());
             };
