@@ -144,7 +144,7 @@ impl Medium {
             return Ok(self);
         }
         let packed = io::BufReader::new(Sequential { storage: &*self.storage, at: 0 });
-        let bytes = read_bounded(flate2::bufread::MultiGzDecoder::new(packed));
+        let bytes = read_bounded(super::Gunzip::new(packed));
         let bytes = bytes.map_err(|error| error.at("unpacking gzip"))?;
         Ok(Self { read_only: Some(ReadOnly::Gzip), syncs: self.syncs, ..Self::memory(bytes) })
     }

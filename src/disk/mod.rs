@@ -7,6 +7,7 @@ mod changes;
 mod commit;
 mod draft;
 mod footer;
+mod gzip;
 mod journal;
 mod lock;
 mod medium;
@@ -25,6 +26,7 @@ use changes::Changes;
 use commit::Patch;
 pub(crate) use draft::Draft;
 pub(crate) use footer::Footer;
+pub(crate) use gzip::Gunzip;
 #[cfg(test)]
 pub(crate) use journal::Journal;
 pub(crate) use medium::{Access, Medium, ReadOnly};

@@ -138,6 +138,9 @@ fn gzip_is_read_and_never_written() {
     sandbox.ok(
         "gzip -k a.dsk; v6diff a.dsk.gz tree; v6fsck -y a.dsk.gz; zcat a.dsk.gz | v6ls /dev/stdin",
     );
+    let members = "head -c 999 a.dsk | gzip; tail -c +1000 a.dsk | gzip; head -c 5000 /dev/zero";
+    sandbox.ok(&format!("({members}) > padded.gz; v6diff padded.gz tree"));
+    sandbox.exits(1, "echo more >> padded.gz; v6ls padded.gz").says(&["follows the gzip data"]);
     sandbox.refuses(1, "a.dsk.gz", "v6cp new a.dsk.gz:/", &["gzip"]);
     sandbox.refuses(1, "a.dsk.gz", "v6edit a.dsk.gz rm /a", &["gzip"]);
     sandbox.exits(1, "head -c 9000 a.dsk.gz > cut.gz; v6ls cut.gz").says(&["gzip"]);

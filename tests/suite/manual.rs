@@ -123,7 +123,7 @@ fn the_recipes_for_golden_images_run() {
 #[test]
 #[ignore = "needs mandoc"]
 fn the_pages_are_clean() {
-    assert_eq!(Sandbox::new().ok(&format!("cd '{PROJECT}/man'; mandoc -Tlint *")), "");
+    assert_eq!(Sandbox::new().ok(&format!("mandoc -Tlint '{PROJECT}'/man/*")), "");
 }
 
 #[test]

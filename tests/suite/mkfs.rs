@@ -108,7 +108,7 @@ fn many_index_blocks_lie_together_and_the_data_stays_contiguous() {
             .flat_map(|it| raw.blocks(it).data.into_values())
             .eq(start + 514..raw.data_area().end)
     );
-    assert_eq!(sha256(&raw.0), "PIN4");
+    assert_eq!(sha256(&raw.0), "52ff09f9361522c56a202156990a4a63e7cd421d555fc08aca4984d537ff8304");
 }
 
 /// Case 2.
@@ -225,9 +225,12 @@ fn the_same_content_gives_the_same_pinned_bytes() {
     sandbox.ok("ln one/bin/sh one/sh; ln two/bin/sh two/sh; chmod -R u=rwX,go=rX one; chmod -R ug=rwX,o=rX two
                 touch -d 2001-01-01 one/etc/rc");
     let pinned = [
-        ("", "PIN0"),
-        ("min --sparse", "PIN1"),
-        ("rk05 --swap 872 --interleave 3:24 -N 100", "PIN2"),
+        ("", "e83db1f9d82d62ed2ee68806ff6185474c725cc9c39be31e80fca8287ed8e91a"),
+        ("min --sparse", "6e197a5d1829985cbc690afc29301b8b722f48a7f785332ebd42fabe1ebaf8a8"),
+        (
+            "rk05 --swap 872 --interleave 3:24 -N 100",
+            "c953b24539ad511a4c58a01c8fa939e8fc3520c0d111455eb25208ddce1f0fde",
+        ),
     ];
     for (options, hash) in pinned {
         let options = format!("{options} -qf --umask 022 --owner 3:1");
@@ -244,7 +247,10 @@ fn the_same_content_gives_the_same_pinned_bytes() {
         "mkdir /new\nmv /etc/rc /new\nrm /huge\nput one/bin/sh /new/sh\ntruncate -s 9000 /sh\n",
     );
     sandbox.ok("export SOURCE_DATE_EPOCH=173059999; v6edit a.dsk -f script; v6cp -r --umask 022 two/etc a.dsk:/new");
-    assert_eq!(sha256(&sandbox.read("a.dsk")), "PIN3");
+    assert_eq!(
+        sha256(&sandbox.read("a.dsk")),
+        "60086592217bcaaca893417a53f0bc94d5fa555f166ef16ccceed1aeb75dd3be"
+    );
 }
 
 #[test]

@@ -22,9 +22,9 @@ fn each_layer_uses_only_those_before_it() {
     for (height, layer) in layers.iter().enumerate() {
         for path in sources(&src.join(layer)) {
             let text = fs::read_to_string(&path).unwrap();
-            for used in text
-                .split("crate::")
-                .skip(1)
+            let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+            for used in code
+                .flat_map(|line| line.split("crate::").skip(1))
                 .map(|rest| rest.split(|it: char| !it.is_alphabetic()).next().unwrap())
             {
                 assert!(layers[..=height].contains(&used), "{} uses {used}", path.display());

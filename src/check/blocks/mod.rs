@@ -38,7 +38,8 @@ pub(super) fn check(
     let fits = volume.disk.capacity()?.is_none_or(|it| volume.geometry.blocks() <= it);
     let adds_up = |claims: &Claims| {
         let accounted = claims.blocks.len() + list.blocks.len();
-        accounted as usize == volume.geometry.data().len()
+        list.fault.is_none()
+            && accounted as usize == volume.geometry.data().len()
             && list.blocks.first_shared_with(&claims.blocks).is_none()
     };
     let (mut claims, ownership) = match claims {

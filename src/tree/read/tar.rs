@@ -67,11 +67,8 @@ impl Tree {
         let is_gzip = magic == [0x1f, 0x8b];
         let input = BufReader::with_capacity(1 << 16, magic.chain(reader));
         let meter = Meter { allowance: HEADER_ALLOWANCE.into(), ..Meter::default() };
-        let input: Box<dyn Read> = if is_gzip {
-            Box::new(flate2::bufread::MultiGzDecoder::new(input))
-        } else {
-            Box::new(input)
-        };
+        let input: Box<dyn Read> =
+            if is_gzip { Box::new(crate::disk::Gunzip::new(input)) } else { Box::new(input) };
         let mut archive = Archive::new(Metered(without_label(input)?, &meter));
         let mut members = Members::default();
         let outcome = archive.entries()?.try_for_each(|entry| members.add(entry?, &meter));
