@@ -135,7 +135,7 @@ impl NumberSet {
     /// Returns whether the number is new to the set.
     #[inline]
     pub fn insert(&mut self, number: impl Into<usize>) -> bool {
-        // Scans call this once for each block of a disk, and the word is quicker than the bit.
+        // Scans call this for each free block of a disk, and the word is quicker than the bit.
         let (number, width) = (number.into(), usize::BITS as usize);
         let word = &mut self.bits.as_raw_mut_slice()[number / width];
         let bit = 1 << (number % width);
@@ -143,6 +143,25 @@ impl NumberSet {
         *word |= bit;
         self.len += u32::from(is_new);
         is_new
+    }
+
+    /// Inserts a run of numbers, a word at a time. Returns the first that was in the set already.
+    pub fn insert_run(&mut self, mut run: Range<u32>) -> Option<u32> {
+        let mut first_old = None;
+        while !run.is_empty() {
+            let shift = run.start % usize::BITS;
+            let count = (run.end - run.start).min(usize::BITS - shift);
+            let word = &mut self.bits.as_raw_mut_slice()[(run.start / usize::BITS) as usize];
+            let mask = usize::MAX >> (usize::BITS - count) << shift;
+            self.len += count;
+            if let old @ 1.. = *word & mask {
+                first_old.get_or_insert(run.start - shift + old.trailing_zeros());
+                self.len -= old.count_ones();
+            }
+            *word |= mask;
+            run.start += count;
+        }
+        first_old
     }
 
     /// Returns whether the number was in the set.
@@ -180,5 +199,21 @@ impl<T: Into<usize>> FromIterator<T> for NumberSet {
             set.insert(number);
         }
         set
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_goes_in_as_its_numbers_would() {
+        for run in [5..5, 3..64, 64..128, 60..200, 131..132, 65_400..65_536] {
+            let mut set = NumberSet::from_iter([70usize, 130, 65_535]);
+            let mut expected = set.clone();
+            let old: Vec<_> = run.clone().filter(|&it| !expected.insert(BlockNo(it))).collect();
+            assert_eq!(set.insert_run(run), old.first().copied());
+            assert_eq!((set.len, set.bits), (expected.len, expected.bits));
+        }
     }
 }

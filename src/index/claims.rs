@@ -2,8 +2,10 @@
 //!
 //! It gives up at the first flaw. Most of its time goes into reading the index blocks.
 
+use std::ops::Range;
+
 use super::{Pointer, walk};
-use crate::base::{InodeNo, NumberSet, Result, blocks_for};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result, blocks_for};
 use crate::disk::Sweep;
 use crate::layout::{FileType, Inode};
 use crate::volume::Volume;
@@ -71,18 +73,58 @@ impl Volume {
         if !inode.is_well_formed() {
             return Ok(Some(Flaw(format!("inode {number} has an impossible mode or size"))));
         }
-        let (geometry, is_short, mut fault) = (self.geometry, self.is_short(), None);
+        // In a short file every block must be looked at, as it may be cut off.
+        let plain_blocks = if self.is_short() { 0 } else { blocks_for(inode.size) };
+        let blocks = &mut claims.blocks;
+        let mut claim = Claim { volume: self, inode, blocks, run: 0..0, fault: None };
         walk(sweep, inode, self.extent(inode), &mut |pointer| {
-            let why = match pointer.block {
-                block if !geometry.is_data(block) => "is outside the data area",
-                block if !claims.blocks.insert(block) => "is claimed twice",
-                _ if inode.has_data_past_end(pointer) => "is past the file's end",
-                _ if is_short && self.is_cut_off(inode, pointer) => "is cut off",
-                _ => return fault.is_none(),
-            };
-            fault.get_or_insert((pointer.block, why));
-            false
+            let is_plain = pointer.depth == 0 && pointer.logical < plain_blocks;
+            let goes_on = is_plain && pointer.block.0 == claim.run.end;
+            claim.run.end += u32::from(goes_on);
+            goes_on || claim.take(pointer)
         })?;
-        Ok(fault.map(|(block, why)| Flaw(format!("block {block} of inode {number} {why}"))))
+        claim.take_run();
+        Ok(claim.fault.map(|(block, why)| Flaw(format!("block {block} of inode {number} {why}"))))
+    }
+}
+
+/// One inode's claim under way. Its data mostly lies in runs, which are taken whole.
+struct Claim<'a> {
+    volume: &'a Volume,
+    inode: &'a Inode,
+    blocks: &'a mut NumberSet,
+    /// Data that follows on from the last pointer taken, and is yet to be taken.
+    run: Range<u32>,
+    fault: Option<(BlockNo, &'static str)>,
+}
+
+const OUTSIDE: &str = "is outside the data area";
+const TWICE: &str = "is claimed twice";
+
+impl Claim<'_> {
+    /// Returns whether all is well so far.
+    #[inline(never)]
+    fn take(&mut self, pointer: Pointer) -> bool {
+        self.take_run();
+        let Self { volume, inode, .. } = *self;
+        let why = match pointer.block {
+            block if !volume.geometry.is_data(block) => OUTSIDE,
+            block if !self.blocks.insert(block) => TWICE,
+            _ if inode.has_data_past_end(pointer) => "is past the file's end",
+            _ if volume.is_short() && volume.is_cut_off(inode, pointer) => "is cut off",
+            block => {
+                self.run = block.0 + 1..block.0 + 1;
+                return self.fault.is_none();
+            }
+        };
+        self.fault.get_or_insert((pointer.block, why));
+        false
+    }
+
+    fn take_run(&mut self) {
+        let (run, end) = (std::mem::take(&mut self.run), self.volume.geometry.blocks());
+        let outside = (run.end > end).then_some((BlockNo(end), OUTSIDE));
+        let twice = self.blocks.insert_run(run).map(|block| (BlockNo(block), TWICE));
+        self.fault = self.fault.or(twice).or(outside);
     }
 }
