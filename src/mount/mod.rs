@@ -98,7 +98,8 @@ impl Mount {
     /// Serves until unmounted or stopped, and then commits for the last time.
     ///
     /// Changes are also committed on fsync, and every two seconds. When such a commit fails,
-    /// `on_error` is told, and the changes wait for the next.
+    /// `on_error` is told, the changes wait for the next, and further changes fail until one
+    /// succeeds.
     pub fn run(self, mut on_error: impl FnMut(&Error)) -> Result<()> {
         let Self { mut session, protocol, directory, events: (sender, events) } = self;
         let mut unmounter = session.unmount_callable();

@@ -37,6 +37,8 @@ pub(super) struct Usage {
 pub(super) struct State {
     fs: Filesystem,
     is_writable: bool,
+    /// Whether the last commit failed. No more is taken on until one succeeds.
+    is_stuck: bool,
     /// As at mounting.
     usage: Usage,
     open_counts: HashMap<InodeNo, usize>,
@@ -60,6 +62,7 @@ impl State {
         Ok(Self {
             fs,
             is_writable,
+            is_stuck: false,
             usage,
             open_counts,
             ghosts,
@@ -70,7 +73,9 @@ impl State {
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        self.fs.commit()
+        let outcome = self.fs.commit();
+        self.is_stuck = outcome.is_err();
+        outcome
     }
 
     /// A lazy unmount may leave files open; whatever is written to them now fails.
@@ -82,6 +87,9 @@ impl State {
     fn change<T>(&mut self, work: impl FnOnce(&mut Filesystem) -> Result<T>) -> Result<T> {
         if !self.is_writable {
             return Err(ErrorKind::ReadOnly("the mount is".into()).into());
+        }
+        if self.is_stuck {
+            self.commit()?;
         }
         self.fs.change(work)
     }

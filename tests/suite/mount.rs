@@ -209,6 +209,19 @@ fn changes_are_committed_in_time_and_on_signals_under_the_lock() {
 
 #[test]
 #[ignore = "needs FUSE"]
+fn after_a_failed_commit_changes_fail_until_one_succeeds() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk; mkdir undo");
+    let mounted = Mounted::new(&sandbox, "--undo-dir undo");
+    sandbox.ok("mv undo away; echo waiting > mnt/f || true; ! sync mnt");
+    sandbox.exits(1, "mkdir mnt/refused");
+    sandbox.ok("mv away undo; echo taken > mnt/g");
+    mounted.unmount();
+    assert_eq!(sandbox.ok("v6ls a.dsk"), "f\ng\n");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
 fn it_returns_when_ready_and_reading_or_damage_changes_no_byte() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkdir mnt tree; seq 9000 > tree/f; mkv6fs a.dsk --from tree; gzip -k a.dsk; cp a.dsk bad.dsk
