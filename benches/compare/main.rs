@@ -15,9 +15,12 @@ use timing::{Job, median_times, peak_mib};
 const MEMORY_MIB: f64 = 48.0;
 const LISTING_MIB: f64 = 8.0;
 
+/// Prints its figures, and returns whether they meet their targets.
+type Part = fn() -> bool;
+
 fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, fn() -> bool); 4] =
+    let parts: [(&str, Part); 4] =
         [("speed", speed), ("scaling", scaling), ("hostile", hostile), ("mount", mount)];
     let parts = parts
         .into_iter()

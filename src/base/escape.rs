@@ -52,12 +52,3 @@ pub(crate) fn octal_escape(bytes: &[u8], text: &mut String) {
 pub(crate) fn escape_path(path: &Path) -> String {
     escape(path.as_os_str().as_bytes())
 }
-
-/// "1 block", "2 blocks", "3 entries".
-pub(crate) fn counted(count: impl TryInto<u64>, noun: &str) -> String {
-    match (count.try_into().unwrap_or(u64::MAX), noun.strip_suffix('y')) {
-        (1, _) => format!("1 {noun}"),
-        (count, Some(stem)) => format!("{count} {stem}ies"),
-        (count, None) => format!("{count} {noun}s"),
-    }
-}

@@ -5,13 +5,15 @@ mod escape;
 pub(crate) mod limits;
 mod notice;
 mod numbers;
+mod plural;
 mod time;
 
 pub(crate) use error::{Context, invalid};
 pub use error::{Error, ErrorKind, Result};
-pub(crate) use escape::{counted, escape_path, octal_escape};
 pub use escape::{escape, escape_text};
+pub(crate) use escape::{escape_path, octal_escape};
 pub use notice::Notice;
 pub(crate) use numbers::{BLOCK_SIZE, Block, NumberSet, ZERO_BLOCK, blocks_for, is_zero};
 pub use numbers::{BlockNo, InodeNo};
+pub(crate) use plural::counted;
 pub use time::{Clock, Timestamp};

@@ -144,13 +144,20 @@ impl Builder {
     /// Makes the filesystem in a file or on a block device, all or nothing.
     ///
     /// With an offset, or on a device, only the filesystem's own blocks are written.
-    pub fn create(
+    pub fn create(&self, path: impl AsRef<Path>, tree: &Tree) -> Result<Layout> {
+        self.create_with_progress(path, tree, |_, _| {})
+    }
+
+    /// Like [`create`](Self::create), and tells `on_copied` the path and the bytes of each thing
+    /// that is done.
+    pub fn create_with_progress(
         &self,
         path: impl AsRef<Path>,
         tree: &Tree,
-        progress: &CopyOptions<'_>,
+        on_copied: impl Fn(&[u8], u64) + Sync,
     ) -> Result<Layout> {
         let path = path.as_ref();
+        let progress = &CopyOptions { on_copied: Some(&on_copied), ..CopyOptions::default() };
         let existing = self.existing(path)?;
         let plan = self.plan(tree)?;
         let access = self.options.clone().write(true).access.clone();
@@ -201,7 +208,7 @@ impl Builder {
     }
 
     fn plan<'a>(&self, tree: &'a Tree) -> Result<Plan<'a>> {
-        let import = ImportPlan::new(tree, None, false)?;
+        let import = ImportPlan::new(tree, None)?;
         let (used_inodes, footprint) = import.needs(self.settings.gaps())?;
         let (used_blocks, index_blocks) = (footprint.total(), footprint.index as u32);
         let size = self.size.unwrap_or(Size::RK05);

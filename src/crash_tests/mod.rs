@@ -32,7 +32,7 @@ fn scattered_image() -> Vec<u8> {
 
 fn run(disk: &FailingDisk, change: Change) -> Result<()> {
     let mut fs = disk.open(true)?;
-    fs.settings().clock = Clock::Fixed(Timestamp::from_seconds(5));
+    fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(5));
     change(&mut fs)?;
     fs.commit()
 }

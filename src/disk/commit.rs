@@ -82,8 +82,8 @@ impl Patch<'_> {
         })?;
         // What is cut off the end becomes zeros, as far as reading goes.
         read_chunks(storage, self.new_len..storage.len(), |offset, old| {
-            let blocks = (offset..).step_by(ZERO_BLOCK.len()).zip(old.chunks(ZERO_BLOCK.len()));
-            { blocks }.try_for_each(|(at, old)| undo.record(at, old, &ZERO_BLOCK[..old.len()]))
+            let mut blocks = (offset..).step_by(ZERO_BLOCK.len()).zip(old.chunks(ZERO_BLOCK.len()));
+            blocks.try_for_each(|(at, old)| undo.record(at, old, &ZERO_BLOCK[..old.len()]))
         })?;
         undo.finish()
     }

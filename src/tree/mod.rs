@@ -4,6 +4,7 @@
 //! a [`Tree`], and images, host directories, archives and manifests are all written from one. So
 //! building, copying and comparing are each written once.
 
+mod attributes;
 mod compare;
 mod data;
 mod fit;
@@ -16,10 +17,9 @@ use std::collections::HashMap;
 use std::io::{Read, Write};
 
 use crate::base::limits::{MAX_FILE_SIZE, MAX_HELD};
-use crate::base::{Context, Error, ErrorKind, Result, Timestamp, invalid};
-use crate::fs::{ModeChange, NameBudget, components, join};
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
+use crate::fs::{NameBudget, components, join};
 use crate::index::{Content, Gaps};
-use crate::layout::Owner;
 pub use crate::text::is_text;
 pub use compare::{Aspect, Difference};
 use data::{Data, StreamBudget};
@@ -129,53 +129,6 @@ impl Tree {
                 }
             }
         }
-    }
-
-    /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
-    /// carried over, and modes only for new files, and without set-id and sticky bits.
-    pub fn forget_attributes(&mut self) {
-        for Node { attributes, .. } in &mut self.nodes {
-            let creation_mode =
-                attributes.creation_mode.or(attributes.mode).map(|mode| mode & 0o777);
-            *attributes = Attributes { creation_mode, ..Attributes::default() };
-        }
-    }
-
-    /// Gives everything this owner.
-    pub fn set_owner(&mut self, owner: Owner) {
-        self.edit_described(|it| {
-            (it.uid, it.gid) = (Some(owner.uid.into()), Some(owner.gid.into()))
-        });
-    }
-
-    /// Gives everything this time.
-    pub fn set_times(&mut self, time: Timestamp) {
-        self.edit_described(|it| (it.atime, it.mtime) = (Some(time.0.into()), Some(time.0.into())));
-    }
-
-    /// Changes the mode of everything but directories.
-    pub fn change_file_modes(&mut self, change: &ModeChange) {
-        for Node { attributes, .. } in self.nodes.iter_mut().filter(|node| !node.is_directory()) {
-            let mode = attributes.mode.or(attributes.creation_mode).unwrap_or(0o644);
-            attributes.mode = Some(change.apply(mode, false));
-        }
-    }
-
-    /// Clears these bits from every mode.
-    pub fn clear_mode_bits(&mut self, mask: u16) {
-        for Node { attributes, .. } in &mut self.nodes {
-            let modes = attributes.mode.iter_mut().chain(&mut attributes.creation_mode);
-            modes.for_each(|mode| *mode &= !mask);
-        }
-    }
-
-    /// A directory that is only there to hold others may exist already, and is left as it is.
-    fn edit_described(&mut self, edit: impl Fn(&mut Attributes)) {
-        let described = self
-            .nodes
-            .iter_mut()
-            .filter(|it| !it.is_directory() || it.attributes != Attributes::default());
-        described.for_each(|node| edit(&mut node.attributes));
     }
 
     /// The bytes in all files.

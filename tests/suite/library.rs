@@ -10,7 +10,7 @@ use crate::support::{Sandbox, noise};
 
 fn empty(blocks: u32) -> Filesystem {
     let mut fs = Builder::new().size(Size::blocks(blocks)).in_memory(&Tree::new()).unwrap();
-    fs.settings().clock = Clock::Fixed(Timestamp::from_seconds(1));
+    fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(1));
     fs
 }
 

@@ -143,7 +143,7 @@ fn dirty_disk(blocks: u32) -> Filesystem {
     let mut file = fs.create_file("/dirt").unwrap();
     while file.write_all(&[0xdb; 512]).is_ok() {}
     fs.remove_file("/dirt").unwrap();
-    fs.settings().clock = Clock::Fixed(Timestamp::from_seconds(1));
+    fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(1));
     fs
 }
 
@@ -155,7 +155,7 @@ fn random_operations_agree_with_a_model_and_leave_the_disk_clean() {
         let (mut fs, mut model) =
             (dirty_disk([60, 400, 2500][seed as usize % 3]), Model::default());
         let is_sparse = seed % 4 == 3;
-        fs.settings().sparse = is_sparse;
+        fs.settings_mut().sparse = is_sparse;
         let mut before = fs.to_bytes().unwrap();
         for _ in 0..STEPS {
             let (step, bytes_seed, mut next) =

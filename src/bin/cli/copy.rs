@@ -81,7 +81,9 @@ impl Sources {
         if self.is_recursive || metadata.is_file() {
             return Ok(self.tree.add_host(place, source, &options)?);
         }
-        self.tree.add_file(place, super::input(source)?.1).map_err(|it| renamed(&it, &show(source)))
+        self.tree
+            .add_file(place, super::files::input(source)?.1)
+            .map_err(|it| renamed(&it, &show(source)))
     }
 
     /// Gives a lone source its name. Returns the directory into which the tree is to be copied,

@@ -2,9 +2,12 @@
 #![allow(dead_code, reason = "each tool compiles all of this, and uses a part")]
 
 pub mod copy;
+pub mod files;
 pub mod json;
 pub mod operand;
 pub mod options;
+#[path = "../../base/plural.rs"]
+pub mod plural;
 pub mod progress;
 
 use std::fmt::Display;
@@ -15,7 +18,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, Parser};
 use clap_complete::Shell;
 
@@ -124,65 +127,4 @@ pub fn stdout() -> impl Write {
 /// A host path that is safe to show.
 pub fn show(path: &Path) -> String {
     v6fs::escape(path.as_os_str().as_bytes())
-}
-
-/// Opens a file, or standard input for `-`. Returns it with a name for messages.
-pub fn input(path: &Path) -> Result<(String, Box<dyn io::Read>)> {
-    if path == Path::new("-") {
-        return Ok(("stdin".into(), Box::new(io::stdin().lock())));
-    }
-    let file = std::fs::File::open(path).with_context(|| show(path))?;
-    Ok((path.to_string_lossy().into_owned(), Box::new(file)))
-}
-
-/// Reads a boot program. One that is cut short here is too large in any case.
-pub fn read_boot_program(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    io::Read::read_to_end(&mut io::Read::take(input(path)?.1, 1 << 16), &mut bytes)
-        .with_context(|| show(path))?;
-    Ok(bytes)
-}
-
-/// Writes a host file, all or nothing. `-` is standard output.
-pub fn write_output(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    use std::os::unix::fs::PermissionsExt;
-    let buffered = |out: &mut dyn Write| {
-        let mut out = BufWriter::with_capacity(1 << 16, out);
-        write(&mut out).and_then(|()| Ok(out.flush()?))
-    };
-    if path == Path::new("-") {
-        return buffered(&mut io::stdout().lock());
-    }
-    let into_file = || {
-        if path.metadata().is_ok_and(|it| !it.is_file()) {
-            return buffered(&mut std::fs::File::options().write(true).open(path)?);
-        }
-        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let directory = path.parent().unwrap_or(&path).canonicalize()?;
-        let permissions =
-            path.metadata().map_or(PermissionsExt::from_mode(0o666), |it| it.permissions());
-        let mut draft = tempfile::Builder::new()
-            .prefix(".v6fs-")
-            .permissions(permissions)
-            .tempfile_in(directory)?;
-        buffered(draft.as_file_mut())?;
-        draft.persist(path).map(drop).map_err(|failure| failure.error.into())
-    };
-    into_file().with_context(|| show(path))
-}
-
-/// Whether two paths lead to one file.
-pub fn is_same_file(one: &Path, other: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    let [one, other] = [one, other].map(|path| path.metadata().ok().map(|it| (it.dev(), it.ino())));
-    one.is_some() && one == other
-}
-
-/// "1 file", "2 files", "3 directories".
-pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
-    match (count.try_into().unwrap_or(u64::MAX), noun.strip_suffix('y')) {
-        (1, _) => format!("1 {noun}"),
-        (count, Some(stem)) => format!("{count} {stem}ies"),
-        (count, None) => format!("{count} {noun}s"),
-    }
 }

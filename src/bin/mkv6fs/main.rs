@@ -2,17 +2,19 @@
 
 #[path = "../cli/mod.rs"]
 mod cli;
+mod content;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use clap::{ArgMatches, Parser};
 use cli::options::{Fitting, NewFiles, Opening, Writing};
 use cli::progress::Progress;
 use cli::{Exits, say, show};
-use v6fs::tree::{CopyOptions, Prototype, Tree};
+use content::Content;
+use v6fs::tree::Tree;
 use v6fs::{Builder, ErrorKind, Interleave, Layout, Size};
 
 /// The stock kernel swaps on these blocks of the RK05 that it boots from.
@@ -71,51 +73,23 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     if inputs.filter(|path| *path == Path::new("-")).count() > 1 {
         return Err(cli::usage("only one input can come from stdin"));
     }
-    let mut builder = Builder::new();
-    builder.settings(args.new_files.settings(&args.writing)?).swap(args.swap).replace(args.force);
-    builder.open_options(&args.writing.options(&args.opening, &args.image));
+    let settings = args.new_files.settings(&args.writing)?;
+    let content = Content::read(&args, matches)?;
 
-    let mut layers = Vec::new();
-    for (position, source) in matches.indices_of("from").into_iter().flatten().zip(&args.from) {
-        layers.push((position, read_layer(source, &args)?));
-    }
-    let mut boot = args.boot.as_deref().map(cli::read_boot_program).transpose()?;
-    if let Some(path) = &args.proto {
-        let (name, reader) = cli::input(path)?;
-        let prototype = Prototype::read(&name, reader)?;
-        builder
-            .size(Size::blocks(prototype.blocks.saturating_add(args.swap)))
-            .inodes(prototype.inodes);
-        if boot.is_none() {
-            let context =
-                || format!("{}: its boot program (/dev/null is none, --boot another)", show(path));
-            boot = Some(cli::read_boot_program(&prototype.boot).with_context(context)?);
-        }
-        layers.push((matches.index_of("proto").unwrap_or(0), prototype.tree));
-    }
-    let is_bootable = boot.as_ref().is_some_and(|program| !program.is_empty());
-    builder.boot(boot.unwrap_or_default());
-    if let Some(size) = args.size {
+    let mut builder = Builder::new();
+    builder.settings(settings).boot(&*content.boot).swap(args.swap).replace(args.force);
+    builder.open_options(&args.writing.options(&args.opening, &args.image));
+    if let Some(size) = args.size.or(content.size) {
         builder.size(size);
     }
-    if let Some(inodes) = args.inodes {
+    if let Some(inodes) = args.inodes.or(content.inodes) {
         builder.inodes(inodes);
     }
     if let Some(interleave) = args.interleave {
         builder.interleave(interleave);
     }
 
-    layers.sort_by_key(|(position, _)| *position);
-    let mut layers = layers.into_iter().map(|(_, layer)| layer);
-    let mut tree = layers.next().unwrap_or_default();
-    layers.for_each(|layer| tree.overlay(layer));
-    for path in &args.devtable {
-        let (name, reader) = cli::input(path)?;
-        tree.apply_device_table(&name, reader)?;
-    }
-    args.fitting.fit(&mut tree)?;
-
-    let layout = make(&builder, &tree, &args).map_err(|error| match error.kind() {
+    let layout = make(&builder, &content.tree, &args).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => anyhow!("{error}; --force replaces it"),
         ErrorKind::NoBlocks { .. } => {
             anyhow!("{}: {error}; give a larger SIZE, or min", show(&args.image))
@@ -123,10 +97,8 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
         ErrorKind::NoInodes { .. } => anyhow!("{}: {error}; -N gives more", show(&args.image)),
         _ => error.into(),
     })?;
-    if is_bootable
-        && layout.blocks + layout.swap_blocks == RK05_SWAP.end
-        && layout.blocks > RK05_SWAP.start
-    {
+    let is_rk05 = layout.blocks + layout.swap_blocks == RK05_SWAP.end;
+    if is_rk05 && !content.boot.is_empty() && layout.blocks > RK05_SWAP.start {
         say(
             "warning: the stock kernel swaps on blocks 4000 to 4871 of an RK05 that it boots from, \
              and would destroy this filesystem; give --swap 872",
@@ -136,27 +108,12 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     Ok(0)
 }
 
-fn read_layer(source: &Path, args: &Args) -> Result<Tree> {
-    let mut tree = Tree::new();
-    if source.is_dir() {
-        tree.add_host("/", source.join("."), &args.fitting.host_options(&args.image))?;
-    } else {
-        let (name, reader) = cli::input(source)?;
-        tree = Tree::from_tar(reader).with_context(|| v6fs::escape(name))?;
-    }
-    args.new_files.apply(&mut tree);
-    Ok(tree)
-}
-
 fn make(builder: &Builder, tree: &Tree, args: &Args) -> v6fs::Result<Layout> {
     if args.dry_run {
         return builder.dry_run(&args.image, tree);
     }
     let progress = Progress::new(tree.size());
-    let advance = |_: &[u8], bytes| progress.advance(bytes);
-    let mut options = CopyOptions::default();
-    options.on_copied = Some(&advance);
-    builder.create(&args.image, tree, &options)
+    builder.create_with_progress(&args.image, tree, |_, bytes| progress.advance(bytes))
 }
 
 fn summarize(layout: &Layout, args: &Args) -> Result<()> {

@@ -48,7 +48,7 @@ fn observed<T>(
 pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<()> {
     let settings = args.new_files.settings(&args.writing)?;
     let mut fs = args.writing.options(&args.opening, &target.image).open(&target.image)?;
-    *fs.settings() = settings;
+    *fs.settings_mut() = settings;
     let directory = sources.aim_into(&mut fs, &target.path)?;
     args.fitting.fit(&mut sources.tree)?;
     observed(&sources.tree, &target.show(&directory), args, |options| {
@@ -100,7 +100,7 @@ pub fn to_tar(
         "will not write a tar archive to a terminal"
     );
     ensure!(
-        !images.iter().any(|it| cli::is_same_file(it, target)),
+        !images.iter().any(|it| cli::files::is_same_file(it, target)),
         "{}: is the image being read",
         show(target)
     );
@@ -111,7 +111,7 @@ pub fn to_tar(
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
-    cli::write_output(target, |out| {
+    cli::files::write_output(target, |out| {
         if !target.extension().is_some_and(|extension| extension == "gz" || extension == "tgz") {
             return Ok(sources.tree.write_tar(out)?);
         }
@@ -122,8 +122,9 @@ pub fn to_tar(
 }
 
 pub fn to_stream(tree: &Tree, target: &Path) -> Result<()> {
-    let is_stdout = target == Path::new("-") || cli::is_same_file(target, Path::new("/dev/stdout"));
-    cli::write_output(target, |out| match is_stdout && io::stdout().is_terminal() {
+    let is_stdout =
+        target == Path::new("-") || cli::files::is_same_file(target, Path::new("/dev/stdout"));
+    cli::files::write_output(target, |out| match is_stdout && io::stdout().is_terminal() {
         true => Ok(tree.write_contents(Escaping(out))?),
         false => Ok(tree.write_contents(out)?),
     })

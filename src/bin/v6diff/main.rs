@@ -134,7 +134,7 @@ fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> 
     if !is_stream && !is_text(&start_of(path)) {
         return from_image(&opening.read(path)?, b"/");
     }
-    let (name, reader) = cli::input(path)?;
+    let (name, reader) = cli::files::input(path)?;
     let mut reader = io::BufReader::new(reader);
     if is_text(reader.fill_buf().with_context(|| show(path))?) {
         let mut tree = Tree::from_mtree(&name, reader)?;

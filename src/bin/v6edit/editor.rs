@@ -97,7 +97,7 @@ impl Editor<'_> {
                 self.put(source, path.as_bytes(), *recursive, *preserve)
             }
             Command::Boot { file } => {
-                Ok(self.fs.set_boot_program(&crate::cli::read_boot_program(file)?)?)
+                Ok(self.fs.set_boot_program(&crate::cli::files::read_boot_program(file)?)?)
             }
             Command::Resize { inodes, force, size } => {
                 let mut options = ResizeOptions::default();

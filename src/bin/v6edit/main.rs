@@ -58,7 +58,7 @@ fn run(args: &Args) -> Result<()> {
 
 fn run_script(path: &Path, args: &Args) -> Result<()> {
     // Read before the image is locked, since a pipe may be fed from that very image.
-    let (name, reader) = cli::input(path)?;
+    let (name, reader) = cli::files::input(path)?;
     let (script, mut parser) = (Script::read(&name, reader)?, ScriptParser::new());
     let mut commands = script.commands().map(|line| -> Result<_> {
         let (place, words) = line?;
@@ -80,7 +80,7 @@ fn run_script(path: &Path, args: &Args) -> Result<()> {
 fn edit(args: &Args, work: impl FnOnce(&mut Editor<'_>) -> Result<()>) -> Result<()> {
     let settings = args.new_files.settings(&args.writing)?;
     let mut fs = args.writing.options(&args.opening, &args.image).open(&args.image)?;
-    *fs.settings() = settings;
+    *fs.settings_mut() = settings;
     work(&mut Editor {
         fs: &mut fs,
         image: &args.image,

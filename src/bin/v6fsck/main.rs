@@ -149,7 +149,7 @@ impl Run<'_> {
                 Err(error) if is_write_denied(&error) => (self.open(false)?, Some(error)),
                 opened => (opened?, None),
             };
-        fs.settings().clock = args.writing.clock()?;
+        fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || fs.dialect() == Dialect::Epfl) {
             refusal = refusal.or(fs.require_writable().err());
         }

@@ -9,7 +9,8 @@ use v6fs::check::{Problem, Report};
 use v6fs::escape;
 
 use crate::Args;
-use crate::cli::{self, counted, json, show};
+use crate::cli::plural::counted;
+use crate::cli::{self, json, show};
 
 /// More problems of one code than this are folded.
 const PROBLEMS_SHOWN: usize = 5;

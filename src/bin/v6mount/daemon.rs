@@ -62,7 +62,7 @@ fn open(args: &Args) -> Result<Filesystem> {
             Err(error) if is_write_denied(&error) => error,
             opened => {
                 let mut fs = opened?;
-                *fs.settings() = args.new_files.settings(&args.writing)?;
+                *fs.settings_mut() = args.new_files.settings(&args.writing)?;
                 let Some(why) = why_read_only(&mut fs) else { return Ok(fs) };
                 why
             }

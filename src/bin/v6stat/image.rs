@@ -6,7 +6,7 @@ use v6fs::inspect::{Container, LogEvent, LogRecord};
 use v6fs::{Filesystem, SectorOrder};
 
 use crate::View;
-use crate::cli::counted;
+use crate::cli::plural::counted;
 
 pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
     let it = fs.summary()?;

@@ -122,9 +122,9 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
         );
     }
     if let Some(svg) = &args.svg {
-        ensure!(!cli::is_same_file(svg, &image), "{}: is the image itself", show(svg));
+        ensure!(!cli::files::is_same_file(svg, &image), "{}: is the image itself", show(svg));
         let blocks = fs.block_map()?;
-        cli::write_output(svg, |out| Ok(map::write_svg(out, &blocks)?))?;
+        cli::files::write_output(svg, |out| Ok(map::write_svg(out, &blocks)?))?;
         return Ok(View { text: String::new(), ..map::view(&blocks) });
     }
     match args.block {

@@ -106,7 +106,7 @@ pub fn view(blocks: &[BlockUse]) -> View {
             cells.map(|&kind| paint(kind)).collect::<String>()
         );
     }
-    view.text += &format!("\nEach mark is {}.\n", crate::cli::counted(per_cell, "block"));
+    view.text += &format!("\nEach mark is {}.\n", crate::cli::plural::counted(per_cell, "block"));
     for (kind, count) in legend(blocks) {
         view.text += &format!("{count:>5} {} {}\n", paint(kind), kind.label);
     }

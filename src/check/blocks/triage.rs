@@ -47,9 +47,9 @@ pub(super) struct Triage<'a> {
 
 /// Whether `numbers[at]` has a neighbour that lies close to it on the disk.
 pub(super) fn is_in_a_run(numbers: &[u16], at: usize) -> bool {
-    let neighbours =
+    let mut neighbours =
         [at.wrapping_sub(1), at + 1].into_iter().filter_map(|other| numbers.get(other));
-    { neighbours }.any(|other| (1..=NEAR).contains(&other.abs_diff(numbers[at])))
+    neighbours.any(|other| (1..=NEAR).contains(&other.abs_diff(numbers[at])))
 }
 
 impl Triage<'_> {

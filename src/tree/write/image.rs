@@ -3,38 +3,16 @@
 //! The order of allocation here is the layout that docs/layout.md promises: people pin the hashes
 //! of images. Names go in the tree's order; each takes the next inode, and then all its blocks.
 
-use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use super::CopyOptions;
-use crate::base::limits::MAX_LINKS;
-use crate::base::{Context, Error, ErrorKind, InodeNo, NumberSet, Result};
-use crate::fs::{DirEntry, Filesystem, join};
-use crate::index::{Content, Footprint, Gaps};
-use crate::layout::{Device, ENTRY_SIZE, FileType, Inode, Name};
+use super::image_plan::{Action, ImportPlan, Target, with_holes};
+use crate::base::{Context, ErrorKind, InodeNo, Result};
+use crate::fs::Filesystem;
+use crate::index::{Footprint, Gaps};
+use crate::layout::{Device, FileType, Inode, Name};
 use crate::tree::read_ahead::ReadAhead;
-use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Action {
-    /// A new inode.
-    Create,
-    /// Another name for what an earlier step has placed.
-    Link,
-    /// A directory that exists.
-    Merge(InodeNo),
-    /// A file that exists, and keeps its inode, as with cp.
-    Overwrite(InodeNo),
-}
-
-/// What copying a tree takes, worked out before anything is written.
-pub(crate) struct ImportPlan<'a> {
-    steps: Vec<(Visit<'a>, Action)>,
-    /// Names that must go first.
-    removals: Vec<(InodeNo, Name)>,
-    /// How many entries and subdirectories each directory gains.
-    gains: BTreeMap<NodeId, (usize, usize)>,
-}
+use crate::tree::{Attributes, Body, Data, Tree, Visit};
 
 impl Filesystem {
     /// Copies a tree into a directory, as `cp -r` would: directories merge, and files that exist
@@ -47,7 +25,10 @@ impl Filesystem {
     ) -> Result<()> {
         let top = self.entry(&directory)?;
         self.directory_inode(top.metadata.number).map_err(|error| self.at(&top.path, error))?;
-        let plan = ImportPlan::new(tree, Some((self, &top)), options.no_clobber)?;
+        let plan = ImportPlan::new(
+            tree,
+            Some(Target { fs: self, top: &top, no_clobber: options.no_clobber }),
+        )?;
         self.change(|fs| {
             plan.make_room(fs).map_err(|error| fs.labelled(error))?;
             plan.carry_out(fs, options)
@@ -55,128 +36,7 @@ impl Filesystem {
     }
 }
 
-impl<'a> ImportPlan<'a> {
-    /// Without a target, the plan is for the root of a filesystem that is yet to be made.
-    pub fn new(
-        tree: &'a Tree,
-        target: Option<(&Filesystem, &DirEntry)>,
-        no_clobber: bool,
-    ) -> Result<Self> {
-        tree.require_fit()?;
-        let mut plan = Self { steps: Vec::new(), removals: Vec::new(), gains: BTreeMap::new() };
-        let top = target.map_or(InodeNo::ROOT, |(_, top)| top.metadata.number);
-        // Nodes that have a place, and the inode if it is one that exists.
-        let mut placed = HashMap::from([(NodeId::ROOT, Some(top))]);
-        let (mut overwritten, mut conflicts) = (NumberSet::default(), Vec::new());
-        let mut visits = tree.visit();
-        plan.steps.extend(visits.next().map(|root| (root, Action::Merge(top))));
-        for visit in visits {
-            let Some(&parent) = placed.get(&visit.parent) else { continue };
-            let mut action =
-                if placed.contains_key(&visit.id) { Action::Link } else { Action::Create };
-            if let (Some((fs, top)), Some(parent)) = (target, parent) {
-                let (name, is_directory) = (Name::cut(visit.name), visit.node.is_directory());
-                let at = |error: Error| fs.at(&join(&top.path, &visit.path[1..]), error);
-                let found = fs
-                    .find(parent, name)
-                    .and_then(|it| it.map(|it| Ok((it, fs.live_inode(it)?))).transpose());
-                match found.map_err(at)? {
-                    None => {}
-                    Some((number, old)) if old.is_directory() && is_directory => {
-                        action = Action::Merge(number)
-                    }
-                    Some(_) if no_clobber && !is_directory => continue,
-                    Some((_, old)) if old.is_directory() || is_directory => {
-                        let kind = if is_directory {
-                            ErrorKind::NotADirectory
-                        } else {
-                            ErrorKind::IsADirectory
-                        };
-                        conflicts.push(at(kind.into()));
-                        continue;
-                    }
-                    Some((number, _)) if placed.get(&visit.id) == Some(&Some(number)) => continue,
-                    // Two files that are copied onto two names of one must not end up as one.
-                    Some((number, old))
-                        if action == Action::Create
-                            && old.file_type() == FileType::File
-                            && visit.node.data().is_some()
-                            && overwritten.insert(number) =>
-                    {
-                        action = Action::Overwrite(number);
-                    }
-                    Some(_) => plan.removals.push((parent, name)),
-                }
-            }
-            let existing = match action {
-                Action::Merge(number) | Action::Overwrite(number) => Some(number),
-                Action::Create | Action::Link => {
-                    let gains = plan.gains.entry(visit.parent).or_default();
-                    *gains = (gains.0 + 1, gains.1 + usize::from(visit.node.is_directory()));
-                    None
-                }
-            };
-            placed.entry(visit.id).or_insert(existing);
-            plan.steps.push((visit, action));
-        }
-        if let Some((fs, top)) = target {
-            for (visit, number) in plan.merges() {
-                if usize::from(fs.volume.inode(number)?.links) + plan.gains_of(visit.id).1
-                    > MAX_LINKS.into()
-                {
-                    conflicts.push(
-                        fs.at(&join(&top.path, &visit.path[1..]), ErrorKind::TooManyLinks.into()),
-                    );
-                }
-            }
-        }
-        Error::all(conflicts).map(|()| plan)
-    }
-
-    fn gains_of(&self, directory: NodeId) -> (usize, usize) {
-        self.gains.get(&directory).copied().unwrap_or_default()
-    }
-
-    fn merges(&self) -> impl Iterator<Item = (&Visit<'a>, InodeNo)> {
-        let merged = |action| if let Action::Merge(number) = action { Some(number) } else { None };
-        self.steps.iter().filter_map(move |(visit, action)| Some((visit, merged(*action)?)))
-    }
-
-    fn new_inodes(&self) -> u64 {
-        self.steps.iter().filter(|(_, action)| *action == Action::Create).count() as u64
-    }
-
-    /// The blocks of new directories and of all files.
-    fn new_blocks(&self, gaps: Gaps) -> Result<Footprint> {
-        let blocks = |(visit, action): &(Visit<'_>, Action)| match (action, &visit.node.body) {
-            (Action::Create, Body::Directory(_)) => Ok(self.blocks_of_new_directory(visit.id)),
-            (Action::Create | Action::Overwrite(_), Body::File(data)) => {
-                Ok(match with_holes(data, gaps)? {
-                    Some(content) => Footprint::of(content.len, content.blocks()),
-                    None => Footprint::dense(data.len().unwrap_or(0)),
-                })
-            }
-            _ => Ok::<_, Error>(Footprint::default()),
-        };
-        self.steps.iter().try_fold(Footprint::default(), |sum, step| Ok(sum.plus(blocks(step)?)))
-    }
-
-    fn blocks_of_new_directory(&self, id: NodeId) -> Footprint {
-        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64)
-    }
-
-    /// The inodes and blocks that a new filesystem needs for this plan, its root's included.
-    pub fn needs(&self, gaps: Gaps) -> Result<(u64, Footprint)> {
-        Ok((
-            1 + self.new_inodes(),
-            self.blocks_of_new_directory(NodeId::ROOT).plus(self.new_blocks(gaps)?),
-        ))
-    }
-
-    pub fn root_entries(&self) -> usize {
-        self.gains_of(NodeId::ROOT).0
-    }
-
+impl ImportPlan<'_> {
     /// Frees what is to be replaced, and then makes sure of the room for everything.
     fn make_room(&self, fs: &mut Filesystem) -> Result<()> {
         for &(directory, name) in &self.removals {
@@ -250,15 +110,6 @@ impl<'a> ImportPlan<'a> {
         }
         Ok(())
     }
-}
-
-/// The content of a file that is to have holes.
-fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Content>>> {
-    Ok(match (gaps, data) {
-        (Gaps::Holes, _) => Some(Cow::Owned(data.load()?.without_zeros())),
-        (Gaps::Filled, Data::Held(content, Gaps::Holes)) => Some(Cow::Borrowed(content)),
-        (Gaps::Filled, _) => None,
-    })
 }
 
 fn fill(

@@ -2,13 +2,14 @@
 
 mod host;
 mod image;
+mod image_plan;
 mod mtree;
 pub(super) mod tar;
 
 use std::fmt;
 use std::path::PathBuf;
 
-pub(crate) use image::ImportPlan;
+pub(crate) use image_plan::ImportPlan;
 
 /// How to copy a tree into an image or onto the host.
 #[derive(Clone, Default)]

@@ -40,7 +40,7 @@ impl Sound {
             .inodes(blocks.clamp(2560, 40_000) / 10)
             .in_memory(&Tree::new())
             .unwrap();
-        fs.settings().clock = Clock::Fixed(Timestamp::from_seconds(173_000_000));
+        fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(173_000_000));
         let mut directories = vec![String::new()];
         for number in 0..12 {
             directories.push(format!("{}/d{number}", directories[rng.usize(..directories.len())]));
@@ -66,7 +66,7 @@ impl Sound {
         if blocks > 3000 {
             fs.write("/huge", noise(seed, 1_000_000)).unwrap();
         }
-        fs.settings().sparse = true;
+        fs.settings_mut().sparse = true;
         fs.write("/holes", [vec![0; 950_000], noise(seed, 900)].concat()).unwrap();
         if let Some(spare) = spare {
             for number in 0.. {

@@ -85,11 +85,11 @@ fn judge(
     let (paths, unhurt) = (repaired.paths(), unhurt(sound, damaged));
     let mut at_home = BTreeSet::from([1]);
     for (path, inode) in &paths {
-        let ancestors = (0..path.len())
+        let mut ancestors = (0..path.len())
             .filter(|&at| path[at] == b'/')
             .map(|at| paths.get(&path[..at]).unwrap_or(&1));
-        let is_renamed =
-            || excuses_new_names && { ancestors }.any(|directory| !unhurt.contains(directory));
+        let mut is_renamed =
+            || excuses_new_names && ancestors.any(|directory| !unhurt.contains(directory));
         if sound.paths.get(path) == Some(inode) || path.starts_with(b"/lost+found/") || is_renamed()
         {
             at_home.insert(*inode);

@@ -1,0 +1,177 @@
+//! The life of a change: transactions in memory, and then the commit.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Filesystem;
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
+use crate::dialect::{Dialect, Variant};
+use crate::disk::{Medium, ReadOnly};
+use crate::volume::Volume;
+
+/// What a commit would have to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Pending {
+    Nothing,
+    /// Blocks to write as they are. A repair does not set the disk's clock.
+    Blocks,
+    /// The free space and the time have yet to go into the superblock.
+    Changes,
+}
+
+impl Filesystem {
+    /// Runs `work`, and takes back all that it changed if it fails. Transactions nest.
+    pub fn transaction<T, E>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let volume = &self.volume;
+        let before = (volume.geometry, volume.variant.clone(), volume.free.clone(), self.pending);
+        self.volume.disk.savepoint();
+        let outcome = work(self);
+        if outcome.is_ok() {
+            self.volume.disk.release();
+        } else {
+            (self.volume.geometry, self.volume.variant, self.volume.free, self.pending) = before;
+            if self.volume.disk.roll_back() {
+                self.directories.clear();
+            }
+        }
+        outcome
+    }
+
+    /// Runs a change as a transaction, once the image is known to be safe to write.
+    pub(crate) fn change<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.prepare_to_write()?;
+        self.transaction(|fs| {
+            fs.pending = Pending::Changes;
+            work(fs)
+        })
+    }
+
+    /// Like [`Self::change`], with errors placed at `path`.
+    pub(crate) fn change_at<T>(
+        &mut self,
+        path: &[u8],
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.prepare_to_write()?;
+        self.change(work).map_err(|error| self.at(path, error))
+    }
+
+    /// Runs a change that moves blocks and inodes about, but alters no file, and so no time.
+    pub(crate) fn rearrange(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let pending = self.pending.max(Pending::Blocks);
+        let outcome = self.change(|fs| {
+            work(fs)?;
+            fs.pending = pending;
+            fs.volume.store_free_space()
+        });
+        self.directories.clear();
+        outcome.map_err(|error| self.labelled(error))
+    }
+
+    /// Fails, and says why, if the image cannot be written whatever state it is in: it is open for
+    /// reading, compressed, or EPFL's.
+    pub fn require_writable(&self) -> Result<()> {
+        let error = match self.volume.disk.medium().read_only {
+            _ if self.dialect() == Dialect::Epfl => self.epfl_refusal(),
+            Some(reason) => ReadOnly::into(reason),
+            None => return Ok(()),
+        };
+        Err(self.labelled(error))
+    }
+
+    fn epfl_refusal(&self) -> Error {
+        let image = if self.label.is_empty() { "IMAGE" } else { &self.label };
+        let why = format!(
+            "EPFL uv6 images are not written; copy it into a standard one with: \
+             mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
+        );
+        ErrorKind::ReadOnly(why).into()
+    }
+
+    /// A filesystem that starts as this one, and whose changes this one does not see.
+    pub(crate) fn fork(&self) -> Result<Self> {
+        let mut fork = Self::new(self.volume.clone(), self.label.clone());
+        (fork.settings, fork.pending) = (self.settings, self.pending);
+        fork.settle()?;
+        Ok(fork)
+    }
+
+    /// Takes over a repaired fork's volume, whose free space is stored.
+    pub(crate) fn adopt(&mut self, volume: Volume) {
+        self.volume = Volume { free: None, ..volume };
+        self.directories.clear();
+        (self.pending, self.is_rescued) = (Pending::Blocks, false);
+    }
+
+    /// Puts all that is only in memory into the disk's blocks.
+    fn settle(&mut self) -> Result<()> {
+        if self.pending == Pending::Changes && self.volume.disk.is_as_stored()? {
+            // Nothing has really changed, so neither does the time.
+            self.pending = Pending::Blocks;
+        }
+        if self.pending == Pending::Changes {
+            self.volume.store_free_space()?;
+            let now = self.settings.clock.now();
+            self.volume.update_superblock(|superblock| superblock.set_time(now))?;
+            self.pending = Pending::Blocks;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_changes(&self) -> bool {
+        self.pending != Pending::Nothing
+    }
+
+    /// Writes all changes to the image. A crash at any instant leaves it wholly old or wholly new.
+    pub fn commit(&mut self) -> Result<()> {
+        self.commit_keeping(None)
+    }
+
+    /// Commits, and leaves a file with which [`undo`](crate::OpenOptions::undo) restores the
+    /// earlier bytes.
+    pub fn commit_with_undo(&mut self, undo_file: impl AsRef<Path>) -> Result<()> {
+        self.commit_keeping(Some(undo_file.as_ref()))
+    }
+
+    fn commit_keeping(&mut self, undo_file: Option<&Path>) -> Result<()> {
+        if self.volume.disk.has_savepoint() {
+            return Err(invalid("cannot commit inside a transaction"));
+        }
+        let data = self.volume.geometry.data().start..self.volume.end();
+        if !self.has_changes() {
+            // A replay that nobody asked for stays unwritten, and the undo file records nothing.
+            let mut untouched = self.volume.disk.as_stored();
+            return undo_file.map_or(Ok(()), |_| untouched.commit(data, undo_file));
+        }
+        self.require_writable()?;
+        self.settle()?;
+        self.volume.disk.commit(data, undo_file).map_err(|error| self.labelled(error))?;
+        self.pending = Pending::Nothing;
+        if let Variant::Cs111(log) = &mut self.volume.variant {
+            (log.is_pending, log.records) = (false, Arc::default());
+        }
+        Ok(())
+    }
+
+    /// The whole container as a commit would leave it.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let copy = Medium::memory(self.volume.disk.medium().to_bytes()?);
+        self.write_changes_into(&copy)?;
+        copy.to_bytes()
+    }
+
+    /// Writes the whole container, as a commit would leave it, to a new file. A compressed image
+    /// comes out unpacked. The image itself is not written, and need not be writable.
+    pub fn save_as(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        let (draft, copy) = self.volume.disk.medium().copy_beside(path).at_path(path)?;
+        self.write_changes_into(&copy).and_then(|()| draft.publish(false)).at_path(path)
+    }
+
+    fn write_changes_into(&self, copy: &Medium) -> Result<()> {
+        if self.has_changes() { self.fork()?.volume.disk.write_into(copy) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,55 @@
+//! Changing owners, modes and times throughout a tree.
+
+use super::{Attributes, Node, Tree};
+use crate::base::Timestamp;
+use crate::fs::ModeChange;
+use crate::layout::Owner;
+
+impl Tree {
+    /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
+    /// carried over, and modes only for new files, and without set-id and sticky bits.
+    pub fn forget_attributes(&mut self) {
+        for Node { attributes, .. } in &mut self.nodes {
+            let creation_mode =
+                attributes.creation_mode.or(attributes.mode).map(|mode| mode & 0o777);
+            *attributes = Attributes { creation_mode, ..Attributes::default() };
+        }
+    }
+
+    /// Gives everything this owner.
+    pub fn set_owner(&mut self, owner: Owner) {
+        self.edit_described(|it| {
+            (it.uid, it.gid) = (Some(owner.uid.into()), Some(owner.gid.into()))
+        });
+    }
+
+    /// Gives everything this time.
+    pub fn set_times(&mut self, time: Timestamp) {
+        self.edit_described(|it| (it.atime, it.mtime) = (Some(time.0.into()), Some(time.0.into())));
+    }
+
+    /// Changes the mode of everything but directories.
+    pub fn change_file_modes(&mut self, change: &ModeChange) {
+        for Node { attributes, .. } in self.nodes.iter_mut().filter(|node| !node.is_directory()) {
+            let mode = attributes.mode.or(attributes.creation_mode).unwrap_or(0o644);
+            attributes.mode = Some(change.apply(mode, false));
+        }
+    }
+
+    /// Clears these bits from every mode.
+    pub fn clear_mode_bits(&mut self, mask: u16) {
+        for Node { attributes, .. } in &mut self.nodes {
+            let modes = attributes.mode.iter_mut().chain(&mut attributes.creation_mode);
+            modes.for_each(|mode| *mode &= !mask);
+        }
+    }
+
+    /// A directory that is only there to hold others may exist already, and is left as it is.
+    fn edit_described(&mut self, edit: impl Fn(&mut Attributes)) {
+        let described = self
+            .nodes
+            .iter_mut()
+            .filter(|it| !it.is_directory() || it.attributes != Attributes::default());
+        described.for_each(|node| edit(&mut node.attributes));
+    }
+}
