@@ -83,7 +83,7 @@ impl Volume {
             self.clear_tail(inode)?;
         }
         self.set_form(inode, size > SMALL_FILE_SIZE)?;
-        inode.size = size;
+        self.set_size(inode, size)?;
         if gaps == Gaps::Filled {
             self.fill(inode, blocks_for(old)..blocks_for(size), &mut |disk, _, block, _| {
                 disk.write(block, &ZERO_BLOCK);
@@ -91,6 +91,21 @@ impl Volume {
             })?;
         }
         Ok(())
+    }
+
+    /// Sets the size alone. A short container may end inside a block, just after all that the file
+    /// needed of it. Such a block is completed, or the longer file would count as cut off.
+    pub fn set_size(&mut self, inode: &mut Inode, size: u32) -> Result<()> {
+        let old = std::mem::replace(&mut inode.size, size);
+        if size <= old || !self.is_short() {
+            return Ok(());
+        }
+        let mut partial = Vec::new();
+        walk(&self.disk, inode, old / BLOCK..blocks_for(size), &mut |pointer| {
+            partial.extend(self.is_cut_off(inode, pointer).then_some(pointer.block));
+            true
+        })?;
+        partial.into_iter().try_for_each(|block| self.disk.update(block, |_| {}))
     }
 
     /// Writes at any offset. With holes for `gaps`, zeros that fall on a hole leave it one.

@@ -1,6 +1,6 @@
 //! Short files, long files, packs, floppies, gzip, and files that are not V6.
 
-use crate::support::raw::{Raw, block_at};
+use crate::support::raw::{ADDR, Raw, block_at, inode_at};
 use crate::support::{Sandbox, noise};
 
 /// `a.dsk`, of `tree`.
@@ -43,6 +43,38 @@ fn a_file_cut_in_free_space_is_clean_and_one_cut_in_data_names_its_files() {
     sandbox.exits(1, "v6cp -r cut.dsk:/ out").says(&["cut.dsk:/b", "cut.dsk:/c"]);
     sandbox.ok("cmp out/a tree/a; cmp -n 4096 out/b tree/b; v6fsck -y cut.dsk || [ $? = 1 ]");
     sandbox.assert_clean("cut.dsk");
+}
+
+/// From the fuzzer: the image holds all of the directory, but not of the size that mends it.
+#[test]
+fn a_directory_that_ends_a_short_image_can_be_given_a_longer_size() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mut raw = Raw(sandbox.read("a.dsk"));
+    raw.set_size(1, 31);
+    sandbox.write("cut.dsk", &raw.0[..block_at(raw.blocks(1).data[&0]).start + 31]);
+    sandbox.exits(1, "v6fsck -y --times cut.dsk").says(&["set it to 32"]);
+    sandbox.assert_clean("cut.dsk");
+}
+
+#[test]
+fn a_file_whose_index_ends_a_short_image_can_grow_by_a_hole() {
+    let mut raw = Raw(with_image("").read("a.dsk"));
+    let inode = raw.inode_of("/c");
+    let (index, last) = (raw.word(inode_at(inode) + ADDR), raw.blocks(inode).data[&19]);
+    let (pointers, data) = (raw.0[block_at(index)].to_vec(), raw.0[block_at(last)].to_vec());
+    raw.put(block_at(index).start, &data);
+    raw.put(block_at(last).start, &pointers);
+    raw.set_word(block_at(last).start + 2 * 19, index);
+    raw.set_word(inode_at(inode) + ADDR, last);
+    raw.0.truncate(block_at(last).start + 2 * 20);
+
+    let mut fs = v6fs::OpenOptions::new().open_bytes(raw.0).unwrap();
+    assert_eq!(fs.check().unwrap().problems, []);
+    fs.settings_mut().sparse = true;
+    fs.open_file("/c").unwrap().set_len(50_000).unwrap();
+    assert_eq!(fs.check().unwrap().problems, []);
+    assert_eq!(fs.read("/c").unwrap(), [noise(2, 10_100), vec![0; 39_900]].concat());
 }
 
 /// Case 14.

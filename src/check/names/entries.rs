@@ -40,7 +40,7 @@ pub(super) fn check(
             fs.volume.put_inode(number, &space.inodes[number.index()])?;
             continue;
         }
-        directory.check_size(&inode)?;
+        directory.check_size(inode)?;
         for slot in &directory.slots {
             found.get_mut(slot.entry.inode.index()).into_iter().for_each(|count| *count += 1);
         }
@@ -135,7 +135,7 @@ impl Directory<'_> {
                 .is_some_and(|it| self.is_noise(it))
     }
 
-    fn check_size(&mut self, inode: &Inode) -> Result<()> {
+    fn check_size(&mut self, mut inode: Inode) -> Result<()> {
         let within = inode.size / ENTRY_SIZE as u32;
         let has_entries_past = self.slots.last().is_some_and(|slot| slot.index >= within);
         if !has_entries_past && inode.size.is_multiple_of(ENTRY_SIZE as u32) {
@@ -153,7 +153,8 @@ impl Directory<'_> {
         self.findings.add(
             Code::DirectorySize.finding(message, format!("set it to {size}")).inode(self.number),
         );
-        self.fs.volume.put_inode(self.number, &Inode { size, ..*inode })
+        self.fs.volume.set_size(&mut inode, size)?;
+        self.fs.volume.put_inode(self.number, &inode)
     }
 
     /// Of a block of noise, only entries with a live inode and an ordinary, ended name stay.
