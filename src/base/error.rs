@@ -1,17 +1,37 @@
 //! The one error type: a typed cause, and the place where it struck.
 
-use std::path::Path;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fmt, io};
 
-use super::{counted, escape, escape_path};
+use super::{Advice, counted, escape, escape_path};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A failure. It prints as `where: why`, with untrusted bytes escaped.
+///
+/// ```
+/// let fs = v6fs::Builder::new().in_memory(&v6fs::tree::Tree::new())?;
+/// let error = fs.read("/etc/motd").unwrap_err();
+/// assert!(matches!(error.kind(), v6fs::ErrorKind::NotFound));
+/// assert_eq!(error.to_string(), "/etc/motd: no such file or directory");
+/// # Ok::<(), v6fs::Error>(())
+/// ```
 #[derive(Debug)]
-pub struct Error(Box<(String, ErrorKind)>);
+pub struct Error(Box<Details>);
+
+/// These are boxed, so that a `Result` stays small.
+#[derive(Debug)]
+struct Details {
+    kind: ErrorKind,
+    /// What the message starts with: each place, the outermost first, and `: ` after it.
+    places: String,
+    path: Option<PathBuf>,
+    advice: Vec<Advice>,
+}
 
 /// Why something failed.
 #[derive(Debug, thiserror::Error)]
@@ -78,18 +98,16 @@ pub enum ErrorKind {
     #[error("not a V6 filesystem: {0}")]
     NotV6(String),
     /// The file may be a floppy, and its sector order cannot be told.
-    #[error("cannot tell this floppy's sector order ({0}); give --sector-order flat, lsx or dec")]
+    #[error("cannot tell this floppy's sector order ({0})")]
     UnknownSectorOrder(String),
     /// The image cannot be written.
     #[error("read-only: {0}")]
     ReadOnly(String),
     /// Another process held the image for all of this time.
-    #[error("still locked by another process after {} s; --lock-timeout waits longer",
-        .0.as_secs_f64())]
+    #[error("still locked by another process after {} s", .0.as_secs_f64())]
     Locked(Duration),
     /// The undo file could not be written, so the image was left alone.
-    #[error("cannot write the undo file: {}; nothing was changed; --undo-dir DIR puts it elsewhere",
-        describe(.0))]
+    #[error("cannot write the undo file: {}; nothing was changed", describe(.0))]
     NoUndoFile(io::Error),
     /// An undo file cannot be applied.
     #[error("{0}")]
@@ -114,13 +132,48 @@ fn describe(error: &io::Error) -> String {
 impl Error {
     /// The cause.
     pub fn kind(&self) -> &ErrorKind {
-        &self.0.1
+        &self.0.kind
+    }
+
+    /// The file at which it struck: a path in an image or a tree, or one on the host.
+    ///
+    /// If the message names several, as with the undo file of an image, this is the last of them.
+    /// Each of [`ErrorKind::Several`] has a path of its own.
+    pub fn path(&self) -> Option<&Path> {
+        self.0.path.as_deref()
+    }
+
+    /// The ways past it, of which any one may do. The message does not include them.
+    ///
+    /// Each of [`ErrorKind::Several`] has advice of its own.
+    pub fn advice(&self) -> &[Advice] {
+        &self.0.advice
+    }
+
+    /// Adds a way past the failure.
+    pub(crate) fn advising(mut self, advice: Advice) -> Self {
+        self.0.advice.push(advice);
+        self
     }
 
     /// Puts `place`, which is already safe to show, in front of the message.
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
-        self.0.0 = format!("{place}: {}", self.0.0);
+        self.0.places = format!("{place}: {}", self.0.places);
         self
+    }
+
+    /// Places it at a path in an image or a tree. `label` is the image's name, made safe to show,
+    /// or empty if there is none.
+    pub(crate) fn in_image(mut self, label: &str, path: &[u8]) -> Self {
+        self.0.path.get_or_insert_with(|| OsStr::from_bytes(path).into());
+        let colon = if label.is_empty() { "" } else { ":" };
+        self.at(format_args!("{label}{colon}{}", escape(path)))
+    }
+
+    /// Places it at a path on the host.
+    pub(crate) fn on_host(mut self, path: &Path) -> Self {
+        self.0.path.get_or_insert_with(|| path.into());
+        self.at(escape_path(path))
     }
 
     /// Fails with all of `errors`, if there are any.
@@ -143,15 +196,30 @@ pub(crate) fn invalid(why: impl Into<String>) -> Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.0.0, self.0.1)
+        write!(f, "{}{}", self.0.places, self.0.kind)
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    /// The host's error, if that is the cause. The message includes its words already.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self.kind() {
+            ErrorKind::Io(error) | ErrorKind::NoUndoFile(error) => Some(error),
+            _ => None,
+        }
+    }
+}
 
 impl From<ErrorKind> for Error {
     fn from(kind: ErrorKind) -> Self {
-        Self(Box::new((String::new(), kind)))
+        // Some kinds have the same way past them wherever they arise.
+        let advice = match kind {
+            ErrorKind::UnknownSectorOrder(_) => vec![Advice::GiveSectorOrder],
+            ErrorKind::Locked(_) => vec![Advice::WaitLonger],
+            ErrorKind::NoUndoFile(_) => vec![Advice::MoveUndoFile],
+            _ => Vec::new(),
+        };
+        Self(Box::new(Details { kind, places: String::new(), path: None, advice }))
     }
 }
 
@@ -196,10 +264,10 @@ pub(crate) trait Context<T> {
 
 impl<T, E: Into<Error>> Context<T> for Result<T, E> {
     fn at_name(self, path: &[u8]) -> Result<T> {
-        self.map_err(|error| error.into().at(escape(path)))
+        self.map_err(|error| error.into().in_image("", path))
     }
 
     fn at_path(self, path: &Path) -> Result<T> {
-        self.map_err(|error| error.into().at(escape_path(path)))
+        self.map_err(|error| error.into().on_host(path))
     }
 }

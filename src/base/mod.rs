@@ -1,5 +1,6 @@
 //! The vocabulary of every layer: numbers, times, errors, limits and safe text.
 
+mod advice;
 mod error;
 mod escape;
 pub(crate) mod limits;
@@ -8,6 +9,7 @@ mod numbers;
 mod plural;
 mod time;
 
+pub use advice::Advice;
 pub(crate) use error::{Context, invalid};
 pub use error::{Error, ErrorKind, Result};
 pub use escape::{escape, escape_text};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::escape_path;
+use super::{Advice, escape_path};
 
 /// Something that happened while an image was being opened.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +20,16 @@ pub enum Notice {
     StaleUndo(PathBuf),
 }
 
+impl Notice {
+    /// What the user could do about it, if anything.
+    pub fn advice(&self) -> &[Advice] {
+        match self {
+            Self::ShowingOldState(_) => &[Advice::RollBack],
+            _ => &[],
+        }
+    }
+}
+
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -31,8 +41,7 @@ impl fmt::Display for Notice {
             }
             Self::ShowingOldState(undo) => write!(
                 f,
-                "a change was interrupted; showing the state before it, from {} \
-                 (v6fsck -p rolls it back)",
+                "a change was interrupted; showing the state before it, from {}",
                 escape_path(undo)
             ),
             Self::StaleUndo(undo) => write!(

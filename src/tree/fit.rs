@@ -5,10 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use super::node::Foreign;
 use super::{Body, NodeId, Tree};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_LINKS, MAX_NAME, MAX_SUBDIRECTORIES};
-use crate::base::{Error, ErrorKind, Result, counted, escape};
+use crate::base::{Advice, Error, ErrorKind, Result, counted, escape};
 use crate::fs::join;
-
-const SKIP: &str = "--skip-unsupported leaves it out";
 
 /// Ways past what V6 cannot hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,10 +27,18 @@ struct Misfit {
 }
 
 enum Fault {
-    /// What is wrong, and the way past it.
-    Unsupported(String, String),
+    /// V6 cannot hold it. `advice` is a way past that, other than leaving it out.
+    Unsupported { why: String, advice: Option<Advice> },
+    /// The name is too long, and is to be cut.
     ToCut,
+    /// Once cut, the name would be the same as this other one.
     ClashesWith(Box<[u8]>),
+}
+
+impl Fault {
+    fn unsupported(why: impl Into<String>) -> Self {
+        Self::Unsupported { why: why.into(), advice: None }
+    }
 }
 
 impl Tree {
@@ -41,12 +47,23 @@ impl Tree {
     /// Owners that do not fit in a byte become 0, and times are brought into V6's range, with one
     /// [warning](Self::take_warnings) for each kind.
     pub fn fit(&mut self, options: FitOptions) -> Result<()> {
+        let mut warnings = Vec::new();
+        let outcome = self.fit_with_warnings(options, |warning| warnings.push(warning));
+        for warning in warnings {
+            self.warn(warning);
+        }
+        outcome
+    }
+
+    /// Like [`fit`](Self::fit), but hands each warning to `warn`, with its
+    /// [path](Error::path) and [advice](Error::advice), and keeps none.
+    pub fn fit_with_warnings(&mut self, options: FitOptions, mut warn: impl FnMut(Error)) -> Result<()> {
         let mut errors = Vec::new();
         for misfit in self.misfits(options) {
             let Misfit { directory, ref name, ref path, .. } = misfit;
             match &misfit.fault {
-                Fault::Unsupported(why, _) if options.skip_unsupported => {
-                    self.warnings.push(format!("{}: {why}; left out", escape(path)));
+                Fault::Unsupported { why, .. } if options.skip_unsupported => {
+                    warn(unsupported(format!("{why}; left out")).in_image("", path));
                     self[directory].remove(name);
                 }
                 Fault::ToCut => {
@@ -57,67 +74,79 @@ impl Tree {
                 _ => errors.push(misfit.into_error()),
             }
         }
-        self.warn_of_ranges();
+        self.warn_of_ranges(warn);
         Error::all(errors)
     }
 
     pub(super) fn require_fit(&self) -> Result<()> {
-        Error::all(
-            self.misfits(FitOptions::default()).into_iter().map(Misfit::into_error).collect(),
-        )
+        let misfits = self.misfits(FitOptions::default());
+        Error::all(misfits.into_iter().map(Misfit::into_error).collect())
     }
 
     fn misfits(&self, options: FitOptions) -> Vec<Misfit> {
-        let (mut misfits, mut links) = (Vec::new(), HashMap::new());
+        let mut misfits = Vec::new();
+        // How many names each node has so far, without those that are left out.
+        let mut name_counts: HashMap<NodeId, usize> = HashMap::new();
         let mut waiting = vec![(NodeId::ROOT, b"/".to_vec())];
         while let Some((directory, directory_path)) = waiting.pop() {
-            let (mut subdirectories, mut cut_names) = (Vec::new(), BTreeMap::new());
+            let mut subdirectories = Vec::new();
+            // For each cut name, the first long name that becomes it.
+            let mut cut_names = BTreeMap::new();
             for (name, &id) in self[directory].children().into_iter().flatten() {
-                let mut faults = Vec::from_iter(unsupported(&self[id].body));
+                let is_directory = self[id].is_directory();
+                let mut faults = Vec::from_iter(body_fault(&self[id].body));
                 if name.len() > MAX_NAME && !options.truncate_names {
-                    let why =
-                        format!("name of {} bytes is over V6's limit of {MAX_NAME}", name.len());
-                    faults
-                        .push(Fault::Unsupported(why, format!("--truncate-names cuts it, {SKIP}")));
+                    let why = format!("name of {} bytes is over V6's limit of {MAX_NAME}", name.len());
+                    faults.push(Fault::Unsupported { why, advice: Some(Advice::TruncateNames) });
                 }
-                if self[id].is_directory() && subdirectories.len() >= MAX_SUBDIRECTORIES {
-                    let why =
-                        "a 126th subdirectory would take its parent over V6's limit of 127 links";
-                    faults.push(Fault::Unsupported(why.into(), SKIP.into()));
+                if is_directory && subdirectories.len() >= MAX_SUBDIRECTORIES {
+                    let why = "a 126th subdirectory would take its parent over V6's limit of 127 links";
+                    faults.push(Fault::unsupported(why));
                 }
                 let is_left_out = options.skip_unsupported && !faults.is_empty();
-                let names: &mut usize = links.entry(id).or_default();
-                *names += usize::from(!is_left_out);
-                if *names > MAX_LINKS.into() && !is_left_out {
-                    faults.push(Fault::Unsupported(
-                        "a 128th link is over V6's limit of 127".into(),
-                        SKIP.into(),
-                    ));
+                if !is_left_out {
+                    let names = name_counts.entry(id).or_default();
+                    *names += 1;
+                    if *names > MAX_LINKS.into() {
+                        faults.push(Fault::unsupported("a 128th link is over V6's limit of 127"));
+                    }
                 }
                 if name.len() > MAX_NAME && faults.is_empty() {
-                    let taken = self.child(directory, cut(name)).map(|_| cut(name));
-                    let rival = taken.or(cut_names.get(cut(name)).copied());
-                    cut_names.entry(cut(name)).or_insert(&**name);
-                    faults
-                        .push(rival.map_or(Fault::ToCut, |rival| Fault::ClashesWith(rival.into())));
+                    faults.push(self.fate_of_long_name(directory, name, &mut cut_names));
                 }
-                let path = || join(&directory_path, name);
-                if self[id].is_directory() && !is_left_out {
-                    subdirectories.push((id, path()));
+                if is_directory && !is_left_out {
+                    subdirectories.push((id, join(&directory_path, name)));
                 }
-                misfits.extend(faults.into_iter().map(|fault| Misfit {
-                    directory,
-                    name: name.clone(),
-                    path: path(),
-                    fault,
-                }));
+                for fault in faults {
+                    let path = join(&directory_path, name);
+                    misfits.push(Misfit { directory, name: name.clone(), path, fault });
+                }
             }
             waiting.extend(subdirectories.into_iter().rev());
         }
         misfits
     }
 
-    fn warn_of_ranges(&mut self) {
+    /// A long name is cut, unless its directory has the result already, or an earlier name is cut
+    /// to the same.
+    fn fate_of_long_name<'a>(
+        &self,
+        directory: NodeId,
+        name: &'a [u8],
+        cut_names: &mut BTreeMap<&'a [u8], &'a [u8]>,
+    ) -> Fault {
+        let short = cut(name);
+        if self.child(directory, short).is_some() {
+            return Fault::ClashesWith(short.into());
+        }
+        if let Some(&earlier) = cut_names.get(short) {
+            return Fault::ClashesWith(earlier.into());
+        }
+        cut_names.insert(short, name);
+        Fault::ToCut
+    }
+
+    fn warn_of_ranges(&self, mut warn: impl FnMut(Error)) {
         let is_wide = |id: Option<u64>| id.is_some_and(|id| id > u8::MAX.into());
         let is_outside = |time: Option<i64>| time.is_some_and(|time| u32::try_from(time).is_err());
         let attributes = || self.nodes.iter().map(|node| node.attributes);
@@ -125,19 +154,23 @@ impl Tree {
         let outside = attributes().filter(|it| is_outside(it.mtime)).count();
         if wide > 0 {
             let files = counted(wide, "file");
-            self.warnings.push(format!(
-                "a user or group id over 255 became 0, for {files}; --owner sets another"
-            ));
+            let why = format!("a user or group id over 255 became 0, for {files}");
+            warn(unsupported(why).advising(Advice::SetOwner));
         }
         if outside > 0 {
             let files = counted(outside, "file");
-            self.warnings
-                .push(format!("a time outside 1970 to 2106 became the nearest, for {files}"));
+            let why = format!("a time outside 1970 to 2106 became the nearest, for {files}");
+            warn(unsupported(why));
         }
     }
 }
 
-fn unsupported(body: &Body) -> Option<Fault> {
+fn unsupported(why: String) -> Error {
+    ErrorKind::Unsupported(why).into()
+}
+
+/// What keeps V6 from holding this under any name.
+fn body_fault(body: &Body) -> Option<Fault> {
     let why = match body {
         Body::File(data) => {
             let len = data.len().filter(|&len| len > MAX_FILE_SIZE.into())?;
@@ -149,18 +182,16 @@ fn unsupported(body: &Body) -> Option<Fault> {
             format!("device {major},{minor} is over V6's limit of 255 for each number")
         }
         Body::Foreign(Foreign::Symlink) => {
-            let way_past = format!("-L follows one on the host, {SKIP}");
-            return Some(Fault::Unsupported(
-                "V6 has no symlinks (symbolic links)".into(),
-                way_past,
-            ));
+            let why = "V6 has no symlinks (symbolic links)".into();
+            return Some(Fault::Unsupported { why, advice: Some(Advice::FollowSymlinks) });
         }
         Body::Foreign(_) => format!("V6 has no {}s", body.type_name()),
         Body::Directory(_) | Body::Device { .. } => return None,
     };
-    Some(Fault::Unsupported(why, SKIP.into()))
+    Some(Fault::unsupported(why))
 }
 
+/// The longest start of a name that fits, and does not end inside a character.
 fn cut(name: &[u8]) -> &[u8] {
     let is_boundary =
         |&len: &usize| std::str::from_utf8(name).map_or(true, |text| text.is_char_boundary(len));
@@ -169,17 +200,20 @@ fn cut(name: &[u8]) -> &[u8] {
 
 impl Misfit {
     fn into_error(self) -> Error {
-        let why = match self.fault {
-            Fault::Unsupported(why, way_past) => format!("{why}; {way_past}"),
-            Fault::ToCut => ErrorKind::NameTooLong.to_string(),
+        let error = match self.fault {
+            Fault::Unsupported { why, advice } => {
+                let mut error = unsupported(why);
+                if let Some(advice) = advice {
+                    error = error.advising(advice);
+                }
+                error.advising(Advice::SkipUnsupported)
+            }
+            Fault::ToCut => unsupported(ErrorKind::NameTooLong.to_string()),
             Fault::ClashesWith(rival) => {
-                format!(
-                    "cut to {}, it clashes with {}; rename one",
-                    escape(cut(&self.name)),
-                    escape(rival)
-                )
+                let short = escape(cut(&self.name));
+                unsupported(format!("cut to {short}, it clashes with {}; rename one", escape(rival)))
             }
         };
-        Error::from(ErrorKind::Unsupported(why)).at(escape(self.path))
+        error.in_image("", &self.path)
     }
 }

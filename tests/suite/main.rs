@@ -11,6 +11,7 @@ mod crash;
 mod dialects;
 mod diff;
 mod edit;
+mod errors;
 mod hostile;
 mod inputs;
 mod library;

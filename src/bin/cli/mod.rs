@@ -1,6 +1,7 @@
 //! What the tools share: starting up, messages, options and operands.
 #![allow(dead_code, reason = "each tool compiles all of this, and uses a part")]
 
+pub mod advice;
 pub mod copy;
 pub mod files;
 pub mod json;
@@ -85,11 +86,9 @@ fn command<A: Parser>() -> clap::Command {
 }
 
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    let ours = error.downcast_ref::<v6fs::Error>().map(v6fs::Error::kind);
-    let host = if let Some(v6fs::ErrorKind::Io(error)) = ours {
-        Some(error)
-    } else {
-        error.downcast_ref()
+    let host = match error.downcast_ref::<v6fs::Error>().map(v6fs::Error::kind) {
+        Some(v6fs::ErrorKind::Io(host)) => Some(host),
+        _ => error.downcast_ref(),
     };
     host.is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
 }
@@ -99,6 +98,8 @@ pub fn is_quiet() -> bool {
 }
 
 /// Writes `tool: message` to stderr, for each line. If that fails there is nowhere to say so.
+///
+/// An error from the library goes through [`advice::explain`] first.
 pub fn say(message: impl Display) {
     let lines: String =
         message.to_string().lines().map(|line| format!("{TOOL}: {line}\n")).collect();
@@ -106,14 +107,7 @@ pub fn say(message: impl Display) {
 }
 
 pub fn complain(error: &anyhow::Error) {
-    let causes = error.chain().map(|cause| {
-        match cause.downcast_ref::<io::Error>().and_then(io::Error::raw_os_error) {
-            // Our errors leave out the number.
-            Some(code) => v6fs::Error::from(io::Error::from_raw_os_error(code)).to_string(),
-            None => cause.to_string(),
-        }
-    });
-    say(causes.collect::<Vec<_>>().join(": "));
+    say(advice::explain_chain(error));
 }
 
 pub fn warn_of(warnings: Vec<String>) {

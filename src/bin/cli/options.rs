@@ -8,6 +8,7 @@ use clap::Args;
 use v6fs::tree::{FitOptions, HostOptions, Tree};
 use v6fs::{Clock, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings, Timestamp};
 
+use super::advice::{explain, explain_notice};
 use super::{say, show, usage, warn_of};
 
 /// How to open an image.
@@ -30,10 +31,11 @@ pub struct Opening {
 impl Opening {
     /// For reading `image`, whose name the notices carry.
     pub fn options(&self, image: &Path) -> OpenOptions {
-        let (mut options, name) = (OpenOptions::new(), show(image));
+        let name = show(image);
+let mut options = OpenOptions::new();
         options
             .offset(self.offset.unwrap_or(0))
-            .on_notice(move |notice| say(format_args!("{name}: {notice}")));
+            .on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
         if let Some(order) = self.sector_order {
             options.sector_order(order);
         }
@@ -156,8 +158,9 @@ impl Fitting {
         let mut options = FitOptions::default();
         (options.skip_unsupported, options.truncate_names) =
             (self.skip_unsupported, self.truncate_names);
-        tree.fit(options)?;
-        warn_of(tree.take_warnings());
+        let mut warnings = tree.take_warnings();
+        tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)))?;
+        warn_of(warnings);
         Ok(())
     }
 }

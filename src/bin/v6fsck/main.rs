@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, ensure};
 use clap::Parser;
+use cli::advice::{explain, explain_notice};
 use cli::options::{Opening, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Policy, Problem, Rebuild, Report};
@@ -169,7 +170,7 @@ impl Run<'_> {
         }
         if let Some(refusal) = refusal.filter(|_| !report.is_clean() || args.output.is_some()) {
             let mend = if fs.dialect() == Dialect::Epfl { "" } else { "; -o FILE repairs a copy" };
-            say(format_args!("{refusal}{mend}"));
+            say(format_args!("{}{mend}", explain(&refusal)));
             self.code |= FAILED;
         }
         Ok(report)
@@ -182,7 +183,7 @@ impl Run<'_> {
         let flag = was_rolled_back.clone();
         options.write(write).on_notice(move |notice| {
             flag.fetch_or(matches!(notice, Notice::RolledBack(_)), Ordering::Relaxed);
-            say(format_args!("{name}: {notice}"));
+            say(format_args!("{name}: {}", explain_notice(notice)));
         });
         let mut rebuild = Rebuild::default();
         (rebuild.blocks, rebuild.inodes) = (args.blocks, args.inodes);

@@ -27,7 +27,8 @@ pub fn write(
         Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report))?,
         Ok(report) => write_words(&mut out, &name, report, args.verbose, is_preening)?,
         Err(error) if args.json => {
-            let object = json!({"image": name, "problems": [], "counts": null, "error": format!("{error:#}")});
+            let error = cli::advice::explain_chain(error);
+            let object = json!({"image": name, "problems": [], "counts": null, "error": error});
             json::write_line(&mut out, &object)?;
         }
         Err(_) => {}

@@ -1,0 +1,32 @@
+//! Ways past a failure, as values. A program words them in terms of its own options.
+
+/// What a user could do about an [`Error`](crate::Error) or a [`Notice`](crate::Notice).
+///
+/// Messages give the cause and no more, because only the program knows what its options are
+/// called. Later variants may carry data.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// See whether the [offset](crate::OpenOptions::offset) is right.
+    CheckOffset,
+    /// Give the [sector order](crate::OpenOptions::sector_order).
+    GiveSectorOrder,
+    /// If the image was V6, [rebuild its superblock](crate::OpenOptions::open_rebuilding).
+    RebuildSuperblock,
+    /// [Wait longer](crate::OpenOptions::lock_timeout) for the lock.
+    WaitLonger,
+    /// Keep the undo file in [another directory](crate::OpenOptions::undo_dir).
+    MoveUndoFile,
+    /// [Open the image for writing](crate::OpenOptions::write), which rolls the change back.
+    RollBack,
+    /// [Force](crate::ResizeOptions::force) the change.
+    Force,
+    /// [Follow symbolic links](crate::tree::HostOptions::follow_symlinks) on the host.
+    FollowSymlinks,
+    /// [Cut long names](crate::tree::FitOptions::truncate_names).
+    TruncateNames,
+    /// [Leave out](crate::tree::FitOptions::skip_unsupported) what V6 cannot hold.
+    SkipUnsupported,
+    /// [Give the files an owner](crate::tree::Tree::set_owner) that V6 can hold.
+    SetOwner,
+}

@@ -1,0 +1,76 @@
+//! The library's errors and notices in the tools' words, which name the flag that helps.
+
+use v6fs::{Advice, Error, ErrorKind, Notice};
+
+/// How each piece of advice is worded.
+fn words(advice: &Advice) -> Option<String> {
+    let words = match advice {
+        Advice::CheckOffset => "where --offset points",
+        Advice::GiveSectorOrder => "give --sector-order flat, lsx or dec",
+        Advice::RebuildSuperblock => "if it was V6, v6fsck --rebuild-superblock may bring it back",
+        Advice::WaitLonger => "--lock-timeout waits longer",
+        Advice::MoveUndoFile => "--undo-dir DIR puts it elsewhere",
+        Advice::RollBack => "v6fsck -p rolls it back",
+        Advice::Force => "--force does so",
+        Advice::FollowSymlinks => "-L follows one on the host",
+        Advice::TruncateNames => "--truncate-names cuts it",
+        Advice::SkipUnsupported => "--skip-unsupported leaves it out",
+        Advice::SetOwner => "--owner sets another",
+        _ => return None,
+    };
+    Some(words.into())
+}
+
+fn listed(advice: &[Advice]) -> String {
+    advice.iter().filter_map(words).collect::<Vec<_>>().join(", ")
+}
+
+/// An error's message, and then the ways past it. Several errors take a line each.
+pub fn explain(error: &Error) -> String {
+    let message = error.to_string();
+    if let ErrorKind::Several(errors) = error.kind() {
+        let place = message.strip_suffix(&error.kind().to_string()).unwrap_or_default();
+        let lines: Vec<_> = errors.iter().map(explain).collect();
+        return format!("{place}{}", lines.join("\n"));
+    }
+    match error.advice() {
+        [] => message,
+        // These words finish the message's own sentence.
+        advice @ [Advice::CheckOffset] => format!("{message}, {}", listed(advice)),
+        // The message ends with a reason in brackets, and the further advice belongs to that.
+        [first @ Advice::GiveSectorOrder, further @ ..] if !further.is_empty() => {
+            let message = message.strip_suffix(')').unwrap_or(&message);
+            format!("{message}; {}); {}", listed(further), words(first).unwrap_or_default())
+        }
+        advice => format!("{message}; {}", listed(advice)),
+    }
+}
+
+/// A notice's message, and then any advice in brackets.
+pub fn explain_notice(notice: &Notice) -> String {
+    match notice.advice() {
+        [] => notice.to_string(),
+        advice => format!("{notice} ({})", listed(advice)),
+    }
+}
+
+/// An error with its causes, as `context: cause`.
+pub fn explain_chain(error: &anyhow::Error) -> String {
+    let mut parts = Vec::new();
+    for cause in error.chain() {
+        let host = cause.downcast_ref::<std::io::Error>();
+        // One of the library's errors may have passed through `Read` or `Write`.
+        let wrapped = host.and_then(|host| host.get_ref()?.downcast_ref::<Error>());
+        if let Some(ours) = cause.downcast_ref::<Error>().or(wrapped) {
+            // Its message includes its source, so the chain ends here.
+            parts.push(explain(ours));
+            break;
+        }
+        match host.and_then(std::io::Error::raw_os_error) {
+            // The library's wording leaves out the error's number.
+            Some(code) => parts.push(explain(&std::io::Error::from_raw_os_error(code).into())),
+            None => parts.push(cause.to_string()),
+        }
+    }
+    parts.join(": ")
+}
