@@ -72,7 +72,8 @@ mod crash_tests;
 struct GoldenImagesPage;
 
 pub use base::{
-    Advice, BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape, escape_text,
+    Advice, BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
+    escape_text,
 };
 pub use build::{Builder, Layout, ResizeOptions, Size};
 pub use dialect::Dialect;

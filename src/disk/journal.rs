@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::XattrFlags;
 
-use super::Access;
+use super::access::Access;
 use super::draft::{directory_of, sync_directory_of};
 use super::lock::is_same_file;
 use crate::base::limits::MAX_UNDO;
@@ -87,9 +87,11 @@ impl HostJournal {
     /// The undo files of the image's other names in its own directory, for hosts that have no
     /// extended attributes.
     fn of_siblings(&self) -> Vec<PathBuf> {
-        let listing =
-            (self.metadata.nlink() > 1).then(|| fs::read_dir(directory_of(&self.image_path)));
-        let paths = listing.into_iter().flatten().flatten().flatten().map(|entry| entry.path());
+        if self.metadata.nlink() <= 1 {
+            return Vec::new();
+        }
+        let Ok(listing) = fs::read_dir(directory_of(&self.image_path)) else { return Vec::new() };
+        let paths = listing.filter_map(|entry| Some(entry.ok()?.path()));
         let is_ours = |path: &PathBuf| {
             let image = fs::metadata(path.with_extension(""));
             image.is_ok_and(|image| is_same_file(&image, &self.metadata))

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::Access;
+use super::access::Access;
 use crate::base::{ErrorKind, Notice, Result};
 
 const QUIET_WAIT: Duration = Duration::from_secs(1);

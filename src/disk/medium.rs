@@ -4,47 +4,19 @@
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::FileTypeExt;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
+use std::path::Path;
 
-use super::commit::{Leftover, recover};
+use super::access::Access;
 use super::draft::Draft;
 use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
+use super::recovery::{Leftover, recover};
 use super::storage::{HostFile, Memory, Storage, read_chunks};
 use super::undo::Rewound;
 use crate::base::limits::MAX_UNPACKED_IMAGE;
 use crate::base::{Error, ErrorKind, Notice, Result, is_zero};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
-
-type Listener = Arc<dyn Fn(&Notice) + Send + Sync>;
-
-/// How to open a medium.
-#[derive(Clone)]
-pub(crate) struct Access {
-    pub write: bool,
-    pub sync: bool,
-    pub lock_timeout: Duration,
-    pub undo_dir: Option<PathBuf>,
-    pub listener: Option<Listener>,
-}
-
-impl Default for Access {
-    fn default() -> Self {
-        let lock_timeout = Duration::from_secs(60);
-        Self { write: false, sync: true, lock_timeout, undo_dir: None, listener: None }
-    }
-}
-
-impl Access {
-    pub(super) fn notify(&self, notice: Notice) {
-        if let Some(listener) = &self.listener {
-            listener(&notice);
-        }
-    }
-}
 
 /// Why a medium cannot be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,11 +100,11 @@ impl Medium {
                 Leftover::Stale => access.notify(Notice::StaleUndo(path)),
                 Leftover::Applicable(undo) => {
                     access.notify(Notice::ShowingOldState(path));
-                    storage = Box::new(Rewound(storage, undo));
+                    storage = Box::new(Rewound { storage, undo });
                 }
             }
         }
-        let read_only = (!access.write).then_some(ReadOnly::AsAsked);
+        let read_only = if access.write { None } else { Some(ReadOnly::AsAsked) };
         Ok(Self { journal: Some(journal), read_only, syncs: access.sync, ..Self::plain(storage) })
     }
 

@@ -3,7 +3,8 @@
 //! Writes gather in memory, and reach the storage only in [`Disk::commit`], all or none. This
 //! layer knows where blocks lie in a container, and nothing of what they mean.
 
-mod changes;
+mod access;
+mod changed_blocks;
 mod commit;
 mod draft;
 mod footer;
@@ -11,7 +12,9 @@ mod gzip;
 mod journal;
 mod lock;
 mod medium;
+mod patch;
 mod placement;
+mod recovery;
 mod storage;
 mod sweep;
 mod undo;
@@ -22,14 +25,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK};
-use changes::Changes;
-use commit::Patch;
+pub(crate) use access::Access;
+use changed_blocks::ChangedBlocks;
 pub(crate) use draft::Draft;
 pub(crate) use footer::Footer;
 pub(crate) use gzip::Gunzip;
 #[cfg(test)]
 pub(crate) use journal::Journal;
-pub(crate) use medium::{Access, Medium, ReadOnly};
+pub(crate) use medium::{Medium, ReadOnly};
+use patch::Patch;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
 #[cfg(test)]
@@ -40,18 +44,26 @@ pub(crate) use sweep::{ReadBlock, Sweep};
 /// processor's cache.
 const DRAFT_BLOCKS: usize = 512;
 
+/// The order in which a commit writes the parts of a filesystem.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    Data,
+    InodeTable,
+    BootAndSuperblock,
+}
+
 /// A medium, and the changes not yet committed to it. A clone shares the medium and goes its
 /// own way with the changes.
 #[derive(Clone)]
 pub(crate) struct Disk {
     medium: Arc<Medium>,
     placement: Placement,
-    changes: Changes,
+    changes: ChangedBlocks,
 }
 
 impl Disk {
     pub fn new(medium: Arc<Medium>, placement: Placement) -> Self {
-        Self { changes: Changes::new(medium.storage.len()), medium, placement }
+        Self { changes: ChangedBlocks::new(medium.storage.len()), medium, placement }
     }
 
     /// The same disk without its changes.
@@ -116,9 +128,10 @@ impl Disk {
     pub fn capacity(&self) -> Result<Option<u32>> {
         let is_bounded =
             self.placement.is_floppy() || self.medium.is_device || self.footer()?.is_some();
-        is_bounded.then(|| self.blocks_held()).transpose()
+        if is_bounded { self.blocks_held().map(Some) } else { Ok(None) }
     }
 
+    /// SIMH's footer, unless a change is about to overwrite it.
     pub fn footer(&self) -> Result<Option<Footer>> {
         let footer = Footer::find(&*self.medium.storage)?;
         Ok(footer.filter(|footer| {
@@ -215,7 +228,7 @@ impl Disk {
     pub fn commit(&mut self, data: Range<u32>, keep_undo: Option<&Path>) -> Result<()> {
         let mut patch = self.patch(data.start);
         patch.witness = self.placement.bytes_of(data.start);
-        // A kept file may be used years later, so it vouches for every block.
+        // A kept file may be used years later, so it knows the image by every block.
         let kept = keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
         commit::commit(&self.medium, patch, kept)?;
         self.changes.clear();
@@ -227,7 +240,13 @@ impl Disk {
     fn patch(&self, data_start: u32) -> Patch<'_> {
         let mut writes = Vec::with_capacity(self.changes.len());
         for (block, bytes) in self.changes.iter() {
-            let phase = u8::from(block.0 < data_start) + u8::from(block.0 < data_start.min(2));
+            let phase = if block.0 >= data_start {
+                Phase::Data
+            } else if block > BlockNo::SUPER {
+                Phase::InodeTable
+            } else {
+                Phase::BootAndSuperblock
+            };
             let sectors = bytes.chunks(self.placement.sector_size());
             let spans = self.placement.spans(block).zip(sectors);
             writes.extend(spans.map(|((offset, _), sector)| (phase, offset, sector)));

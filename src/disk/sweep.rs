@@ -42,7 +42,7 @@ impl ReadBlock for Sweep<'_> {
         blocks.resize(count, ZERO_BLOCK);
         *first = block.0;
         if self.disk.read_run(block, blocks.as_flattened_mut()).is_err() {
-            // A bad sector further on is none of this block's business.
+            // The bad sector may be in a later block, so this one is tried alone.
             blocks.clear();
             return self.disk.read(block);
         }

@@ -15,6 +15,11 @@ const END_MAGIC: &[u8; 8] = b"v6fsdone";
 const VERSION: u32 = 1;
 const OLD_IS_ZERO: u8 = 1;
 const NEW_IS_ZERO: u8 = 2;
+/// What the shortest record counts against the limit. It is a floppy's sector, the least that is
+/// ever written, and keeps a file of tiny records from taking much memory.
+const MIN_RECORD_COST: usize = 128;
+/// Offsets are below this, so that sums of them cannot overflow.
+const OFFSET_LIMIT: u64 = 1 << 62;
 
 pub(super) struct UndoWriter<'a> {
     out: &'a mut dyn Write,
@@ -41,13 +46,18 @@ impl<'a> UndoWriter<'a> {
     }
 
     pub fn record(&mut self, offset: u64, old: &[u8], new: &[u8]) -> io::Result<()> {
-        let sides = [(old, OLD_IS_ZERO), (new, NEW_IS_ZERO)];
-        let flags = sides.iter().filter(|(bytes, _)| is_zero(bytes)).map(|(_, flag)| flag).sum();
+        let old_flag = if is_zero(old) { OLD_IS_ZERO } else { 0 };
+        let new_flag = if is_zero(new) { NEW_IS_ZERO } else { 0 };
         self.put(&offset.to_le_bytes())?;
         self.put(&(old.len() as u32).to_le_bytes())?;
-        self.put(&[flags])?;
-        let mut stored = sides.into_iter().filter(|(_, flag)| flags & flag == 0);
-        stored.try_for_each(|(bytes, _)| self.put(bytes))
+        self.put(&[old_flag | new_flag])?;
+        if old_flag == 0 {
+            self.put(old)?;
+        }
+        if new_flag == 0 {
+            self.put(new)?;
+        }
+        Ok(())
     }
 
     pub fn finish(mut self) -> io::Result<()> {
@@ -91,6 +101,7 @@ pub(super) struct Undo {
     file: Vec<u8>,
     pub old_len: u64,
     pub new_len: u64,
+    /// The stretch whose old checksum tells this image from others.
     pub witness: Range<u64>,
     witness_checksum: u32,
     /// In ascending order, and without overlap.
@@ -134,7 +145,7 @@ impl Fields<'_> {
     }
 
     fn offset(&mut self) -> Option<u64> {
-        Some(u64::from_le_bytes(self.take()?)).filter(|&offset| offset < 1 << 62)
+        Some(u64::from_le_bytes(self.take()?)).filter(|&offset| offset < OFFSET_LIMIT)
     }
 }
 
@@ -155,7 +166,8 @@ impl Undo {
     }
 
     fn parse_fields(mut fields: Fields<'_>) -> Option<Self> {
-        let (old_len, new_len) = (fields.offset()?, fields.offset()?);
+        let old_len = fields.offset()?;
+        let new_len = fields.offset()?;
         let witness = fields.offset()?..fields.offset()?;
         let witness_checksum = u32::from_le_bytes(fields.take()?);
         let mut records = Vec::new();
@@ -166,7 +178,7 @@ impl Undo {
             let [flags] = fields.take()?;
             let old = if flags & OLD_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
             let new = if flags & NEW_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
-            covered += len.max(128) as u64;
+            covered += len.max(MIN_RECORD_COST) as u64;
             if len == 0 || len > CHUNK || covered > MAX_UNDO {
                 return None;
             }
@@ -214,8 +226,8 @@ impl Undo {
             return Ok(State::Foreign);
         }
         // Going back cuts off what the file has gained, so that must be all our own.
-        let (gained, mut is_ours) =
-            (self.old_len..storage.len().min(self.old_len + MAX_UNDO), true);
+        let gained = self.old_len..storage.len().min(self.old_len + MAX_UNDO);
+        let mut is_ours = true;
         read_chunks(storage, gained, |offset, bytes| {
             self.rewind(offset, bytes);
             is_ours &= is_zero(bytes);
@@ -229,10 +241,11 @@ impl Undo {
         for record in &self.records {
             found.resize(record.len, 0);
             storage.read_at(record.offset, &mut found)?;
-            let (old, new) =
-                (self.bytes(record.old, record.len), self.bytes(record.new, record.len));
-            if found.iter().zip(old.iter().zip(new)).any(|(it, (old, new))| it != old && it != new)
-            {
+            let old = self.bytes(record.old, record.len);
+            let new = self.bytes(record.new, record.len);
+            // However a write was torn, each byte is either the old or the new one.
+            let is_explained = |at: usize| found[at] == old[at] || found[at] == new[at];
+            if !(0..record.len).all(is_explained) {
                 return Ok(State::Foreign);
             }
             is_new &= found == new;
@@ -248,16 +261,19 @@ impl Record {
 }
 
 /// A storage as it was before an interrupted change, for readers, which write nothing.
-pub(super) struct Rewound(pub Box<dyn Storage>, pub Undo);
+pub(super) struct Rewound {
+    pub storage: Box<dyn Storage>,
+    pub undo: Undo,
+}
 
 impl Storage for Rewound {
     fn len(&self) -> u64 {
-        self.1.old_len
+        self.undo.old_len
     }
 
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-        self.0.read_at(offset, bytes)?;
-        self.1.rewind(offset, bytes);
+        self.storage.read_at(offset, bytes)?;
+        self.undo.rewind(offset, bytes);
         let held = self.len().saturating_sub(offset).min(bytes.len() as u64);
         bytes[held as usize..].fill(0);
         Ok(())

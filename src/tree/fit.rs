@@ -57,7 +57,11 @@ impl Tree {
 
     /// Like [`fit`](Self::fit), but hands each warning to `warn`, with its
     /// [path](Error::path) and [advice](Error::advice), and keeps none.
-    pub fn fit_with_warnings(&mut self, options: FitOptions, mut warn: impl FnMut(Error)) -> Result<()> {
+    pub fn fit_with_warnings(
+        &mut self,
+        options: FitOptions,
+        mut warn: impl FnMut(Error),
+    ) -> Result<()> {
         let mut errors = Vec::new();
         for misfit in self.misfits(options) {
             let Misfit { directory, ref name, ref path, .. } = misfit;
@@ -96,11 +100,13 @@ impl Tree {
                 let is_directory = self[id].is_directory();
                 let mut faults = Vec::from_iter(body_fault(&self[id].body));
                 if name.len() > MAX_NAME && !options.truncate_names {
-                    let why = format!("name of {} bytes is over V6's limit of {MAX_NAME}", name.len());
+                    let why =
+                        format!("name of {} bytes is over V6's limit of {MAX_NAME}", name.len());
                     faults.push(Fault::Unsupported { why, advice: Some(Advice::TruncateNames) });
                 }
                 if is_directory && subdirectories.len() >= MAX_SUBDIRECTORIES {
-                    let why = "a 126th subdirectory would take its parent over V6's limit of 127 links";
+                    let why =
+                        "a 126th subdirectory would take its parent over V6's limit of 127 links";
                     faults.push(Fault::unsupported(why));
                 }
                 let is_left_out = options.skip_unsupported && !faults.is_empty();
@@ -211,7 +217,10 @@ impl Misfit {
             Fault::ToCut => unsupported(ErrorKind::NameTooLong.to_string()),
             Fault::ClashesWith(rival) => {
                 let short = escape(cut(&self.name));
-                unsupported(format!("cut to {short}, it clashes with {}; rename one", escape(rival)))
+                unsupported(format!(
+                    "cut to {short}, it clashes with {}; rename one",
+                    escape(rival)
+                ))
             }
         };
         error.in_image("", &self.path)

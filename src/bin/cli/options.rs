@@ -32,7 +32,7 @@ impl Opening {
     /// For reading `image`, whose name the notices carry.
     pub fn options(&self, image: &Path) -> OpenOptions {
         let name = show(image);
-let mut options = OpenOptions::new();
+        let mut options = OpenOptions::new();
         options
             .offset(self.offset.unwrap_or(0))
             .on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
 use crate::layout::{FileType, PERMISSIONS};
 use crate::tree::node::Foreign;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
@@ -22,18 +22,29 @@ pub struct HostOptions {
     pub image: Option<PathBuf>,
 }
 
+/// The device and inode numbers of a host file.
 type Identity = (u64, u64);
 
 fn identity(metadata: &Metadata) -> Identity {
     (metadata.dev(), metadata.ino())
 }
 
+/// A directory that is in the tree, and whose entries are yet to be read.
+struct Unread {
+    source: PathBuf,
+    identity: Identity,
+    node: NodeId,
+    /// The length of its path in the tree.
+    path_len: usize,
+    /// How many directories are above it.
+    depth: usize,
+}
+
 struct Reader<'a> {
     tree: &'a mut Tree,
     options: &'a HostOptions,
     image: Option<Identity>,
-    /// Directories yet to read, each with its node, its path's length there, and its depth.
-    waiting: Vec<(PathBuf, Identity, NodeId, usize, usize)>,
+    waiting: Vec<Unread>,
     /// The directory being read, and those above it.
     ancestors: Vec<Identity>,
     errors: Vec<Error>,
@@ -55,19 +66,26 @@ impl Tree {
         source: impl AsRef<Path>,
         options: &HostOptions,
     ) -> Result<()> {
-        let (path, source) = (path.as_ref(), source.as_ref());
+        let path = path.as_ref();
+        let source = source.as_ref();
         let image =
             options.image.as_ref().and_then(|it| fs::metadata(it).ok()).as_ref().map(identity);
-        let (waiting, ancestors, errors) = Default::default();
-        let mut reader = Reader { tree: self, options, image, waiting, ancestors, errors };
+        let mut reader = Reader {
+            tree: self,
+            options,
+            image,
+            waiting: Vec::new(),
+            ancestors: Vec::new(),
+            errors: Vec::new(),
+        };
         let metadata = fs::symlink_metadata(source).at_path(source)?;
         reader.add(source.to_owned(), metadata, path.len(), |tree, id| {
             tree.place(path, id, Clash::Refuse)
         })?;
-        while let Some((directory, identity, id, path_len, depth)) = reader.waiting.pop() {
-            reader.ancestors.truncate(depth);
-            reader.ancestors.push(identity);
-            if let Err(error) = reader.read_directory(&directory, id, path_len) {
+        while let Some(directory) = reader.waiting.pop() {
+            reader.ancestors.truncate(directory.depth);
+            reader.ancestors.push(directory.identity);
+            if let Err(error) = reader.read_directory(&directory) {
                 reader.errors.push(error);
             }
             if reader.tree.names.is_spent() {
@@ -79,29 +97,33 @@ impl Tree {
 }
 
 impl Reader<'_> {
-    fn read_directory(&mut self, directory: &Path, parent: NodeId, path_len: usize) -> Result<()> {
-        for entry in fs::read_dir(directory).at_path(directory)? {
-            let entry = entry.at_path(directory)?;
-            let (name, source) = (entry.file_name(), entry.path());
-            let path_len = path_len + 1 + name.len();
-            let attach = |tree: &mut Tree, id| {
-                tree.attach(parent, name.as_bytes(), id, path_len, Clash::Refuse)
-                    .map_err(|it| it.at(escape_path(&entry.path())))
-            };
-            match entry
-                .metadata()
-                .at_path(&source)
-                .and_then(|it| self.add(source, it, path_len, attach))
-            {
-                Err(error) if matches!(error.kind(), ErrorKind::LimitExceeded(_)) => {
+    /// An entry that cannot be read is noted, and the rest are tried. A limit ends the reading.
+    fn read_directory(&mut self, directory: &Unread) -> Result<()> {
+        for entry in fs::read_dir(&directory.source).at_path(&directory.source)? {
+            let entry = entry.at_path(&directory.source)?;
+            if let Err(error) = self.add_entry(directory, &entry) {
+                if matches!(error.kind(), ErrorKind::LimitExceeded(_)) {
                     return Err(error);
                 }
-                outcome => self.errors.extend(outcome.err()),
+                self.errors.push(error);
             }
         }
         Ok(())
     }
 
+    fn add_entry(&mut self, directory: &Unread, entry: &fs::DirEntry) -> Result<()> {
+        let name = entry.file_name();
+        let source = entry.path();
+        let metadata = entry.metadata().at_path(&source)?;
+        let path_len = directory.path_len + 1 + name.len();
+        self.add(source, metadata, path_len, |tree, id| {
+            let attached =
+                tree.attach(directory.node, name.as_bytes(), id, path_len, Clash::Refuse);
+            attached.map_err(|error| error.on_host(&entry.path()))
+        })
+    }
+
+    /// Makes a node for a host file. `name` gives that node its name in the tree.
     fn add(
         &mut self,
         source: PathBuf,
@@ -115,7 +137,7 @@ impl Reader<'_> {
         }
         let identity = identity(&metadata);
         if Some(identity) == self.image {
-            self.tree.warn(invalid("is the image itself; left out").at(escape_path(&source)));
+            self.tree.warn(invalid("is the image itself; left out").on_host(&source));
             return Ok(());
         }
         let attributes = Attributes {
@@ -130,8 +152,9 @@ impl Reader<'_> {
                 return Err(invalid("symbolic links form a loop")).at_path(&source);
             }
             let id = self.tree.push(Body::directory(), attributes);
-            let id = name(self.tree, id)?;
-            self.waiting.push((source, identity, id, path_len, self.ancestors.len()));
+            let node = name(self.tree, id)?;
+            let depth = self.ancestors.len();
+            self.waiting.push(Unread { source, identity, node, path_len, depth });
             return Ok(());
         }
         // As with cp -L, what a link leads to is a copy.

@@ -6,6 +6,7 @@ mod image;
 mod mtree;
 mod prototype;
 mod tar;
+mod tar_pax;
 mod tar_sparse;
 
 pub use host::HostOptions;

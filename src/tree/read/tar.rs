@@ -6,6 +6,7 @@ use std::io::{self, BufReader, Read};
 
 use tar::{Archive, Entry, EntryType};
 
+use super::tar_pax::{Pax, pax_time, pax_value};
 use super::tar_sparse::SparseMap;
 use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
 use crate::base::{Context, Error, ErrorKind, Result, escape, invalid};
@@ -21,41 +22,45 @@ use crate::tree::{Attributes, Body, Clash, Data, Tree};
 /// The tar crate reads long names and pax headers whole, so they get no more than this.
 const HEADER_ALLOWANCE: u64 = 2 << 20;
 
-/// The records of a pax header, in order.
-pub(super) type Pax = Vec<(Vec<u8>, Vec<u8>)>;
-
-pub(super) fn pax_value<'a>(pax: &'a Pax, key: &str) -> Option<&'a [u8]> {
-    pax.iter().rfind(|(name, _)| name == key.as_bytes()).map(|(_, value)| &value[..])
-}
-
 /// Bounds what is read, and notes whether the input ran out.
 #[derive(Default)]
 struct Meter {
     total: Cell<u64>,
+    /// How much more the present member may take.
     allowance: Cell<u64>,
     has_ended: Cell<bool>,
 }
 
-struct Metered<'a>(Box<dyn Read + 'a>, &'a Meter);
+struct Metered<'a> {
+    input: Box<dyn Read + 'a>,
+    meter: &'a Meter,
+}
 
 impl Read for Metered<'_> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let (len, meter) = (self.0.read(bytes)?, self.1);
-        meter.total.set(meter.total.get() + len as u64);
-        meter.has_ended.set(meter.has_ended.get() || len == 0 && !bytes.is_empty());
-        let why = match meter.allowance.get().checked_sub(len as u64) {
-            _ if meter.total.get() > MAX_STREAMED => {
-                format!("{} GiB for an archive", MAX_STREAMED >> 30)
-            }
-            None => {
-                format!("{} MiB for a member's headers, or for padding", HEADER_ALLOWANCE >> 20)
-            }
-            Some(left) => {
-                meter.allowance.set(left);
-                return Ok(len);
-            }
+        let len = self.input.read(bytes)?;
+        if len == 0 && !bytes.is_empty() {
+            self.meter.has_ended.set(true);
+        }
+        self.meter.spend(len as u64)?;
+        Ok(len)
+    }
+}
+
+impl Meter {
+    fn spend(&self, len: u64) -> Result<()> {
+        let over =
+            |limit| Error::from(ErrorKind::LimitExceeded(format!("over the limit of {limit}")));
+        self.total.set(self.total.get() + len);
+        if self.total.get() > MAX_STREAMED {
+            return Err(over(format!("{} GiB for an archive", MAX_STREAMED >> 30)));
+        }
+        let Some(left) = self.allowance.get().checked_sub(len) else {
+            let mib = HEADER_ALLOWANCE >> 20;
+            return Err(over(format!("{mib} MiB for a member's headers, or for padding")));
         };
-        Err(Error::from(ErrorKind::LimitExceeded(format!("over the limit of {why}"))).into())
+        self.allowance.set(left);
+        Ok(())
     }
 }
 
@@ -69,7 +74,7 @@ impl Tree {
         let meter = Meter { allowance: HEADER_ALLOWANCE.into(), ..Meter::default() };
         let input: Box<dyn Read> =
             if is_gzip { Box::new(crate::disk::Gunzip::new(input)) } else { Box::new(input) };
-        let mut archive = Archive::new(Metered(without_label(input)?, &meter));
+        let mut archive = Archive::new(Metered { input: without_label(input)?, meter: &meter });
         let mut members = Members::default();
         let outcome = archive.entries()?.try_for_each(|entry| members.add(entry?, &meter));
         match outcome {
@@ -107,6 +112,7 @@ struct Members {
     budget: StreamBudget,
 }
 
+/// A path in one spelling, without `.` or needless slashes.
 fn plain(path: &[u8]) -> Vec<u8> {
     components(path).collect::<Vec<_>>().join(&b'/')
 }
@@ -248,8 +254,4 @@ impl Members {
         }
         Ok(self.tree)
     }
-}
-
-fn pax_time(pax: &Pax, key: &str) -> Result<Option<i64>> {
-    pax_value(pax, key).map(|value| super::mtree::seconds(value, key)).transpose()
 }

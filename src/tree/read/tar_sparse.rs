@@ -3,7 +3,7 @@
 
 use std::io::Read;
 
-use super::tar::{Pax, pax_value};
+use super::tar_pax::{Pax, pax_value};
 use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, invalid};
 use crate::text::number;
 
@@ -54,7 +54,9 @@ impl SparseMap {
 
 /// A count and then twice as many numbers, a line each, padded to a whole block.
 fn read_numbers(member: &mut impl Read) -> Result<Vec<u64>> {
-    let (mut count, mut numbers, mut digits) = (None, Vec::new(), Vec::new());
+    let mut count = None;
+    let mut numbers = Vec::new();
+    let mut digits = Vec::new();
     loop {
         let mut block = ZERO_BLOCK;
         member.read_exact(&mut block)?;

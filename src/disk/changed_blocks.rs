@@ -16,7 +16,7 @@ struct Page {
 
 /// A clone shares the pages until one side writes to them.
 #[derive(Clone)]
-pub(super) struct Changes {
+pub(super) struct ChangedBlocks {
     pages: BTreeMap<usize, Arc<Page>>,
     len: usize,
     pub container_len: u64,
@@ -30,7 +30,7 @@ struct Savepoint {
     container_len: u64,
 }
 
-impl Changes {
+impl ChangedBlocks {
     pub fn new(container_len: u64) -> Self {
         Self { pages: BTreeMap::new(), len: 0, container_len, savepoints: Vec::new() }
     }
@@ -40,8 +40,8 @@ impl Changes {
     }
 
     pub fn get(&self, block: BlockNo) -> Option<&Block> {
-        let (page, slot) =
-            (self.pages.get(&(block.index() / PAGE_BLOCKS))?, block.index() % PAGE_BLOCKS);
+        let page = self.pages.get(&(block.index() / PAGE_BLOCKS))?;
+        let slot = block.index() % PAGE_BLOCKS;
         page.is_changed[slot].then(|| &page.blocks[slot])
     }
 
@@ -66,6 +66,7 @@ impl Changes {
         self.put(block, Some(bytes));
     }
 
+    /// `None` makes the block as it is stored.
     fn put(&mut self, block: BlockNo, bytes: Option<&Block>) {
         let blank = || {
             Arc::new(Page { is_changed: [false; PAGE_BLOCKS], blocks: [ZERO_BLOCK; PAGE_BLOCKS] })
@@ -73,14 +74,19 @@ impl Changes {
         let page =
             Arc::make_mut(self.pages.entry(block.index() / PAGE_BLOCKS).or_insert_with(blank));
         let slot = block.index() % PAGE_BLOCKS;
-        self.len = self.len + usize::from(bytes.is_some()) - usize::from(page.is_changed[slot]);
+        match (page.is_changed[slot], bytes.is_some()) {
+            (false, true) => self.len += 1,
+            (true, false) => self.len -= 1,
+            _ => {}
+        }
         page.is_changed[slot] = bytes.is_some();
         page.blocks[slot] = *bytes.unwrap_or(&ZERO_BLOCK);
     }
 
     pub fn clear(&mut self) {
         debug_assert!(!self.has_savepoint());
-        (self.pages, self.len) = Default::default();
+        self.pages.clear();
+        self.len = 0;
     }
 
     pub fn has_savepoint(&self) -> bool {
@@ -103,7 +109,9 @@ impl Changes {
     pub fn roll_back(&mut self) -> bool {
         let Some(savepoint) = self.savepoints.pop() else { return false };
         self.container_len = savepoint.container_len;
-        savepoint.earlier.iter().for_each(|(block, earlier)| self.put(*block, earlier.as_deref()));
+        for (block, earlier) in &savepoint.earlier {
+            self.put(*block, earlier.as_deref());
+        }
         !savepoint.earlier.is_empty()
     }
 }
