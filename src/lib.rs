@@ -29,6 +29,7 @@
 //! | to | see |
 //! |---|---|
 //! | open an image file | [`Filesystem::open`], [`OpenOptions`] |
+//! | open one from elsewhere | [`Filesystem::from_bytes`], [`Filesystem::from_reader`] |
 //! | make one | [`Builder`] |
 //! | copy in and out, or compare | [`tree`] |
 //! | check and repair | [`check`] |
@@ -77,7 +78,7 @@ pub use base::{
 };
 pub use build::{Builder, Layout, ResizeOptions, Size};
 pub use dialect::Dialect;
-pub use disk::SectorOrder;
+pub use disk::{SectorOrder, WholeFile};
 pub use fs::{
     DirEntry, File, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Settings, Walker,
 };

@@ -3,6 +3,7 @@
 mod compact;
 mod create;
 mod resize;
+mod setters;
 mod size;
 
 use crate::base::{ErrorKind, Result};

@@ -1,8 +1,8 @@
-//! Opening what holds an image: a locked file or device, a gzip or pipe read into memory, or
-//! plain memory. A change that was interrupted is dealt with here, before anything is read.
+//! Opening what holds an image: a locked file or device, a gzip or pipe read into memory, a
+//! reader, or plain memory. A change that was interrupted is dealt with before anything is read.
 
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use super::draft::Draft;
 use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
 use super::recovery::{Leftover, recover};
-use super::storage::{HostFile, Memory, Storage, read_chunks};
+use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::undo::Rewound;
 use crate::base::limits::MAX_UNPACKED_IMAGE;
 use crate::base::{Error, ErrorKind, Notice, Result, is_zero};
@@ -24,6 +24,7 @@ pub(crate) enum ReadOnly {
     AsAsked,
     Gzip,
     Stream,
+    Reader,
 }
 
 impl From<ReadOnly> for Error {
@@ -32,6 +33,7 @@ impl From<ReadOnly> for Error {
             ReadOnly::AsAsked => "the image was not opened for writing",
             ReadOnly::Gzip => "the image is compressed with gzip; unpack it with gunzip first",
             ReadOnly::Stream => "the image is a pipe or a character device",
+            ReadOnly::Reader => "the image comes from a reader",
         };
         ErrorKind::ReadOnly(why.into()).into()
     }
@@ -61,6 +63,11 @@ impl Medium {
 
     pub fn memory(bytes: Vec<u8>) -> Self {
         Self::plain(Box::new(Memory(bytes.into())))
+    }
+
+    pub fn reader(reader: impl Read + Seek + Send + 'static) -> Result<Self> {
+        let storage = Box::new(Seekable::new(reader)?);
+        Ok(Self { read_only: Some(ReadOnly::Reader), ..Self::plain(storage) })
     }
 
     pub fn of_draft(draft: &Draft) -> Result<Self> {

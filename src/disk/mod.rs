@@ -18,6 +18,7 @@ mod recovery;
 mod storage;
 mod sweep;
 mod undo;
+mod whole_file;
 
 use std::io;
 use std::ops::Range;
@@ -39,6 +40,7 @@ pub use placement::SectorOrder;
 #[cfg(test)]
 pub(crate) use storage::Storage;
 pub(crate) use sweep::{ReadBlock, Sweep};
+pub use whole_file::WholeFile;
 
 /// How many changed blocks a draft holds before it writes them out: few enough to stay in the
 /// processor's cache.

@@ -1,10 +1,10 @@
-//! Bytes at offsets: a host file, or memory.
+//! Bytes at offsets: a host file, memory, or a caller's reader.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Mutex, PoisonError, RwLock};
 
 /// The most that one read or write moves.
 pub(super) const CHUNK: usize = 256 * 1024;
@@ -57,9 +57,7 @@ impl Storage for HostFile {
     }
 
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-        let held = self.len().saturating_sub(offset).min(bytes.len() as u64);
-        let (held, missing) = bytes.split_at_mut(held as usize);
-        missing.fill(0);
+        let held = zero_past_end(self.len(), offset, bytes);
         self.file.read_exact_at(held, offset)
     }
 
@@ -112,4 +110,54 @@ impl Storage for Memory {
     fn sync(&self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// A caller's reader, which is asked for bytes only as they are needed.
+pub(super) struct Seekable<R> {
+    /// The lock makes a seek and its read one step.
+    reader: Mutex<R>,
+    len: u64,
+}
+
+impl<R: Seek> Seekable<R> {
+    pub fn new(mut reader: R) -> io::Result<Self> {
+        let len = reader.seek(SeekFrom::End(0))?;
+        Ok(Self { reader: reader.into(), len })
+    }
+}
+
+impl<R: Read + Seek + Send> Storage for Seekable<R> {
+    fn len(&self) -> u64 {
+        self.len
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let held = zero_past_end(self.len, offset, bytes);
+        if held.is_empty() {
+            return Ok(());
+        }
+        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        reader.seek(SeekFrom::Start(offset))?;
+        reader.read_exact(held)
+    }
+
+    fn write_at(&self, _: u64, _: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn set_len(&self, _: u64) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Zeros those of the `bytes` at `offset` that lie past `end`, and returns the others.
+fn zero_past_end(end: u64, offset: u64, bytes: &mut [u8]) -> &mut [u8] {
+    let held = end.saturating_sub(offset).min(bytes.len() as u64);
+    let (held, missing) = bytes.split_at_mut(held as usize);
+    missing.fill(0);
+    held
 }

@@ -1,6 +1,7 @@
 //! Opening an image.
 
 use std::fmt;
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -86,6 +87,15 @@ impl OpenOptions {
         self.open_medium(Medium::memory(bytes).unpacked()?, String::new())
     }
 
+    /// Opens the image that is all of `reader`, wherever that stands now. It is only for reading,
+    /// whatever [`write`](Self::write) says.
+    ///
+    /// Bytes are read as they are needed, so they must not change meanwhile. A gzip image is
+    /// unpacked into memory at once.
+    pub fn open_reader(&self, reader: impl Read + Seek + Send + 'static) -> Result<Filesystem> {
+        self.open_medium(Medium::reader(reader)?.unpacked()?, String::new())
+    }
+
     /// Restores the exact bytes that an image had before [`Filesystem::commit_with_undo`].
     ///
     /// It fails, and changes nothing, unless the image is just as that commit left it. `redo_file`
@@ -130,5 +140,10 @@ impl Filesystem {
     /// Opens an image in memory, for reading and writing.
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
         OpenOptions::new().open_bytes(bytes)
+    }
+
+    /// Opens an image in anything that can be read and sought, as [`OpenOptions::open_reader`] does.
+    pub fn from_reader(reader: impl Read + Seek + Send + 'static) -> Result<Self> {
+        OpenOptions::new().open_reader(reader)
     }
 }

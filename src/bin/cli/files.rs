@@ -2,12 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use v6fs::WholeFile;
 
-use super::show;
+use super::{show, syncs};
 
 /// Opens a file, or standard input for `-`. Returns it with a name for messages.
 pub fn input(path: &Path) -> Result<(String, Box<dyn Read>)> {
@@ -34,22 +35,14 @@ pub fn write_output(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()
     if path == Path::new("-") {
         return buffered(&mut io::stdout().lock());
     }
-    let into_file = || {
-        if path.metadata().is_ok_and(|it| !it.is_file()) {
-            return buffered(&mut File::options().write(true).open(path)?);
-        }
-        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let directory = path.parent().unwrap_or(&path).canonicalize()?;
-        let permissions =
-            path.metadata().map_or(PermissionsExt::from_mode(0o666), |it| it.permissions());
-        let mut draft = tempfile::Builder::new()
-            .prefix(".v6fs-")
-            .permissions(permissions)
-            .tempfile_in(directory)?;
-        buffered(draft.as_file_mut())?;
-        draft.persist(path).map(drop).map_err(|failure| failure.error.into())
-    };
-    into_file().with_context(|| show(path))
+    // A device or a pipe cannot be replaced, so it is written as it is.
+    if path.metadata().is_ok_and(|it| !it.is_file()) {
+        let mut file = File::options().write(true).open(path).with_context(|| show(path))?;
+        return buffered(&mut file).with_context(|| show(path));
+    }
+    WholeFile::new(path)
+        .sync(syncs())
+        .write(|mut file| buffered(&mut file).with_context(|| show(path)))
 }
 
 /// Whether two paths lead to one file.

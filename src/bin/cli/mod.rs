@@ -26,6 +26,7 @@ use clap_complete::Shell;
 const TOOL: &str = env!("CARGO_BIN_NAME");
 
 static IS_QUIET: AtomicBool = AtomicBool::new(false);
+static SKIPS_SYNC: AtomicBool = AtomicBool::new(false);
 
 /// The exit codes of a tool that has not done its job.
 #[derive(Clone, Copy)]
@@ -58,6 +59,9 @@ pub fn main<A: Parser>(exits: Exits, run: impl FnOnce(A, &ArgMatches) -> Result<
             return Ok(io::stdout().write_all(&script).map(|()| 0).map_err(Into::into));
         }
         IS_QUIET.store(matches.get_flag("quiet"), Ordering::Relaxed);
+        // Only the tools that write images have this flag.
+        let skips_sync = matches!(matches.try_get_one("no_sync"), Ok(Some(&true)));
+        SKIPS_SYNC.store(skips_sync, Ordering::Relaxed);
         A::from_arg_matches(&matches).map(|args| run(args, &matches))
     });
     ExitCode::from(match parsed {
@@ -95,6 +99,10 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 pub fn is_quiet() -> bool {
     IS_QUIET.load(Ordering::Relaxed)
+}
+
+fn syncs() -> bool {
+    !SKIPS_SYNC.load(Ordering::Relaxed)
 }
 
 /// Writes `tool: message` to stderr, for each line. If that fails there is nowhere to say so.

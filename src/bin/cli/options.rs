@@ -113,12 +113,11 @@ pub struct NewFiles {
 
 impl NewFiles {
     pub fn settings(&self, writing: &Writing) -> Result<Settings> {
-        let mut settings = Settings::default();
-        settings.clock = writing.clock()?;
-        settings.owner = self.owner.unwrap_or_default();
-        settings.umask = self.umask.unwrap_or(0);
-        settings.sparse = self.sparse;
-        Ok(settings)
+        Ok(Settings::default()
+            .clock(writing.clock()?)
+            .owner(self.owner.unwrap_or_default())
+            .umask(self.umask.unwrap_or(0))
+            .sparse(self.sparse))
     }
 
     pub fn apply(&self, tree: &mut Tree) {
@@ -148,16 +147,13 @@ pub struct Fitting {
 impl Fitting {
     /// For reading what is to go into `image`.
     pub fn host_options(&self, image: &Path) -> HostOptions {
-        let mut options = HostOptions::default();
-        options.follow_symlinks = self.dereference;
-        options.image = Some(image.into());
-        options
+        HostOptions::default().follow_symlinks(self.dereference).image(image)
     }
 
     pub fn fit(&self, tree: &mut Tree) -> v6fs::Result<()> {
-        let mut options = FitOptions::default();
-        (options.skip_unsupported, options.truncate_names) =
-            (self.skip_unsupported, self.truncate_names);
+        let options = FitOptions::default()
+            .skip_unsupported(self.skip_unsupported)
+            .truncate_names(self.truncate_names);
         let mut warnings = tree.take_warnings();
         tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)))?;
         warn_of(warnings);

@@ -24,7 +24,8 @@ pub struct Content {
 impl Content {
     /// `matches` gives the order of the layers on the command line.
     pub fn read(args: &Args, matches: &ArgMatches) -> Result<Self> {
-        let (mut content, mut layers) = (Self::default(), Vec::new());
+        let mut content = Self::default();
+        let mut layers = Vec::new();
         for (position, source) in matches.indices_of("from").into_iter().flatten().zip(&args.from) {
             layers.push((position, read_layer(source, args)?));
         }

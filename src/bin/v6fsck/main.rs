@@ -114,8 +114,9 @@ fn run(args: &Args) -> Result<u8> {
     for image in &args.images {
         let mut run = Run { args, image, mode, code: 0 };
         let outcome = run.check();
-        code |= run.code | outcome.as_ref().map_or(FAILED, |_| 0);
+        code |= run.code;
         if let Err(error) = &outcome {
+            code |= FAILED;
             cli::complain(error);
         }
         // The exit code is the verdict, whether or not anyone reads the report.
@@ -145,11 +146,12 @@ impl Run<'_> {
         if let Some(output) = &args.output {
             ensure!(!output.exists(), "{}: already exists; -o makes a new file", show(output));
         }
-        let (mut fs, mut refusal) =
-            match self.open(self.mode != Mode::Check && args.output.is_none()) {
-                Err(error) if is_write_denied(&error) => (self.open(false)?, Some(error)),
-                opened => (opened?, None),
-            };
+        let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
+        // An image that cannot be written is still checked, and `refusal` says why it is not mended.
+        let (mut fs, mut refusal) = match self.open(repairs_in_place) {
+            Err(error) if is_write_denied(&error) => (self.open(false)?, Some(error)),
+            opened => (opened?, None),
+        };
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || fs.dialect() == Dialect::Epfl) {
             refusal = refusal.or(fs.require_writable().err());
@@ -177,8 +179,9 @@ impl Run<'_> {
     }
 
     fn open(&mut self, write: bool) -> v6fs::Result<Filesystem> {
-        let (args, name, was_rolled_back) =
-            (self.args, show(self.image), Arc::new(AtomicBool::new(false)));
+        let args = self.args;
+        let name = show(self.image);
+        let was_rolled_back = Arc::new(AtomicBool::new(false));
         let mut options = args.writing.options(&args.opening, self.image);
         let flag = was_rolled_back.clone();
         options.write(write).on_notice(move |notice| {
@@ -186,19 +189,21 @@ impl Run<'_> {
             say(format_args!("{name}: {}", explain_notice(notice)));
         });
         let mut rebuild = Rebuild::default();
-        (rebuild.blocks, rebuild.inodes) = (args.blocks, args.inodes);
+        rebuild.blocks = args.blocks;
+        rebuild.inodes = args.inodes;
         let fs = if args.rebuild_superblock {
             options.open_rebuilding(self.image, rebuild)
         } else {
             options.open(self.image)
         };
-        self.code |= if was_rolled_back.load(Ordering::Relaxed) { REPAIRED } else { 0 };
+        if was_rolled_back.load(Ordering::Relaxed) {
+            self.code |= REPAIRED;
+        }
         fs
     }
 
     fn repair(&mut self, fs: &mut Filesystem) -> v6fs::Result<Report> {
-        let mut options = CheckOptions::default();
-        options.times = self.args.times;
+        let options = CheckOptions::default().times(self.args.times);
         let mut answer = Answer::Yes;
         let mut ask = |problems: &[Problem]| {
             if answer != Answer::All {

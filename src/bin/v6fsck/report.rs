@@ -22,7 +22,8 @@ pub fn write(
     args: &Args,
     is_preening: bool,
 ) -> io::Result<()> {
-    let (mut out, name) = (cli::stdout(), show(image));
+    let mut out = cli::stdout();
+    let name = show(image);
     match outcome {
         Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report))?,
         Ok(report) => write_words(&mut out, &name, report, args.verbose, is_preening)?,
