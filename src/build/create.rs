@@ -10,7 +10,7 @@ use crate::base::{
 };
 use crate::dialect::Variant;
 use crate::disk::{Disk, Draft, Medium, Placement, SectorOrder};
-use crate::fs::{Filesystem, OpenOptions, Settings, boot_block};
+use crate::fs::{Filesystem, Nodes, OpenOptions, Settings, boot_block};
 use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
 use crate::tree::{CopyOptions, ImportPlan, Tree};
 use crate::volume::{FreeSpace, Interleave, Volume};
@@ -261,7 +261,7 @@ impl Builder {
         progress: &CopyOptions<'_>,
     ) -> Result<Filesystem> {
         disk.write(BlockNo::BOOT, &plan.boot);
-        let mut volume = Volume::new(disk, plan.geometry, Variant::V6);
+        let mut volume = Volume::new(disk, plan.geometry, Variant::default());
         volume.update_superblock(|superblock| plan.geometry.store(superblock))?;
         let nothing = NumberSet::default();
         volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, plan.geometry));
@@ -270,10 +270,11 @@ impl Builder {
         } else if plan.index_blocks > INDEX_BLOCKS_IN_LINE {
             volume.pool_index_blocks(plan.index_blocks)?;
         }
-        let mut fs = Filesystem::unformatted(volume, self.settings);
-        fs.volume.allocate_inode(&fs.blank_inode(FileType::Directory))?;
-        fs.start_directory(InodeNo::ROOT, InodeNo::ROOT, plan.import.root_entries())?;
-        plan.import.carry_out(&mut fs, progress)?;
+        volume.allocate_inode(&self.settings.blank_inode(FileType::Directory))?;
+        let mut nodes = Nodes { volume: &mut volume, settings: self.settings };
+        nodes.start_directory(InodeNo::ROOT, InodeNo::ROOT, plan.import.root_entries())?;
+        plan.import.carry_out(&mut nodes, progress)?;
+        let mut fs = Filesystem::newly_made(volume, self.settings);
         fs.commit()?;
         Ok(fs)
     }

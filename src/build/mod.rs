@@ -14,6 +14,22 @@ pub use resize::ResizeOptions;
 pub use size::Size;
 
 impl Filesystem {
+    /// Grows or shrinks a clean filesystem. The container follows suit if nothing follows the
+    /// filesystem in it, and otherwise never shrinks.
+    pub fn resize(&mut self, size: Size, options: ResizeOptions) -> Result<()> {
+        self.require_clean()?;
+        self.rearrange(|volume| resize::resize(volume, size, options))
+    }
+
+    /// Makes each file of a clean filesystem contiguous, packs directories, and zeroes free
+    /// blocks, free inodes, stale names and the ends of last blocks.
+    ///
+    /// Inode numbers, times, holes and the order of entries stay as they are.
+    pub fn compact(&mut self) -> Result<()> {
+        self.require_clean()?;
+        self.rearrange(compact::compact)
+    }
+
     /// Moving or clearing blocks wholesale would destroy what a repair could still save.
     pub(crate) fn require_clean(&mut self) -> Result<()> {
         self.prepare_to_write()?;

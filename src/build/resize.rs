@@ -4,12 +4,10 @@ use std::collections::HashMap;
 
 use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
-use crate::dialect::Variant;
-use crate::fs::{Filesystem, Slot};
-use crate::layout::{Entry, Geometry};
+use crate::layout::{Entry, Geometry, Slot};
 use crate::volume::{FreeSpace, Volume};
 
-/// The rest of what [`Filesystem::resize`] can be told.
+/// The rest of what [`resize`](crate::Filesystem::resize) can be told.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ResizeOptions {
@@ -19,72 +17,65 @@ pub struct ResizeOptions {
     pub force: bool,
 }
 
-impl Filesystem {
-    /// Grows or shrinks a clean filesystem. The container follows suit if nothing follows the
-    /// filesystem in it, and otherwise never shrinks.
-    pub fn resize(&mut self, size: Size, options: ResizeOptions) -> Result<()> {
-        self.require_clean()?;
-        self.rearrange(|fs| {
-            let (old, free) = (fs.volume.geometry, fs.volume.free_space()?);
-            let table_blocks =
-                options.inodes.map_or(Ok(old.table_blocks()), |it| table_blocks_for(it.into()))?;
-            let used_blocks = old.data().len() as u32 - free.block_count();
-            let new = geometry_for(
-                size.blocks,
-                table_blocks,
-                (old.inodes() - free.inode_count()).into(),
-                used_blocks.into(),
-            )?;
-            let variant = match &fs.volume.variant {
-                Variant::Cs111(log) => Variant::Cs111(log.moved_after(new)),
-                other => other.clone(),
-            };
-            let is_followed = require_room(&fs.volume, variant.end(new), options.force)?;
+/// The volume must be clean.
+pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) -> Result<()> {
+    let old = volume.geometry;
+    let new = new_geometry(volume, size, options)?;
+    let variant = volume.variant.moved_after(new);
+    let is_followed = require_room(volume, variant.end(new), options.force)?;
 
-            fs.renumber_past(new)?;
-            let volume = &mut fs.volume;
-            let gained = (new.table().end..old.table().end).chain(old.blocks()..new.blocks());
-            gained.for_each(|block| volume.disk.write(BlockNo(block), &ZERO_BLOCK));
-            move_blocks_into(volume, new)?;
-            (old.table().end..new.table().end)
-                .for_each(|block| volume.disk.write(BlockNo(block), &ZERO_BLOCK));
-            volume.update_superblock(|superblock| new.store(superblock))?;
-            if let Variant::Cs111(log) = &variant {
-                log.write_empty(&mut volume.disk)?;
-            }
-            volume.variant = variant;
-            if !is_followed && !volume.disk.medium().is_device {
-                volume.disk.set_container_len(
-                    volume.disk.placement().len_for(volume.end() + size.reserved),
-                );
-            }
-            Ok(())
-        })
+    renumber_past(volume, new)?;
+    clear(volume, new.table().end..old.table().end);
+    clear(volume, old.blocks()..new.blocks());
+    move_blocks_into(volume, new)?;
+    clear(volume, old.table().end..new.table().end);
+    volume.update_superblock(|superblock| new.store(superblock))?;
+    variant.write_empty_tail(&mut volume.disk)?;
+    volume.variant = variant;
+    if !is_followed && !volume.disk.medium().is_device {
+        let len = volume.disk.placement().len_for(volume.end() + size.reserved);
+        volume.disk.set_container_len(len);
     }
+    Ok(())
+}
 
-    /// Moves the inodes that `new` has no room for.
-    fn renumber_past(&mut self, new: Geometry) -> Result<()> {
-        let mut moved = HashMap::<InodeNo, InodeNo>::new();
-        for (number, inode) in
-            self.volume.inodes()?.into_iter().filter(|(it, _)| !new.has_inode(*it))
-        {
-            moved.insert(number, self.volume.allocate_inode(&inode)?);
-            self.volume.put_inode(number, &Default::default())?;
+fn new_geometry(volume: &Volume, size: Size, options: ResizeOptions) -> Result<Geometry> {
+    let old = volume.geometry;
+    let table_blocks = match options.inodes {
+        Some(inodes) => table_blocks_for(inodes.into())?,
+        None => old.table_blocks(),
+    };
+    let free = volume.free_space()?;
+    let used_inodes = old.inodes() - free.inode_count();
+    let used_blocks = old.data().len() as u32 - free.block_count();
+    geometry_for(size.blocks, table_blocks, used_inodes.into(), used_blocks.into())
+}
+
+fn clear(volume: &mut Volume, blocks: std::ops::Range<u32>) {
+    blocks.for_each(|block| volume.disk.write(BlockNo(block), &ZERO_BLOCK));
+}
+
+/// Moves the inodes that `new` has no room for.
+fn renumber_past(volume: &mut Volume, new: Geometry) -> Result<()> {
+    let mut moved = HashMap::<InodeNo, InodeNo>::new();
+    for (number, inode) in volume.inodes()? {
+        if !new.has_inode(number) {
+            moved.insert(number, volume.allocate_inode(&inode)?);
+            volume.put_inode(number, &Default::default())?;
         }
-        let directories = self
-            .volume
-            .inodes()?
-            .into_iter()
-            .filter(|(_, it)| it.is_directory() && !moved.is_empty());
-        for (number, directory) in directories {
-            for slot in self.read_slots(&directory, |_| Ok(()))?.0 {
-                if let Some(&inode) = moved.get(&slot.entry.inode) {
-                    self.set_slot(number, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
-                }
+    }
+    if moved.is_empty() {
+        return Ok(());
+    }
+    for (number, directory) in volume.inodes()?.into_iter().filter(|(_, it)| it.is_directory()) {
+        let (slots, _) = volume.read_slots(&directory, |_| Ok(()))?;
+        for slot in slots {
+            if let Some(&inode) = moved.get(&slot.entry.inode) {
+                volume.set_slot(number, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// Returns whether anything follows the filesystem in its container.

@@ -21,8 +21,8 @@ mod rescue;
 mod survey;
 
 use crate::base::Result;
-use crate::dialect::Variant;
 use crate::fs::Filesystem;
+use crate::layout::{FileType, Inode};
 use crate::volume::Volume;
 use findings::Findings;
 pub use problem::{Code, Problem};
@@ -83,6 +83,23 @@ impl Report {
     }
 }
 
+/// What the passes work on.
+struct Patient {
+    /// A copy, which they may change freely.
+    volume: Volume,
+    /// Whether its superblock is not the stored one, but has been worked out.
+    is_rescued: bool,
+    /// What a directory starts as, if a repair has to make one.
+    new_directory: Inode,
+}
+
+impl Patient {
+    fn of(fs: &Filesystem) -> Result<Self> {
+        let new_directory = fs.settings().blank_inode(FileType::Directory);
+        Ok(Self { volume: fs.settled_volume()?, is_rescued: fs.is_rescued, new_directory })
+    }
+}
+
 /// A stage that found problems, and the volume with them mended.
 struct Stage {
     /// How many findings there were at its end.
@@ -98,13 +115,15 @@ struct Diagnosis {
 }
 
 impl Diagnosis {
-    fn of(original: &Filesystem, options: CheckOptions) -> Result<Self> {
-        let mut fs = original.fork()?;
+    fn of(
+        Patient { mut volume, is_rescued, new_directory }: Patient,
+        options: CheckOptions,
+    ) -> Result<Self> {
         let mut findings = Findings::default();
-        if original.is_rescued {
-            findings.add(rescue::finding(fs.volume.geometry));
+        if is_rescued {
+            findings.add(rescue::finding(volume.geometry));
         }
-        if let Variant::Cs111(log) = &mut fs.volume.variant
+        if let Some(log) = volume.variant.log_mut()
             && std::mem::take(&mut log.is_pending)
         {
             let committed = log.records.iter().filter(|record| record.is_committed).count();
@@ -114,26 +133,27 @@ impl Diagnosis {
             );
             findings.add(Code::PendingLog.finding(what, "replayed it"));
         }
-        let blocks = blocks::check(&mut fs.volume, original.is_rescued, &mut findings)?;
+        let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
         let mut diagnosis = Self { findings, stages: Vec::new(), counts: blocks.counts };
-        diagnosis.end_stage(&mut fs, blocks.had_room)?;
+        diagnosis.end_stage(&mut volume, blocks.had_room)?;
 
-        let (names, had_room) = names::check(&mut fs, blocks.old_root, &mut diagnosis.findings)?;
-        diagnosis.end_stage(&mut fs, had_room)?;
-        names.check_link_counts(&mut fs, &mut diagnosis.findings)?;
-        diagnosis.end_stage(&mut fs, true)?;
+        let (names, had_room) =
+            names::check(&mut volume, blocks.old_root, new_directory, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut volume, had_room)?;
+        names.check_link_counts(&mut volume, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut volume, true)?;
         if options.times {
-            names::check_times(&mut fs, &mut diagnosis.findings)?;
-            diagnosis.end_stage(&mut fs, true)?;
+            names::check_times(&mut volume, &mut diagnosis.findings)?;
+            diagnosis.end_stage(&mut volume, true)?;
         }
         Ok(diagnosis)
     }
 
-    fn end_stage(&mut self, fs: &mut Filesystem, had_room: bool) -> Result<()> {
+    fn end_stage(&mut self, volume: &mut Volume, had_room: bool) -> Result<()> {
         let found = self.findings.close_stage();
         if found > self.stages.last().map_or(0, |stage| stage.found) {
-            fs.volume.store_free_space()?;
-            self.stages.push(Stage { found, mended: had_room.then(|| fs.volume.clone()) });
+            volume.store_free_space()?;
+            self.stages.push(Stage { found, mended: had_room.then(|| volume.clone()) });
         }
         Ok(())
     }
@@ -162,7 +182,7 @@ impl Diagnosis {
 impl Filesystem {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
-        let diagnosis = Diagnosis::of(self, CheckOptions::default())?;
+        let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default())?;
         Ok(Report { problems: diagnosis.findings.problems(0), counts: diagnosis.counts })
     }
 
@@ -171,12 +191,12 @@ impl Filesystem {
     ///
     /// An EPFL image is only checked.
     pub fn repair(&mut self, policy: Policy<'_>, options: CheckOptions) -> Result<Report> {
-        if self.volume.disk.has_savepoint() {
+        if self.volume().disk.has_savepoint() {
             return Err(crate::base::invalid("cannot repair inside a transaction"));
         }
-        let mut diagnosis = Diagnosis::of(self, options).map_err(|error| self.labelled(error))?;
-        let policy =
-            if matches!(self.volume.variant, Variant::Epfl) { Policy::Nothing } else { policy };
+        let mut diagnosis =
+            Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
+        let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
             return Ok(Report {
                 problems: diagnosis.findings.problems(0),
@@ -185,7 +205,7 @@ impl Filesystem {
         };
         self.adopt(volume);
         // The counts and the verdict come from looking again, and not from our own word.
-        let again = Diagnosis::of(self, options)?;
+        let again = Diagnosis::of(Patient::of(self)?, options)?;
         let mut problems = diagnosis.findings.problems(repaired);
         if problems.iter().all(|problem| problem.repaired) {
             problems.extend(again.findings.problems(0));

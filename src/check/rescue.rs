@@ -49,7 +49,7 @@ impl OpenOptions {
                 if agrees {
                     return Ok(Filesystem::new(Volume::new(disk, stored, variant), label));
                 }
-                if !matches!(variant, Variant::V6) {
+                if !variant.has_movable_end() {
                     return Err(invalid(
                         "the superblock is sound, and this dialect's cannot be overridden",
                     ));
@@ -89,7 +89,7 @@ impl OpenOptions {
         }
         disk.write(BlockNo::SUPER, &superblock.0);
         let variant =
-            Variant::open_standard(&mut disk)?.map_or(Variant::V6, |(_, variant)| variant);
+            Variant::open_standard(&mut disk)?.map(|(_, variant)| variant).unwrap_or_default();
         let mut fs = Filesystem::new(Volume::new(disk, geometry, variant), label);
         fs.is_rescued = true;
         Ok(fs)

@@ -26,6 +26,13 @@ pub enum Dialect {
     Epfl,
 }
 
+impl Dialect {
+    /// Whether images of this dialect can be changed and repaired, and not only read and checked.
+    pub fn is_writable(self) -> bool {
+        self != Self::Epfl
+    }
+}
+
 impl fmt::Display for Dialect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
@@ -37,11 +44,24 @@ impl fmt::Display for Dialect {
 }
 
 /// A dialect, and what it keeps besides the standard structures.
-#[derive(Clone, Debug)]
+///
+/// Other layers never match on it. They ask it what it does.
+#[derive(Clone, Debug, Default)]
 pub(crate) enum Variant {
+    #[default]
     V6,
     Cs111(cs111::Log),
     Epfl,
+}
+
+/// How a dialect records which blocks are free.
+pub(crate) enum FreeRecord<'a> {
+    /// A chain that starts in the superblock.
+    Chain,
+    /// A bitmap, which this log keeps.
+    Bitmap(&'a cs111::Log),
+    /// Not at all: every block that no file has is free.
+    Absent,
 }
 
 impl Variant {
@@ -72,6 +92,62 @@ impl Variant {
     /// Whether directories have `.` and `..`, and inodes count their links.
     pub fn keeps_links(&self) -> bool {
         !matches!(self, Self::Epfl)
+    }
+
+    /// Whether the superblock has V6's fields, so that a repair can judge them.
+    pub fn has_standard_superblock(&self) -> bool {
+        !matches!(self, Self::Epfl)
+    }
+
+    /// Whether a pointer past a file's end still makes the block the file's. The kernel frees all
+    /// of them; EPFL's tools look only as far as the size, and leave junk past it.
+    pub fn owns_blocks_past_end(&self) -> bool {
+        !matches!(self, Self::Epfl)
+    }
+
+    /// Whether a mode of 0 is meant. EPFL's tools never set one.
+    pub fn keeps_modes(&self) -> bool {
+        !matches!(self, Self::Epfl)
+    }
+
+    /// Whether the superblock alone says where the filesystem ends, so that it can be told another
+    /// end. A log must lie right after the last block.
+    pub fn has_movable_end(&self) -> bool {
+        self.has_standard_superblock() && self.log().is_none()
+    }
+
+    pub fn free_record(&self) -> FreeRecord<'_> {
+        match self {
+            Self::V6 => FreeRecord::Chain,
+            Self::Cs111(log) => FreeRecord::Bitmap(log),
+            Self::Epfl => FreeRecord::Absent,
+        }
+    }
+
+    pub fn log(&self) -> Option<&cs111::Log> {
+        if let Self::Cs111(log) = self { Some(log) } else { None }
+    }
+
+    pub fn log_mut(&mut self) -> Option<&mut cs111::Log> {
+        if let Self::Cs111(log) = self { Some(log) } else { None }
+    }
+
+    /// The same dialect, with what it keeps moved to follow a filesystem of this geometry.
+    pub fn moved_after(&self, geometry: Geometry) -> Self {
+        match self {
+            Self::Cs111(log) => Self::Cs111(log.moved_after(geometry)),
+            other => other.clone(),
+        }
+    }
+
+    /// Writes whatever the dialect keeps after the filesystem anew, and empty.
+    pub fn write_empty_tail(&self, disk: &mut Disk) -> Result<()> {
+        self.log().map_or(Ok(()), |log| log.write_empty(disk))
+    }
+
+    /// Why images of this dialect are never written, if they are not.
+    pub fn why_unwritable(&self) -> Option<&'static str> {
+        matches!(self, Self::Epfl).then_some("EPFL uv6 images are not written")
     }
 
     /// An inode as stored, put the way that standard V6 would say it.

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::Filesystem;
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::dialect::{Dialect, Variant};
-use crate::disk::{Medium, ReadOnly};
+use crate::disk::Medium;
 use crate::volume::Volume;
 
 /// What a commit would have to do.
@@ -25,17 +24,14 @@ impl Filesystem {
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let volume = &self.volume;
-        let before = (volume.geometry, volume.variant.clone(), volume.free.clone(), self.pending);
-        self.volume.disk.savepoint();
+        let pending = self.pending;
+        let savepoint = self.volume.begin();
         let outcome = work(self);
         if outcome.is_ok() {
             self.volume.disk.release();
         } else {
-            (self.volume.geometry, self.volume.variant, self.volume.free, self.pending) = before;
-            if self.volume.disk.roll_back() {
-                self.directories.clear();
-            }
+            self.volume.roll_back(savepoint);
+            self.pending = pending;
         }
         outcome
     }
@@ -60,50 +56,52 @@ impl Filesystem {
     }
 
     /// Runs a change that moves blocks and inodes about, but alters no file, and so no time.
-    pub(crate) fn rearrange(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub(crate) fn rearrange(&mut self, work: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
         let pending = self.pending.max(Pending::Blocks);
         let outcome = self.change(|fs| {
-            work(fs)?;
+            work(&mut fs.volume)?;
             fs.pending = pending;
             fs.volume.store_free_space()
         });
-        self.directories.clear();
+        self.volume.name_cache.clear();
         outcome.map_err(|error| self.labelled(error))
     }
 
     /// Fails, and says why, if the image cannot be written whatever state it is in: it is open for
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
-        let error = match self.volume.disk.medium().read_only {
-            _ if self.dialect() == Dialect::Epfl => self.epfl_refusal(),
-            Some(reason) => ReadOnly::into(reason),
-            None => return Ok(()),
-        };
-        Err(self.labelled(error))
+        if let Some(why) = self.volume.variant.why_unwritable() {
+            return Err(self.labelled(self.advise_copying(why)));
+        }
+        match self.volume.disk.medium().read_only {
+            Some(reason) => Err(self.labelled(reason.into())),
+            None => Ok(()),
+        }
     }
 
-    fn epfl_refusal(&self) -> Error {
+    fn advise_copying(&self, why: &str) -> Error {
         let image = if self.label.is_empty() { "IMAGE" } else { &self.label };
         let why = format!(
-            "EPFL uv6 images are not written; copy it into a standard one with: \
+            "{why}; copy it into a standard one with: \
              mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
         );
         ErrorKind::ReadOnly(why).into()
     }
 
-    /// A filesystem that starts as this one, and whose changes this one does not see.
-    pub(crate) fn fork(&self) -> Result<Self> {
-        let mut fork = Self::new(self.volume.clone(), self.label.clone());
-        (fork.settings, fork.pending) = (self.settings, self.pending);
-        fork.settle()?;
-        Ok(fork)
+    /// A copy of the volume as a commit would leave it. What is done to it does not show here.
+    pub(crate) fn settled_volume(&self) -> Result<Volume> {
+        let mut copy = Self::new(self.volume.clone(), String::new());
+        copy.settings = self.settings;
+        copy.pending = self.pending;
+        copy.settle()?;
+        Ok(copy.volume)
     }
 
-    /// Takes over a repaired fork's volume, whose free space is stored.
+    /// Takes over a repaired copy of the volume, whose free space is stored.
     pub(crate) fn adopt(&mut self, volume: Volume) {
         self.volume = Volume { free: None, ..volume };
-        self.directories.clear();
-        (self.pending, self.is_rescued) = (Pending::Blocks, false);
+        self.pending = Pending::Blocks;
+        self.is_rescued = false;
     }
 
     /// Puts all that is only in memory into the disk's blocks.
@@ -150,8 +148,9 @@ impl Filesystem {
         self.settle()?;
         self.volume.disk.commit(data, undo_file).map_err(|error| self.labelled(error))?;
         self.pending = Pending::Nothing;
-        if let Variant::Cs111(log) = &mut self.volume.variant {
-            (log.is_pending, log.records) = (false, Arc::default());
+        if let Some(log) = self.volume.variant.log_mut() {
+            log.is_pending = false;
+            log.records = Arc::default();
         }
         Ok(())
     }
@@ -172,6 +171,6 @@ impl Filesystem {
     }
 
     fn write_changes_into(&self, copy: &Medium) -> Result<()> {
-        if self.has_changes() { self.fork()?.volume.disk.write_into(copy) } else { Ok(()) }
+        if self.has_changes() { self.settled_volume()?.disk.write_into(copy) } else { Ok(()) }
     }
 }

@@ -21,7 +21,7 @@ impl Filesystem {
     pub fn open_file(&mut self, path: impl AsRef<[u8]>) -> Result<File<'_>> {
         let entry = self.entry(&path)?;
         let number = entry.metadata.number;
-        self.file_inode(number).map_err(|error| self.at(&entry.path, error))?;
+        self.volume.file_inode(number).map_err(|error| self.at(&entry.path, error))?;
         Ok(File { fs: self, number, path: entry.path, position: 0 })
     }
 
@@ -41,7 +41,7 @@ impl File<'_> {
     /// Grows or shrinks the file. It grows with zeros, which take blocks unless
     /// [`Settings::sparse`](super::Settings::sparse) is set. The position stays where it is.
     pub fn set_len(&mut self, size: u64) -> Result<()> {
-        self.fs.change_at(&self.path, |fs| fs.resize_file(self.number, size))
+        self.fs.change_at(&self.path, |fs| fs.nodes().resize_file(self.number, size))
     }
 }
 
@@ -56,7 +56,9 @@ impl Read for File<'_> {
 
 impl Write for File<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.fs.change_at(&self.path, |fs| fs.write_file_at(self.number, self.position, bytes))?;
+        self.fs.change_at(&self.path, |fs| {
+            fs.nodes().write_file_at(self.number, self.position, bytes)
+        })?;
         self.position += bytes.len() as u64;
         Ok(bytes.len())
     }

@@ -15,41 +15,18 @@ impl Filesystem {
     pub(crate) fn prepare_to_write(&mut self) -> Result<()> {
         if self.volume.free.is_none() {
             self.require_writable()?;
-            let vouched = match self.is_rescued {
+            let free = match self.is_rescued {
                 true => Err(unsafe_to_write("its superblock is lost")),
-                false => vouch_for_free_space(&self.volume),
+                false => proven_free_space(&self.volume),
             };
-            self.volume.free = Some(vouched.map_err(|error| self.labelled(error))?);
+            self.volume.free = Some(free.map_err(|error| self.labelled(error))?);
         }
-        Ok(())
-    }
-
-    /// Freeing an inode that has more names than links would take a file from its other names.
-    /// Only a command that frees one pays for reading all directories.
-    pub(super) fn verify_links(&mut self) -> Result<()> {
-        if self.has_verified_links {
-            return Ok(());
-        }
-        let inodes = self.volume.inodes()?;
-        let mut names = vec![0u32; 1 << 16];
-        for (_, directory) in inodes.iter().filter(|(_, inode)| inode.is_directory()) {
-            let (slots, _) = self.read_slots(directory, |_| Ok(()))?;
-            slots.iter().for_each(|slot| names[slot.entry.inode.index()] += 1);
-        }
-        for (number, inode) in inodes {
-            let (names, links) = (names[number.index()], inode.links);
-            if names > links.into() {
-                return Err(unsafe_to_write(format!(
-                    "inode {number} has {names} names, and a link count of {links}"
-                )));
-            }
-        }
-        self.has_verified_links = true;
         Ok(())
     }
 }
 
-fn vouch_for_free_space(volume: &Volume) -> Result<FreeSpace> {
+/// The free space, once it is shown that each block has one use.
+fn proven_free_space(volume: &Volume) -> Result<FreeSpace> {
     let (disk, geometry) = (&volume.disk, volume.geometry);
     if disk.capacity()?.is_some_and(|capacity| capacity < geometry.blocks()) {
         return Err(unsafe_to_write("the filesystem is larger than its drive"));
@@ -70,4 +47,28 @@ fn vouch_for_free_space(volume: &Volume) -> Result<FreeSpace> {
         return Ok(FreeSpace::new(volume.blocks_except(&used), &taken, geometry));
     }
     volume.free_space_as_listed(list, &taken)
+}
+
+/// Freeing an inode that has more names than links would take a file from its other names.
+/// Only a command that frees one pays for reading all directories.
+pub(super) fn verify_links(volume: &mut Volume) -> Result<()> {
+    if volume.has_verified_links {
+        return Ok(());
+    }
+    let inodes = volume.inodes()?;
+    let mut names = vec![0u32; 1 << 16];
+    for (_, directory) in inodes.iter().filter(|(_, inode)| inode.is_directory()) {
+        let (slots, _) = volume.read_slots(directory, |_| Ok(()))?;
+        slots.iter().for_each(|slot| names[slot.entry.inode.index()] += 1);
+    }
+    for (number, inode) in inodes {
+        let (names, links) = (names[number.index()], inode.links);
+        if names > links.into() {
+            return Err(unsafe_to_write(format!(
+                "inode {number} has {names} names, and a link count of {links}"
+            )));
+        }
+    }
+    volume.has_verified_links = true;
+    Ok(())
 }

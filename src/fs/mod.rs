@@ -2,7 +2,6 @@
 
 mod boot;
 mod changes;
-mod directory;
 mod file;
 mod glob;
 mod guard;
@@ -18,15 +17,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crate::base::{Clock, Error, escape};
 use crate::dialect::Dialect;
 use crate::index::Gaps;
-use crate::layout::Owner;
+use crate::layout::{FileType, Inode, Owner};
 use crate::volume::Volume;
 pub(crate) use boot::boot_block;
 use changes::Pending;
-use directory::Directories;
-pub(crate) use directory::Slot;
 pub use file::File;
 pub use metadata::{DirEntry, Metadata};
 pub use mode::ModeChange;
+pub(crate) use nodes::Nodes;
 pub use open::OpenOptions;
 pub(crate) use paths::{components, join};
 pub(crate) use walker::NameBudget;
@@ -48,6 +46,12 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// An inode as these settings would have it.
+    pub(crate) fn blank_inode(&self, file_type: FileType) -> Inode {
+        let mode = if file_type == FileType::Directory { 0o755 } else { 0o644 };
+        Inode::new(file_type, mode & !self.umask, self.owner, self.clock.now())
+    }
+
     pub(crate) fn gaps(&self) -> Gaps {
         if self.sparse { Gaps::Holes } else { Gaps::Filled }
     }
@@ -61,15 +65,12 @@ impl Settings {
 ///
 /// Paths are bytes, and start at the root with or without a leading `/`.
 pub struct Filesystem {
-    pub(crate) volume: Volume,
-    pub(crate) settings: Settings,
-    directories: Directories,
+    volume: Volume,
+    settings: Settings,
     /// The image's path, made safe to show; empty in memory.
     label: String,
     serial: u64,
     pending: Pending,
-    /// Whether no inode is known to have more names than links.
-    has_verified_links: bool,
     /// Whether the superblock is not the stored one, but one that a rescue has worked out.
     pub(crate) is_rescued: bool,
 }
@@ -81,17 +82,25 @@ impl Filesystem {
             serial: NEXT_SERIAL.fetch_sub(1, Ordering::Relaxed),
             volume,
             settings: Settings::default(),
-            directories: Directories::default(),
             label,
             pending: Pending::Nothing,
-            has_verified_links: false,
             is_rescued: false,
         }
     }
 
-    /// A filesystem that is being made, and has no root yet.
-    pub(crate) fn unformatted(volume: Volume, settings: Settings) -> Self {
+    /// A filesystem that has just been made, and is yet to be committed.
+    pub(crate) fn newly_made(volume: Volume, settings: Settings) -> Self {
         Self { settings, pending: Pending::Changes, ..Self::new(volume, String::new()) }
+    }
+
+    /// The layer below, for reading. Changes go through [`Self::change`].
+    pub(crate) fn volume(&self) -> &Volume {
+        &self.volume
+    }
+
+    /// The way to change files by their numbers, inside [`Self::change`].
+    pub(crate) fn nodes(&mut self) -> Nodes<'_> {
+        Nodes { volume: &mut self.volume, settings: self.settings }
     }
 
     /// Tells this open filesystem from any other, and from any of the host's devices.

@@ -1,24 +1,25 @@
 //! Making, linking, moving and removing files by inode number, with link counts and times.
 //!
-//! These run inside [`Filesystem::change`], which takes back whatever a failure leaves half done.
+//! These run inside `Filesystem::change`, which takes back whatever a failure leaves half done.
 
-use super::Filesystem;
+use super::Settings;
+use super::guard::verify_links;
 use crate::base::limits::MAX_LINKS;
 use crate::base::{ErrorKind, InodeNo, Result, invalid};
 use crate::index::Gaps;
 use crate::layout::{Entry, FileType, Inode, Name};
+use crate::volume::Volume;
 
-impl Filesystem {
-    /// An inode as the settings would have it.
-    pub(crate) fn blank_inode(&self, file_type: FileType) -> Inode {
-        let mode = if file_type == FileType::Directory { 0o755 } else { 0o644 };
-        let settings = self.settings;
-        Inode::new(file_type, mode & !settings.umask, settings.owner, settings.clock.now())
-    }
+/// A volume whose free space is known, and the settings by which to change it.
+pub(crate) struct Nodes<'a> {
+    pub volume: &'a mut Volume,
+    pub settings: Settings,
+}
 
+impl Nodes<'_> {
     /// Stores an empty inode under a new name. A directory gets its `.` and `..`, and room for
     /// `room` entries more.
-    pub(crate) fn make(
+    pub fn make(
         &mut self,
         parent: InodeNo,
         name: Name,
@@ -27,7 +28,7 @@ impl Filesystem {
     ) -> Result<InodeNo> {
         self.require_vacant(parent, name)?;
         let number = self.volume.allocate_inode(&Inode { links: 1, ..inode })?;
-        self.add_entry(parent, Entry { inode: number, name })?;
+        self.volume.add_entry(parent, Entry { inode: number, name })?;
         if inode.is_directory() {
             self.start_directory(number, parent, room)?;
         }
@@ -35,69 +36,71 @@ impl Filesystem {
         Ok(number)
     }
 
-    pub(crate) fn start_directory(
-        &mut self,
-        number: InodeNo,
-        parent: InodeNo,
-        room: usize,
-    ) -> Result<()> {
-        self.reserve_entries(number, 2 + room)?;
+    /// Makes an empty file or directory as the settings would have it.
+    pub fn make_blank(&mut self, parent: InodeNo, name: Name, kind: FileType) -> Result<InodeNo> {
+        self.make(parent, name, self.settings.blank_inode(kind), 0)
+    }
+
+    pub fn start_directory(&mut self, number: InodeNo, parent: InodeNo, room: usize) -> Result<()> {
+        self.volume.reserve_entries(number, 2 + room)?;
         for (inode, name) in [(number, Name::DOT), (parent, Name::DOT_DOT)] {
             self.add_link(inode)?;
-            self.add_entry(number, Entry { inode, name })?;
+            self.volume.add_entry(number, Entry { inode, name })?;
         }
         Ok(())
     }
 
-    pub(crate) fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<()> {
-        if self.live_inode(target)?.is_directory() {
+    pub fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<()> {
+        if self.volume.live_inode(target)?.is_directory() {
             return Err(ErrorKind::IsADirectory.into());
         }
         self.require_vacant(parent, name)?;
         self.add_link(target)?;
-        self.add_entry(parent, Entry { inode: target, name })?;
+        self.volume.add_entry(parent, Entry { inode: target, name })?;
         self.touch_directory(parent)
     }
 
     /// Removes the name of a file or device.
-    pub(crate) fn unlink(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        let number = self.lookup(parent, name)?;
-        if self.live_inode(number)?.is_directory() {
+    pub fn unlink(&mut self, parent: InodeNo, name: Name) -> Result<()> {
+        let number = self.volume.lookup(parent, name)?;
+        if self.volume.live_inode(number)?.is_directory() {
             return Err(ErrorKind::IsADirectory.into());
         }
-        self.verify_links()?;
-        self.remove_entry(parent, name)?;
+        verify_links(self.volume)?;
+        self.volume.remove_entry(parent, name)?;
         self.drop_link(number)?;
         self.touch_directory(parent)
     }
 
-    pub(crate) fn rmdir(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        let number = self.lookup(parent, require_own_name(name)?)?;
-        if !self.is_empty_directory(number)? {
+    pub fn rmdir(&mut self, parent: InodeNo, name: Name) -> Result<()> {
+        let number = self.volume.lookup(parent, require_own_name(name)?)?;
+        if !self.volume.is_empty_directory(number)? {
             return Err(ErrorKind::DirectoryNotEmpty.into());
         }
-        self.verify_links()?;
+        verify_links(self.volume)?;
         self.require_parent(number, parent)?;
-        if self.find(number, Name::DOT)? != Some(number) || self.volume.inode(number)?.links != 2 {
+        if self.volume.find(number, Name::DOT)? != Some(number)
+            || self.volume.inode(number)?.links != 2
+        {
             return Err(
                 ErrorKind::NeedsRepair(format!("directory {number} is wrongly linked")).into()
             );
         }
-        self.remove_entry(parent, name)?;
+        self.volume.remove_entry(parent, name)?;
         self.destroy(number)?;
         self.drop_link(parent)?;
         self.touch_directory(parent)
     }
 
     /// As rename(2).
-    pub(crate) fn move_entry(&mut self, from: (InodeNo, Name), to: (InodeNo, Name)) -> Result<()> {
+    pub fn move_entry(&mut self, from: (InodeNo, Name), to: (InodeNo, Name)) -> Result<()> {
         let ((old_parent, old_name), (parent, name)) = (from, to);
-        let number = self.lookup(old_parent, require_own_name(old_name)?)?;
-        let replaced = self.find(parent, require_own_name(name)?)?;
+        let number = self.volume.lookup(old_parent, require_own_name(old_name)?)?;
+        let replaced = self.volume.find(parent, require_own_name(name)?)?;
         if replaced == Some(number) {
             return Ok(());
         }
-        let is_directory = self.live_inode(number)?.is_directory();
+        let is_directory = self.volume.live_inode(number)?.is_directory();
         if is_directory && self.is_within(parent, number)? {
             return Err(invalid("cannot move a directory into itself"));
         }
@@ -107,11 +110,11 @@ impl Filesystem {
             None => {}
         }
         // Removing first lets a rename within a directory succeed on a full disk.
-        self.remove_entry(old_parent, old_name)?;
-        self.add_entry(parent, Entry { inode: number, name })?;
+        self.volume.remove_entry(old_parent, old_name)?;
+        self.volume.add_entry(parent, Entry { inode: number, name })?;
         if is_directory && parent != old_parent {
             self.require_parent(number, old_parent)?;
-            self.repoint_entry(number, Entry { inode: parent, name: Name::DOT_DOT })?;
+            self.volume.repoint_entry(number, Entry { inode: parent, name: Name::DOT_DOT })?;
             self.add_link(parent)?;
             self.drop_link(old_parent)?;
         }
@@ -119,58 +122,43 @@ impl Filesystem {
         self.touch_directory(parent)
     }
 
-    pub(crate) fn write_file_at(
-        &mut self,
-        number: InodeNo,
-        offset: u64,
-        bytes: &[u8],
-    ) -> Result<()> {
+    pub fn write_file_at(&mut self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
         let gaps = self.settings.gaps();
-        self.edit_file(number, |fs, inode| fs.volume.write_at(inode, offset, bytes, gaps))
+        self.edit_file(number, |volume, inode| volume.write_at(inode, offset, bytes, gaps))
     }
 
-    pub(crate) fn resize_file(&mut self, number: InodeNo, size: u64) -> Result<()> {
+    pub fn resize_file(&mut self, number: InodeNo, size: u64) -> Result<()> {
         let gaps = self.settings.gaps();
-        self.edit_file(number, |fs, inode| fs.volume.resize(inode, size, gaps))
+        self.edit_file(number, |volume, inode| volume.resize(inode, size, gaps))
     }
 
     fn edit_file(
         &mut self,
         number: InodeNo,
-        edit: impl FnOnce(&mut Self, &mut Inode) -> Result<()>,
+        edit: impl FnOnce(&mut Volume, &mut Inode) -> Result<()>,
     ) -> Result<()> {
-        let mut inode = self.file_inode(number)?;
-        edit(self, &mut inode)?;
+        let mut inode = self.volume.file_inode(number)?;
+        edit(self.volume, &mut inode)?;
         inode.mtime = self.settings.clock.now();
         self.volume.put_inode(number, &inode)
     }
 
-    /// The inode of a regular file.
-    pub(crate) fn file_inode(&self, number: InodeNo) -> Result<Inode> {
-        let inode = self.live_inode(number)?;
-        match inode.file_type() {
-            FileType::File => Ok(inode),
-            FileType::Directory => Err(ErrorKind::IsADirectory.into()),
-            _ => Err(invalid("is a device, which has no content")),
-        }
-    }
-
     /// Frees an inode and its blocks.
-    pub(crate) fn destroy(&mut self, number: InodeNo) -> Result<()> {
+    pub fn destroy(&mut self, number: InodeNo) -> Result<()> {
         let mut inode = self.volume.inode(number)?;
         if !inode.file_type().is_device() {
             self.volume.resize(&mut inode, 0, Gaps::Holes)?;
         }
-        self.directories.forget(number);
+        self.volume.name_cache.forget(number);
         self.volume.free_inode(number)
     }
 
     fn require_vacant(&self, parent: InodeNo, name: Name) -> Result<()> {
-        self.find(parent, name)?.map_or(Ok(()), |_| Err(ErrorKind::AlreadyExists.into()))
+        self.volume.find(parent, name)?.map_or(Ok(()), |_| Err(ErrorKind::AlreadyExists.into()))
     }
 
     fn require_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
-        match self.find(directory, Name::DOT_DOT)? {
+        match self.volume.find(directory, Name::DOT_DOT)? {
             Some(named) if named == parent => Ok(()),
             _ => {
                 Err(ErrorKind::NeedsRepair(format!("'..' is wrong in directory {directory}"))
@@ -185,7 +173,7 @@ impl Filesystem {
             if directory == ancestor || directory == InodeNo::ROOT {
                 return Ok(directory == ancestor);
             }
-            let Some(parent) = self.find(directory, Name::DOT_DOT)? else { break };
+            let Some(parent) = self.volume.find(directory, Name::DOT_DOT)? else { break };
             directory = parent;
         }
         Err(ErrorKind::NeedsRepair("'..' does not lead up to the root".into()).into())

@@ -25,14 +25,14 @@ impl Filesystem {
         let last = |trail: &[(&[u8], InodeNo)]| trail.last().map_or(InodeNo::ROOT, |step| step.1);
         for part in components(path) {
             if part == b".." {
-                self.directory_inode(last(&trail))?;
+                self.volume.directory_inode(last(&trail))?;
                 trail.pop();
             } else {
-                trail.push((part, self.lookup(last(&trail), Name::new(part)?)?));
+                trail.push((part, self.volume.lookup(last(&trail), Name::new(part)?)?));
             }
         }
         let number = last(&trail);
-        let inode = self.live_inode(number)?;
+        let inode = self.volume.live_inode(number)?;
         if !inode.is_directory() && trail.is_empty() {
             return Err(ErrorKind::Damaged("the root is not a directory".into()).into());
         }
@@ -90,7 +90,7 @@ impl Filesystem {
     /// All the bytes of a file.
     pub fn read(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
         let number = self.metadata(&path)?.number;
-        let content = self.file_inode(number).and_then(|inode| self.volume.content(&inode));
+        let content = self.volume.file_inode(number).and_then(|inode| self.volume.content(&inode));
         Ok(content.map_err(|error| self.at(path.as_ref(), error))?.to_vec())
     }
 
@@ -98,15 +98,15 @@ impl Filesystem {
     pub fn write(&mut self, path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.change_at(path.as_ref(), |fs| {
             let number = fs.create_or_empty(path.as_ref())?;
-            fs.write_file_at(number, 0, bytes.as_ref())
+            fs.nodes().write_file_at(number, 0, bytes.as_ref())
         })
     }
 
     pub(super) fn create_or_empty(&mut self, path: &[u8]) -> Result<InodeNo> {
         let (parent, name) = self.resolve_file_name(path)?;
-        match self.find(parent, name)? {
-            Some(number) => self.resize_file(number, 0).map(|()| number),
-            None => self.make(parent, name, self.blank_inode(FileType::File), 0),
+        match self.volume.find(parent, name)? {
+            Some(number) => self.nodes().resize_file(number, 0).map(|()| number),
+            None => self.nodes().make_blank(parent, name, FileType::File),
         }
     }
 
@@ -114,7 +114,7 @@ impl Filesystem {
     pub fn create_dir(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
         self.change_at(path.as_ref(), |fs| {
             let (parent, name) = fs.resolve_parent(path.as_ref())?;
-            fs.make(parent, name, fs.blank_inode(FileType::Directory), 0).map(drop)
+            fs.nodes().make_blank(parent, name, FileType::Directory).map(drop)
         })
     }
 
@@ -128,12 +128,12 @@ impl Filesystem {
             let mut directory = InodeNo::ROOT;
             for part in components(path) {
                 let name = Name::new(part)?;
-                directory = match fs.find(directory, name)? {
+                directory = match fs.volume.find(directory, name)? {
                     Some(existing) => existing,
-                    None => fs.make(directory, name, fs.blank_inode(FileType::Directory), 0)?,
+                    None => fs.nodes().make_blank(directory, name, FileType::Directory)?,
                 };
             }
-            fs.directory_inode(directory).map(drop)
+            fs.volume.directory_inode(directory).map(drop)
         })
     }
 
@@ -149,9 +149,9 @@ impl Filesystem {
                 return Err(invalid("a device is either a character or a block device"));
             }
             let (parent, name) = fs.resolve_file_name(path.as_ref())?;
-            let mut inode = fs.blank_inode(kind);
+            let mut inode = fs.settings.blank_inode(kind);
             inode.set_device(device);
-            fs.make(parent, name, inode, 0).map(drop)
+            fs.nodes().make(parent, name, inode, 0).map(drop)
         })
     }
 
@@ -161,7 +161,7 @@ impl Filesystem {
         let blamed = if target.is_dir() { original.as_ref() } else { link.as_ref() };
         self.change_at(blamed, |fs| {
             let (parent, name) = fs.resolve_file_name(link.as_ref())?;
-            fs.link(target.number, parent, name)
+            fs.nodes().link(target.number, parent, name)
         })
     }
 
@@ -171,7 +171,8 @@ impl Filesystem {
         let is_dir = self.metadata(from)?.is_dir();
         self.change_at(to, |fs| {
             let to = if is_dir { fs.resolve_parent(to)? } else { fs.resolve_file_name(to)? };
-            fs.move_entry(fs.resolve_parent(from)?, to)
+            let from = fs.resolve_parent(from)?;
+            fs.nodes().move_entry(from, to)
         })
     }
 
@@ -179,7 +180,7 @@ impl Filesystem {
     pub fn remove_file(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
         self.change_at(path.as_ref(), |fs| {
             let (parent, name) = fs.resolve_file_name(path.as_ref())?;
-            fs.unlink(parent, name)
+            fs.nodes().unlink(parent, name)
         })
     }
 
@@ -187,7 +188,7 @@ impl Filesystem {
     pub fn remove_dir(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
         self.change_at(path.as_ref(), |fs| {
             let (parent, name) = fs.resolve_removable(path.as_ref())?;
-            fs.rmdir(parent, name)
+            fs.nodes().rmdir(parent, name)
         })
     }
 
@@ -202,13 +203,15 @@ impl Filesystem {
             for entry in walker.list(&directory).into_result()? {
                 let is_dir = entry.metadata.is_dir();
                 doomed.push((directory.metadata.number, Name::cut(entry.name()), is_dir));
-                directories.extend(is_dir.then_some(entry));
+                if is_dir {
+                    directories.push(entry);
+                }
             }
         }
         self.change_at(path, |fs| {
             doomed.into_iter().rev().try_for_each(|(parent, name, is_dir)| match is_dir {
-                true => fs.rmdir(parent, name),
-                false => fs.unlink(parent, name),
+                true => fs.nodes().rmdir(parent, name),
+                false => fs.nodes().unlink(parent, name),
             })
         })
     }

@@ -133,7 +133,7 @@ impl<'a> Walker<'a> {
         if !self.listed.insert(number) {
             return Err(ErrorKind::Damaged(format!("another name of directory {number}")).into());
         }
-        let (mut slots, mapping) = fs.read_slots(&inode, |block| self.admit(block))?;
+        let (mut slots, mapping) = fs.volume.read_slots(&inode, |block| self.admit(block))?;
         slots.retain(|slot| slot.entry.is_used() && is_wanted(slot.entry.name.as_bytes()));
         listing.entries.reserve_exact(slots.len());
         let mut unreadable = 0usize;
@@ -143,7 +143,7 @@ impl<'a> Walker<'a> {
             self.names.spend(path.len())?;
             let bad_name =
                 |_| ErrorKind::Damaged("its name is empty, or holds a slash".into()).into();
-            match Name::new(name).map_err(bad_name).and_then(|_| fs.live_inode(number)) {
+            match Name::new(name).map_err(bad_name).and_then(|_| fs.volume.live_inode(number)) {
                 Ok(inode) => listing
                     .entries
                     .push(DirEntry { path: path.into(), metadata: Metadata { number, inode } }),

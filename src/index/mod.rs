@@ -1,10 +1,11 @@
-//! From a file's logical blocks to the disk's.
+//! What files and directories hold: from logical blocks to the disk's, and from names to inodes.
 //!
 //! One walker serves reading, resizing, checking and showing. It takes the form of the index
 //! from a [`Shape`], of which V6's small and large forms are two values.
 
 mod claims;
 mod content;
+mod directory;
 mod read;
 mod shape;
 mod walk;

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::{ALL_BLOCKS, Content, Pointer, walk};
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, blocks_for};
-use crate::dialect::Variant;
 use crate::layout::{Inode, SMALL_FILE_SIZE};
 use crate::volume::Volume;
 
@@ -16,7 +15,7 @@ pub(crate) struct Mapping {
     /// Logical blocks that follow one another on the disk too, and the first of them there.
     runs: Vec<(Range<u32>, BlockNo)>,
     /// The first damage met. What it hides counts as a hole.
-    damage: Option<String>,
+    pub(super) damage: Option<String>,
 }
 
 impl Mapping {
@@ -31,10 +30,9 @@ impl Mapping {
 }
 
 impl Volume {
-    /// The logical blocks whose pointers make a block the file's. The kernel frees all of them,
-    /// whatever the size; EPFL's tools look only as far as the size, and leave junk past it.
+    /// The logical blocks whose pointers make a block the file's.
     pub fn extent(&self, inode: &Inode) -> Range<u32> {
-        if matches!(self.variant, Variant::Epfl) { 0..blocks_for(inode.size) } else { ALL_BLOCKS }
+        if self.variant.owns_blocks_past_end() { ALL_BLOCKS } else { 0..blocks_for(inode.size) }
     }
 
     /// Every pointer of a tree, without going under any that is outside the data area.

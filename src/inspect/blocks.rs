@@ -1,9 +1,9 @@
 //! What each block is used for.
 
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, invalid};
-use crate::fs::Filesystem;
 use crate::index::{Pointer, walk};
 use crate::layout::{INODES_PER_BLOCK, Inode};
+use crate::volume::Volume;
 
 /// What a block is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,93 +33,87 @@ pub enum BlockUse {
     Outside,
 }
 
-impl Filesystem {
-    /// The use of each block of the filesystem, in order. Of several uses, a file's comes first.
-    pub fn block_map(&self) -> Result<Vec<BlockUse>> {
-        let mut map = vec![BlockUse::Missing; self.volume.end() as usize];
-        self.visit_uses(|block, found| {
-            if map[block.index()] == BlockUse::Missing {
-                map[block.index()] = found;
-            }
-        })?;
-        Ok(map)
-    }
-
-    /// Every use of one block. A sound block has one.
-    pub fn block_uses(&self, block: BlockNo) -> Result<Vec<BlockUse>> {
-        /// A hostile image can claim a block millions of times.
-        const MOST: usize = 100;
-        let mut uses = Vec::new();
-        self.visit_uses(|it, found| {
-            uses.extend((it == block && uses.len() < MOST).then_some(found))
-        })?;
-        let unclaimed =
-            if block.0 < self.volume.end() { BlockUse::Missing } else { BlockUse::Outside };
-        Ok(if uses.is_empty() { vec![unclaimed] } else { uses })
-    }
-
-    /// The bytes of any block of the filesystem, or of what follows it in the container.
-    pub fn read_block(&self, block: BlockNo) -> Result<[u8; 512]> {
-        let end = self.volume.end().max(self.volume.disk.blocks_held()?);
-        if block.0 >= end {
-            return Err(self
-                .labelled(invalid(format!("there is no block {block}; the last is {}", end - 1))));
+pub(super) fn map(volume: &Volume) -> Result<Vec<BlockUse>> {
+    let mut map = vec![BlockUse::Missing; volume.end() as usize];
+    visit_uses(volume, |block, found| {
+        if map[block.index()] == BlockUse::Missing {
+            map[block.index()] = found;
         }
-        self.volume.disk.read(block)
-    }
+    })?;
+    Ok(map)
+}
 
-    /// Visits each file's pointers, going under an index block only the first time it is met.
-    pub(super) fn visit_trees(
-        &self,
-        mut visit: impl FnMut(InodeNo, &Inode, &[Pointer]),
-    ) -> Result<NumberSet> {
-        let (volume, mut used, mut pointers) = (&self.volume, NumberSet::default(), Vec::new());
-        volume.scan_inodes(|number, inode| {
-            if inode.is_allocated() {
-                pointers.clear();
-                walk(&volume.disk, &inode, volume.extent(&inode), &mut |pointer| {
-                    let is_data = volume.geometry.is_data(pointer.block);
-                    pointers.extend(is_data.then_some(pointer));
-                    is_data && used.insert(pointer.block)
-                })?;
-                visit(number, &inode, &pointers);
-            }
-            Ok(())
-        })?;
-        Ok(used)
-    }
-
-    fn visit_uses(&self, mut visit: impl FnMut(BlockNo, BlockUse)) -> Result<()> {
-        let settled = self.fork()?;
-        let (volume, geometry) = (&settled.volume, settled.volume.geometry);
-        visit(BlockNo::BOOT, BlockUse::Boot);
-        visit(BlockNo::SUPER, BlockUse::Superblock);
-        let own =
-            (BlockNo::SUPER.0 + 1..geometry.table().start).chain(geometry.blocks()..volume.end());
-        own.for_each(|block| visit(BlockNo(block), BlockUse::Dialect));
-        for (block, first_slot) in geometry.table().zip((0..).step_by(INODES_PER_BLOCK as usize)) {
-            let mut inodes =
-                (first_slot..first_slot + INODES_PER_BLOCK).filter_map(|it| geometry.inode_in(it));
-            let first = inodes.next().unwrap_or(InodeNo(u16::MAX));
-            visit(BlockNo(block), BlockUse::Inodes(first, inodes.next_back().unwrap_or(first)));
+pub(super) fn uses(volume: &Volume, block: BlockNo) -> Result<Vec<BlockUse>> {
+    /// A hostile image can claim a block millions of times.
+    const MOST: usize = 100;
+    let mut uses = Vec::new();
+    visit_uses(volume, |it, found| {
+        if it == block && uses.len() < MOST {
+            uses.push(found);
         }
-        let used = settled.visit_trees(|number, inode, pointers| {
-            for &pointer in pointers {
-                let found = match pointer.depth {
-                    0 if inode.is_directory() => BlockUse::Directory,
-                    0 => BlockUse::File,
-                    _ => BlockUse::Index,
-                };
-                visit(pointer.block, found(number, pointer));
-            }
-        })?;
-        let list = volume.free_list()?;
-        let links: NumberSet = list.links.into_iter().collect();
-        for block in
-            if list.is_implied { volume.blocks_except(&used) } else { list.blocks }.blocks()
-        {
-            visit(block, if links.contains(block) { BlockUse::FreeChain } else { BlockUse::Free });
+    })?;
+    let unclaimed = if block.0 < volume.end() { BlockUse::Missing } else { BlockUse::Outside };
+    Ok(if uses.is_empty() { vec![unclaimed] } else { uses })
+}
+
+pub(super) fn read(volume: &Volume, block: BlockNo) -> Result<[u8; 512]> {
+    let end = volume.end().max(volume.disk.blocks_held()?);
+    if block.0 >= end {
+        return Err(invalid(format!("there is no block {block}; the last is {}", end - 1)));
+    }
+    volume.disk.read(block)
+}
+
+/// Visits each file's pointers, going under an index block only the first time it is met.
+pub(super) fn visit_trees(
+    volume: &Volume,
+    mut visit: impl FnMut(InodeNo, &Inode, &[Pointer]),
+) -> Result<NumberSet> {
+    let mut used = NumberSet::default();
+    let mut pointers = Vec::new();
+    volume.scan_inodes(|number, inode| {
+        if inode.is_allocated() {
+            pointers.clear();
+            walk(&volume.disk, &inode, volume.extent(&inode), &mut |pointer| {
+                let is_data = volume.geometry.is_data(pointer.block);
+                if is_data {
+                    pointers.push(pointer);
+                }
+                is_data && used.insert(pointer.block)
+            })?;
+            visit(number, &inode, &pointers);
         }
         Ok(())
+    })?;
+    Ok(used)
+}
+
+fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Result<()> {
+    let geometry = volume.geometry;
+    visit(BlockNo::BOOT, BlockUse::Boot);
+    visit(BlockNo::SUPER, BlockUse::Superblock);
+    let own = (BlockNo::SUPER.0 + 1..geometry.table().start).chain(geometry.blocks()..volume.end());
+    own.for_each(|block| visit(BlockNo(block), BlockUse::Dialect));
+    for (block, first_slot) in geometry.table().zip((0..).step_by(INODES_PER_BLOCK as usize)) {
+        let mut inodes =
+            (first_slot..first_slot + INODES_PER_BLOCK).filter_map(|it| geometry.inode_in(it));
+        let first = inodes.next().unwrap_or(InodeNo(u16::MAX));
+        visit(BlockNo(block), BlockUse::Inodes(first, inodes.next_back().unwrap_or(first)));
     }
+    let used = visit_trees(volume, |number, inode, pointers| {
+        for &pointer in pointers {
+            let found = match pointer.depth {
+                0 if inode.is_directory() => BlockUse::Directory,
+                0 => BlockUse::File,
+                _ => BlockUse::Index,
+            };
+            visit(pointer.block, found(number, pointer));
+        }
+    })?;
+    let list = volume.free_list()?;
+    let links: NumberSet = list.links.into_iter().collect();
+    for block in if list.is_implied { volume.blocks_except(&used) } else { list.blocks }.blocks() {
+        visit(block, if links.contains(block) { BlockUse::FreeChain } else { BlockUse::Free });
+    }
+    Ok(())
 }

@@ -1,8 +1,9 @@
 //! One inode: its fields, its place, its tree, and the way to each of its bytes.
 
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, invalid};
-use crate::fs::{Filesystem, Metadata};
+use crate::fs::Metadata;
 use crate::index::{Pointer, Route, Shape};
+use crate::volume::Volume;
 
 /// All that there is to say of an inode, in use or not.
 #[derive(Clone, Debug)]
@@ -47,25 +48,22 @@ impl InodeDetails {
     }
 }
 
-impl Filesystem {
-    /// Looks at an inode by its number.
-    pub fn inspect_inode(&self, number: InodeNo) -> Result<InodeDetails> {
-        let geometry = self.volume.geometry;
-        if !geometry.has_inode(number) {
-            let why =
-                format!("there is no inode {number}; they run from 1 to {}", geometry.inodes());
-            return Err(self.labelled(invalid(why)));
-        }
-        let (inode, (block, slot)) = (self.volume.inode(number)?, geometry.place_of(number));
-        Ok(InodeDetails {
-            metadata: Metadata { number, inode },
-            is_allocated: inode.is_allocated(),
-            mode_word: inode.mode,
-            block,
-            slot,
-            addr: inode.addr,
-            shape: Shape::of(&inode),
-            pointers: if inode.is_allocated() { self.volume.pointers(&inode)? } else { Vec::new() },
-        })
+pub(super) fn details(volume: &Volume, number: InodeNo) -> Result<InodeDetails> {
+    let geometry = volume.geometry;
+    if !geometry.has_inode(number) {
+        let why = format!("there is no inode {number}; they run from 1 to {}", geometry.inodes());
+        return Err(invalid(why));
     }
+    let inode = volume.inode(number)?;
+    let (block, slot) = geometry.place_of(number);
+    Ok(InodeDetails {
+        metadata: Metadata { number, inode },
+        is_allocated: inode.is_allocated(),
+        mode_word: inode.mode,
+        block,
+        slot,
+        addr: inode.addr,
+        shape: Shape::of(&inode),
+        pointers: if inode.is_allocated() { volume.pointers(&inode)? } else { Vec::new() },
+    })
 }

@@ -1,13 +1,64 @@
 //! Looking at how a filesystem is laid out, for debugging and teaching.
 //!
 //! Nothing here needs the image to be sound.
+//!
+//! ```
+//! use v6fs::inspect::BlockUse;
+//!
+//! let mut fs = v6fs::Builder::new().in_memory(&v6fs::tree::Tree::new())?;
+//! fs.write("/big", [7; 5000])?;
+//!
+//! // A file of over 4,096 bytes is reached through an indirect block.
+//! let inode = fs.inspect_inode(fs.metadata("/big")?.inode())?;
+//! let trail = inode.trail(4999).unwrap();
+//! assert!(matches!(fs.block_uses(trail.blocks[0])?[..], [BlockUse::Index(..)]));
+//! assert_eq!(fs.read_block(trail.blocks[1])?[0], 7);
+//! # Ok::<(), v6fs::Error>(())
+//! ```
 
 mod blocks;
 mod inode;
 mod summary;
 
+use crate::base::{BlockNo, InodeNo, Result};
 pub use crate::dialect::cs111::{LogEvent, LogRecord};
+use crate::fs::Filesystem;
 pub use crate::index::{Pointer, Route, Shape};
 pub use blocks::BlockUse;
 pub use inode::{InodeDetails, Trail};
 pub use summary::{Container, Log, Summary};
+
+impl Filesystem {
+    /// Measures the filesystem.
+    pub fn summary(&self) -> Result<Summary> {
+        let mut summary = summary::measure(&self.settled_volume()?)?;
+        // Changes that are not committed have not set the time yet.
+        summary.time = self.volume().superblock()?.time();
+        Ok(summary)
+    }
+
+    /// The log of a CS111 image.
+    pub fn log(&self) -> Option<Log> {
+        summary::log(self.volume())
+    }
+
+    /// Looks at an inode by its number.
+    pub fn inspect_inode(&self, number: InodeNo) -> Result<InodeDetails> {
+        inode::details(self.volume(), number).map_err(|error| self.labelled(error))
+    }
+
+    /// The use of each block of the filesystem, in order. Of several uses, a file's comes first.
+    pub fn block_map(&self) -> Result<Vec<BlockUse>> {
+        blocks::map(&self.settled_volume()?)
+    }
+
+    /// Every use of one block. A sound block has one.
+    pub fn block_uses(&self, block: BlockNo) -> Result<Vec<BlockUse>> {
+        blocks::uses(&self.settled_volume()?, block)
+    }
+
+    /// The bytes of any block of the filesystem, or of what follows it in the container.
+    pub fn read_block(&self, block: BlockNo) -> Result<[u8; 512]> {
+        blocks::read(self.volume(), block).map_err(|error| self.labelled(error))
+    }
+}

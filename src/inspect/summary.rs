@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::{BlockUse, LogRecord};
+use super::{BlockUse, LogRecord, blocks};
 use crate::base::{Result, Timestamp};
-use crate::dialect::{Dialect, Variant};
+use crate::dialect::Dialect;
 use crate::disk::{ReadOnly, SectorOrder};
-use crate::fs::Filesystem;
 use crate::index::Pointer;
 use crate::layout::FileType;
+use crate::volume::Volume;
 
 /// How a filesystem lies in its file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,64 +78,61 @@ pub struct Log {
     pub next_sequence: u32,
 }
 
-impl Filesystem {
-    /// Measures the filesystem.
-    pub fn summary(&self) -> Result<Summary> {
-        let (volume, disk) = (&self.volume, &self.volume.disk);
-        let (placement, held) = (disk.placement(), disk.blocks_held()?);
-        let container = Container {
-            bytes: disk.container_len(),
-            is_gzip: disk.medium().read_only == Some(ReadOnly::Gzip),
-            offset: placement.offset_blocks(),
-            sector_order: placement.order(),
-            sector_size: placement.sector_size(),
-            missing_blocks: volume.geometry.blocks().saturating_sub(held),
-            trailing_blocks: held.saturating_sub(volume.end()),
-            footer: disk.footer()?.map(|footer| footer.drive),
-        };
-        let [mut files, mut directories, mut devices, mut fragmented_files, mut fragments] = [0; 5];
-        let used = self.visit_trees(|_, inode, pointers| {
-            *match inode.file_type() {
-                FileType::File => &mut files,
-                FileType::Directory => &mut directories,
-                _ => &mut devices,
-            } += 1;
-            let runs = runs_of(pointers);
-            fragmented_files += u32::from(runs > 1);
-            fragments += runs;
-        })?;
-        let is_free = |it: &BlockUse| matches!(it, BlockUse::Free | BlockUse::FreeChain);
-        let map = self.block_map()?;
-        Ok(Summary {
-            container,
-            dialect: self.dialect(),
-            blocks: volume.geometry.blocks(),
-            inode_table: volume.geometry.table(),
-            used_blocks: used.len(),
-            free_blocks: map.iter().filter(|it| is_free(it)).count() as u32,
-            inodes: volume.geometry.inodes(),
-            files,
-            directories,
-            devices,
-            fragmented_files,
-            fragments,
-            free_runs: map
-                .chunk_by(|a, b| is_free(a) == is_free(b))
-                .filter(|run| is_free(&run[0]))
-                .count() as u32,
-            time: volume.superblock()?.time(),
-        })
-    }
+pub(super) fn measure(volume: &Volume) -> Result<Summary> {
+    let disk = &volume.disk;
+    let placement = disk.placement();
+    let held = disk.blocks_held()?;
+    let container = Container {
+        bytes: disk.container_len(),
+        is_gzip: disk.medium().read_only == Some(ReadOnly::Gzip),
+        offset: placement.offset_blocks(),
+        sector_order: placement.order(),
+        sector_size: placement.sector_size(),
+        missing_blocks: volume.geometry.blocks().saturating_sub(held),
+        trailing_blocks: held.saturating_sub(volume.end()),
+        footer: disk.footer()?.map(|footer| footer.drive),
+    };
+    let [mut files, mut directories, mut devices, mut fragmented_files, mut fragments] = [0; 5];
+    let used = blocks::visit_trees(volume, |_, inode, pointers| {
+        *match inode.file_type() {
+            FileType::File => &mut files,
+            FileType::Directory => &mut directories,
+            _ => &mut devices,
+        } += 1;
+        let runs = runs_of(pointers);
+        fragmented_files += u32::from(runs > 1);
+        fragments += runs;
+    })?;
+    let is_free = |it: &BlockUse| matches!(it, BlockUse::Free | BlockUse::FreeChain);
+    let map = blocks::map(volume)?;
+    Ok(Summary {
+        container,
+        dialect: volume.variant.dialect(),
+        blocks: volume.geometry.blocks(),
+        inode_table: volume.geometry.table(),
+        used_blocks: used.len(),
+        free_blocks: map.iter().filter(|it| is_free(it)).count() as u32,
+        inodes: volume.geometry.inodes(),
+        files,
+        directories,
+        devices,
+        fragmented_files,
+        fragments,
+        free_runs: map
+            .chunk_by(|a, b| is_free(a) == is_free(b))
+            .filter(|run| is_free(&run[0]))
+            .count() as u32,
+        time: volume.superblock()?.time(),
+    })
+}
 
-    /// The log of a CS111 image.
-    pub fn log(&self) -> Option<Log> {
-        let Variant::Cs111(log) = &self.volume.variant else { return None };
-        Some(Log {
-            records: log.records.to_vec(),
-            is_pending: log.is_pending,
-            next_sequence: log.next_sequence(),
-        })
-    }
+pub(super) fn log(volume: &Volume) -> Option<Log> {
+    let log = volume.variant.log()?;
+    Some(Log {
+        records: log.records.to_vec(),
+        is_pending: log.is_pending,
+        next_sequence: log.next_sequence(),
+    })
 }
 
 fn runs_of(pointers: &[Pointer]) -> u32 {

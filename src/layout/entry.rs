@@ -89,3 +89,10 @@ impl Entry {
         self.inode.0 != 0
     }
 }
+
+/// An entry, and its place in its directory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Slot {
+    pub index: u32,
+    pub entry: Entry,
+}

@@ -7,7 +7,7 @@ mod geometry;
 mod inode;
 mod superblock;
 
-pub(crate) use entry::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, Name};
+pub(crate) use entry::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, Name, Slot};
 pub(crate) use geometry::Geometry;
 pub use inode::{Device, FileType, Owner};
 pub(crate) use inode::{INODE_SIZE, INODES_PER_BLOCK, Inode, PERMISSIONS, SMALL_FILE_SIZE};

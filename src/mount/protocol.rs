@@ -14,7 +14,7 @@ use fuser::{
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::state::{Changes, State};
+use super::state::{NewAttributes, State};
 use crate::base::limits::MAX_NAME;
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, InodeNo, Result, Timestamp, blocks_for};
 use crate::fs::Metadata;
@@ -176,7 +176,7 @@ impl fuser::Filesystem for Protocol {
                 TimeOrNow::Now => state.now(),
                 TimeOrNow::SpecificTime(time) => Timestamp::nearest(time),
             };
-            let changes = Changes {
+            let changes = NewAttributes {
                 size,
                 mode: mode.map(|mode| mode as u16),
                 uid: narrow_id(uid, request.uid(), state.owner().uid)?,

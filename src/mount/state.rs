@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{ErrorKind, InodeNo, Result, Timestamp};
-use crate::fs::{DirEntry, Filesystem, Metadata, Walker};
+use crate::fs::{DirEntry, Filesystem, Metadata, Nodes, Walker};
 use crate::layout::{Device, FileType, Inode, Name, Owner};
 
 /// A file that was removed while open. It lives on in memory alone, so that what is committed
@@ -17,7 +17,7 @@ struct Ghost {
 
 /// What `setattr` can change.
 #[derive(Default)]
-pub(super) struct Changes {
+pub(super) struct NewAttributes {
     pub size: Option<u64>,
     pub mode: Option<u16>,
     pub uid: Option<u8>,
@@ -84,22 +84,22 @@ impl State {
         self.commit()
     }
 
-    fn change<T>(&mut self, work: impl FnOnce(&mut Filesystem) -> Result<T>) -> Result<T> {
+    fn change<T>(&mut self, work: impl FnOnce(&mut Nodes<'_>) -> Result<T>) -> Result<T> {
         if !self.is_writable {
             return Err(ErrorKind::ReadOnly("the mount is".into()).into());
         }
         if self.is_stuck {
             self.commit()?;
         }
-        self.fs.change(work)
+        self.fs.change(|fs| work(&mut fs.nodes()))
     }
 
     pub fn now(&self) -> Timestamp {
-        self.fs.settings.clock.now()
+        self.fs.settings().clock.now()
     }
 
     pub fn owner(&self) -> Owner {
-        self.fs.settings.owner
+        self.fs.settings().owner
     }
 
     pub fn generation(&self, number: InodeNo) -> u64 {
@@ -107,7 +107,7 @@ impl State {
     }
 
     pub fn usage(&self) -> Usage {
-        self.fs.volume.free.as_ref().map_or(self.usage, |free| Usage {
+        self.fs.volume().free.as_ref().map_or(self.usage, |free| Usage {
             blocks: (self.usage.blocks.0, free.block_count()),
             inodes: (self.usage.inodes.0, free.inode_count()),
         })
@@ -117,7 +117,7 @@ impl State {
         let inode = self
             .ghosts
             .get(&number)
-            .map_or_else(|| self.fs.volume.inode(number), |it| Ok(it.inode))?;
+            .map_or_else(|| self.fs.volume().inode(number), |it| Ok(it.inode))?;
         if inode.is_allocated() {
             Ok(Metadata { number, inode })
         } else {
@@ -126,7 +126,7 @@ impl State {
     }
 
     pub fn lookup(&self, parent: InodeNo, name: Name) -> Result<Metadata> {
-        self.metadata(self.fs.lookup(parent, name)?)
+        self.metadata(self.fs.volume().lookup(parent, name)?)
     }
 
     /// What can be read of a directory, `.` and `..` included.
@@ -146,25 +146,25 @@ impl State {
         mode: u16,
         device: Device,
     ) -> Result<Metadata> {
-        let mut inode = self.fs.blank_inode(kind);
-        inode.set_permissions(mode & !self.fs.settings.umask);
+        let mut inode = self.fs.settings().blank_inode(kind);
+        inode.set_permissions(mode & !self.fs.settings().umask);
         inode.set_device(device);
-        let number = self.change(|fs| fs.make(parent, name, inode, 0))?;
+        let number = self.change(|nodes| nodes.make(parent, name, inode, 0))?;
         *self.generations.entry(number).or_default() += 1;
         self.metadata(number)
     }
 
     pub fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<Metadata> {
-        self.change(|fs| fs.link(target, parent, name))?;
+        self.change(|nodes| nodes.link(target, parent, name))?;
         self.metadata(target)
     }
 
     pub fn unlink(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        self.removing(parent, name, |fs| fs.unlink(parent, name))
+        self.removing(parent, name, |nodes| nodes.unlink(parent, name))
     }
 
     pub fn rmdir(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        self.change(|fs| fs.rmdir(parent, name))
+        self.change(|nodes| nodes.rmdir(parent, name))
     }
 
     pub fn rename(
@@ -173,10 +173,10 @@ impl State {
         to: (InodeNo, Name),
         may_replace: bool,
     ) -> Result<()> {
-        if !may_replace && self.fs.find(to.0, to.1)?.is_some() {
+        if !may_replace && self.fs.volume().find(to.0, to.1)?.is_some() {
             return Err(ErrorKind::AlreadyExists.into());
         }
-        self.removing(to.0, to.1, |fs| fs.move_entry(from, to))
+        self.removing(to.0, to.1, |nodes| nodes.move_entry(from, to))
     }
 
     /// Runs a change that may take the last name from an open file.
@@ -184,20 +184,23 @@ impl State {
         &mut self,
         parent: InodeNo,
         name: Name,
-        work: impl FnOnce(&mut Filesystem) -> Result<()>,
+        work: impl FnOnce(&mut Nodes<'_>) -> Result<()>,
     ) -> Result<()> {
-        let open =
-            self.fs.find(parent, name)?.filter(|number| self.open_counts.contains_key(number));
-        let ghost = self.change(|fs| {
-            let Some(number) = open else { return work(fs).map(|()| None) };
-            let inode = fs.file_inode(number)?;
-            let content = (inode.links == 1).then(|| fs.volume.content(&inode)).transpose()?;
-            work(fs)?;
-            let Some(content) = content.filter(|_| fs.live_inode(number).is_err()) else {
+        let open = self
+            .fs
+            .volume()
+            .find(parent, name)?
+            .filter(|number| self.open_counts.contains_key(number));
+        let ghost = self.change(|nodes| {
+            let Some(number) = open else { return work(nodes).map(|()| None) };
+            let inode = nodes.volume.file_inode(number)?;
+            let content = (inode.links == 1).then(|| nodes.volume.content(&inode)).transpose()?;
+            work(nodes)?;
+            let Some(content) = content.filter(|_| nodes.volume.live_inode(number).is_err()) else {
                 return Ok(None);
             };
             // The number is free on disk, but must not be given out while the file is open.
-            fs.volume.occupy_inode(number, &Inode::default())?;
+            nodes.volume.occupy_inode(number, &Inode::default())?;
             Ok(Some((
                 number,
                 Ghost { inode: Inode { links: 0, ..inode }, bytes: content.to_vec() },
@@ -214,7 +217,9 @@ impl State {
     pub fn release(&mut self, number: InodeNo) -> Result<()> {
         match self.open_counts.remove(&number) {
             Some(count @ 2..) => drop(self.open_counts.insert(number, count - 1)),
-            _ if self.ghosts.remove(&number).is_some() => self.fs.volume.free_inode(number)?,
+            _ if self.ghosts.remove(&number).is_some() => {
+                self.fs.nodes().volume.free_inode(number)?
+            }
             _ => {}
         }
         Ok(())
@@ -227,7 +232,7 @@ impl State {
         match self.ghosts.get(&number) {
             _ if bytes.is_empty() => {}
             Some(ghost) => bytes = ghost.bytes[offset as usize..][..bytes.len()].to_vec(),
-            None => drop(self.fs.volume.read_at(&inode, offset, &mut bytes)?),
+            None => drop(self.fs.volume().read_at(&inode, offset, &mut bytes)?),
         }
         Ok(bytes)
     }
@@ -235,7 +240,7 @@ impl State {
     pub fn write(&mut self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
         let now = self.now();
         let Some(ghost) = self.ghosts.get_mut(&number) else {
-            return self.change(|fs| fs.write_file_at(number, offset, bytes));
+            return self.change(|nodes| nodes.write_file_at(number, offset, bytes));
         };
         ghost
             .resize(offset.saturating_add(bytes.len() as u64).max(ghost.inode.size.into()), now)?;
@@ -243,16 +248,16 @@ impl State {
         Ok(())
     }
 
-    pub fn set_attributes(&mut self, number: InodeNo, changes: &Changes) -> Result<Metadata> {
+    pub fn set_attributes(&mut self, number: InodeNo, changes: &NewAttributes) -> Result<Metadata> {
         let now = self.now();
         if let Some(ghost) = self.ghosts.get_mut(&number) {
             changes.size.map_or(Ok(()), |size| ghost.resize(size, now))?;
             changes.apply(&mut ghost.inode);
         } else {
             self.metadata(number)?;
-            self.change(|fs| {
-                changes.size.map_or(Ok(()), |size| fs.resize_file(number, size))?;
-                fs.volume.update_inode(number, |inode| changes.apply(inode))
+            self.change(|nodes| {
+                changes.size.map_or(Ok(()), |size| nodes.resize_file(number, size))?;
+                nodes.volume.update_inode(number, |inode| changes.apply(inode))
             })?;
         }
         self.metadata(number)
@@ -270,7 +275,7 @@ impl Ghost {
     }
 }
 
-impl Changes {
+impl NewAttributes {
     fn apply(&self, inode: &mut Inode) {
         inode.set_permissions(self.mode.unwrap_or(inode.permissions()));
         inode.owner = Owner {

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::Volume;
 use crate::base::{BlockNo, Error, NumberSet, Result, ZERO_BLOCK, invalid};
-use crate::dialect::Variant;
+use crate::dialect::FreeRecord;
 use crate::disk::Disk;
 use crate::layout::{Geometry, LIST_LEN, WordList};
 
@@ -91,13 +91,13 @@ impl FreeList {
 
 impl Volume {
     pub fn free_list(&self) -> Result<FreeList> {
-        match &self.variant {
-            Variant::V6 => FreeList::of_chain(&self.disk, self.geometry),
-            Variant::Cs111(log) => {
+        match self.variant.free_record() {
+            FreeRecord::Chain => FreeList::of_chain(&self.disk, self.geometry),
+            FreeRecord::Bitmap(log) => {
                 let blocks = log.read_bitmap(&self.disk, self.geometry)?;
                 Ok(FreeList { blocks, ..FreeList::default() })
             }
-            Variant::Epfl => Ok(FreeList { is_implied: true, ..FreeList::default() }),
+            FreeRecord::Absent => Ok(FreeList { is_implied: true, ..FreeList::default() }),
         }
     }
 }

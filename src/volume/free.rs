@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::Volume;
 use super::chain::{ChainHead, FreeList, Interleave};
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
-use crate::dialect::Variant;
+use crate::dialect::FreeRecord;
 use crate::layout::{Geometry, Inode};
 
 #[derive(Clone)]
@@ -41,7 +41,7 @@ impl FreeSpace {
     }
 }
 
-fn vouched<T>(free: Option<T>) -> Result<T> {
+fn known<T>(free: Option<T>) -> Result<T> {
     free.ok_or_else(|| ErrorKind::NeedsRepair("its free space is not known".into()).into())
 }
 
@@ -53,13 +53,13 @@ impl Volume {
         taken_inodes: &NumberSet,
     ) -> Result<FreeSpace> {
         let head = self.superblock()?.free_blocks();
-        let chain = matches!(self.variant, Variant::V6)
+        let chain = matches!(self.variant.free_record(), FreeRecord::Chain)
             .then(|| ChainHead::new(head.numbers().unwrap_or_default()));
         Ok(FreeSpace { chain, ..FreeSpace::new(list.blocks, taken_inodes, self.geometry) })
     }
 
     pub fn free_space(&self) -> Result<&FreeSpace> {
-        vouched(self.free.as_ref())
+        known(self.free.as_ref())
     }
 
     /// Fails unless this many blocks are free.
@@ -75,7 +75,7 @@ impl Volume {
     /// The block may hold anything: the caller writes all of it.
     pub fn allocate_block(&mut self) -> Result<BlockNo> {
         self.require_blocks(1)?;
-        let free = vouched(self.free.as_mut())?;
+        let free = known(self.free.as_mut())?;
         let block = match &mut free.chain {
             Some(chain) => chain.pop(&self.disk)?,
             None => free.blocks.first_from(free.lowest_block).map(|block| {
@@ -88,21 +88,21 @@ impl Volume {
     }
 
     pub fn allocate_index_block(&mut self) -> Result<BlockNo> {
-        let free = vouched(self.free.as_mut())?;
+        let free = known(self.free.as_mut())?;
         let pooled = free.index_pool.next().map(BlockNo).filter(|&block| free.blocks.remove(block));
         pooled.map_or_else(|| self.allocate_block(), Ok)
     }
 
     /// Sets the first `count` blocks of a filesystem that is still empty aside for index blocks.
     pub fn pool_index_blocks(&mut self, count: u32) -> Result<()> {
-        let (free, start) = (vouched(self.free.as_mut())?, self.geometry.data().start);
+        let (free, start) = (known(self.free.as_mut())?, self.geometry.data().start);
         free.index_pool = start..start + count;
         free.lowest_block = free.index_pool.end as usize;
         Ok(())
     }
 
     pub fn free_block(&mut self, block: BlockNo) -> Result<()> {
-        let free = vouched(self.free.as_mut())?;
+        let free = known(self.free.as_mut())?;
         if !self.geometry.is_data(block) || !free.blocks.insert(block) {
             return Err(ErrorKind::NeedsRepair(format!("block {block} cannot be freed")).into());
         }
@@ -115,7 +115,7 @@ impl Volume {
 
     /// Stores `inode` under the lowest free number.
     pub fn allocate_inode(&mut self, inode: &Inode) -> Result<InodeNo> {
-        let free = vouched(self.free.as_mut())?;
+        let free = known(self.free.as_mut())?;
         let number = free.inodes.first_from(free.lowest_inode);
         free.lowest_inode = number.ok_or(ErrorKind::NoInodes { needed: 1, available: 0 })?;
         let number = InodeNo(free.lowest_inode as u16);
@@ -125,13 +125,13 @@ impl Volume {
 
     /// Stores `inode` under a number of the caller's choice.
     pub fn occupy_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
-        vouched(self.free.as_mut())?.inodes.remove(number);
+        known(self.free.as_mut())?.inodes.remove(number);
         self.put_inode(number, inode)
     }
 
     /// Its blocks must have been freed, or given to another.
     pub fn free_inode(&mut self, number: InodeNo) -> Result<()> {
-        let free = vouched(self.free.as_mut())?;
+        let free = known(self.free.as_mut())?;
         free.inodes.insert(number);
         free.lowest_inode = free.lowest_inode.min(number.index());
         self.put_inode(number, &Inode::default())
@@ -140,7 +140,7 @@ impl Volume {
     /// Chains up the blocks of a filesystem that is still empty in an interleaved order.
     pub fn interleave(&mut self, interleave: Interleave) -> Result<()> {
         let order = interleave.order(self.geometry).into_iter();
-        vouched(self.free.as_mut())?.chain = Some(ChainHead::build(&mut self.disk, order));
+        known(self.free.as_mut())?.chain = Some(ChainHead::build(&mut self.disk, order));
         Ok(())
     }
 
@@ -148,7 +148,7 @@ impl Volume {
     pub fn store_free_space(&mut self) -> Result<()> {
         let mut superblock = self.superblock()?;
         let Some(free) = &mut self.free else { return Ok(()) };
-        if let Variant::Cs111(log) = &self.variant {
+        if let FreeRecord::Bitmap(log) = self.variant.free_record() {
             log.write_bitmap(&mut self.disk, self.geometry, &free.blocks);
         } else {
             let build = || ChainHead::build(&mut self.disk, free.blocks.blocks().rev());

@@ -2,6 +2,7 @@
 
 mod chain;
 mod free;
+mod name_cache;
 
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
 use crate::dialect::Variant;
@@ -10,6 +11,8 @@ use crate::layout::{Geometry, INODE_SIZE, Inode, Superblock};
 pub use chain::Interleave;
 pub(crate) use chain::{ChainFault, FreeList};
 pub(crate) use free::FreeSpace;
+use name_cache::NameCache;
+pub(crate) use name_cache::NameTable;
 
 /// How much of the inode table a scan reads at once.
 const SCAN_BLOCKS: usize = 32;
@@ -19,13 +22,55 @@ pub(crate) struct Volume {
     pub disk: Disk,
     pub geometry: Geometry,
     pub variant: Variant,
-    /// Known only once someone has vouched for it; nothing can be allocated before.
+    /// Known only once it has been checked or worked out; nothing can be allocated before.
     pub free: Option<FreeSpace>,
+    pub name_cache: NameCache,
+    /// Whether it has been shown that no inode has more names than links.
+    pub has_verified_links: bool,
+}
+
+/// What a volume was, besides its blocks, when a transaction began.
+pub(crate) struct Savepoint {
+    geometry: Geometry,
+    variant: Variant,
+    free: Option<FreeSpace>,
 }
 
 impl Volume {
     pub fn new(disk: Disk, geometry: Geometry, variant: Variant) -> Self {
-        Self { disk, geometry, variant, free: None }
+        let name_cache = NameCache::default();
+        Self { disk, geometry, variant, free: None, name_cache, has_verified_links: false }
+    }
+
+    /// Runs `work`, and takes back all that it changed if it fails. Transactions nest.
+    pub fn transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let savepoint = self.begin();
+        let outcome = work(self);
+        if outcome.is_ok() {
+            self.disk.release()
+        } else {
+            self.roll_back(savepoint)
+        }
+        outcome
+    }
+
+    /// Opens a transaction, which ends in [`Disk::release`] or in [`Self::roll_back`].
+    pub fn begin(&mut self) -> Savepoint {
+        self.disk.savepoint();
+        Savepoint {
+            geometry: self.geometry,
+            variant: self.variant.clone(),
+            free: self.free.clone(),
+        }
+    }
+
+    pub fn roll_back(&mut self, Savepoint { geometry, variant, free }: Savepoint) {
+        self.geometry = geometry;
+        self.variant = variant;
+        self.free = free;
+        if self.disk.roll_back() {
+            self.name_cache.clear();
+        }
     }
 
     pub fn superblock(&self) -> Result<Superblock> {

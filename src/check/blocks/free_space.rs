@@ -7,7 +7,6 @@ use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;
-use crate::dialect::Variant;
 use crate::volume::{ChainFault, FreeList, Volume};
 
 const REBUILT: &str = "rebuilt the free list";
@@ -56,7 +55,7 @@ pub(super) fn check_inode_hint(volume: &mut Volume, findings: &mut Findings) -> 
     let hint = volume.superblock()?.inode_hint();
     let is_impossible = |number: &&u16| !volume.geometry.has_inode(InodeNo(**number));
     let message = match hint.numbers().map(|numbers| numbers.iter().find(is_impossible)) {
-        _ if matches!(volume.variant, Variant::Epfl) => return Ok(()),
+        _ if !volume.variant.has_standard_superblock() => return Ok(()),
         Some(None) => return Ok(()),
         Some(Some(number)) => format!("the list of free inodes names {number}, which cannot exist"),
         None => format!("the list of free inodes has the impossible count {}", hint.count),

@@ -12,7 +12,6 @@ use super::Counts;
 use super::findings::Findings;
 use super::survey::Survey;
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
-use crate::dialect::Variant;
 use crate::index::{Claims, Flaw};
 use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
@@ -90,13 +89,13 @@ pub(super) fn check(
 
 /// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
 fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
-    if matches!(volume.variant, Variant::Epfl) {
+    if !volume.variant.has_standard_superblock() {
         return Ok(false);
     }
     let Some(survey) = Survey::of(&volume.disk)? else { return Ok(false) };
     let old = volume.geometry;
     let keeps_log =
-        |new: &Geometry| matches!(volume.variant, Variant::V6) || new.blocks() == old.blocks();
+        |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();
     let Some(new) = survey.contradiction(old)?.filter(keeps_log) else { return Ok(false) };
     let message = format!(
         "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",

@@ -11,12 +11,12 @@ use crate::base::limits::{MAX_FILE_SIZE, MAX_NAME};
 use crate::base::{BLOCK_SIZE, InodeNo, Result, blocks_for};
 use crate::check::Code;
 use crate::check::findings::Findings;
-use crate::fs::{Filesystem, Slot};
-use crate::layout::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, FileType, Inode, Name};
+use crate::layout::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, FileType, Inode, Name, Slot};
+use crate::volume::Volume;
 
 /// Fills in the directories of `space`. Returns how many entries named each inode beforehand.
 pub(super) fn check(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     space: &mut Namespace,
     findings: &mut Findings,
 ) -> Result<Vec<u32>> {
@@ -24,20 +24,20 @@ pub(super) fn check(
     for (number, inode) in space.directory_inodes() {
         // The 1975 dcheck reads whole blocks, whatever the size.
         let whole_blocks = MAX_FILE_SIZE.min(blocks_for(inode.size) * BLOCK_SIZE as u32);
-        let size = if fs.volume.variant.keeps_links() { whole_blocks } else { inode.size };
-        let (mut slots, mapping) = fs.read_slots(&Inode { size, ..inode }, |_| Ok(()))?;
+        let size = if volume.variant.keeps_links() { whole_blocks } else { inode.size };
+        let (mut slots, mapping) = volume.read_slots(&Inode { size, ..inode }, |_| Ok(()))?;
         slots.retain(|slot| slot.entry.is_used());
-        if !fs.volume.variant.keeps_links() {
+        if !volume.variant.keeps_links() {
             slots.iter_mut().for_each(|slot| slot.entry.name = slot.entry.name.trimmed());
         }
         let has_holes = (mapping.blocks().count() as u32) < blocks_for(inode.size);
-        let mut directory = Directory { fs, space, findings, number, slots, edits: Vec::new() };
+        let mut directory = Directory { volume, space, findings, number, slots, edits: Vec::new() };
         if directory.is_really_a_file(&inode) {
             let finding =
                 Code::BadMode.finding("marked as a directory, it holds none", "made it a file");
             findings.add(finding.inode(number));
             space.inodes[number.index()] = inode.with_type(FileType::File);
-            fs.volume.put_inode(number, &space.inodes[number.index()])?;
+            volume.put_inode(number, &space.inodes[number.index()])?;
             continue;
         }
         directory.check_size(inode)?;
@@ -73,7 +73,7 @@ pub(super) fn fresh_name(
 }
 
 struct Directory<'a> {
-    fs: &'a mut Filesystem,
+    volume: &'a mut Volume,
     space: &'a Namespace,
     findings: &'a mut Findings,
     number: InodeNo,
@@ -106,8 +106,7 @@ impl Directory<'_> {
     /// inodes do not count, for a lost block of inodes leaves a whole sound block of them.
     fn is_noise(&self, slots: &[Slot]) -> bool {
         let is_impossible = |slot: &&Slot| {
-            !self.fs.volume.geometry.has_inode(slot.entry.inode)
-                || !slot.entry.name.is_well_formed()
+            !self.volume.geometry.has_inode(slot.entry.inode) || !slot.entry.name.is_well_formed()
         };
         if slots.iter().filter(is_impossible).count() < 2 {
             return false;
@@ -153,8 +152,8 @@ impl Directory<'_> {
         self.findings.add(
             Code::DirectorySize.finding(message, format!("set it to {size}")).inode(self.number),
         );
-        self.fs.volume.set_size(&mut inode, size)?;
-        self.fs.volume.put_inode(self.number, &inode)
+        self.volume.set_size(&mut inode, size)?;
+        self.volume.put_inode(self.number, &inode)
     }
 
     /// Of a block of noise, only entries with a live inode and an ordinary, ended name stay.
@@ -186,7 +185,7 @@ impl Directory<'_> {
             if name.is_dot_or_dot_dot() || this.space.inode(inode).is_some() {
                 return false;
             }
-            let (code, fault) = match this.fs.volume.geometry.has_inode(inode) {
+            let (code, fault) = match this.volume.geometry.has_inode(inode) {
                 true => (Code::DanglingEntry, "is free"),
                 false => (Code::BadEntry, "cannot exist"),
             };
@@ -240,11 +239,12 @@ impl Directory<'_> {
     /// Writes the edits, and returns the slots as they now are.
     fn store(mut self, has_holes: bool) -> Result<Vec<Slot>> {
         for &slot in &self.edits {
-            self.fs.set_slot(self.number, slot)?;
+            self.volume.set_slot(self.number, slot)?;
         }
         if has_holes {
             let entries: Vec<_> = self.slots.iter().map(|slot| slot.entry).collect();
-            let had_room = attempt(self.fs, |fs| fs.rewrite_directory(self.number, &entries))?;
+            let had_room =
+                attempt(self.volume, |volume| volume.rewrite_directory(self.number, &entries))?;
             if had_room {
                 (0..).zip(&mut self.slots).for_each(|(index, slot)| slot.index = index);
             }

@@ -10,15 +10,20 @@ use super::{Namespace, attempt};
 use crate::base::{InodeNo, NumberSet, Result};
 use crate::check::Code;
 use crate::check::findings::{Findings, Place};
-use crate::fs::Filesystem;
-use crate::layout::Name;
+use crate::layout::{Inode, Name};
+use crate::volume::Volume;
 
 const ROOT: InodeNo = InodeNo::ROOT;
 
 /// All the names of each directory that has any.
 type Links = BTreeMap<InodeNo, Vec<Place>>;
 
-pub(super) fn check(fs: &mut Filesystem, space: &Namespace, findings: &mut Findings) -> Result<()> {
+pub(super) fn check(
+    volume: &mut Volume,
+    space: &Namespace,
+    new_directory: Inode,
+    findings: &mut Findings,
+) -> Result<()> {
     let (mut links, mut named) = (Links::new(), NumberSet::default());
     for (directory, slot) in space.names() {
         named.insert(slot.entry.inode);
@@ -28,12 +33,12 @@ pub(super) fn check(fs: &mut Filesystem, space: &Namespace, findings: &mut Findi
     }
     let mut parents = choose_parents(space, &links);
     let detached = break_rings(&mut parents, &links);
-    remove_second_names(fs, &links, &parents, &detached, findings)?;
-    if fs.volume.variant.keeps_links() {
-        check_dots(fs, space, &parents, findings)?;
+    remove_second_names(volume, &links, &parents, &detached, findings)?;
+    if volume.variant.keeps_links() {
+        check_dots(volume, space, &parents, findings)?;
     }
 
-    let mut home = LostFound::new(fs, parents.clone());
+    let mut home = LostFound::new(volume, parents.clone(), new_directory);
     for (number, place) in home.take_excess_subdirectories() {
         let message = "its parent has more than 125 subdirectories";
         home.adopt(number, Some(place), Code::TooManyLinks, message, findings)?;
@@ -109,7 +114,7 @@ fn break_rings(parents: &mut Parents, links: &Links) -> Parents {
 }
 
 fn remove_second_names(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     links: &Links,
     parents: &Parents,
     detached: &Parents,
@@ -118,7 +123,7 @@ fn remove_second_names(
     for (&number, places) in links {
         let kept = parents.get(&number).or(detached.get(&number));
         for &place in places.iter().filter(|&place| Some(place) != kept) {
-            fs.remove_entry(place.0, place.1)?;
+            volume.remove_entry(place.0, place.1)?;
             let message = format!("a second name of directory {number}");
             findings.add(
                 Code::ExtraDirectoryLink.finding(message, "removed it").inode(number).place(place),
@@ -130,7 +135,7 @@ fn remove_second_names(
 
 /// An orphan's `..` is set when it is adopted.
 fn check_dots(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     space: &Namespace,
     parents: &Parents,
     findings: &mut Findings,
@@ -147,7 +152,7 @@ fn check_dots(
                 Some(found) => format!("'{name}' names inode {found}, not {right}"),
                 None => format!("'{name}' is missing"),
             };
-            let had_room = attempt(fs, |fs| set_dot(fs, number, name, right))?;
+            let had_room = attempt(volume, |volume| set_dot(volume, number, name, right))?;
             findings.add(code.finding(message, "put it right").inode(number).if_room(had_room));
         }
     }

@@ -7,8 +7,8 @@ use crate::base::limits::MAX_LINKS;
 use crate::base::{InodeNo, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;
-use crate::fs::{Filesystem, Slot};
-use crate::layout::{Entry, Inode};
+use crate::layout::{Entry, Inode, Slot};
+use crate::volume::Volume;
 
 /// The directories as mended, and how many entries named each inode before.
 #[derive(Default)]
@@ -31,9 +31,9 @@ impl Names {
     }
 
     /// A count that was right moves with the repairs, and is no problem of its own.
-    pub(super) fn follow_repairs(&mut self, fs: &mut Filesystem) -> Result<()> {
+    pub(super) fn follow_repairs(&mut self, volume: &mut Volume) -> Result<()> {
         let was_allocated: Vec<_> = self.space.inodes.iter().map(Inode::is_allocated).collect();
-        self.space = Namespace::read(fs)?;
+        self.space = Namespace::read(volume)?;
         self.found.resize(self.space.inodes.len(), 0);
         for (index, count) in self.entry_counts().into_iter().enumerate() {
             let inode = &mut self.space.inodes[index];
@@ -45,14 +45,14 @@ impl Names {
                 && (1..=MAX_LINKS.into()).contains(&count)
             {
                 inode.links = count as u8;
-                fs.volume.put_inode(InodeNo(index as u16), inode)?;
+                volume.put_inode(InodeNo(index as u16), inode)?;
             }
         }
         Ok(())
     }
 
-    pub fn check_link_counts(&self, fs: &mut Filesystem, findings: &mut Findings) -> Result<()> {
-        if !fs.volume.variant.keeps_links() {
+    pub fn check_link_counts(&self, volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+        if !volume.variant.keeps_links() {
             return Ok(());
         }
         let (counts, before) = (self.entry_counts(), findings.total());
@@ -68,7 +68,7 @@ impl Names {
             let finding = if count > MAX_LINKS.into() {
                 let surplus = crowded.get(&number).and_then(|names| names.get(MAX_LINKS.into()..));
                 let had_room = match surplus.filter(|_| !inode.is_directory()) {
-                    Some(surplus) => attempt(fs, |fs| give_copies(fs, inode, surplus))?,
+                    Some(surplus) => attempt(volume, |volume| give_copies(volume, inode, surplus))?,
                     None => false,
                 };
                 let message = format!("it has {count} entries, and the kernel can count 127");
@@ -85,7 +85,7 @@ impl Names {
                 continue;
             };
             findings.add(finding.inode(number));
-            fs.volume.update_inode(number, |inode| inode.links = links)?;
+            volume.update_inode(number, |inode| inode.links = links)?;
         }
         if findings.total() != before {
             self.space.lend_names(findings);
@@ -95,18 +95,18 @@ impl Names {
 }
 
 /// Points each 127 of these entries at a copy of the file.
-fn give_copies(fs: &mut Filesystem, original: &Inode, names: &[(InodeNo, Slot)]) -> Result<()> {
+fn give_copies(volume: &mut Volume, original: &Inode, names: &[(InodeNo, Slot)]) -> Result<()> {
     for names in names.chunks(MAX_LINKS.into()) {
         let mut copy = Inode { links: names.len() as u8, ..*original };
         if !copy.file_type().is_device() {
-            let mut pointers = fs.volume.pointers(original)?;
-            fs.volume.require_blocks(pointers.len() as u64)?;
-            pointers.iter_mut().try_for_each(|pointer| fs.volume.relocate(pointer))?;
-            fs.volume.write_tree(&mut copy, &pointers);
+            let mut pointers = volume.pointers(original)?;
+            volume.require_blocks(pointers.len() as u64)?;
+            pointers.iter_mut().try_for_each(|pointer| volume.relocate(pointer))?;
+            volume.write_tree(&mut copy, &pointers);
         }
-        let inode = fs.volume.allocate_inode(&copy)?;
+        let inode = volume.allocate_inode(&copy)?;
         for &(directory, slot) in names {
-            fs.set_slot(directory, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
+            volume.set_slot(directory, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
         }
     }
     Ok(())

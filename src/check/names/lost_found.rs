@@ -11,8 +11,8 @@ use crate::base::limits::MAX_SUBDIRECTORIES;
 use crate::base::{InodeNo, Result};
 use crate::check::Code;
 use crate::check::findings::{Findings, Place};
-use crate::fs::Filesystem;
-use crate::layout::{Entry, FileType, Name};
+use crate::layout::{Entry, Inode, Name};
+use crate::volume::Volume;
 
 const NAME: &[u8] = b"lost+found";
 const OVERFLOW: &[u8] = b"more";
@@ -21,14 +21,14 @@ const OVERFLOW: &[u8] = b"more";
 pub(super) type Parents = BTreeMap<InodeNo, Place>;
 
 pub(super) fn set_dot(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     directory: InodeNo,
     name: Name,
     inode: InodeNo,
 ) -> Result<()> {
-    match fs.find(directory, name)? {
-        Some(_) => fs.repoint_entry(directory, Entry { inode, name }),
-        None => fs.add_entry(directory, Entry { inode, name }),
+    match volume.find(directory, name)? {
+        Some(_) => volume.repoint_entry(directory, Entry { inode, name }),
+        None => volume.add_entry(directory, Entry { inode, name }),
     }
 }
 
@@ -36,9 +36,10 @@ pub(super) fn set_dot(
 type Move = (InodeNo, Option<Place>, Place);
 
 pub(super) struct LostFound<'a> {
-    fs: &'a mut Filesystem,
+    volume: &'a mut Volume,
     subdirectories: BTreeMap<InodeNo, Vec<(InodeNo, Name)>>,
     homes: Homes,
+    new_directory: Inode,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -49,19 +50,18 @@ struct Homes {
 }
 
 impl<'a> LostFound<'a> {
-    pub fn new(fs: &'a mut Filesystem, parents: Parents) -> Self {
+    pub fn new(volume: &'a mut Volume, parents: Parents, new_directory: Inode) -> Self {
         let mut subdirectories = BTreeMap::<_, Vec<_>>::new();
         for (number, (parent, name)) in parents {
             subdirectories.entry(parent).or_default().push((number, name));
         }
-        Self { fs, subdirectories, homes: Homes::default() }
+        Self { volume, subdirectories, homes: Homes::default(), new_directory }
     }
 
     /// The directories that would take their parent past 127 links.
     pub fn take_excess_subdirectories(&mut self) -> Vec<(InodeNo, Place)> {
         let mut excess = Vec::new();
-        let limit =
-            if self.fs.volume.variant.keeps_links() { MAX_SUBDIRECTORIES } else { usize::MAX };
+        let limit = if self.volume.variant.keeps_links() { MAX_SUBDIRECTORIES } else { usize::MAX };
         for (&parent, children) in self.subdirectories.iter_mut().filter(|(_, it)| it.len() > limit)
         {
             children.sort_by_key(|(_, name)| name.as_bytes() != NAME);
@@ -81,8 +81,10 @@ impl<'a> LostFound<'a> {
     ) -> Result<()> {
         let (mut homes, mut moves) = (self.homes, Vec::new());
         let subdirectories = &self.subdirectories;
-        let had_room = attempt(self.fs, |fs| {
-            Mover { fs, subdirectories, homes: &mut homes, moves: &mut moves }.adopt(number, old)
+        let new_directory = self.new_directory;
+        let had_room = attempt(self.volume, |volume| {
+            Mover { volume, subdirectories, homes: &mut homes, moves: &mut moves, new_directory }
+                .adopt(number, old)
         })?;
         let name = moves.last().map_or(Name::cut(b""), |(_, _, place)| place.1);
         let finding =
@@ -100,7 +102,7 @@ impl<'a> LostFound<'a> {
                 self.subdirectories.entry(old.0).or_default().retain(|child| child.0 != moved);
             }
             findings.rename(moved, (parent, name));
-            if self.fs.volume.inode(moved)?.is_directory() {
+            if self.volume.inode(moved)?.is_directory() {
                 self.subdirectories.entry(parent).or_default().push((moved, name));
             }
         }
@@ -110,17 +112,18 @@ impl<'a> LostFound<'a> {
 
 /// One adoption, which a lack of room takes back whole.
 struct Mover<'a> {
-    fs: &'a mut Filesystem,
+    volume: &'a mut Volume,
     subdirectories: &'a BTreeMap<InodeNo, Vec<(InodeNo, Name)>>,
     homes: &'a mut Homes,
     moves: &'a mut Vec<Move>,
+    new_directory: Inode,
 }
 
 impl Mover<'_> {
     fn adopt(&mut self, number: InodeNo, old: Option<Place>) -> Result<()> {
         let mut home = self.homes.files.map_or_else(|| self.find_or_make(), Ok)?;
         self.homes.files = Some(home);
-        if self.fs.volume.inode(number)?.is_directory() {
+        if self.volume.inode(number)?.is_directory() {
             home = self.homes.directories.unwrap_or(home);
             if self.last_if_full(home).is_some() {
                 home = self.make_directory(home, OVERFLOW)?;
@@ -132,14 +135,14 @@ impl Mover<'_> {
 
     fn find_or_make(&mut self) -> Result<InodeNo> {
         let place = (InodeNo::ROOT, Name::cut(NAME));
-        let Some(existing) = self.fs.find(place.0, place.1)? else {
+        let Some(existing) = self.volume.find(place.0, place.1)? else {
             return self.make_directory(InodeNo::ROOT, NAME);
         };
-        if self.fs.volume.inode(existing)?.is_directory() {
+        if self.volume.inode(existing)?.is_directory() {
             return Ok(existing);
         }
         // A file of that name keeps it, one level down.
-        self.fs.remove_entry(place.0, place.1)?;
+        self.volume.remove_entry(place.0, place.1)?;
         let home = self.make_directory(InodeNo::ROOT, NAME)?;
         let name = self.enter(home, existing, NAME)?;
         self.moves.push((existing, Some(place), (home, name)));
@@ -153,10 +156,10 @@ impl Mover<'_> {
 
     /// A parent that is full hands its last subdirectory down to the new one.
     fn make_directory(&mut self, parent: InodeNo, name: &[u8]) -> Result<InodeNo> {
-        let mut inode = self.fs.blank_inode(FileType::Directory);
+        let mut inode = self.new_directory;
         inode.set_permissions(0o700);
-        let number = self.fs.volume.allocate_inode(&inode)?;
-        self.fs.rewrite_directory(number, &[Entry { inode: number, name: Name::DOT }])?;
+        let number = self.volume.allocate_inode(&inode)?;
+        self.volume.rewrite_directory(number, &[Entry { inode: number, name: Name::DOT }])?;
         let name = self.enter(parent, number, name)?;
         self.moves.push((number, None, (parent, name)));
         if let Some((evicted, name)) = self.last_if_full(parent) {
@@ -170,7 +173,7 @@ impl Mover<'_> {
         let base =
             old.map_or_else(|| format!("#{number}").into(), |(_, name)| name.as_bytes().to_vec());
         if let Some((parent, name)) = old {
-            self.fs.remove_entry(parent, name)?;
+            self.volume.remove_entry(parent, name)?;
         }
         let name = self.enter(home, number, &base)?;
         self.moves.push((number, old, (home, name)));
@@ -178,11 +181,11 @@ impl Mover<'_> {
     }
 
     fn enter(&mut self, directory: InodeNo, inode: InodeNo, base: &[u8]) -> Result<Name> {
-        let is_taken = |name| Ok(self.fs.find(directory, name)?.is_some());
+        let is_taken = |name| Ok(self.volume.find(directory, name)?.is_some());
         let name = fresh_name(base, &mut self.homes.serial, is_taken)?;
-        self.fs.add_entry(directory, Entry { inode, name })?;
-        if self.fs.volume.inode(inode)?.is_directory() {
-            set_dot(self.fs, inode, Name::DOT_DOT, directory)?;
+        self.volume.add_entry(directory, Entry { inode, name })?;
+        if self.volume.inode(inode)?.is_directory() {
+            set_dot(self.volume, inode, Name::DOT_DOT, directory)?;
         }
         Ok(name)
     }

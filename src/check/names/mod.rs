@@ -13,8 +13,8 @@ use std::collections::BTreeMap;
 
 use super::findings::Findings;
 use crate::base::{InodeNo, Result};
-use crate::fs::{Filesystem, Slot};
-use crate::layout::{Entry, Inode};
+use crate::layout::{Entry, Inode, Slot};
+use crate::volume::Volume;
 pub(super) use links::Names;
 pub(super) use times::check_times;
 
@@ -27,9 +27,9 @@ struct Namespace {
 }
 
 impl Namespace {
-    fn of_inodes(fs: &Filesystem) -> Result<Self> {
+    fn of_inodes(volume: &Volume) -> Result<Self> {
         let mut inodes = Vec::new();
-        fs.volume.scan_inodes(|number, inode| {
+        volume.scan_inodes(|number, inode| {
             inodes.resize(number.index(), Inode::default());
             inodes.push(inode);
             Ok(())
@@ -37,10 +37,10 @@ impl Namespace {
         Ok(Self { inodes, directories: BTreeMap::new() })
     }
 
-    fn read(fs: &Filesystem) -> Result<Self> {
-        let mut space = Self::of_inodes(fs)?;
+    fn read(volume: &Volume) -> Result<Self> {
+        let mut space = Self::of_inodes(volume)?;
         for (number, inode) in space.directory_inodes() {
-            let (mut slots, _) = fs.read_slots(&inode, |_| Ok(()))?;
+            let (mut slots, _) = volume.read_slots(&inode, |_| Ok(()))?;
             slots.retain(|slot| slot.entry.is_used());
             space.directories.insert(number, slots);
         }
@@ -87,32 +87,30 @@ impl Namespace {
 }
 
 /// Mends the directories and the tree. Returns what the link counts need, and whether there was
-/// room for a root.
+/// room for a root. A directory that has to be made starts as `new_directory`.
 pub(super) fn check(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     old_root: Vec<Entry>,
+    new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<(Names, bool)> {
     let before = findings.total();
-    if !root::check(fs, old_root, findings)? {
+    if !root::check(volume, old_root, new_directory, findings)? {
         return Ok((Names::default(), false));
     }
-    let mut space = Namespace::of_inodes(fs)?;
-    let found = entries::check(fs, &mut space, findings)?;
-    hierarchy::check(fs, &space, findings)?;
+    let mut space = Namespace::of_inodes(volume)?;
+    let found = entries::check(volume, &mut space, findings)?;
+    hierarchy::check(volume, &space, new_directory, findings)?;
     let mut names = Names::new(space, found);
     if findings.total() != before {
-        names.follow_repairs(fs)?;
+        names.follow_repairs(volume)?;
     }
     Ok((names, true))
 }
 
 /// Tries a repair. Returns whether there was room for it; if not, it has changed nothing.
-fn attempt(
-    fs: &mut Filesystem,
-    repair: impl FnOnce(&mut Filesystem) -> Result<()>,
-) -> Result<bool> {
-    match fs.transaction(repair) {
+fn attempt(volume: &mut Volume, repair: impl FnOnce(&mut Volume) -> Result<()>) -> Result<bool> {
+    match volume.transaction(repair) {
         Err(error) if error.is_no_space() => Ok(false),
         outcome => outcome.map(|()| true),
     }

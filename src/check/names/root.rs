@@ -5,19 +5,20 @@ use crate::base::{InodeNo, Result};
 use crate::check::Code;
 use crate::check::findings::Findings;
 use crate::dialect::names_itself;
-use crate::fs::Filesystem;
 use crate::layout::{Entry, FileType, Inode, Name};
+use crate::volume::Volume;
 
 const ROOT: InodeNo = InodeNo::ROOT;
 
 /// `old_entries` are those of the root's first block, if that has come loose. Returns whether
 /// there is a root now.
 pub(super) fn check(
-    fs: &mut Filesystem,
+    volume: &mut Volume,
     old_entries: Vec<Entry>,
+    new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<bool> {
-    let stored = fs.volume.inode(ROOT)?;
+    let stored = volume.inode(ROOT)?;
     let has_lost_its_block = !old_entries.is_empty() && stored.addr == [0; 8];
     if stored.is_directory() && !has_lost_its_block {
         return Ok(true);
@@ -25,9 +26,9 @@ pub(super) fn check(
     let retyped = stored.with_type(FileType::Directory);
     let is_file = stored.is_allocated() && stored.file_type() == FileType::File;
     let finding = |remedy| Code::LostRoot.finding("the root directory is lost", remedy).inode(ROOT);
-    if is_file && names_itself(&fs.volume.disk, ROOT, &retyped)?.is_some() {
+    if is_file && names_itself(&volume.disk, ROOT, &retyped)?.is_some() {
         findings.add(finding("made it a directory again"));
-        fs.volume.put_inode(ROOT, &retyped)?;
+        volume.put_inode(ROOT, &retyped)?;
         return Ok(true);
     }
     let (entries, remedy) = match old_entries.is_empty() {
@@ -37,13 +38,13 @@ pub(super) fn check(
         ),
         false => (old_entries, "made a new one, with the entries of its old block"),
     };
-    let had_room = attempt(fs, |fs| {
+    let had_room = attempt(volume, |volume| {
         // Whatever has taken the root's place moves aside, to be found as an orphan.
         if stored.is_allocated() && !stored.is_directory() {
-            fs.volume.allocate_inode(&stored)?;
+            volume.allocate_inode(&stored)?;
         }
-        fs.volume.occupy_inode(ROOT, &Inode { links: 2, ..fs.blank_inode(FileType::Directory) })?;
-        fs.rewrite_directory(ROOT, &entries)
+        volume.occupy_inode(ROOT, &Inode { links: 2, ..new_directory })?;
+        volume.rewrite_directory(ROOT, &entries)
     })?;
     findings.add(finding(remedy).if_room(had_room));
     Ok(had_room)

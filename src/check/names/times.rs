@@ -4,10 +4,10 @@ use super::Namespace;
 use crate::base::{InodeNo, NumberSet, Result, Timestamp};
 use crate::check::Code;
 use crate::check::findings::Findings;
-use crate::fs::Filesystem;
+use crate::volume::Volume;
 
-pub(in crate::check) fn check_times(fs: &mut Filesystem, findings: &mut Findings) -> Result<()> {
-    let mut space = Namespace::read(fs)?;
+pub(in crate::check) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    let mut space = Namespace::read(volume)?;
     let children = |space: &Namespace, directory| -> Vec<InodeNo> {
         let slots = space.directories.get(&directory).into_iter().flatten();
         slots.filter(|it| !it.entry.name.is_dot_or_dot_dot()).map(|it| it.entry.inode).collect()
@@ -35,7 +35,7 @@ pub(in crate::check) fn check_times(fs: &mut Filesystem, findings: &mut Findings
             {
                 *time = newest;
             }
-            fs.volume.put_inode(number, inode)?;
+            volume.put_inode(number, inode)?;
             let finding = Code::MissingTime
                 .finding("the directory lacks a time", format!("set it to {newest}"));
             findings.add(finding.inode(number));

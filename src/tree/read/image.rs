@@ -1,7 +1,6 @@
 //! Files and directories in an image. They are read whole, so the image can then be closed.
 
 use crate::base::{Error, ErrorKind, Result};
-use crate::dialect::Dialect;
 use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
 use crate::tree::{Attributes, Body, Clash, NodeId, Tree};
@@ -64,7 +63,7 @@ impl Tree {
             return Ok(known);
         }
         // EPFL's tools leave modes at 0, and a copy with that mode would be of no use.
-        let lacks_mode = walker.fs.dialect() == Dialect::Epfl && inode.permissions() == 0;
+        let lacks_mode = !walker.fs.volume().variant.keeps_modes() && inode.permissions() == 0;
         let attributes = Attributes {
             mode: Some(inode.permissions()),
             creation_mode: lacks_mode.then_some(if inode.is_directory() { 0o755 } else { 0o644 }),

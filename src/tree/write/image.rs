@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::CopyOptions;
 use super::image_plan::{Action, ImportPlan, Target, with_holes};
 use crate::base::{Context, ErrorKind, InodeNo, Result};
-use crate::fs::Filesystem;
+use crate::fs::{Filesystem, Nodes};
 use crate::index::{Footprint, Gaps};
 use crate::layout::{Device, FileType, Inode, Name};
 use crate::tree::read_ahead::ReadAhead;
@@ -24,58 +24,62 @@ impl Filesystem {
         options: &CopyOptions<'_>,
     ) -> Result<()> {
         let top = self.entry(&directory)?;
-        self.directory_inode(top.metadata.number).map_err(|error| self.at(&top.path, error))?;
+        self.volume()
+            .directory_inode(top.metadata.number)
+            .map_err(|error| self.at(&top.path, error))?;
         let plan = ImportPlan::new(
             tree,
             Some(Target { fs: self, top: &top, no_clobber: options.no_clobber }),
         )?;
         self.change(|fs| {
-            plan.make_room(fs).map_err(|error| fs.labelled(error))?;
-            plan.carry_out(fs, options)
+            plan.make_room(&mut fs.nodes()).map_err(|error| fs.labelled(error))?;
+            plan.carry_out(&mut fs.nodes(), options)
         })
     }
 }
 
 impl ImportPlan<'_> {
     /// Frees what is to be replaced, and then makes sure of the room for everything.
-    fn make_room(&self, fs: &mut Filesystem) -> Result<()> {
+    fn make_room(&self, nodes: &mut Nodes<'_>) -> Result<()> {
         for &(directory, name) in &self.removals {
-            fs.unlink(directory, name)?;
+            nodes.unlink(directory, name)?;
         }
         for (_, action) in &self.steps {
             if let Action::Overwrite(number) = *action {
-                fs.resize_file(number, 0)?;
+                nodes.resize_file(number, 0)?;
             }
         }
-        let mut blocks = self.new_blocks(fs.settings.gaps())?.total();
+        let mut blocks = self.new_blocks(nodes.settings.gaps())?.total();
         for (visit, number) in self.merges() {
-            let grown = Footprint::dense(fs.size_with_room(number, self.gains_of(visit.id).0)?);
+            let grown =
+                Footprint::dense(nodes.volume.size_with_room(number, self.gains_of(visit.id).0)?);
             blocks += grown
                 .total()
-                .saturating_sub(Footprint::dense(fs.volume.inode(number)?.size.into()).total());
+                .saturating_sub(Footprint::dense(nodes.volume.inode(number)?.size.into()).total());
         }
-        let (needed, available) = (self.new_inodes(), fs.volume.free_space()?.inode_count().into());
+        let (needed, available) =
+            (self.new_inodes(), nodes.volume.free_space()?.inode_count().into());
         if needed > available {
             return Err(ErrorKind::NoInodes { needed, available }.into());
         }
-        fs.volume.require_blocks(blocks)
+        nodes.volume.require_blocks(blocks)
     }
 
-    pub fn carry_out(&self, fs: &mut Filesystem, options: &CopyOptions<'_>) -> Result<()> {
+    pub fn carry_out(&self, nodes: &mut Nodes<'_>, options: &CopyOptions<'_>) -> Result<()> {
         let written = self.steps.iter().filter(|(_, action)| *action != Action::Link);
         let host_files = written.filter_map(|(visit, _)| match visit.node.data()? {
-            Data::Host(path, len) if !fs.settings.sparse => Some((path.as_path(), *len)),
+            Data::Host(path, len) if !nodes.settings.sparse => Some((path.as_path(), *len)),
             _ => None,
         });
         ReadAhead::with(&host_files.collect::<Vec<_>>(), |host_bytes| {
-            self.take_steps(fs, host_bytes, options)?;
+            self.take_steps(nodes, host_bytes, options)?;
             host_bytes.finish()
         })
     }
 
     fn take_steps(
         &self,
-        fs: &mut Filesystem,
+        nodes: &mut Nodes<'_>,
         host_bytes: &mut ReadAhead,
         options: &CopyOptions<'_>,
     ) -> Result<()> {
@@ -85,53 +89,56 @@ impl ImportPlan<'_> {
             let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
             let number = match *action {
                 Action::Link => {
-                    fs.link(numbers[&visit.id], parent, name).map(|()| numbers[&visit.id])
+                    nodes.link(numbers[&visit.id], parent, name).map(|()| numbers[&visit.id])
                 }
-                Action::Merge(number) => fs.reserve_entries(number, room).map(|()| number),
+                Action::Merge(number) => {
+                    nodes.volume.reserve_entries(number, room).map(|()| number)
+                }
                 Action::Overwrite(number) => Ok(number),
-                Action::Create => fs.make(parent, name, new_inode(fs, visit), room),
+                Action::Create => nodes.make(parent, name, new_inode(nodes, visit), room),
             };
             let number = number.at_name(&visit.path)?;
             numbers.insert(visit.id, number);
             let data = visit.node.data().filter(|_| *action != Action::Link);
             if !visit.node.is_directory() {
-                let mut inode = fs.volume.inode(number)?;
-                data.map_or(Ok(()), |data| fill(fs, &mut inode, data, host_bytes))?;
-                apply(fs, &visit.node.attributes, &mut inode);
-                fs.volume.put_inode(number, &inode)?;
+                let mut inode = nodes.volume.inode(number)?;
+                data.map_or(Ok(()), |data| fill(nodes, &mut inode, data, host_bytes))?;
+                apply(nodes, &visit.node.attributes, &mut inode);
+                nodes.volume.put_inode(number, &inode)?;
             }
             options.copied(&visit.path, data.and_then(Data::len).unwrap_or(0));
         }
         // Last, because each new entry has touched its directory.
         for (visit, _) in self.steps.iter().filter(|(visit, _)| visit.node.is_directory()) {
-            let mut inode = fs.volume.inode(numbers[&visit.id])?;
-            apply(fs, &visit.node.attributes, &mut inode);
-            fs.volume.put_inode(numbers[&visit.id], &inode)?;
+            let mut inode = nodes.volume.inode(numbers[&visit.id])?;
+            apply(nodes, &visit.node.attributes, &mut inode);
+            nodes.volume.put_inode(numbers[&visit.id], &inode)?;
         }
         Ok(())
     }
 }
 
 fn fill(
-    fs: &mut Filesystem,
+    nodes: &mut Nodes<'_>,
     inode: &mut Inode,
     data: &Data,
     host_bytes: &mut ReadAhead,
 ) -> Result<()> {
-    match (with_holes(data, fs.settings.gaps())?, data) {
-        (Some(content), _) => fs.volume.write_content(inode, &content, Gaps::Holes),
+    match (with_holes(data, nodes.settings.gaps())?, data) {
+        (Some(content), _) => nodes.volume.write_content(inode, &content, Gaps::Holes),
         (None, Data::Host(_, len)) => {
             // Sized first, so that the index block comes before the data.
-            fs.volume.resize(inode, *len, Gaps::Holes)?;
-            host_bytes
-                .take(*len, |offset, piece| fs.volume.write_at(inode, offset, piece, Gaps::Filled))
+            nodes.volume.resize(inode, *len, Gaps::Holes)?;
+            host_bytes.take(*len, |offset, piece| {
+                nodes.volume.write_at(inode, offset, piece, Gaps::Filled)
+            })
         }
-        (None, _) => fs.volume.write_content(inode, &*data.load()?, Gaps::Filled),
+        (None, _) => nodes.volume.write_content(inode, &*data.load()?, Gaps::Filled),
     }
 }
 
-fn new_inode(fs: &Filesystem, visit: &Visit<'_>) -> Inode {
-    let mut inode = fs.blank_inode(match visit.node.body {
+fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {
+    let mut inode = nodes.settings.blank_inode(match visit.node.body {
         Body::Directory(_) => FileType::Directory,
         Body::Device { kind, .. } => kind,
         _ => FileType::File,
@@ -143,9 +150,9 @@ fn new_inode(fs: &Filesystem, visit: &Visit<'_>) -> Inode {
     inode
 }
 
-fn apply(fs: &Filesystem, attributes: &Attributes, inode: &mut Inode) {
+fn apply(nodes: &Nodes<'_>, attributes: &Attributes, inode: &mut Inode) {
     let id = |given: Option<u64>, old| given.map_or(old, |id| id.try_into().unwrap_or(0));
-    let time = |given: Option<i64>, old| given.map_or(old, |time| fs.settings.clock.admit(time));
+    let time = |given: Option<i64>, old| given.map_or(old, |time| nodes.settings.clock.admit(time));
     inode.set_permissions(attributes.mode.unwrap_or(inode.permissions()));
     (inode.owner.uid, inode.owner.gid) =
         (id(attributes.uid, inode.owner.uid), id(attributes.gid, inode.owner.gid));

@@ -51,8 +51,8 @@ pub(crate) struct Target<'a> {
 impl Target<'_> {
     /// What has this name already.
     fn occupant(&self, parent: InodeNo, visit: &Visit<'_>) -> Result<Option<(InodeNo, Inode)>> {
-        let with_inode = |number| Ok((number, self.fs.live_inode(number)?));
-        let found = self.fs.find(parent, Name::cut(visit.name));
+        let with_inode = |number| Ok((number, self.fs.volume().live_inode(number)?));
+        let found = self.fs.volume().find(parent, Name::cut(visit.name));
         found.and_then(|it| it.map(with_inode).transpose()).map_err(|error| self.at(visit, error))
     }
 
@@ -121,7 +121,7 @@ impl<'a> ImportPlan<'a> {
     fn overfull_directories(&self, target: Target<'_>) -> Result<Vec<Error>> {
         let mut errors = Vec::new();
         for (visit, number) in self.merges() {
-            let links = usize::from(target.fs.volume.inode(number)?.links);
+            let links = usize::from(target.fs.volume().inode(number)?.links);
             if links + self.gains_of(visit.id).1 > MAX_LINKS.into() {
                 errors.push(target.at(visit, ErrorKind::TooManyLinks));
             }
