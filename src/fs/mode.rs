@@ -19,7 +19,7 @@ struct Action {
     bits: u16,
     /// Execute bits for directories, and for files that someone may execute already.
     if_executable: bool,
-    /// Copy the three bits this far up in the mode.
+    /// For `g=u` and the like: how far up in the mode the three bits to copy lie.
     copied: Option<u16>,
 }
 
@@ -27,9 +27,15 @@ impl ModeChange {
     /// The mode that `mode` becomes.
     pub fn apply(&self, mode: u16, is_dir: bool) -> u16 {
         self.0.iter().fold(mode, |mode, action| {
-            let executes = action.if_executable && (is_dir || mode & 0o111 != 0);
-            let copied = action.copied.map_or(0, |shift| (mode >> shift & 7) * 0o111);
-            let bits = (action.bits | copied | if executes { 0o111 } else { 0 }) & action.who;
+            let mut bits = action.bits;
+            if action.if_executable && (is_dir || mode & 0o111 != 0) {
+                bits |= 0o111;
+            }
+            if let Some(shift) = action.copied {
+                // Multiplying repeats the three bits for user, group and others.
+                bits |= (mode >> shift & 0o7) * 0o111;
+            }
+            bits &= action.who;
             match action.operator {
                 b'+' => mode | bits,
                 b'-' => mode & !bits,
@@ -49,8 +55,14 @@ impl ModeChange {
         for clause in text.split(',') {
             let (people, operations) = clause.split_at(clause.find(['+', '-', '='])?);
             let mut who = if people.is_empty() { PERMISSIONS } else { 0 };
-            for person in people.chars() {
-                who |= [0o4700, 0o2070, 0o1007, PERMISSIONS]["ugoa".find(person)?];
+            for person in people.bytes() {
+                who |= match person {
+                    b'u' => 0o4700,
+                    b'g' => 0o2070,
+                    b'o' => 0o1007,
+                    b'a' => PERMISSIONS,
+                    _ => return None,
+                };
             }
             for letter in operations.bytes() {
                 if b"+-=".contains(&letter) {
@@ -59,14 +71,16 @@ impl ModeChange {
                 }
                 let action = actions.last_mut()?;
                 match letter {
+                    b'r' => action.bits |= 0o444,
+                    b'w' => action.bits |= 0o222,
+                    b'x' => action.bits |= 0o111,
+                    b's' => action.bits |= 0o6000,
+                    b't' => action.bits |= 0o1000,
                     b'X' => action.if_executable = true,
-                    b'u' | b'g' | b'o' => {
-                        action.copied = Some([6, 3, 0]["ugo".find(char::from(letter))?])
-                    }
-                    _ => {
-                        action.bits |= [0o444, 0o222, 0o111, 0o6000, 0o1000]
-                            ["rwxst".find(char::from(letter))?]
-                    }
+                    b'u' => action.copied = Some(6),
+                    b'g' => action.copied = Some(3),
+                    b'o' => action.copied = Some(0),
+                    _ => return None,
                 }
             }
         }

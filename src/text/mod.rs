@@ -15,6 +15,8 @@ pub use script::Script;
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 /// What DOS editors put at the end of a file.
 const END_MARK: &[u8] = b"\x1a";
+/// How many characters are looked at to tell UTF-16 without a byte-order mark.
+const UTF16_SAMPLE: usize = 64;
 const MAX_LINE: usize = 1 << 16;
 
 #[derive(Debug)]
@@ -45,12 +47,9 @@ impl Text {
 
     /// Each line and its number.
     pub fn lines(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        // Files that were joined have a mark at each seam.
-        (1..).zip(
-            self.bytes
-                .split(|&byte| byte == b'\n')
-                .map(|it| it.strip_prefix(UTF8_MARK).unwrap_or(it)),
-        )
+        let lines = self.bytes.split(|&byte| byte == b'\n');
+        // Where files were concatenated, any line may start with a byte-order mark.
+        (1..).zip(lines.map(|line| line.strip_prefix(UTF8_MARK).unwrap_or(line)))
     }
 
     pub fn place(&self, line: usize) -> String {
@@ -102,7 +101,7 @@ fn read_all(reader: impl Read) -> Result<Vec<u8>> {
 fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
     let units = bytes.as_chunks::<2>().0;
     let is_ascii_in = |order: fn([u8; 2]) -> u16| {
-        let start = &units[..units.len().min(64)];
+        let start = &units[..units.len().min(UTF16_SAMPLE)];
         let is_ascii = |unit: &&[u8; 2]| matches!(order(**unit), 9 | 10 | 13 | 32..127);
         2 * start.iter().filter(is_ascii).count() > start.len()
     };
@@ -114,26 +113,29 @@ fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
 
 fn decode(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
     if let Some(order) = utf16_order(&bytes) {
-        let (units, rest) = bytes.as_chunks();
-        let text: Result<String, _> =
-            char::decode_utf16(units.iter().map(|&unit| order(unit))).collect();
-        let text = text.ok().filter(|_| rest.is_empty());
+        let text = from_utf16(&bytes, order);
         bytes =
             text.ok_or_else(|| invalid("starts as UTF-16, but is not; save it as UTF-8"))?.into();
     }
-    bytes.truncate(bytes.strip_suffix(END_MARK).unwrap_or(&bytes).len());
-    if bytes.contains(&b'\n') {
-        let lines = bytes.split(|&byte| byte == b'\n');
-        let mut clean = Vec::with_capacity(bytes.len() + 1);
-        for line in lines {
-            clean.extend_from_slice(
-                &line[..line.iter().rposition(|&it| it != b'\r').map_or(0, |at| at + 1)],
-            );
-            clean.push(b'\n');
+    Ok(with_plain_line_ends(bytes.strip_suffix(END_MARK).unwrap_or(&bytes)))
+}
+
+fn from_utf16(bytes: &[u8], order: fn([u8; 2]) -> u16) -> Option<String> {
+    let (units, []) = bytes.as_chunks() else { return None };
+    char::decode_utf16(units.iter().map(|&unit| order(unit))).collect::<Result<_, _>>().ok()
+}
+
+/// Drops the returns before each newline, and makes a newline of any other return.
+fn with_plain_line_ends(bytes: &[u8]) -> Vec<u8> {
+    let has_newlines = bytes.contains(&b'\n');
+    let mut plain = Vec::with_capacity(bytes.len() + 1);
+    for mut line in bytes.split(|&byte| byte == b'\n') {
+        while has_newlines && let Some(shorter) = line.strip_suffix(b"\r") {
+            line = shorter;
         }
-        clean.pop();
-        bytes = clean;
+        plain.extend(line.iter().map(|&byte| if byte == b'\r' { b'\n' } else { byte }));
+        plain.push(b'\n');
     }
-    bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
-    Ok(bytes)
+    plain.pop();
+    plain
 }

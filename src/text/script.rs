@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::Text;
+use super::{MAX_LINE, Text};
 use crate::base::Result;
 
 /// A script as `v6edit -f` reads it. Nothing in it is expanded.
@@ -22,27 +22,35 @@ impl Script {
         std::iter::from_fn(move || {
             loop {
                 let (number, first) = lines.next()?;
-                let mut line = first.to_vec();
-                let words = loop {
-                    let trimmed = line.trim_ascii_end();
-                    let is_continued =
-                        trimmed.ends_with(b"\\") && shlex::bytes::split(trimmed).is_none();
-                    let len = trimmed.len();
-                    match (is_continued && len < super::MAX_LINE).then(|| lines.next()).flatten() {
-                        Some((_, next)) => drop(line.splice(len - 1.., next.iter().copied())),
-                        None => break shlex::bytes::split(&line),
-                    }
-                };
-                match words {
+                let line = with_continuations(first, &mut lines);
+                match shlex::bytes::split(&line) {
                     Some(words) if words.is_empty() => {}
                     Some(words) => return Some(Ok((self.0.place(number), words))),
                     None => {
-                        return Some(Err(self
-                            .0
-                            .error(number, "a quote or backslash is left open")));
+                        let error = self.0.error(number, "a quote or backslash is left open");
+                        return Some(Err(error));
                     }
                 }
             }
         })
+    }
+}
+
+/// Joins to a line those that continue it.
+fn with_continuations<'a>(
+    first: &[u8],
+    lines: &mut impl Iterator<Item = (usize, &'a [u8])>,
+) -> Vec<u8> {
+    let mut line = first.to_vec();
+    loop {
+        let trimmed = line.trim_ascii_end();
+        // A backslash that is escaped, or in a comment, leaves the line whole as it is.
+        let is_continued = trimmed.ends_with(b"\\") && shlex::bytes::split(trimmed).is_none();
+        if !is_continued || trimmed.len() >= MAX_LINE {
+            return line;
+        }
+        let Some((_, next)) = lines.next() else { return line };
+        line.truncate(trimmed.len() - 1);
+        line.extend_from_slice(next);
     }
 }

@@ -21,12 +21,15 @@ impl Tree {
             if !fields.is_empty() {
                 let warning =
                     self.apply_row(&fields).map_err(|error| error.at(text.place(line)))?;
-                warning.into_iter().for_each(|why| self.warn(text.error(line, why)));
+                if let Some(why) = warning {
+                    self.warn(text.error(line, why));
+                }
             }
         }
         Ok(())
     }
 
+    /// Returns a warning, if the row may not do what its writer meant.
     fn apply_row(&mut self, fields: &[&[u8]]) -> Result<Option<&'static str>> {
         let (&[path, kind, mode, uid, gid, ref rest @ ..], 5 | 7 | 10) = (fields, fields.len())
         else {
@@ -59,7 +62,9 @@ impl Tree {
             [("major", 255), ("minor", 255), ("start", most), ("inc", 255), ("count", most)];
         let mut numbers = [None; 5];
         for ((&field, (what, max)), slot) in rest.iter().zip(columns).zip(&mut numbers) {
-            *slot = (field != b"-").then(|| number(field, 10, max, what)).transpose()?;
+            if field != b"-" {
+                *slot = Some(number(field, 10, max, what)?);
+            }
         }
         match numbers {
             [None, ..] | [_, None, ..] if kind.is_device() => {
@@ -80,23 +85,23 @@ impl Tree {
                     };
                     self.apply_node(&path, kind, attributes, (major, minor.ok_or_else(outside)?))?;
                 }
-                Ok((start >= end).then_some(
-                    "makes nothing: names run from start up to, but not including, count",
-                ))
+                if start >= end {
+                    return Ok(Some(
+                        "makes nothing: names run from start up to, but not including, count",
+                    ));
+                }
+                Ok(None)
             }
             [major, minor, .., count] => {
-                let is_new = self.apply_node(
-                    path,
-                    kind,
-                    attributes,
-                    (major.unwrap_or(0), minor.unwrap_or(0)),
-                )?;
-                let made_file = (is_new && kind == FileType::File)
-                    .then_some("names no file, so an empty one was made");
-                let no_range = count
-                    .filter(|&count| count > 0)
-                    .map(|_| "count is unused unless all five numbers are given");
-                Ok(made_file.or(no_range))
+                let numbers = (major.unwrap_or(0), minor.unwrap_or(0));
+                let is_new = self.apply_node(path, kind, attributes, numbers)?;
+                if is_new && kind == FileType::File {
+                    Ok(Some("names no file, so an empty one was made"))
+                } else if count.is_some_and(|count| count > 0) {
+                    Ok(Some("count is unused unless all five numbers are given"))
+                } else {
+                    Ok(None)
+                }
             }
         }
     }
@@ -119,7 +124,8 @@ impl Tree {
             return self.place(path, id, Clash::Refuse).map(|_| true);
         };
         self.names.spend(path.len())?;
-        let (node, wanted) = (&mut self[id], body.type_name());
+        let node = &mut self[id];
+        let wanted = body.type_name();
         if node.body.type_name() != wanted {
             let found = node.body.type_name();
             return Err(invalid(format!(

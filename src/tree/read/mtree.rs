@@ -10,13 +10,16 @@ use crate::text::{Text, fields, number};
 use crate::tree::node::Foreign;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
-/// What we compare, or, for the last, must know of.
+/// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning.
 const USED: [&str; 10] =
     ["type", "mode", "uid", "gid", "nlink", "size", "time", "device", "sha256", "other-sum"];
 /// What V6 has no counterpart of.
 const UNUSED: [&str; 9] =
     ["uname", "gname", "flags", "inode", "resdevice", "link", "contents", "content", "tags"];
 const OTHER_SUMS: [&str; 7] = ["cksum", "md5", "rmd160", "ripemd160", "sha1", "sha384", "sha512"];
+
+/// A continued line ends after this many words, which bounds its memory.
+const MAX_WORDS: usize = 1000;
 
 type Keywords<'a> = BTreeMap<&'static str, &'a [u8]>;
 
@@ -26,18 +29,22 @@ impl Tree {
     pub fn from_mtree(name: &str, reader: impl Read) -> Result<Self> {
         let text = Text::read(name, reader)?;
         let mut manifest = Manifest::default();
-        let (mut words, mut first_line) = (Vec::new(), None);
+        let mut words = Vec::new();
+        let mut first_line = None;
+        // The empty line at the end finishes a last line that is continued.
         for (line, bytes) in text.lines().chain([(0, &b""[..])]) {
-            let (bytes, line) = (bytes.trim_ascii(), *first_line.get_or_insert(line));
+            let bytes = bytes.trim_ascii();
+            let line = *first_line.get_or_insert(line);
             let continued = bytes
                 .strip_suffix(b"\\")
                 .filter(|it| !it.ends_with(b"\\") && !it.starts_with(b"#"));
             words.extend(
                 fields(continued.unwrap_or(bytes)).take_while(|word| !word.starts_with(b"#")),
             );
-            if continued.is_none() || words.len() > 1000 {
+            if continued.is_none() || words.len() > MAX_WORDS {
                 manifest.add_line(&words).map_err(|error| error.at(text.place(line)))?;
-                (words, first_line) = (Vec::new(), None);
+                words.clear();
+                first_line = None;
             }
         }
         if manifest.has_unchecked_sums {
@@ -54,8 +61,9 @@ impl Tree {
 struct Manifest<'a> {
     tree: Tree,
     defaults: Keywords<'a>,
-    /// Where a name without a slash is, and the lengths that `..` goes back to.
+    /// The directory that a name without a slash is in.
     directory: Vec<u8>,
+    /// The lengths of the paths above `directory`, to which each `..` goes back in turn.
     outer: Vec<usize>,
     listed: HashSet<NodeId>,
     has_unchecked_sums: bool,
@@ -69,7 +77,9 @@ impl<'a> Manifest<'a> {
             [b"/unset", b"all"] => self.defaults.clear(),
             [b"/unset", rest @ ..] => {
                 for word in rest {
-                    keyword(word)?.map(|key| self.defaults.remove(key));
+                    if let Some(key) = keyword(word)? {
+                        self.defaults.remove(key);
+                    }
                 }
             }
             [b".."] => self.directory.truncate(self.outer.pop().unwrap_or(0)),
@@ -83,7 +93,8 @@ impl<'a> Manifest<'a> {
     }
 
     fn add_entry(&mut self, spelled: &[u8], keywords: &Keywords<'_>) -> Result<()> {
-        let (name, is_nested) = (unescape(spelled)?, !spelled.contains(&b'/'));
+        let name = unescape(spelled)?;
+        let is_nested = !spelled.contains(&b'/');
         let path = if is_nested { join(&self.directory, &name) } else { name };
         let get = |key, radix, max| {
             keywords.get(key).map(|value| number(value, radix, max, key)).transpose()
@@ -93,7 +104,8 @@ impl<'a> Manifest<'a> {
             uid: get("uid", 10, u64::MAX)?,
             gid: get("gid", 10, u64::MAX)?,
             mtime: keywords.get("time").map(|value| seconds(value, "time")).transpose()?,
-            // 0 stands for unsaid, since the names in a manifest cannot be counted instead.
+            // 0 means that the count is not given. `None` would have it worked out from the
+            // names, and a manifest does not say which of those are one file.
             links: Some(get("nlink", 10, u64::MAX)?.unwrap_or(0)),
             ..Attributes::default()
         };
@@ -125,7 +137,8 @@ impl<'a> Manifest<'a> {
             return Err(invalid(format!("'{}' is listed twice", escape(spelled))));
         }
         if is_nested && self.tree[id].is_directory() {
-            self.outer.push(std::mem::replace(&mut self.directory, path).len());
+            self.outer.push(self.directory.len());
+            self.directory = path;
         }
         Ok(())
     }
@@ -146,7 +159,9 @@ fn read_keywords<'a>(words: &[&'a [u8]], keywords: &mut Keywords<'a>) -> Result<
         let equals = word.iter().position(|&byte| byte == b'=');
         let equals =
             equals.ok_or_else(|| invalid(format!("'{}' is not keyword=value", escape(word))))?;
-        keywords.extend(keyword(&word[..equals])?.map(|key| (key, &word[equals + 1..])));
+        if let Some(key) = keyword(&word[..equals])? {
+            keywords.insert(key, &word[equals + 1..]);
+        }
     }
     Ok(())
 }
@@ -176,8 +191,9 @@ fn device_numbers(value: &[u8]) -> Result<(u64, u64)> {
     }
 }
 
-fn unescape(mut rest: &[u8]) -> Result<Vec<u8>> {
-    let (mut name, spelled) = (Vec::new(), rest);
+fn unescape(spelled: &[u8]) -> Result<Vec<u8>> {
+    let mut name = Vec::new();
+    let mut rest = spelled;
     let bad = || invalid(format!("'{}' has a bad escape; write a byte as \\ooo", escape(spelled)));
     while !rest.is_empty() {
         let (byte, len) = match *rest {

@@ -35,10 +35,7 @@ impl Prototype {
                 .map(move |token| (line, token))
         });
         let mut parser = Parser { tokens, line: 1, tree: Tree::new() };
-        match parser.parse() {
-            Ok((boot, blocks, inodes)) => Ok(Self { boot, blocks, inodes, tree: parser.tree }),
-            Err(error) => Err(error.at(text.place(parser.line))),
-        }
+        parser.parse().map_err(|error| error.at(text.place(parser.line)))
     }
 }
 
@@ -50,7 +47,7 @@ struct Parser<T> {
 }
 
 impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
-    fn parse(&mut self) -> Result<(PathBuf, u32, u32)> {
+    fn parse(&mut self) -> Result<Prototype> {
         let boot = self.host_path("the boot program")?;
         let blocks = self.number(MAX_BLOCKS, "the size")? as u32;
         let table_blocks = self.number(MAX_INODES / INODES_PER_BLOCK, "the i-list size")? as u32;
@@ -58,6 +55,7 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
         self.tree
             .merge(NodeId::ROOT, root)
             .ok_or_else(|| invalid("the root must be a directory"))?;
+        // The directories whose `$` is yet to come, each with the length of its path.
         let mut open = vec![(NodeId::ROOT, 0)];
         while let Some(&(directory, path_len)) = open.last() {
             let name = self.token("a name or '$'")?;
@@ -71,15 +69,21 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
             if self.tree.child(directory, name).is_some() {
                 return Err(invalid(format!("the directory has '{}' already", escape(name))));
             }
-            let (id, path_len) = (self.file()?, path_len + 1 + name.len());
+            let id = self.file()?;
+            let path_len = path_len + 1 + name.len();
             self.tree.attach(directory, name, id, path_len, Clash::Refuse)?;
-            open.extend(self.tree[id].is_directory().then_some((id, path_len)));
+            if self.tree[id].is_directory() {
+                open.push((id, path_len));
+            }
         }
         match self.token("") {
             Ok(token) => {
                 Err(invalid(format!("'{}' follows the '$' that ends the root", escape(token))))
             }
-            Err(_) => Ok((boot, blocks, table_blocks * INODES_PER_BLOCK)),
+            Err(_) => {
+                let inodes = table_blocks * INODES_PER_BLOCK;
+                Ok(Prototype { boot, blocks, inodes, tree: std::mem::take(&mut self.tree) })
+            }
         }
     }
 
@@ -93,9 +97,10 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
         let permissions = number(digits, 8, 0o777, "")
             .ok()
             .filter(|_| digits.len() == 3 && b"-dcb".contains(&kind));
-        let set_ids = u16::from(set_uid == b'u') << 11 | u16::from(set_gid == b'g') << 10;
+        let set_uid = if set_uid == b'u' { 0o4000 } else { 0 };
+        let set_gid = if set_gid == b'g' { 0o2000 } else { 0 };
         let attributes = Attributes {
-            mode: Some(permissions.ok_or_else(bad)? as u16 | set_ids),
+            mode: Some(permissions.ok_or_else(bad)? as u16 | set_uid | set_gid),
             uid: Some(self.number(255, "the uid")?),
             gid: Some(self.number(255, "the gid")?),
             ..Attributes::default()
