@@ -27,3 +27,4 @@ mod repair;
 mod simh;
 mod stat;
 mod structure;
+mod undo_format_1;
