@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::size::{Size, geometry_for, table_blocks_for};
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
+use crate::base::{Advice, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
 use crate::layout::{Entry, Geometry, Slot};
 use crate::volume::{FreeSpace, Volume};
 
@@ -87,10 +87,11 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     }
     if held > old_end && new_end > old_end && !force {
         let what = counted(held - old_end, "block");
-        return Err(invalid(format!(
+        let why = format!(
             "growing would overwrite what follows the filesystem ({what}: swap, another partition \
-             or a footer); --force does so"
-        )));
+             or a footer)"
+        );
+        return Err(invalid(why).advising(Advice::Force));
     }
     Ok(held > old_end)
 }

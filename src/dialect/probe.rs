@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{Variant, epfl, foreign};
-use crate::base::{BLOCK_SIZE, BlockNo, Error, ErrorKind, InodeNo, Result, blocks_for};
+use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, InodeNo, Result, blocks_for};
 use crate::disk::{Disk, Medium, Placement, SectorOrder};
 use crate::layout::{Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, word};
 
@@ -86,26 +86,25 @@ impl Location {
 
 /// The error for a container in which no reading makes sense.
 pub(crate) fn refuse(medium: &Medium, location: Location) -> Result<Error> {
-    let why = if medium.len() == 0 {
-        "it is an empty file".into()
+    let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
+    Ok(if medium.len() == 0 {
+        not_v6("it is an empty file".into())
     } else if medium.len() <= location.start() {
-        format!("it ends before block {}, where --offset points", location.offset)
+        not_v6(format!("it ends before block {}", location.offset)).advising(Advice::CheckOffset)
     } else if let Some(name) = foreign::identify(medium, location)? {
-        format!("it seems to be {name}")
+        not_v6(format!("it seems to be {name}"))
     } else if medium.len() < location.start() + 3 * BLOCK_SIZE as u64 {
-        format!("it is too short, at {} bytes", medium.len())
+        not_v6(format!("it is too short, at {} bytes", medium.len()))
     } else {
-        let hint = "if it was V6, v6fsck --rebuild-superblock may bring it back";
-        match location.order {
+        let error = match location.order {
             None if Placement::is_floppy_len(medium.len()) => {
-                let why = format!("in none is it a V6 filesystem; {hint}");
-                return Ok(ErrorKind::UnknownSectorOrder(why).into());
+                ErrorKind::UnknownSectorOrder("in none is it a V6 filesystem".into()).into()
             }
-            None => format!("its superblock and inodes make no sense; {hint}"),
-            Some(order) => format!("it makes no sense in {order} sector order; {hint}"),
-        }
-    };
-    Ok(ErrorKind::NotV6(why).into())
+            None => not_v6("its superblock and inodes make no sense".into()),
+            Some(order) => not_v6(format!("it makes no sense in {order} sector order")),
+        };
+        error.advising(Advice::RebuildSuperblock)
+    })
 }
 
 fn weigh(disk: &Disk) -> Result<Evidence> {

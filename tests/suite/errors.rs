@@ -59,3 +59,23 @@ fn each_of_several_errors_has_its_own_path_and_advice() {
          -L follows one on the host, --skip-unsupported leaves it out\n"
     );
 }
+
+#[test]
+fn advice_on_finding_and_growing_a_filesystem_reads_as_one_sentence() {
+    let sandbox = Sandbox::new();
+    sandbox.write("floppy", vec![0; 256_256]);
+    sandbox.write("zeros", vec![0; 5120]);
+    sandbox.ok("mkv6fs a.dsk 30 --swap 10");
+    let rebuild = "if it was V6, v6fsck --rebuild-superblock may bring it back";
+    let floppy = format!("(in none is it a V6 filesystem; {rebuild}); give --sector-order flat,");
+    sandbox.exits(1, "v6stat floppy").says(&[&floppy]);
+    sandbox.exits(1, "v6stat zeros").says(&[&format!("make no sense; {rebuild}\n")]);
+    sandbox
+        .exits(1, "v6stat --offset 99 zeros")
+        .says(&["before block 99, where --offset points\n"]);
+    sandbox.exits(1, "v6edit a.dsk resize 40").says(&["or a footer); --force does so\n"]);
+
+    let error = Filesystem::open(sandbox.path("zeros")).unwrap_err();
+    assert_eq!(error.advice(), [Advice::RebuildSuperblock]);
+    assert!(error.to_string().ends_with("make no sense"), "{error}");
+}
