@@ -36,7 +36,11 @@ fn the_library_advises_and_the_tools_name_the_flag() {
     assert!(error.to_string().ends_with("after 0 s"), "{error}");
 
     let message = "a.dsk: still locked by another process after 0 s; --lock-timeout waits longer";
-    sandbox.exits(1, "v6stat --lock-timeout 0 a.dsk").says(&[message]);
+    for command in
+        ["v6stat a.dsk", "v6ls a.dsk", "v6cp a.dsk:/f .", "v6edit a.dsk mkdir /d", "v6diff a.dsk ."]
+    {
+        sandbox.run(&format!("V6FS_LOCK_TIMEOUT=0 {command}")).says(&[message]);
+    }
     assert_eq!(sandbox.json(8, "v6fsck --json --lock-timeout 0 a.dsk")["error"], message);
 }
 

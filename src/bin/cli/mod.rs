@@ -105,12 +105,38 @@ fn syncs() -> bool {
     !SKIPS_SYNC.load(Ordering::Relaxed)
 }
 
+/// What can be said. It is not just `Display`, so that an error comes with its advice.
+pub trait Message {
+    fn text(self) -> String;
+}
+
+impl Message for &v6fs::Error {
+    fn text(self) -> String {
+        advice::explain(self)
+    }
+}
+
+impl Message for &str {
+    fn text(self) -> String {
+        self.into()
+    }
+}
+
+impl Message for String {
+    fn text(self) -> String {
+        self
+    }
+}
+
+impl Message for std::fmt::Arguments<'_> {
+    fn text(self) -> String {
+        self.to_string()
+    }
+}
+
 /// Writes `tool: message` to stderr, for each line. If that fails there is nowhere to say so.
-///
-/// An error from the library goes through [`advice::explain`] first.
-pub fn say(message: impl Display) {
-    let lines: String =
-        message.to_string().lines().map(|line| format!("{TOOL}: {line}\n")).collect();
+pub fn say(message: impl Message) {
+    let lines: String = message.text().lines().map(|line| format!("{TOOL}: {line}\n")).collect();
     let _ = io::stderr().write_all(lines.as_bytes());
 }
 
