@@ -1,4 +1,5 @@
-//! Problems as the passes note them, before anyone knows their paths or their fate.
+//! Problems as the passes note them, before it is known what their paths are and whether they
+//! will be repaired.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -23,12 +24,12 @@ pub(super) struct Finding {
 }
 
 impl Code {
+    /// A finding of this kind: what is wrong, and what the repair did about it.
     pub(super) fn finding(self, message: impl Into<String>, remedy: impl Into<String>) -> Finding {
-        let (message, remedy) = (message.into(), Some(remedy.into()));
         let problem = Problem {
             code: self,
-            message,
-            remedy,
+            message: message.into(),
+            remedy: Some(remedy.into()),
             repaired: false,
             count: 1,
             inode: None,
@@ -56,16 +57,32 @@ impl Finding {
 
     /// Withdraws the remedy unless there was room for it.
     pub fn if_room(mut self, had_room: bool) -> Self {
-        self.problem.remedy.take_if(|_| !had_room);
+        if !had_room {
+            self.problem.remedy = None;
+        }
         self
+    }
+}
+
+/// The findings of one code in one stage.
+#[derive(Clone, Default)]
+struct Tally {
+    count: usize,
+    some_lack_a_remedy: bool,
+}
+
+impl Tally {
+    /// How many were only counted.
+    fn unnoted(&self) -> usize {
+        self.count.saturating_sub(NOTED_PER_CODE)
     }
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Findings {
     noted: Vec<Finding>,
-    /// For this stage: how many there are of each code, and whether all have a remedy.
-    tally: BTreeMap<Code, (usize, bool)>,
+    /// For the stage under way.
+    tally: BTreeMap<Code, Tally>,
     /// A name for each inode that has one.
     names: HashMap<InodeNo, Place>,
     /// Names that repairs have given, and how many findings there were by then.
@@ -73,17 +90,16 @@ pub(super) struct Findings {
 }
 
 impl Findings {
-    /// It changes with every finding, noted or only counted.
+    /// Grows with every finding, noted or only counted, so a pass can tell whether it found any.
     pub fn total(&self) -> usize {
-        self.noted.len()
-            + self.tally.values().map(|it| it.0.saturating_sub(NOTED_PER_CODE)).sum::<usize>()
+        self.noted.len() + self.tally.values().map(Tally::unnoted).sum::<usize>()
     }
 
     pub fn add(&mut self, finding: Finding) {
-        let (count, can_mend) = self.tally.entry(finding.problem.code).or_insert((0, true));
-        *count += 1;
-        *can_mend &= finding.problem.remedy.is_some();
-        if *count <= NOTED_PER_CODE {
+        let tally = self.tally.entry(finding.problem.code).or_default();
+        tally.count += 1;
+        tally.some_lack_a_remedy |= finding.problem.remedy.is_none();
+        if tally.count <= NOTED_PER_CODE {
             self.noted.push(finding);
         }
     }
@@ -100,12 +116,14 @@ impl Findings {
         self.new_names.insert(inode, (place, self.noted.len()));
     }
 
-    /// Returns how many problems there are so far.
+    /// Sums up the findings that were only counted. Returns how many problems there are so far.
     pub fn close_stage(&mut self) -> usize {
-        for (code, (count, can_mend)) in std::mem::take(&mut self.tally) {
-            if let Some(more @ 1..) = count.checked_sub(NOTED_PER_CODE) {
+        for (code, tally) in std::mem::take(&mut self.tally) {
+            let more = tally.unnoted();
+            if more > 0 {
                 let message = format!("{} of this kind", counted(more, "more problem"));
-                let mut rest = code.finding(message, "mended them alike").if_room(can_mend);
+                let mut rest =
+                    code.finding(message, "mended them alike").if_room(!tally.some_lack_a_remedy);
                 rest.problem.count = more;
                 self.noted.push(rest);
             }
@@ -130,6 +148,15 @@ impl Findings {
         self.noted.iter().enumerate().map(resolve).collect()
     }
 
+    /// Where an inode is once the first `repaired` problems have been mended.
+    fn place_of(&self, inode: InodeNo, repaired: usize) -> Option<Place> {
+        match self.new_names.get(&inode) {
+            Some(&(place, found)) if repaired > 0 && found <= repaired => Some(place),
+            _ => self.names.get(&inode).copied(),
+        }
+    }
+
+    /// The path of `inode`, or of the name `last` in it, if its names lead up to the root.
     fn path(
         &self,
         mut inode: InodeNo,
@@ -139,9 +166,7 @@ impl Findings {
     ) -> Option<Vec<u8>> {
         let mut parts = Vec::from_iter(last);
         while inode != InodeNo::ROOT {
-            let new =
-                self.new_names.get(&inode).filter(|(_, found)| repaired > 0 && *found <= repaired);
-            let &(parent, name) = new.map(|(place, _)| place).or(self.names.get(&inode))?;
+            let (parent, name) = self.place_of(inode, repaired)?;
             *budget = budget.checked_sub(1 + name.as_bytes().len())?;
             // A ring of directories ends here too.
             if parts.len() > MAX_PATH / 2 {

@@ -15,6 +15,8 @@
 
 mod blocks;
 mod findings;
+#[cfg(test)]
+mod fixtures;
 mod names;
 mod problem;
 mod rescue;

@@ -3,13 +3,14 @@
 //! V6 has no magic number, so each reading of the container is weighed by its evidence. We
 //! accept a reading only when no other is as good: a repair on a guess would destroy the disk.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{Variant, epfl, foreign};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, InodeNo, Result, blocks_for};
 use crate::disk::{Disk, Medium, Placement, SectorOrder};
-use crate::layout::{Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, word};
+use crate::layout::{
+    Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, are_distinct, word,
+};
 
 /// What the user has said about where the filesystem lies.
 #[derive(Clone, Copy, Debug, Default)]
@@ -113,7 +114,8 @@ fn weigh(disk: &Disk) -> Result<Evidence> {
     if disk.placement().is_floppy() && geometry.blocks() > disk.blocks_held()? {
         return Ok(Evidence::None);
     }
-    let (mut sensible, mut senseless) = (0, 0);
+    let mut sensible = 0;
+    let mut senseless = 0;
     for block in geometry.table().take(usize::from(u16::MAX) / INODES_PER_BLOCK as usize) {
         let first = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1;
         let bytes = disk.read(BlockNo(block))?;
@@ -129,8 +131,11 @@ fn weigh(disk: &Disk) -> Result<Evidence> {
                 let is_root = number == InodeNo::ROOT;
                 return Ok(if is_root { Evidence::Root } else { Evidence::Directory });
             }
-            sensible += u32::from(looks_sound(&inode, geometry));
-            senseless += u32::from(!inode.is_free() && !looks_sound(&inode, geometry));
+            if looks_sound(&inode, geometry) {
+                sensible += 1;
+            } else if !inode.is_free() {
+                senseless += 1;
+            }
         }
     }
     let has_traces = sensible > senseless
@@ -152,19 +157,25 @@ pub(crate) fn names_itself(disk: &Disk, number: InodeNo, inode: &Inode) -> Resul
     Ok(Entry::decode_all(&disk.read(block)?).any(|entry| entry == dot).then_some(block))
 }
 
-/// Whether the inode has data, and just the pointers that its size calls for.
+/// Whether the inode is sound as far as its own 32 bytes show, and is evidence of a filesystem.
+///
+/// Noise is often sound for want of content. So the inode must also have data, a possible link
+/// count, and just the pointers that its size calls for.
 fn looks_sound(inode: &Inode, geometry: Geometry) -> bool {
     let blocks_per_pointer = if inode.is_large() { 256 } else { 1 };
     let needed = blocks_for(inode.size).div_ceil(blocks_per_pointer).min(8) as usize;
     let (used, spare) = inode.addr.split_at(needed);
-    inode.is_allocated()
-        && inode.size > 0
-        && !inode.outgrows_its_form()
-        && !inode.file_type().is_device()
-        && inode.links <= crate::base::limits::MAX_LINKS
-        && used.iter().all(|&pointer| geometry.is_data(BlockNo(pointer.into())))
+    let has_data = inode.size > 0 && !inode.file_type().is_device();
+    inode.field_flaw().is_none()
+        && has_data
+        && inode.has_possible_links()
         && spare.iter().all(|&pointer| pointer == 0)
-        && used.iter().collect::<BTreeSet<_>>().len() == needed
+        && are_distinct_data_blocks(used, geometry)
+}
+
+fn are_distinct_data_blocks(pointers: &[u16], geometry: Geometry) -> bool {
+    pointers.iter().all(|&pointer| geometry.is_data(BlockNo(pointer.into())))
+        && are_distinct(pointers)
 }
 
 /// Whether the superblock lists distinct data blocks, and possible inodes, as free.
@@ -176,7 +187,6 @@ fn has_free_list(superblock: &Superblock, geometry: Geometry) -> bool {
     let flags_are_flags = superblock.0[408..412].iter().all(|&flag| flag <= 1);
     flags_are_flags
         && !blocks.is_empty()
-        && blocks.iter().all(|&pointer| geometry.is_data(BlockNo(pointer.into())))
-        && blocks.iter().collect::<BTreeSet<_>>().len() == blocks.len()
+        && are_distinct_data_blocks(blocks, geometry)
         && hint.iter().all(|&inode| geometry.has_inode(InodeNo(inode)))
 }

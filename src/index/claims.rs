@@ -1,13 +1,15 @@
 //! The quick scan that every write and every check starts with: which blocks do the files hold?
 //!
-//! It gives up at the first flaw. Most of its time goes into reading the index blocks.
+//! It asks that every inode be sound, as `layout/soundness.rs` defines it. Since a write relies on
+//! the answer, it adds that no two files share a block and that the image holds every block. It
+//! gives up at the first flaw. Most of its time goes into reading the index blocks.
 
 use std::ops::Range;
 
 use super::{Pointer, walk};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, blocks_for};
 use crate::disk::Sweep;
-use crate::layout::{FileType, Inode};
+use crate::layout::{FileType, Inode, PointerFlaw};
 use crate::volume::Volume;
 
 /// What the inodes of a disk hold.
@@ -27,32 +29,31 @@ pub(crate) struct Flaw(pub String);
 impl Claims {
     pub fn count(&mut self, number: InodeNo, inode: &Inode) {
         self.inodes.insert(number);
-        *match inode.file_type() {
-            FileType::File => &mut self.files,
-            FileType::Directory => &mut self.directories,
-            _ => &mut self.devices,
-        } += u32::from(inode.is_allocated());
+        if !inode.is_allocated() {
+            return;
+        }
+        match inode.file_type() {
+            FileType::File => self.files += 1,
+            FileType::Directory => self.directories += 1,
+            _ => self.devices += 1,
+        }
     }
 }
 
-impl Inode {
-    /// Whether its flags, type and size agree with each other and with having pointers.
-    pub fn is_well_formed(&self) -> bool {
-        let is_odd_device = self.file_type().is_device() && self.addr[1..] != [0; 7];
-        self.is_allocated() && !self.outgrows_its_form() && !is_odd_device
-    }
-
-    /// The kernel leaves an empty index block past the end when the disk fills up, but no data.
+impl Pointer {
+    /// What keeps this pointer of `inode` from being sound, if anything does.
     #[inline]
-    pub fn has_data_past_end(&self, pointer: Pointer) -> bool {
-        pointer.depth == 0 && pointer.logical >= blocks_for(self.size)
+    pub(crate) fn flaw(self, inode: &Inode, data_area: Range<u32>) -> Option<PointerFlaw> {
+        inode.pointer_flaw(data_area, self.block, self.depth, self.logical)
     }
 }
 
 impl Volume {
     /// The claims, if every inode is sound and has its blocks to itself.
     pub fn claims(&self) -> Result<Result<Claims, Flaw>> {
-        let (mut claims, mut flaw, sweep) = (Claims::default(), None, Sweep::new(&self.disk));
+        let sweep = Sweep::new(&self.disk);
+        let mut claims = Claims::default();
+        let mut flaw = None;
         self.scan_inodes(|number, inode| {
             if flaw.is_none() {
                 flaw = self.claim(&sweep, number, &inode, &mut claims)?;
@@ -70,10 +71,11 @@ impl Volume {
         claims: &mut Claims,
     ) -> Result<Option<Flaw>> {
         claims.count(number, inode);
-        if !inode.is_well_formed() {
+        if inode.field_flaw().is_some() {
             return Ok(Some(Flaw(format!("inode {number} has an impossible mode or size"))));
         }
-        // In a short file every block must be looked at, as it may be cut off.
+        // Data within the size may join a run unexamined, unless the image is short and may have
+        // cut it off.
         let plain_blocks = if self.is_short() { 0 } else { blocks_for(inode.size) };
         let blocks = &mut claims.blocks;
         let mut claim = Claim { volume: self, inode, blocks, run: 0..0, fault: None };
@@ -107,22 +109,24 @@ impl Claim<'_> {
     fn take(&mut self, pointer: Pointer) -> bool {
         self.take_run();
         let Self { volume, inode, .. } = *self;
-        let why = match pointer.block {
-            block if !volume.geometry.is_data(block) => OUTSIDE,
-            block if !self.blocks.insert(block) => TWICE,
-            _ if inode.has_data_past_end(pointer) => "is past the file's end",
-            _ if volume.is_short() && volume.is_cut_off(inode, pointer) => "is cut off",
-            block => {
+        let block = pointer.block;
+        let why = match pointer.flaw(inode, volume.geometry.data()) {
+            Some(PointerFlaw::Outside) => OUTSIDE,
+            _ if !self.blocks.insert(block) => TWICE,
+            Some(PointerFlaw::DataPastEnd) => "is past the file's end",
+            None if volume.is_short() && volume.is_cut_off(inode, pointer) => "is cut off",
+            None => {
                 self.run = block.0 + 1..block.0 + 1;
                 return self.fault.is_none();
             }
         };
-        self.fault.get_or_insert((pointer.block, why));
+        self.fault.get_or_insert((block, why));
         false
     }
 
     fn take_run(&mut self) {
-        let (run, end) = (std::mem::take(&mut self.run), self.volume.geometry.blocks());
+        let run = std::mem::take(&mut self.run);
+        let end = self.volume.geometry.blocks();
         let outside = (run.end > end).then_some((BlockNo(end), OUTSIDE));
         let twice = self.blocks.insert_run(run).map(|block| (BlockNo(block), TWICE));
         self.fault = self.fault.or(twice).or(outside);

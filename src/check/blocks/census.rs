@@ -1,7 +1,10 @@
 //! One walk over every inode, which tells the sound from the suspect.
 //!
-//! An inode is sound if it agrees with itself: its pointers are in the data area, distinct, and
-//! within its size. A file that damage has not touched is always sound.
+//! Checks: that each inode is sound, as `layout/soundness.rs` defines it, and not [hollow].
+//! Given: a volume whose geometry is right.
+//! Leaves: the volume as it was, and a list of the blocks that several sound inodes claim.
+//!
+//! [hollow]: is_hollow
 
 use crate::base::{ErrorKind, NumberSet, Result};
 use crate::index::{Claims, Pointer, walk};
@@ -10,9 +13,18 @@ use crate::volume::Volume;
 
 /// How many pointers one pass may follow: each block of the largest disk, 128 times over.
 const POINTER_BUDGET: usize = 1 << 23;
-/// So many index blocks without any data are noise that happens to point at zeros.
-const HOLLOW: usize = 4;
 
+/// Whether a tree has several index blocks and no data at all.
+///
+/// Most free blocks are zeros, so a garbage inode that points at them is sound by the letter. A
+/// real file is left with an empty index block only now and then, when the disk fills up.
+fn is_hollow(tree: &[Pointer]) -> bool {
+    const MIN_INDEX_BLOCKS: usize = 4;
+    tree.len() >= MIN_INDEX_BLOCKS && tree.iter().all(|pointer| pointer.depth > 0)
+}
+
+/// The pointers that a pass may still follow. Inodes that share index blocks could otherwise
+/// keep it busy for hours.
 pub(super) struct Budget(usize);
 
 impl Budget {
@@ -32,7 +44,8 @@ impl Budget {
 
 /// Walks trees, and stops at the first flaw in each.
 pub(super) struct Examiner {
-    /// For each block, the walk that last met it.
+    /// For each block, the number of the walk that last met it. Numbering the walks spares us
+    /// from clearing a set for each inode.
     met_in: Vec<u32>,
     walks: u32,
     pointers: Vec<Pointer>,
@@ -45,9 +58,9 @@ impl Examiner {
         Self { met_in, walks: 0, pointers: Vec::new(), budget: Budget::new() }
     }
 
-    /// The pointers of an inode, if it is sound.
+    /// The pointers of an inode, if it is sound and not hollow.
     pub fn sound_tree(&mut self, volume: &Volume, inode: &Inode) -> Result<Option<&[Pointer]>> {
-        if !inode.is_well_formed() {
+        if inode.field_flaw().is_some() {
             return Ok(None);
         }
         self.walks += 1;
@@ -55,19 +68,23 @@ impl Examiner {
         let mut is_sound = true;
         walk(&volume.disk, inode, volume.extent(inode), &mut |pointer| {
             is_sound = is_sound
-                && volume.geometry.is_data(pointer.block)
-                && !inode.has_data_past_end(pointer)
-                && std::mem::replace(&mut self.met_in[pointer.block.index()], self.walks)
-                    != self.walks;
-            if is_sound {
-                self.pointers.push(pointer);
-            }
+                && pointer.flaw(inode, volume.geometry.data()).is_none()
+                && self.meet(pointer);
             is_sound
         })?;
         self.budget.spend(self.pointers.len())?;
-        let is_hollow =
-            self.pointers.len() >= HOLLOW && self.pointers.iter().all(|it| it.depth > 0);
-        Ok((is_sound && !is_hollow).then_some(&self.pointers))
+        Ok((is_sound && !is_hollow(&self.pointers)).then_some(&self.pointers))
+    }
+
+    /// Adds a pointer to the tree being walked. Returns false if the tree has its block already.
+    fn meet(&mut self, pointer: Pointer) -> bool {
+        let met_in = &mut self.met_in[pointer.block.index()];
+        if *met_in == self.walks {
+            return false;
+        }
+        *met_in = self.walks;
+        self.pointers.push(pointer);
+        true
     }
 }
 
@@ -81,7 +98,8 @@ pub(super) struct Census {
 
 impl Census {
     pub fn take(volume: &Volume) -> Result<Self> {
-        let (mut census, mut examiner) = (Self::default(), Examiner::new(volume));
+        let mut census = Self::default();
+        let mut examiner = Examiner::new(volume);
         volume.scan_inodes(|number, inode| {
             census.claims.count(number, &inode);
             for pointer in examiner.sound_tree(volume, &inode)?.unwrap_or_default() {
@@ -92,5 +110,24 @@ impl Census {
             Ok(())
         })?;
         Ok(census)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::check::fixtures::{LARGE, inode, put_words, volume};
+
+    #[test]
+    fn four_index_blocks_without_data_are_hollow() {
+        let mut volume = volume();
+        let is_sound = |volume: &Volume, addr: &[u16]| {
+            let file = inode(LARGE, 512, addr);
+            Examiner::new(volume).sound_tree(volume, &file).unwrap().is_some()
+        };
+        assert!(is_sound(&volume, &[20, 21, 22]));
+        assert!(!is_sound(&volume, &[20, 21, 22, 23]));
+        put_words(&mut volume.disk, 20, &[30]);
+        assert!(is_sound(&volume, &[20, 21, 22, 23]));
     }
 }

@@ -4,7 +4,10 @@
 
 mod census;
 mod free_space;
+mod noise;
 mod ownership;
+mod rewrite;
+mod sift;
 mod triage;
 
 use super::Code;
@@ -96,7 +99,7 @@ fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> 
     let old = volume.geometry;
     let keeps_log =
         |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();
-    let Some(new) = survey.contradiction(old)?.filter(keeps_log) else { return Ok(false) };
+    let Some(new) = survey.better_geometry(old)?.filter(keeps_log) else { return Ok(false) };
     let message = format!(
         "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
         old.blocks(),

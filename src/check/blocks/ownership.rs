@@ -1,47 +1,47 @@
-//! Settling who keeps each block, when inodes are flawed or claim the same one.
+//! Settling who keeps each block.
 //!
-//! Sound files claim first, then the firm pointers of flawed files, then the doubtful ones. A
-//! firm claim on a taken block gets a copy. All is planned before anything is written, and all
-//! copies are made before any index block changes, so each owner keeps the bytes that it had.
+//! Checks: that each block has one claim, and that the image holds all the blocks of each file.
+//! Given: a volume whose geometry is right, and the blocks that sound inodes contest.
+//! Leaves: an [`Ownership`]. Nothing is written until that is applied.
+//!
+//! The first claim on a block keeps it. Claims are made in this order, and otherwise by inode
+//! number:
+//!
+//! | who claims | if the block is claimed already |
+//! |---|---|
+//! | sound inodes that share no block | it never is |
+//! | sound inodes that share one, by [`Rank`] | a copy; without room, nothing is repaired |
+//! | the firm pointers of suspects | a copy; without room to spare, a hole |
+//! | the doubtful pointers of suspects | a hole |
+//!
+//! A pointer that repeats an earlier one of the same file is treated no differently.
 
-use super::census::{Budget, Examiner};
-use super::triage::{Belief, Triage, Verdict, is_in_a_run};
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted};
+use super::census::Examiner;
+use super::noise::{Evidence, has_scattered_claims, is_in_a_run};
+use super::rewrite::{Action, Rewrite, Standing};
+use super::sift::Trust;
+use super::triage::{Triage, Verdict};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;
 use crate::index::Pointer;
 use crate::layout::{Entry, Inode};
 use crate::volume::{FreeList, FreeSpace, Volume};
 
-/// Copies for flawed files leave this many blocks for lost+found and mended directories.
+/// Copies for suspects must leave this many blocks for lost+found and mended directories.
 const RESERVE: usize = 8;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Fate {
-    Undecided(Belief),
-    Kept,
-    Copied,
-    Dropped,
-}
-
-struct Plan {
-    number: InodeNo,
-    inode: Inode,
-    pointers: Vec<(Pointer, Fate)>,
-    /// Only a flawed file gives up its shared blocks when there is no room to copy them.
-    yields: bool,
-}
 
 pub(super) struct Ownership {
     /// The blocks that some inode has a claim on.
     pub used: NumberSet,
     /// How many claims there are. A shared block has several.
     pub claims: u32,
+    /// Whether there is room for the copies that sound files need.
     pub had_room: bool,
-    /// The first claimant of each block; empty until there is damage to name it for.
+    /// The first claimant of each block. Only damage needs it, so it is empty on a clean disk.
     owners: Vec<Option<InodeNo>>,
-    plans: Vec<Plan>,
+    rewrites: Vec<Rewrite>,
+    /// Whether the image ends before some file does.
     is_cut: bool,
 }
 
@@ -54,56 +54,78 @@ pub(super) fn settle(
     let mut ownership = Ownership::undisputed(NumberSet::default());
     ownership.owners.resize(volume.geometry.blocks() as usize, None);
     let named = named_inodes(volume)?;
-    let (suspects, indexes) = ownership.claim_for_sound(volume, contested, &named, findings)?;
+    let (suspects, sound_indexes) =
+        ownership.claim_for_sound(volume, contested, &named, findings)?;
 
-    let taken = ownership.used.clone();
-    let mut triage = Triage {
+    let evidence = Evidence {
         volume,
-        taken: &taken,
-        taken_indexes: &indexes,
-        listed_free: &list.blocks,
-        named: &named,
-        examiner: Examiner::new(volume),
-        budget: Budget::new(),
+        sound_blocks: ownership.used.clone(),
+        sound_indexes,
+        listed_free: list.blocks.clone(),
     };
+    let mut triage = Triage::new(evidence, &named);
     for (number, inode) in suspects {
-        let Verdict { inode, pointers } = triage.judge(number, inode, findings)?;
-        ownership.plan(number, inode, pointers, true);
+        let verdict = triage.judge(number, inode, findings)?;
+        ownership.claim_firm(number, verdict, Standing::Suspect);
     }
     ownership.claim_doubtful(findings);
-    ownership.make_room(volume, findings);
-    for plan in &mut ownership.plans {
-        plan.fit_size(findings);
-        let live = plan.pointers.iter().filter(|(_, fate)| *fate != Fate::Dropped);
+    ownership.grant_copies(volume, findings);
+    for rewrite in &mut ownership.rewrites {
+        rewrite.fit_size(findings);
         ownership.is_cut |=
-            note_cut(volume, plan.number, &plan.inode, live.map(|it| it.0), findings);
+            report_cut(volume, rewrite.number, &rewrite.inode, rewrite.surviving(), findings);
     }
     Ok(ownership)
 }
 
+/// Which of the sound inodes that share a block is its likelier owner: the lowest. That one keeps
+/// the original, and the others get copies.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// No directory names it. This counts first.
+    is_nameless: bool,
+    /// A shared block lies far from its neighbours in the file, as a damaged pointer's would.
+    has_outlier: bool,
+}
+
+impl Rank {
+    fn of(is_named: bool, tree: &[Pointer], contested: &NumberSet) -> Self {
+        let blocks: Vec<_> = tree.iter().map(|pointer| pointer.block.pointer()).collect();
+        let is_outlier = |at: usize| contested.contains(blocks[at]) && !is_in_a_run(&blocks, at);
+        Self { is_nameless: !is_named, has_outlier: (0..blocks.len()).any(is_outlier) }
+    }
+}
+
 impl Ownership {
-    /// Of blocks that each have one claim, and are none of them listed as free.
+    /// For a disk on which each of the `used` blocks has one claim.
     pub fn undisputed(used: NumberSet) -> Self {
-        let (owners, plans) = Default::default();
-        Self { claims: used.len(), used, had_room: true, owners, plans, is_cut: false }
+        Self {
+            claims: used.len(),
+            used,
+            had_room: true,
+            owners: Vec::new(),
+            rewrites: Vec::new(),
+            is_cut: false,
+        }
     }
 
     pub fn owner(&self, block: BlockNo) -> Option<InodeNo> {
         self.owners.get(block.index()).copied().flatten()
     }
 
+    /// Whether there is nothing to apply.
     pub fn is_as_found(&self) -> bool {
-        self.plans.is_empty() && !self.is_cut
+        self.rewrites.is_empty() && !self.is_cut
     }
 
-    /// Returns whether the block was still to be had.
+    /// Returns whether this is the first claim on the block.
     fn claim(&mut self, number: InodeNo, block: BlockNo) -> bool {
         self.claims += 1;
         self.owners[block.index()].get_or_insert(number);
         self.used.insert(block)
     }
 
-    /// Returns the inodes that are left to judge, and the index blocks of the others.
+    /// Returns the suspects, and the index blocks of the sound inodes.
     fn claim_for_sound(
         &mut self,
         volume: &Volume,
@@ -111,206 +133,143 @@ impl Ownership {
         named: &NumberSet,
         findings: &mut Findings,
     ) -> Result<(Vec<(InodeNo, Inode)>, NumberSet)> {
-        let (mut examiner, mut indexes) = (Examiner::new(volume), NumberSet::default());
-        let (mut suspects, mut rivals) = (Vec::new(), Vec::new());
+        let mut examiner = Examiner::new(volume);
+        let mut indexes = NumberSet::default();
+        let mut suspects = Vec::new();
+        let mut sharers = Vec::new();
         volume.scan_inodes(|number, inode| {
-            let is_contested = |pointer: &Pointer| contested.contains(pointer.block);
             let tree = examiner.sound_tree(volume, &inode)?;
-            let Some(pointers) = tree.filter(|it| !has_scattered_claims(it, contested)) else {
+            let Some(tree) = tree.filter(|tree| !has_scattered_claims(tree, contested)) else {
                 suspects.push((number, inode));
                 return Ok(());
             };
-            pointers.iter().filter(|it| it.depth > 0).for_each(|it| _ = indexes.insert(it.block));
-            if pointers.iter().any(is_contested) {
-                let blocks: Vec<_> = pointers.iter().map(|it| it.block.pointer()).collect();
-                let strays = (0..blocks.len())
-                    .any(|at| is_contested(&pointers[at]) && !is_in_a_run(&blocks, at));
-                rivals.push(((!named.contains(number), strays), number, inode, pointers.to_vec()));
-            } else {
-                pointers.iter().for_each(|pointer| _ = self.claim(number, pointer.block));
-                self.is_cut |= note_cut(volume, number, &inode, pointers.iter().copied(), findings);
+            for index in tree.iter().filter(|pointer| pointer.depth > 0) {
+                indexes.insert(index.block);
             }
+            if tree.iter().any(|pointer| contested.contains(pointer.block)) {
+                let rank = Rank::of(named.contains(number), tree, contested);
+                sharers.push((rank, number, Verdict::trusting_all(inode, tree)));
+                return Ok(());
+            }
+            for pointer in tree {
+                self.claim(number, pointer.block);
+            }
+            self.is_cut |= report_cut(volume, number, &inode, tree.iter().copied(), findings);
             Ok(())
         })?;
-        // The likelier owner keeps the original, and its inode stays untouched.
-        rivals.sort_by_key(|(rank, ..)| *rank);
-        for (_, number, inode, pointers) in rivals {
-            self.plan(
-                number,
-                inode,
-                pointers.into_iter().map(|it| (it, Belief::Firm)).collect(),
-                false,
-            );
+        sharers.sort_by_key(|(rank, ..)| *rank);
+        for (_, number, verdict) in sharers {
+            self.claim_firm(number, verdict, Standing::Sound);
         }
         Ok((suspects, indexes))
     }
 
-    fn plan(
-        &mut self,
-        number: InodeNo,
-        inode: Inode,
-        pointers: Vec<(Pointer, Belief)>,
-        yields: bool,
-    ) {
-        let decide = |(pointer, belief): (Pointer, Belief)| match belief {
-            Belief::Firm if self.claim(number, pointer.block) => (pointer, Fate::Kept),
-            Belief::Firm => (pointer, Fate::Copied),
-            _ => (pointer, Fate::Undecided(belief)),
-        };
-        let pointers = pointers.into_iter().map(decide).collect();
-        self.plans.push(Plan { number, inode, pointers, yields });
+    /// Claims the blocks of an inode's firm pointers, and lists the inode to be rewritten.
+    fn claim_firm(&mut self, number: InodeNo, verdict: Verdict, standing: Standing) {
+        let mut pointers = Vec::with_capacity(verdict.pointers.len());
+        for (pointer, trust) in verdict.pointers {
+            let action = if trust != Trust::Firm {
+                Action::Wait(trust)
+            } else if self.claim(number, pointer.block) {
+                Action::Keep
+            } else {
+                Action::Copy
+            };
+            pointers.push((pointer, action));
+        }
+        self.rewrites.push(Rewrite { number, inode: verdict.inode, standing, pointers });
     }
 
+    /// Keeps each doubtful pointer whose block is still unclaimed, and drops the others.
     fn claim_doubtful(&mut self, findings: &mut Findings) {
-        let mut plans = std::mem::take(&mut self.plans);
-        for plan in &mut plans {
-            let (number, mut stray) = (plan.number, None);
-            plan.decide(|pointer, fate| match fate {
-                Fate::Undecided(_) if self.claim(number, pointer.block) => Fate::Kept,
-                Fate::Undecided(belief) => {
-                    stray = stray.or((belief == Belief::PastEnd).then_some(pointer.block));
-                    Fate::Dropped
+        let mut rewrites = std::mem::take(&mut self.rewrites);
+        for rewrite in &mut rewrites {
+            let number = rewrite.number;
+            let mut first_stray = None;
+            rewrite.decide(|pointer, action| {
+                let Action::Wait(trust) = action else { return action };
+                if self.claim(number, pointer.block) {
+                    return Action::Keep;
                 }
-                decided => decided,
+                // A salvaged pointer has been reported already, with its block of noise.
+                if trust == Trust::PastEnd {
+                    first_stray.get_or_insert(pointer.block);
+                }
+                Action::Drop
             });
-            if let Some(block) = stray {
+            if let Some(block) = first_stray {
                 let message =
                     format!("a pointer past its end names block {block}, which is in use");
-                findings.add(
-                    Code::StrayPointer.finding(message, "cleared it").inode(number).block(block),
-                );
+                let finding = Code::StrayPointer.finding(message, "cleared it");
+                findings.add(finding.inode(number).block(block));
             }
         }
-        self.plans = plans;
+        self.rewrites = rewrites;
     }
 
-    /// Decides which copies can be made, and reports every shared block.
-    fn make_room(&mut self, volume: &Volume, findings: &mut Findings) {
+    fn copies_needed(&self, standing: Standing) -> usize {
+        let rewrites = self.rewrites.iter().filter(|rewrite| rewrite.standing == standing);
+        rewrites.map(Rewrite::copies_needed).sum()
+    }
+
+    /// Decides who gets copies, and reports the files on both sides of each shared block. Either
+    /// all suspects get theirs, or none does.
+    fn grant_copies(&mut self, volume: &Volume, findings: &mut Findings) {
         let free = volume.geometry.data().len() - self.used.len() as usize;
-        let copies = |yields| -> usize {
-            self.plans
-                .iter()
-                .filter(|plan| plan.yields == yields)
-                .map(|plan| plan.copies_needed())
-                .sum()
-        };
-        let (owed, wished) = (copies(false), copies(true));
-        let (had_room, has_spare) = (owed <= free, owed + wished + RESERVE <= free);
-        let mut told = NumberSet::default();
-        for plan in &mut self.plans {
-            let mut shared = plan.pointers.iter().filter(|(_, fate)| *fate == Fate::Copied);
-            let Some(&(Pointer { block, .. }, _)) = shared.next() else { continue };
-            let others = match shared.count() {
+        let for_sound = self.copies_needed(Standing::Sound);
+        let for_suspects = self.copies_needed(Standing::Suspect);
+        self.had_room = for_sound <= free;
+        let has_room_to_spare = for_sound + for_suspects + RESERVE <= free;
+
+        let mut reported_owners = NumberSet::default();
+        for rewrite in &mut self.rewrites {
+            let Some(Pointer { block, .. }) = rewrite.shared().next() else { continue };
+            let others = match rewrite.shared().count() - 1 {
                 0 => String::new(),
                 count => format!(" (and {})", counted(count, "more block")),
             };
-            let (number, owner) = (plan.number, self.owners[block.index()].unwrap_or(plan.number));
-            let gets_copies = had_room && (has_spare || !plan.yields);
-            let remedy =
-                if gets_copies { "gave it a copy" } else { "no room for a copy; left a hole" };
-            let mut note = |inode, rival, remedy| {
+            let mut report = |inode: InodeNo, rival: InodeNo, remedy: &str| {
                 let message = format!("block {block}{others} is claimed by inode {rival} as well");
-                findings.add(
-                    Code::SharedBlock
-                        .finding(message, remedy)
-                        .inode(inode)
-                        .block(block)
-                        .if_room(had_room),
-                );
+                let finding = Code::SharedBlock.finding(message, remedy);
+                findings.add(finding.inode(inode).block(block).if_room(self.had_room));
             };
-            if owner != number && told.insert(owner) {
-                note(owner, number, "it keeps the original");
+            let number = rewrite.number;
+            let owner = self.owners[block.index()].unwrap_or(number);
+            if owner != number && reported_owners.insert(owner) {
+                report(owner, number, "it keeps the original");
             }
-            note(number, owner, remedy);
-            plan.drop_empty_copies();
-            if !gets_copies {
-                plan.decide(|_, fate| if fate == Fate::Copied { Fate::Dropped } else { fate });
+            let gets_copies = match rewrite.standing {
+                Standing::Sound => self.had_room,
+                Standing::Suspect => has_room_to_spare,
+            };
+            rewrite.drop_empty_copies();
+            if gets_copies {
+                report(number, owner, "gave it a copy");
+            } else {
+                report(number, owner, "no room for a copy; left a hole");
+                rewrite.drop_all_copies();
             }
         }
-        self.had_room = had_room;
     }
 
-    /// Carries the plans out. Afterwards the volume's free space is not to be trusted.
+    /// Writes what has been settled. The caller must work out the free space anew afterwards.
     pub fn apply(mut self, volume: &mut Volume, taken_inodes: &NumberSet) -> Result<()> {
         if self.is_cut {
             volume.disk.extend_to(volume.geometry.blocks());
         }
-        volume.free =
-            Some(FreeSpace::new(volume.blocks_except(&self.used), taken_inodes, volume.geometry));
-        for (pointer, fate) in self.plans.iter_mut().flat_map(|plan| &mut plan.pointers) {
-            if *fate == Fate::Copied {
-                volume.relocate(pointer)?;
-            }
+        let unclaimed = volume.blocks_except(&self.used);
+        volume.free = Some(FreeSpace::new(unclaimed, taken_inodes, volume.geometry));
+        // One file's index block may be another's data, so all copies are made before any index
+        // block changes. That way each file keeps the bytes that it had.
+        for rewrite in &mut self.rewrites {
+            rewrite.make_copies(volume)?;
         }
-        for Plan { number, mut inode, pointers, .. } in self.plans {
-            if !inode.file_type().is_device() {
-                let live = pointers.into_iter().filter(|(_, fate)| *fate != Fate::Dropped);
-                volume
-                    .write_tree(&mut inode, &live.map(|(pointer, _)| pointer).collect::<Vec<_>>());
-            }
-            volume.put_inode(number, &inode)?;
-        }
-        Ok(())
+        self.rewrites.into_iter().try_for_each(|rewrite| rewrite.write(volume))
     }
 }
 
-impl Plan {
-    /// Gives each pointer a new fate. What lies under a dropped one goes with it.
-    fn decide(&mut self, mut fate_of: impl FnMut(Pointer, Fate) -> Fate) {
-        let mut dropped_until = 0;
-        for (pointer, fate) in &mut self.pointers {
-            *fate = if pointer.logical < dropped_until {
-                Fate::Dropped
-            } else {
-                fate_of(*pointer, *fate)
-            };
-            if *fate == Fate::Dropped {
-                dropped_until = dropped_until.max(pointer.covers().end);
-            }
-        }
-    }
-
-    /// Whether the pointer at this position is data, or leads to any.
-    fn leads_to_data(&self, at: usize) -> bool {
-        let end = self.pointers[at].0.covers().end;
-        let mut under = self.pointers[at..].iter().take_while(|(pointer, _)| pointer.logical < end);
-        under.any(|(pointer, fate)| pointer.depth == 0 && *fate != Fate::Dropped)
-    }
-
-    fn copies_needed(&self) -> usize {
-        (0..self.pointers.len())
-            .filter(|&at| self.pointers[at].1 == Fate::Copied && self.leads_to_data(at))
-            .count()
-    }
-
-    fn drop_empty_copies(&mut self) {
-        for at in 0..self.pointers.len() {
-            if self.pointers[at].1 == Fate::Copied && !self.leads_to_data(at) {
-                self.pointers[at].1 = Fate::Dropped;
-            }
-        }
-        self.decide(|_, fate| fate);
-    }
-
-    /// The size follows the blocks, and never the other way round.
-    fn fit_size(&mut self, findings: &mut Findings) {
-        let last = self.pointers.iter().rfind(|(it, fate)| it.depth == 0 && *fate != Fate::Dropped);
-        let start_of_last = last.map(|(pointer, _)| pointer.logical * BLOCK_SIZE as u32);
-        let end = start_of_last.map_or(0, |start| MAX_FILE_SIZE.min(start + BLOCK_SIZE as u32));
-        let size = self.inode.size;
-        let (code, message) = if self.inode.outgrows_its_form() {
-            (Code::BadSize, format!("its size, {size}, is too much for a small file"))
-        } else if start_of_last.is_some_and(|start| start >= size) {
-            (Code::BlocksPastEnd, format!("it has data past its size, {size}"))
-        } else {
-            return;
-        };
-        findings.add(code.finding(message, format!("set the size to {end}")).inode(self.number));
-        self.inode.size = end;
-    }
-}
-
-fn note_cut(
+/// Reports a file that has blocks past the end of the image. Returns whether it has any.
+fn report_cut(
     volume: &Volume,
     number: InodeNo,
     inode: &Inode,
@@ -324,34 +283,38 @@ fn note_cut(
     true
 }
 
-/// On a large disk, an indirect block of noise can be in range throughout. It gives itself away
-/// by naming other files' blocks, all over the disk.
-fn has_scattered_claims(pointers: &[Pointer], contested: &NumberSet) -> bool {
-    const ENOUGH: usize = 64;
-    contested.len() as usize >= ENOUGH / 2
-        && pointers.chunk_by(|_, next| next.depth == 0).any(|group| {
-            let blocks: Vec<_> = group[1..].iter().map(|it| it.block.pointer()).collect();
-            let in_runs = (0..blocks.len()).filter(|&at| is_in_a_run(&blocks, at)).count();
-            let disputed = blocks.iter().filter(|&&block| contested.contains(block)).count();
-            blocks.len() >= ENOUGH
-                && !contested.contains(group[0].block)
-                && 2 * disputed > blocks.len()
-                && 4 * in_runs < blocks.len()
-        })
-}
-
-/// The inodes that anything like a directory names.
+/// The inodes that some directory names. The directories are unchecked, so this is only a hint.
 fn named_inodes(volume: &Volume) -> Result<NumberSet> {
-    let (mut named, mut seen) = (NumberSet::default(), NumberSet::default());
+    let mut named = NumberSet::default();
+    let mut seen = NumberSet::default();
     volume.scan_inodes(|_, inode| {
-        if inode.is_directory() && !inode.outgrows_its_form() {
-            let once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
-            for (_, block) in volume.map(&inode, 0..inode.size, once)?.blocks() {
-                Entry::decode_all(&volume.disk.read(block)?)
-                    .for_each(|it| _ = named.insert(it.inode));
+        if !inode.is_directory() || inode.outgrows_its_form() {
+            return Ok(());
+        }
+        // Reading each block only once bounds the work, however many directories share it.
+        let admit_once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
+        for (_, block) in volume.map(&inode, 0..inode.size, admit_once)?.blocks() {
+            for entry in Entry::decode_all(&volume.disk.read(block)?) {
+                named.insert(entry.inode);
             }
         }
         Ok(())
     })?;
     Ok(named)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::check::fixtures::blocks;
+
+    #[test]
+    fn a_name_counts_first_for_a_shared_block_and_then_a_run() {
+        let rank = |is_named, neighbour| {
+            let data = |block, logical| Pointer { block: BlockNo(block), depth: 0, logical };
+            Rank::of(is_named, &[data(neighbour, 0), data(500, 1)], &blocks([500]))
+        };
+        assert!(rank(true, 499) < rank(true, 20));
+        assert!(rank(true, 20) < rank(false, 499));
+    }
 }

@@ -1,0 +1,103 @@
+//! Where the filesystem ends.
+
+use super::{Accounted, CONVINCING_BLOCKS, Survey};
+use crate::base::limits::MAX_BLOCKS;
+use crate::base::{BlockNo, Result};
+use crate::dialect::cs111;
+use crate::layout::{LIST_LEN, WordList, are_distinct};
+use crate::volume::FreeList;
+
+impl Survey<'_> {
+    /// The size of a filesystem whose superblock cannot tell. It ends where a CS111 log starts,
+    /// or else where its free chain says, or else with the image.
+    pub fn likely_blocks(&self) -> Result<u32> {
+        let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
+        let used_end = (0..held).rfind(|&block| self.is_claimed(block)).map_or(0, |last| last + 1);
+        for block in used_end..=held {
+            if cs111::is_header(self.disk, block)? {
+                return Ok(block);
+            }
+        }
+        Ok(self.end_by_chain()?.map_or(held, |end| end.max(used_end)))
+    }
+
+    /// mkfs frees the top of the disk first, so the chain's last group tells where that is.
+    fn end_by_chain(&self) -> Result<Option<u32>> {
+        let after_table = self.last_certain() + 1;
+        let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
+        let mut highest = None;
+        for block in (after_table..held).filter(|&block| !self.is_claimed(block)) {
+            let group = WordList::decode(&self.disk.read(BlockNo(block))?);
+            if let Some(numbers) = group.numbers() {
+                highest = highest.max(end_of_last_group(block, numbers, after_table));
+            }
+        }
+        Ok(highest)
+    }
+
+    /// The `stored` size, unless that is plainly wrong.
+    pub(super) fn corrected_blocks(
+        &self,
+        stored: u32,
+        table_end: u32,
+        chain: &FreeList,
+        accounted: &Accounted,
+    ) -> Result<u32> {
+        let held = self.disk.blocks_held()?;
+        let is_whole_chain = chain.fault.is_none() && !chain.is_implied;
+        let adds_up_to = |end: u32| is_whole_chain && accounted.has_all_of(table_end..end);
+        let has_files_up_to = |end: u32| (stored..end).any(|block| self.is_claimed(block));
+        let dense_end = accounted.dense_end(stored);
+        let goes_on_densely = dense_end - stored >= CONVINCING_BLOCKS;
+
+        // Too small, and the files and the chain add up to the right size exactly.
+        if adds_up_to(dense_end) && (goes_on_densely || has_files_up_to(dense_end)) {
+            return Ok(dense_end);
+        }
+        // Too small, but there is other damage too, so the right size must be estimated.
+        if goes_on_densely
+            || self.proven_end > stored
+            || (has_files_up_to(held) && self.end_by_chain()?.is_some_and(has_files_up_to))
+        {
+            return Ok(dense_end.max(self.likely_blocks()?));
+        }
+        // Too large: all adds up to the image's length. An image that was cut would still name
+        // blocks past its end.
+        if held < stored && adds_up_to(held) && accounted.count(held..stored) == 0 {
+            return Ok(held);
+        }
+        Ok(stored)
+    }
+}
+
+/// If the `numbers` in block `holder` look like the last group of a chain that mkfs made, the end
+/// of the blocks that they list. Such a group is full, links to no other, and lists distinct
+/// blocks that lie close together, some of them above its holder.
+fn end_of_last_group(holder: u32, numbers: &[u16], after_table: u32) -> Option<u32> {
+    /// Interleaving spreads a group out, but no further than this.
+    const MAX_SPREAD: u32 = 3 * LIST_LEN as u32;
+    let [0, listed @ ..] = numbers else { return None };
+    let lowest = holder.min(u32::from(*listed.iter().min()?));
+    let end = u32::from(*listed.iter().max()?) + 1;
+    let is_last_group = numbers.len() == LIST_LEN
+        && are_distinct(listed)
+        && lowest >= after_table
+        && holder < end
+        && end <= MAX_BLOCKS
+        && end - lowest <= MAX_SPREAD;
+    is_last_group.then_some(end)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_group_is_full_unlinked_and_close_together() {
+        let group = |link: u16, first: u16| Vec::from_iter([link].into_iter().chain(first..2000));
+        assert_eq!(end_of_last_group(1700, &group(0, 1901), 10), Some(2000));
+        assert_eq!(end_of_last_group(1699, &group(0, 1901), 10), None);
+        assert_eq!(end_of_last_group(1700, &group(0, 1902), 10), None);
+        assert_eq!(end_of_last_group(1700, &group(1800, 1901), 10), None);
+    }
+}
