@@ -110,6 +110,7 @@ struct Stage {
     mended: Option<Volume>,
 }
 
+/// What one run of all the passes has found.
 struct Diagnosis {
     findings: Findings,
     stages: Vec<Stage>,
@@ -151,6 +152,7 @@ impl Diagnosis {
         Ok(diagnosis)
     }
 
+    /// Keeps the volume as it now is, if the stage has found anything.
     fn end_stage(&mut self, volume: &mut Volume, had_room: bool) -> Result<()> {
         let found = self.findings.close_stage();
         if found > self.stages.last().map_or(0, |stage| stage.found) {
@@ -160,10 +162,12 @@ impl Diagnosis {
         Ok(())
     }
 
-    /// The last stage that the policy accepts, if it mends anything.
+    /// Goes through the stages until the policy refuses one. Returns how many problems the accepted
+    /// ones cover, and the volume after the last of them, unless they mend nothing.
     fn decide(&mut self, mut policy: Policy<'_>) -> Option<(usize, Volume)> {
         let problems = self.findings.problems(0);
-        let (mut accepted, mut from) = (None, 0);
+        let mut accepted = None;
+        let mut from = 0;
         for Stage { found, mended } in self.stages.drain(..) {
             let Some(mended) = mended else { break };
             let is_accepted = match &mut policy {
@@ -175,7 +179,8 @@ impl Diagnosis {
             if !is_accepted {
                 break;
             }
-            (accepted, from) = (Some((found, mended)), found);
+            accepted = Some((found, mended));
+            from = found;
         }
         accepted.filter(|(found, _)| problems[..*found].iter().any(|it| it.remedy.is_some()))
     }

@@ -1,4 +1,8 @@
 //! Opening an image whose superblock is lost. V6 keeps no spare.
+//!
+//! Checks: that the sizes, whether the user gives them or the survey infers them, fit the disk.
+//! Given: a container, and what the user knows.
+//! Leaves: a *rescued* filesystem. Its new superblock is in memory until a repair is committed.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -95,12 +99,14 @@ impl OpenOptions {
         Ok(fs)
     }
 
+    /// The one reading of the container in which the survey finds a filesystem.
     fn reading_with_inodes(&self, medium: &Arc<Medium>) -> Result<Disk> {
         if medium.len() == 0 || identify(medium, self.location)?.is_some() {
             return Err(refuse(medium, self.location)?);
         }
         // A floppy shows its inodes in any order, but its directories only in the right one.
-        let (mut with_directories, mut with_files) = (Vec::new(), Vec::new());
+        let mut with_directories = Vec::new();
+        let mut with_files = Vec::new();
         for disk in self.location.readings(medium) {
             match Survey::of(&disk)?.map(|survey| survey.has_directories()) {
                 Some(true) => with_directories.push(disk),

@@ -2,6 +2,9 @@
 //!
 //! Checks: the chain's counts, range and end; that no block is listed twice, both used and free,
 //! or neither; and the superblock's hint of free inodes.
+//! Given: the settled owner of each block.
+//! Leaves: findings, and an emptied hint if it was impossible. After any finding about blocks, the
+//! caller rebuilds the free list from those that nobody owns.
 
 use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, Result, counted};
@@ -31,8 +34,8 @@ pub(super) fn check(
     }
     let mut accounted = list.blocks.len() + ownership.used.len();
     if list.blocks.first_shared_with(&ownership.used).is_some() {
-        for (block, owner) in list.blocks.blocks().filter_map(|it| Some((it, ownership.owner(it)?)))
-        {
+        for block in list.blocks.blocks() {
+            let Some(owner) = ownership.owner(block) else { continue };
             let message = format!("block {block} is both used and free");
             findings.add(Code::UsedAndFree.finding(message, REBUILT).inode(owner).block(block));
             accounted -= 1;
@@ -52,13 +55,17 @@ pub(super) fn check(
 
 /// A hint that names an inode in use is harmless; one that names none at all is not.
 pub(super) fn check_inode_hint(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    if !volume.variant.has_standard_superblock() {
+        return Ok(());
+    }
     let hint = volume.superblock()?.inode_hint();
-    let is_impossible = |number: &&u16| !volume.geometry.has_inode(InodeNo(**number));
-    let message = match hint.numbers().map(|numbers| numbers.iter().find(is_impossible)) {
-        _ if !volume.variant.has_standard_superblock() => return Ok(()),
-        Some(None) => return Ok(()),
-        Some(Some(number)) => format!("the list of free inodes names {number}, which cannot exist"),
+    let message = match hint.numbers() {
         None => format!("the list of free inodes has the impossible count {}", hint.count),
+        Some(numbers) => {
+            let impossible = numbers.iter().find(|&&it| !volume.geometry.has_inode(InodeNo(it)));
+            let Some(number) = impossible else { return Ok(()) };
+            format!("the list of free inodes names {number}, which cannot exist")
+        }
     };
     findings.add(Code::BadInodeHint.finding(message, "emptied it").block(BlockNo::SUPER));
     volume.update_superblock(|superblock| superblock.set_inode_hint(&[]))

@@ -1,6 +1,16 @@
 //! The first stage: who owns which block.
 //!
-//! After it every allocated inode has a sound tree of its own, and all other blocks are free.
+//! Checks: that every inode is sound, and that each data block is in one file or else free.
+//! Given: any volume.
+//! Leaves: a sound tree of its own for every allocated inode, and all other blocks free.
+//!
+//! One quick scan settles a clean disk. For any other, once the geometry has been checked:
+//!
+//! 1. `census` finds the sound inodes, and `ownership` lets them claim their blocks.
+//! 2. `triage` judges each other inode, with the heuristics in `noise`. If it is a real file,
+//!    `sift` picks the pointers that it may keep.
+//! 3. `ownership` settles their claims, and `rewrite` fits each size and writes the result.
+//! 4. `free_space` reports where the free list disagrees.
 
 mod census;
 mod free_space;
@@ -36,16 +46,11 @@ pub(super) fn check(
     findings: &mut Findings,
 ) -> Result<Outcome> {
     let before = findings.total();
-    let (claims, mut list) = (volume.claims()?, volume.free_list()?);
-    let fits = volume.disk.capacity()?.is_none_or(|it| volume.geometry.blocks() <= it);
-    let adds_up = |claims: &Claims| {
-        let accounted = claims.blocks.len() + list.blocks.len();
-        list.fault.is_none()
-            && accounted as usize == volume.geometry.data().len()
-            && list.blocks.first_shared_with(&claims.blocks).is_none()
-    };
+    let claims = volume.claims()?;
+    let mut list = volume.free_list()?;
+    let fits_its_drive = volume.disk.capacity()?.is_none_or(|it| volume.geometry.blocks() <= it);
     let (mut claims, ownership) = match claims {
-        Ok(claims) if fits && adds_up(&claims) => {
+        Ok(claims) if fits_its_drive && adds_up(&claims, &list, volume.geometry) => {
             let ownership = Ownership::undisputed(claims.blocks.clone());
             (claims, ownership)
         }
@@ -58,6 +63,7 @@ pub(super) fn check(
             (census.claims, ownership)
         }
     };
+    // A lost superblock took the head of the free list with it, which is no further problem.
     list.is_implied |= is_rescued;
     let counts = Counts {
         used_blocks: ownership.claims,
@@ -90,7 +96,16 @@ pub(super) fn check(
     Ok(Outcome { counts, had_room, old_root })
 }
 
+/// Whether each data block is in a file or on the free list, and none is in both.
+fn adds_up(claims: &Claims, list: &FreeList, geometry: Geometry) -> bool {
+    let accounted = claims.blocks.len() + list.blocks.len();
+    list.fault.is_none()
+        && accounted as usize == geometry.data().len()
+        && list.blocks.first_shared_with(&claims.blocks).is_none()
+}
+
 /// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
+/// Returns whether the geometry has been corrected.
 fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
     if !volume.variant.has_standard_superblock() {
         return Ok(false);
@@ -113,7 +128,11 @@ fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> 
     Ok(true)
 }
 
-/// Only a block that a whole free list leaves out will do; a free one may be an older root's.
+/// If the root has lost its first block, looks for one whose `.` and `..` both name the root, and
+/// returns its entries.
+///
+/// The block must be neither used nor free, because a free one may be left from an older
+/// filesystem. Without a whole free list that cannot be told, and nothing is found.
 fn find_old_root(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<Vec<Entry>> {
     let root = volume.inode(InodeNo::ROOT)?;
     let is_in_place = root.is_directory() && used.contains(root.addr[0]);
@@ -122,10 +141,8 @@ fn find_old_root(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<V
     }
     for block in volume.blocks_except(used).blocks().filter(|&it| !list.blocks.contains(it)) {
         let entries: Vec<_> = Entry::decode_all(&volume.disk.read(block)?).collect();
-        if [Name::DOT, Name::DOT_DOT]
-            .iter()
-            .all(|&name| entries.contains(&Entry { inode: InodeNo::ROOT, name }))
-        {
+        let names_root = |name| entries.contains(&Entry { inode: InodeNo::ROOT, name });
+        if names_root(Name::DOT) && names_root(Name::DOT_DOT) {
             return Ok(entries);
         }
     }

@@ -2,6 +2,9 @@
 //!
 //! Checks: that each directory has one name, and no more than 125 subdirectories; that none is
 //! its own ancestor; `.` and `..`; and that every file has a name.
+//! Given: directories whose entries all name allocated inodes.
+//! Leaves: one tree in which the root reaches every allocated inode, room permitting. What had no
+//! place in it is in `/lost+found`. Link counts are not yet set.
 
 use std::collections::BTreeMap;
 
@@ -24,7 +27,8 @@ pub(super) fn check(
     new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<()> {
-    let (mut links, mut named) = (Links::new(), NumberSet::default());
+    let mut links = Links::new();
+    let mut named = NumberSet::default();
     for (directory, slot) in space.names() {
         named.insert(slot.entry.inode);
         if space.is_directory(slot.entry.inode) {
@@ -47,70 +51,90 @@ pub(super) fn check(
         if let Some(&place) = detached.get(&number) {
             let message = "the directory is in a ring that the root does not reach";
             home.adopt(number, Some(place), Code::DirectoryCycle, message, findings)?;
-        } else if !if inode.is_directory() {
-            parents.contains_key(&number)
-        } else {
-            named.contains(number)
-        } {
-            let message = format!(
-                "the {} has no name",
-                if inode.is_directory() { "directory" } else { "file" }
-            );
-            home.adopt(number, None, Code::Orphan, &message, findings)?;
+        } else if inode.is_directory() && !parents.contains_key(&number) {
+            home.adopt(number, None, Code::Orphan, "the directory has no name", findings)?;
+        } else if !inode.is_directory() && !named.contains(number) {
+            home.adopt(number, None, Code::Orphan, "the file has no name", findings)?;
         }
     }
 
     if findings.total() > 0 {
-        parents.into_iter().for_each(|(number, place)| findings.name(number, place));
+        // A directory's real name goes first, so that it is the one in the reported paths.
+        for (number, place) in parents {
+            findings.name(number, place);
+        }
         space.lend_names(findings);
     }
     Ok(())
 }
 
+/// The inode that a directory's `.` or `..` names.
 fn dot_of(space: &Namespace, directory: InodeNo, name: Name) -> Option<InodeNo> {
     let slots = space.directories.get(&directory)?;
     slots.iter().find(|slot| slot.entry.name == name).map(|slot| slot.entry.inode)
 }
 
-/// A directory's own `..` says which of its names is the real one.
+/// Picks the real name of each directory: the one in the parent that its `..` names, or else the
+/// first. A name inside the directory itself is never real, and neither is any name of the root.
 fn choose_parents(space: &Namespace, links: &Links) -> Parents {
-    let choose = |(&number, places): (&InodeNo, &Vec<Place>)| {
-        let mut outside = places.iter().filter(|(parent, _)| *parent != number && number != ROOT);
+    let mut parents = Parents::new();
+    for (&number, places) in links.iter().filter(|(number, _)| **number != ROOT) {
         let dot_dot = dot_of(space, number, Name::DOT_DOT);
+        let mut outside = places.iter().filter(|(parent, _)| *parent != number);
         let agreeing = outside.clone().find(|(parent, _)| Some(*parent) == dot_dot);
-        Some((number, *agreeing.or(outside.next())?))
-    };
-    links.iter().filter_map(choose).collect()
+        if let Some(&place) = agreeing.or(outside.next()) {
+            parents.insert(number, place);
+        }
+    }
+    parents
 }
 
 /// Opens each ring of parents: at a member that has a name outside, or else by taking one member
 /// off its parent. Returns those members, and the names that they lose.
 fn break_rings(parents: &mut Parents, links: &Links) -> Parents {
-    // A directory is adrift if its parents lead into a ring.
-    let (mut visited, mut adrift) = (NumberSet::default(), NumberSet::default());
-    let mut rings = Vec::new();
-    for &start in parents.keys() {
-        let (mut trail, mut at) = (Vec::new(), Some(start));
-        while let Some(number) = at.filter(|&number| visited.insert(number)) {
-            trail.push(number);
-            at = parents.get(&number).map(|(parent, _)| *parent);
-        }
-        let ring_start = trail.iter().position(|&number| Some(number) == at);
-        if ring_start.is_some() || at.is_some_and(|number| adrift.contains(number)) {
-            trail.iter().for_each(|&number| _ = adrift.insert(number));
-        }
-        rings.extend(ring_start.map(|start| trail.split_off(start)));
-    }
+    let (rings, adrift) = find_rings(parents);
     let mut detached = Parents::new();
     for ring in rings {
-        let mut names =
-            ring.iter().flat_map(|member| links[member].iter().map(|place| (*member, *place)));
-        match names.find(|(_, (parent, _))| !adrift.contains(*parent)) {
-            Some((member, place)) => drop(parents.insert(member, place)),
-            None => detached.extend(parents.remove_entry(&ring[0])),
+        let way_out = ring.iter().find_map(|&member| {
+            let place = links[&member].iter().find(|(parent, _)| !adrift.contains(*parent))?;
+            Some((member, *place))
+        });
+        if let Some((member, place)) = way_out {
+            parents.insert(member, place);
+        } else if let Some(place) = parents.remove(&ring[0]) {
+            detached.insert(ring[0], place);
         }
     }
     detached
+}
+
+/// Returns the members of each ring, and all directories that are adrift: in a ring or under one.
+fn find_rings(parents: &Parents) -> (Vec<Vec<InodeNo>>, NumberSet) {
+    let mut rings = Vec::new();
+    let mut adrift = NumberSet::default();
+    let mut visited = NumberSet::default();
+    for &start in parents.keys() {
+        // Climb until there is no parent, or it has been visited.
+        let mut trail = Vec::new();
+        let mut next = Some(start);
+        while let Some(number) = next
+            && visited.insert(number)
+        {
+            trail.push(number);
+            next = parents.get(&number).map(|(parent, _)| *parent);
+        }
+        let Some(met_again) = next else { continue };
+        let ring_start = trail.iter().position(|&number| number == met_again);
+        if ring_start.is_some() || adrift.contains(met_again) {
+            for &number in &trail {
+                adrift.insert(number);
+            }
+        }
+        if let Some(ring_start) = ring_start {
+            rings.push(trail.split_off(ring_start));
+        }
+    }
+    (rings, adrift)
 }
 
 fn remove_second_names(
@@ -125,15 +149,15 @@ fn remove_second_names(
         for &place in places.iter().filter(|&place| Some(place) != kept) {
             volume.remove_entry(place.0, place.1)?;
             let message = format!("a second name of directory {number}");
-            findings.add(
-                Code::ExtraDirectoryLink.finding(message, "removed it").inode(number).place(place),
-            );
+            let finding = Code::ExtraDirectoryLink.finding(message, "removed it");
+            findings.add(finding.inode(number).place(place));
         }
     }
     Ok(())
 }
 
-/// An orphan's `..` is set when it is adopted.
+/// Points each `.` at its directory and each `..` at the parent. An orphan's `..` is set
+/// when it is adopted.
 fn check_dots(
     volume: &mut Volume,
     space: &Namespace,
@@ -157,4 +181,39 @@ fn check_dots(
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::{Entry, Slot};
+
+    /// Each directory, and those that have a name for it.
+    fn links(names: &[(u16, &[u16])]) -> Links {
+        let places =
+            |parents: &[u16]| parents.iter().map(|&it| (InodeNo(it), Name::cut(b"d"))).collect();
+        names.iter().map(|&(number, parents)| (InodeNo(number), places(parents))).collect()
+    }
+
+    #[test]
+    fn dot_dot_picks_the_real_name_and_otherwise_the_first_does() {
+        let parent_given = |dot_dot| {
+            let entry = Entry { inode: InodeNo(dot_dot), name: Name::DOT_DOT };
+            let mut space = Namespace::default();
+            space.directories.insert(InodeNo(5), vec![Slot { index: 1, entry }]);
+            choose_parents(&space, &links(&[(5, &[2, 3])]))[&InodeNo(5)].0
+        };
+        assert_eq!(parent_given(3), InodeNo(3));
+        assert_eq!(parent_given(9), InodeNo(2));
+    }
+
+    #[test]
+    fn a_ring_loses_a_member_only_if_it_has_no_name_outside() {
+        let detached = |links: Links| {
+            let mut parents = choose_parents(&Namespace::default(), &links);
+            Vec::from_iter(break_rings(&mut parents, &links).into_keys())
+        };
+        assert_eq!(detached(links(&[(5, &[6]), (6, &[5])])), [InodeNo(5)]);
+        assert_eq!(detached(links(&[(5, &[6]), (6, &[5, 1])])), []);
+    }
 }

@@ -1,8 +1,12 @@
-//! Checks that each link count is the number of entries that name the inode, and at most 127.
+//! Link counts.
+//!
+//! Checks: that each is the number of entries that name the inode, and at most 127.
+//! Given: directories that form one tree.
+//! Leaves: right counts. A file with too many names is copied, and the copies take the rest.
 
 use std::collections::BTreeMap;
 
-use super::{Namespace, attempt};
+use super::{Namespace, attempt, count_entries};
 use crate::base::limits::MAX_LINKS;
 use crate::base::{InodeNo, Result, counted};
 use crate::check::Code;
@@ -14,6 +18,7 @@ use crate::volume::Volume;
 #[derive(Default)]
 pub(in crate::check) struct Names {
     space: Namespace,
+    /// By inode number, before any directory was mended.
     found: Vec<u32>,
 }
 
@@ -22,28 +27,25 @@ impl Names {
         Self { space, found }
     }
 
+    /// How many entries name each inode now.
     fn entry_counts(&self) -> Vec<u32> {
         let mut counts = vec![0; self.space.inodes.len()];
-        for (_, slot) in self.space.slots() {
-            counts.get_mut(slot.entry.inode.index()).into_iter().for_each(|count| *count += 1);
-        }
+        count_entries(&mut counts, self.space.slots().map(|(_, slot)| slot));
         counts
     }
 
-    /// A count that was right moves with the repairs, and is no problem of its own.
+    /// Adjusts the counts that only our own repairs have made wrong, so that they are not reported
+    /// as damage. A count that was wrong before is left for `check_link_counts`.
     pub(super) fn follow_repairs(&mut self, volume: &mut Volume) -> Result<()> {
         let was_allocated: Vec<_> = self.space.inodes.iter().map(Inode::is_allocated).collect();
         self.space = Namespace::read(volume)?;
         self.found.resize(self.space.inodes.len(), 0);
         for (index, count) in self.entry_counts().into_iter().enumerate() {
             let inode = &mut self.space.inodes[index];
-            let was_right =
-                self.found[index] == inode.links.into() || was_allocated.get(index) != Some(&true);
-            if inode.is_allocated()
-                && was_right
-                && count != inode.links.into()
-                && (1..=MAX_LINKS.into()).contains(&count)
-            {
+            let is_new = was_allocated.get(index) != Some(&true);
+            let was_right = is_new || self.found[index] == inode.links.into();
+            let is_storable = (1..=MAX_LINKS.into()).contains(&count);
+            if inode.is_allocated() && was_right && is_storable && count != inode.links.into() {
                 inode.links = count as u8;
                 volume.put_inode(InodeNo(index as u16), inode)?;
             }
@@ -55,7 +57,9 @@ impl Names {
         if !volume.variant.keeps_links() {
             return Ok(());
         }
-        let (counts, before) = (self.entry_counts(), findings.total());
+        let before = findings.total();
+        let counts = self.entry_counts();
+        // The names of each inode that has too many.
         let mut crowded = BTreeMap::<_, Vec<_>>::new();
         for (directory, slot) in self.space.names() {
             if counts[slot.entry.inode.index()] > MAX_LINKS.into() {
@@ -75,12 +79,9 @@ impl Names {
                 Code::TooManyLinks.finding(message, "gave the other names a copy").if_room(had_room)
             } else if count > 0 && links != inode.links {
                 // An orphan for which there was no room keeps its count.
-                let (entries, stored) =
-                    (counted(self.found[number.index()], "entry"), counted(inode.links, "link"));
-                Code::LinkCount.finding(
-                    format!("it has {entries} and {stored}"),
-                    format!("set the count to {links}"),
-                )
+                let entries = counted(self.found[number.index()], "entry");
+                let message = format!("it has {entries} and {}", counted(inode.links, "link"));
+                Code::LinkCount.finding(message, format!("set the count to {links}"))
             } else {
                 continue;
             };

@@ -42,10 +42,14 @@ pub(super) struct LostFound<'a> {
     new_directory: Inode,
 }
 
+/// Where the next inode goes.
 #[derive(Clone, Copy, Default)]
 struct Homes {
+    /// `/lost+found`, once it has been found or made.
     files: Option<InodeNo>,
+    /// The same, or the deepest `more` in it.
     directories: Option<InodeNo>,
+    /// The last number tried in a name such as `x~1`.
     serial: u32,
 }
 
@@ -64,6 +68,7 @@ impl<'a> LostFound<'a> {
         let limit = if self.volume.variant.keeps_links() { MAX_SUBDIRECTORIES } else { usize::MAX };
         for (&parent, children) in self.subdirectories.iter_mut().filter(|(_, it)| it.len() > limit)
         {
+            // lost+found itself must stay, so it goes to the front.
             children.sort_by_key(|(_, name)| name.as_bytes() != NAME);
             excess.extend(children.drain(limit..).map(|(number, name)| (number, (parent, name))));
         }
@@ -79,7 +84,8 @@ impl<'a> LostFound<'a> {
         message: &str,
         findings: &mut Findings,
     ) -> Result<()> {
-        let (mut homes, mut moves) = (self.homes, Vec::new());
+        let mut homes = self.homes;
+        let mut moves = Vec::new();
         let subdirectories = &self.subdirectories;
         let new_directory = self.new_directory;
         let had_room = attempt(self.volume, |volume| {
@@ -87,9 +93,11 @@ impl<'a> LostFound<'a> {
                 .adopt(number, old)
         })?;
         let name = moves.last().map_or(Name::cut(b""), |(_, _, place)| place.1);
-        let finding =
-            code.finding(message, format!("moved it to /lost+found as {name}")).inode(number);
-        findings.add(old.map_or(finding.clone(), |place| finding.place(place)).if_room(had_room));
+        let mut finding = code.finding(message, format!("moved it to /lost+found as {name}"));
+        if let Some(place) = old {
+            finding = finding.place(place);
+        }
+        findings.add(finding.inode(number).if_room(had_room));
         if !had_room {
             return Ok(());
         }
@@ -141,7 +149,7 @@ impl Mover<'_> {
         if self.volume.inode(existing)?.is_directory() {
             return Ok(existing);
         }
-        // A file of that name keeps it, one level down.
+        // A file called lost+found moves into the new directory, under the same name.
         self.volume.remove_entry(place.0, place.1)?;
         let home = self.make_directory(InodeNo::ROOT, NAME)?;
         let name = self.enter(home, existing, NAME)?;
@@ -149,6 +157,7 @@ impl Mover<'_> {
         Ok(home)
     }
 
+    /// The last subdirectory of a directory that can take no more.
     fn last_if_full(&self, directory: InodeNo) -> Option<(InodeNo, Name)> {
         let children = self.subdirectories.get(&directory)?;
         children.last().copied().filter(|_| children.len() >= MAX_SUBDIRECTORIES)
@@ -168,7 +177,7 @@ impl Mover<'_> {
         Ok(number)
     }
 
-    /// What had a name keeps it, if it can.
+    /// An inode keeps its old name if it had one, and is otherwise called `#` and its number.
     fn move_into(&mut self, home: InodeNo, number: InodeNo, old: Option<Place>) -> Result<()> {
         let base =
             old.map_or_else(|| format!("#{number}").into(), |(_, name)| name.as_bytes().to_vec());
@@ -180,6 +189,7 @@ impl Mover<'_> {
         Ok(())
     }
 
+    /// Gives an inode a name like `base` that is not taken, and returns it.
     fn enter(&mut self, directory: InodeNo, inode: InodeNo, base: &[u8]) -> Result<Name> {
         let is_taken = |name| Ok(self.volume.find(directory, name)?.is_some());
         let name = fresh_name(base, &mut self.homes.serial, is_taken)?;

@@ -1,11 +1,13 @@
 //! The later stages: directories, the tree that they form, link counts and times.
 //!
-//! Every inode has a sound tree of its own by now, so directories can be edited freely.
+//! Every inode has a sound tree of its own by now, so directories can be edited freely. The passes
+//! run in this order: `root`, `entries`, `hierarchy`, `links`, `times`.
 
 mod entries;
 mod hierarchy;
 mod links;
 mod lost_found;
+mod noise;
 mod root;
 mod times;
 
@@ -13,7 +15,7 @@ use std::collections::BTreeMap;
 
 use super::findings::Findings;
 use crate::base::{InodeNo, Result};
-use crate::layout::{Entry, Inode, Slot};
+use crate::layout::{ENTRIES_PER_BLOCK, Entry, Inode, Slot};
 use crate::volume::Volume;
 pub(super) use links::Names;
 pub(super) use times::check_times;
@@ -83,6 +85,25 @@ impl Namespace {
     /// Each entry but `.` and `..`, and its directory.
     fn names(&self) -> impl Iterator<Item = (InodeNo, &Slot)> {
         self.slots().filter(|(_, slot)| !slot.entry.name.is_dot_or_dot_dot())
+    }
+}
+
+/// The logical block of its directory that a slot lies in.
+fn block_of(slot: &Slot) -> u32 {
+    slot.index / ENTRIES_PER_BLOCK as u32
+}
+
+/// A directory's slots, a block at a time.
+fn by_block(slots: &[Slot]) -> impl Iterator<Item = &[Slot]> {
+    slots.chunk_by(|a, b| block_of(a) == block_of(b))
+}
+
+/// Adds slots to `counts`, which holds by inode number how many entries name each inode.
+fn count_entries<'a>(counts: &mut [u32], slots: impl IntoIterator<Item = &'a Slot>) {
+    for slot in slots {
+        if let Some(count) = counts.get_mut(slot.entry.inode.index()) {
+            *count += 1;
+        }
     }
 }
 

@@ -1,4 +1,9 @@
-//! Checks that inode 1 is a directory, and makes it one.
+//! The root.
+//!
+//! Checks: that inode 1 is a directory.
+//! Given: inodes that each have a sound tree of their own, and the root's old block if it is loose.
+//! Leaves: a root, room permitting. It is the old one if only its type was wrong, and otherwise a
+//! new one, with the entries of the old block or with none.
 
 use super::attempt;
 use crate::base::{InodeNo, Result};

@@ -1,4 +1,8 @@
-//! Checks for directories whose times are 0, as some tools that make images leave them.
+//! Directories' times.
+//!
+//! Checks: that none is 0, as some tools that make images leave them.
+//! Given: directories that form one tree.
+//! Leaves: each missing time set to that of the newest thing in the directory, if any has one.
 
 use super::Namespace;
 use crate::base::{InodeNo, NumberSet, Result, Timestamp};
@@ -8,39 +12,52 @@ use crate::volume::Volume;
 
 pub(in crate::check) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let mut space = Namespace::read(volume)?;
-    let children = |space: &Namespace, directory| -> Vec<InodeNo> {
-        let slots = space.directories.get(&directory).into_iter().flatten();
-        slots.filter(|it| !it.entry.name.is_dot_or_dot_dot()).map(|it| it.entry.inode).collect()
-    };
-    let mut order = Vec::from_iter(space.is_directory(InodeNo::ROOT).then_some(InodeNo::ROOT));
-    let (mut seen, mut at) = (NumberSet::from_iter([InodeNo::ROOT]), 0);
-    while let Some(&directory) = order.get(at) {
-        order.extend(
-            children(&space, directory)
-                .into_iter()
-                .filter(|&it| space.is_directory(it) && seen.insert(it)),
-        );
-        at += 1;
-    }
     // The deepest go first, so that a time can rise through several levels.
-    for number in order.into_iter().rev() {
-        let times =
-            children(&space, number).into_iter().filter_map(|it| Some(space.inode(it)?.mtime));
+    for number in directories_from_the_top(&space).into_iter().rev() {
+        let times = children(&space, number).filter_map(|child| Some(space.inode(child)?.mtime));
         let newest = times.max().unwrap_or_default();
         let inode = &mut space.inodes[number.index()];
-        let is_missing = |time: Timestamp| time == Timestamp::default();
-        if !is_missing(newest) && (is_missing(inode.mtime) || is_missing(inode.atime)) {
-            for time in
-                [&mut inode.atime, &mut inode.mtime].into_iter().filter(|time| is_missing(**time))
-            {
+        let lacks_a_time = is_missing(inode.atime) || is_missing(inode.mtime);
+        if !lacks_a_time || is_missing(newest) {
+            continue;
+        }
+        for time in [&mut inode.atime, &mut inode.mtime] {
+            if is_missing(*time) {
                 *time = newest;
             }
-            volume.put_inode(number, inode)?;
-            let finding = Code::MissingTime
-                .finding("the directory lacks a time", format!("set it to {newest}"));
-            findings.add(finding.inode(number));
         }
+        volume.put_inode(number, inode)?;
+        let remedy = format!("set it to {newest}");
+        findings.add(Code::MissingTime.finding("the directory lacks a time", remedy).inode(number));
     }
     space.lend_names(findings);
     Ok(())
+}
+
+fn is_missing(time: Timestamp) -> bool {
+    time == Timestamp::default()
+}
+
+fn children(space: &Namespace, directory: InodeNo) -> impl Iterator<Item = InodeNo> {
+    let slots = space.directories.get(&directory).into_iter().flatten();
+    slots.filter(|slot| !slot.entry.name.is_dot_or_dot_dot()).map(|slot| slot.entry.inode)
+}
+
+/// The directories that the root reaches, level by level.
+fn directories_from_the_top(space: &Namespace) -> Vec<InodeNo> {
+    if !space.is_directory(InodeNo::ROOT) {
+        return Vec::new();
+    }
+    let mut order = vec![InodeNo::ROOT];
+    let mut seen = NumberSet::from_iter([InodeNo::ROOT]);
+    let mut at = 0;
+    while let Some(&directory) = order.get(at) {
+        for child in children(space, directory) {
+            if space.is_directory(child) && seen.insert(child) {
+                order.push(child);
+            }
+        }
+        at += 1;
+    }
+    order
 }
