@@ -32,6 +32,7 @@
 //! | open one from elsewhere | [`Filesystem::from_bytes`], [`Filesystem::from_reader`] |
 //! | make one | [`Builder`] |
 //! | copy in and out, or compare | [`tree`] |
+//! | list and read, whatever the format | [`read`] |
 //! | check and repair | [`check`] |
 //! | see how it is laid out | [`inspect`] |
 //!
@@ -79,8 +80,10 @@ pub use base::{
 pub use build::{Builder, Layout, ResizeOptions, Size};
 pub use dialect::Dialect;
 pub use disk::{SectorOrder, WholeFile};
+pub use fs::read;
 pub use fs::{
-    DirEntry, File, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Settings, Walker,
+    DirEntry, File, FileReader, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Settings,
+    Walker,
 };
 pub use layout::{Device, FileType, Owner};
 pub use text::Script;

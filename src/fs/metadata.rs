@@ -1,5 +1,6 @@
 //! What is known of a file without reading it.
 
+use super::read::Entry;
 use crate::base::{InodeNo, Timestamp};
 use crate::layout::{Device, FileType, Inode, Owner};
 
@@ -88,5 +89,11 @@ impl DirEntry {
     /// The inode's fields, as they were when the entry was read.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
+    }
+}
+
+impl From<DirEntry> for Entry {
+    fn from(DirEntry { path, metadata }: DirEntry) -> Self {
+        Self { path, stat: metadata.into() }
     }
 }

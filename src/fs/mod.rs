@@ -3,31 +3,28 @@
 mod boot;
 mod changes;
 mod file;
-mod glob;
 mod guard;
 mod metadata;
 mod mode;
 mod nodes;
 mod open;
 mod paths;
+pub mod read;
 mod walker;
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use crate::base::{Clock, Error, escape};
+use crate::base::{Clock, Error};
 use crate::dialect::Dialect;
 use crate::index::Gaps;
 use crate::layout::{FileType, Inode, Owner};
 use crate::volume::Volume;
 pub(crate) use boot::boot_block;
 use changes::Pending;
-pub use file::File;
+pub use file::{File, FileReader};
 pub use metadata::{DirEntry, Metadata};
 pub use mode::ModeChange;
 pub(crate) use nodes::Nodes;
 pub use open::OpenOptions;
-pub(crate) use paths::{components, join};
-pub(crate) use walker::NameBudget;
+pub(crate) use read::{NameBudget, components, join};
 pub use walker::{Listing, Walker};
 
 /// How new files and changes are written.
@@ -77,9 +74,8 @@ pub struct Filesystem {
 
 impl Filesystem {
     pub(crate) fn new(volume: Volume, label: String) -> Self {
-        static NEXT_SERIAL: AtomicU64 = AtomicU64::new(u64::MAX);
         Self {
-            serial: NEXT_SERIAL.fetch_sub(1, Ordering::Relaxed),
+            serial: read::sealed::next_serial(),
             volume,
             settings: Settings::default(),
             label,
@@ -101,11 +97,6 @@ impl Filesystem {
     /// The way to change files by their numbers, inside [`Self::change`].
     pub(crate) fn nodes(&mut self) -> Nodes<'_> {
         Nodes { volume: &mut self.volume, settings: self.settings }
-    }
-
-    /// Tells this open filesystem from any other, and from any of the host's devices.
-    pub(crate) fn serial(&self) -> u64 {
-        self.serial
     }
 
     /// The settings for later changes.
@@ -130,8 +121,7 @@ impl Filesystem {
 
     /// Places an error at a path in this image.
     pub(crate) fn at(&self, path: &[u8], error: Error) -> Error {
-        let colon = if self.label.is_empty() { "" } else { ":" };
-        error.at(format_args!("{}{colon}{}", self.label, escape(path)))
+        error.in_image(&self.label, path)
     }
 }
 

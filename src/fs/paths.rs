@@ -1,47 +1,21 @@
 //! The methods that take paths.
 
-use super::{DirEntry, Filesystem, Metadata, Walker};
+use super::read::{self, asks_for_directory, components};
+use super::{DirEntry, Filesystem, Listing, Metadata, Walker};
 use crate::base::{ErrorKind, InodeNo, Result, Timestamp, invalid};
+use crate::index::{Content, Gaps};
 use crate::layout::{Device, FileType, Inode, Name, Owner};
 
-/// The parts of a path, without empty ones and `.`.
-pub(crate) fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
-    path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
-}
-
-pub(crate) fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    let slash: &[u8] = if directory.is_empty() || directory.ends_with(b"/") { b"" } else { b"/" };
-    [directory, slash, name].concat()
-}
-
-fn asks_for_directory(path: &[u8]) -> bool {
-    path.ends_with(b"/") || path.ends_with(b"/.")
-}
-
 impl Filesystem {
-    /// `..` goes back the way we came, so it works where the entry is missing or wrong.
-    pub(crate) fn resolve(&self, path: &[u8]) -> Result<DirEntry> {
-        let mut trail: Vec<(&[u8], InodeNo)> = Vec::new();
-        let last = |trail: &[(&[u8], InodeNo)]| trail.last().map_or(InodeNo::ROOT, |step| step.1);
-        for part in components(path) {
-            if part == b".." {
-                self.volume.directory_inode(last(&trail))?;
-                trail.pop();
-            } else {
-                trail.push((part, self.volume.lookup(last(&trail), Name::new(part)?)?));
-            }
-        }
-        let number = last(&trail);
-        let inode = self.volume.live_inode(number)?;
-        if !inode.is_directory() && trail.is_empty() {
-            return Err(ErrorKind::Damaged("the root is not a directory".into()).into());
-        }
-        if !inode.is_directory() && asks_for_directory(path) {
-            return Err(ErrorKind::NotADirectory.into());
-        }
-        let names: Vec<_> = trail.iter().map(|step| step.0).collect();
-        let path = [b"/", &names.join(&b'/')[..]].concat().into();
-        Ok(DirEntry { path, metadata: Metadata { number, inode } })
+    fn resolve(&self, path: &[u8]) -> Result<DirEntry> {
+        self.narrow(read::resolve(self, path)?)
+    }
+
+    /// The same entry with all of its V6 inode.
+    pub(super) fn narrow(&self, entry: read::Entry) -> Result<DirEntry> {
+        let number = entry.stat.number.narrow()?;
+        let inode = self.volume.inode(number)?;
+        Ok(DirEntry { path: entry.path, metadata: Metadata { number, inode } })
     }
 
     /// The directory that holds, or would hold, the last name of a path; and that name.
@@ -87,11 +61,15 @@ impl Filesystem {
         Walker::new(self).list(&self.entry(path)?).into_result()
     }
 
+    /// What a pattern matches, sorted by path. [`read::glob`] has the rules.
+    pub fn glob(&self, pattern: impl AsRef<[u8]>) -> Listing {
+        Listing::narrowed(self, read::glob(self, pattern))
+    }
+
     /// All the bytes of a file.
     pub fn read(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
         let number = self.metadata(&path)?.number;
-        let content = self.volume.file_inode(number).and_then(|inode| self.volume.content(&inode));
-        Ok(content.map_err(|error| self.at(path.as_ref(), error))?.to_vec())
+        Ok(self.content_of(number).map_err(|error| self.at(path.as_ref(), error))?.to_vec())
     }
 
     /// Creates a file, or replaces the content of one that exists.
@@ -100,6 +78,42 @@ impl Filesystem {
             let number = fs.create_or_empty(path.as_ref())?;
             fs.nodes().write_file_at(number, 0, bytes.as_ref())
         })
+    }
+
+    /// Adds bytes to the end of a file, which is created if it is missing.
+    pub fn append(&mut self, path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.change_at(path.as_ref(), |fs| {
+            let (parent, name) = fs.resolve_file_name(path.as_ref())?;
+            let number = match fs.volume.find(parent, name)? {
+                Some(number) => number,
+                None => fs.nodes().make_blank(parent, name, FileType::File)?,
+            };
+            let end = fs.volume.file_inode(number)?.size;
+            fs.nodes().write_file_at(number, end.into(), bytes.as_ref())
+        })
+    }
+
+    /// Gives `to` the bytes and the mode of the file `from`, and returns how many bytes that is.
+    /// Holes stay holes.
+    pub fn copy(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<u64> {
+        let (from, to) = (from.as_ref(), to.as_ref());
+        let source = self.metadata(from)?;
+        let content = self.content_of(source.number).map_err(|error| self.at(from, error))?;
+        self.change_at(to, |fs| {
+            let number = fs.create_or_empty(to)?;
+            if number == source.number {
+                return Err(invalid("cannot be copied onto itself"));
+            }
+            let mut inode = fs.volume.inode(number)?;
+            inode.set_permissions(source.mode());
+            fs.volume.write_content(&mut inode, &content, Gaps::Holes)?;
+            fs.volume.put_inode(number, &inode)
+        })?;
+        Ok(source.size())
+    }
+
+    fn content_of(&self, file: InodeNo) -> Result<Content> {
+        self.volume.content(&self.volume.file_inode(file)?)
     }
 
     pub(super) fn create_or_empty(&mut self, path: &[u8]) -> Result<InodeNo> {

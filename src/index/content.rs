@@ -1,6 +1,5 @@
 //! A file's bytes in memory, where a stretch of zeros need take no room.
 
-use std::io::{self, Write};
 use std::ops::Range;
 
 use crate::base::{BLOCK_SIZE, blocks_for, is_zero};
@@ -65,16 +64,6 @@ impl Content {
         starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
     }
 
-    pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
-        let mut at = 0;
-        for (start, bytes) in &self.runs {
-            write_zeros(start - at, out)?;
-            out.write_all(bytes)?;
-            at = start + bytes.len() as u32;
-        }
-        write_zeros(self.len - at, out)
-    }
-
     pub fn to_vec(&self) -> Vec<u8> {
         let mut all = vec![0; self.len as usize];
         for (start, bytes) in &self.runs {
@@ -82,11 +71,4 @@ impl Content {
         }
         all
     }
-}
-
-fn write_zeros(count: u32, out: &mut dyn Write) -> io::Result<()> {
-    if count > 0 {
-        io::copy(&mut io::Read::take(io::repeat(0), count.into()), out)?;
-    }
-    Ok(())
 }

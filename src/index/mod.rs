@@ -13,7 +13,7 @@ mod write;
 
 pub(crate) use claims::{Claims, Flaw};
 pub(crate) use content::Content;
-pub(crate) use read::Mapping;
+pub(crate) use read::{Mapping, readable_size};
 pub use shape::{Route, Shape};
 pub use walk::Pointer;
 pub(crate) use walk::{ALL_BLOCKS, walk};

@@ -24,9 +24,19 @@ impl Mapping {
         self.runs.iter().flat_map(|(logical, first)| logical.clone().zip((first.0..).map(BlockNo)))
     }
 
+    /// The logical blocks that are mapped, in runs.
+    pub fn logical_runs(&self) -> impl Iterator<Item = Range<u32>> {
+        self.runs.iter().map(|(logical, _)| logical.clone())
+    }
+
     pub fn verdict(&self) -> Result<()> {
         self.damage.clone().map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
     }
+}
+
+/// The size of a file, as far as its form can reach.
+pub(crate) fn readable_size(inode: &Inode) -> u32 {
+    if inode.outgrows_its_form() { SMALL_FILE_SIZE } else { inode.size }
 }
 
 impl Volume {
@@ -98,8 +108,8 @@ impl Volume {
     }
 
     /// Reads what a mapping of a whole file leads to.
-    pub fn load(&self, inode: &Inode, mapping: &Mapping) -> Result<Content> {
-        let len = if inode.outgrows_its_form() { SMALL_FILE_SIZE } else { inode.size };
+    fn load(&self, inode: &Inode, mapping: &Mapping) -> Result<Content> {
+        let len = readable_size(inode);
         let mut runs: Vec<(u32, Vec<u8>)> = Vec::new();
         for group in mapping.runs.chunk_by(|(one, _), (next, _)| one.end == next.start) {
             let start = group[0].0.start * BLOCK;
@@ -118,17 +128,22 @@ impl Volume {
         self.load(inode, &mapping)
     }
 
-    /// Reads from `offset`, and returns how much there was. Damage is an error.
+    /// Reads from `offset`, and returns how much there was. Damage is an error, but the buffer
+    /// is filled all the same.
     pub fn read_at(&self, inode: &Inode, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         let start = offset.min(inode.size.into()) as u32;
         let len = buffer.len().min((inode.size - start) as usize);
         let mapping = self.map(inode, start..start + len as u32, |_| Ok(()))?;
-        mapping.verdict()?;
         let lead = (start % BLOCK) as usize;
-        let mut bytes = vec![0; lead + len];
-        self.read_runs(&mapping.runs, start - lead as u32, &mut bytes)?;
-        buffer[..len].copy_from_slice(&bytes[lead..]);
-        Ok(len)
+        if lead == 0 {
+            buffer[..len].fill(0);
+            self.read_runs(&mapping.runs, start, &mut buffer[..len])?;
+        } else {
+            let mut bytes = vec![0; lead + len];
+            self.read_runs(&mapping.runs, start - lead as u32, &mut bytes)?;
+            buffer[..len].copy_from_slice(&bytes[lead..]);
+        }
+        mapping.verdict().map(|()| len)
     }
 
     /// `bytes` stands for the file from `start`, a block boundary, on.

@@ -16,8 +16,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::state::{NewAttributes, State};
 use crate::base::limits::MAX_NAME;
-use crate::base::{BLOCK_SIZE, Error, ErrorKind, InodeNo, Result, Timestamp, blocks_for};
-use crate::fs::Metadata;
+use crate::base::{BLOCK_SIZE, Error, ErrorKind, InodeNo, Result, Timestamp};
+use crate::fs::read::{Kind, Stat};
 use crate::layout::{Device, FileType, Name};
 
 /// The image is locked, so nothing changes behind the kernel's back.
@@ -51,7 +51,7 @@ impl Protocol {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn reply_entry(&self, reply: ReplyEntry, work: impl FnOnce(&mut State) -> Result<Metadata>) {
+    fn reply_entry(&self, reply: ReplyEntry, work: impl FnOnce(&mut State) -> Result<Stat>) {
         let mut state = self.state();
         match work(&mut state) {
             Ok(it) => reply.entry(&TTL, &attributes(&it), Generation(state.generation(it.number))),
@@ -69,11 +69,7 @@ impl Protocol {
         self.linger();
     }
 
-    fn reply_attributes(
-        &self,
-        reply: ReplyAttr,
-        work: impl FnOnce(&mut State) -> Result<Metadata>,
-    ) {
+    fn reply_attributes(&self, reply: ReplyAttr, work: impl FnOnce(&mut State) -> Result<Stat>) {
         match work(&mut self.state()) {
             Ok(metadata) => reply.attr(&TTL, &attributes(&metadata)),
             Err(error) => reply.error(errno(&error)),
@@ -107,31 +103,34 @@ fn name_of(name: &OsStr) -> Result<Name> {
     Name::new(name.as_bytes())
 }
 
-fn kind(file_type: FileType) -> fuser::FileType {
-    match file_type {
-        FileType::File => fuser::FileType::RegularFile,
-        FileType::Directory => fuser::FileType::Directory,
-        FileType::CharDevice => fuser::FileType::CharDevice,
-        FileType::BlockDevice => fuser::FileType::BlockDevice,
+fn kind(kind: Kind) -> fuser::FileType {
+    match kind {
+        Kind::File => fuser::FileType::RegularFile,
+        Kind::Directory => fuser::FileType::Directory,
+        Kind::CharDevice | Kind::MpxChar => fuser::FileType::CharDevice,
+        Kind::BlockDevice | Kind::MpxBlock => fuser::FileType::BlockDevice,
+        Kind::Symlink => fuser::FileType::Symlink,
+        Kind::Fifo => fuser::FileType::NamedPipe,
+        Kind::Socket => fuser::FileType::Socket,
     }
 }
 
-fn attributes(&Metadata { number, inode }: &Metadata) -> FileAttr {
-    let mtime = inode.mtime.into();
+fn attributes(stat: &Stat) -> FileAttr {
+    let mtime = stat.modified.into();
     FileAttr {
-        ino: INodeNo(number.0.into()),
-        size: inode.size.into(),
-        blocks: blocks_for(inode.size).into(),
-        atime: inode.atime.into(),
+        ino: INodeNo(stat.number.0.into()),
+        size: stat.size,
+        blocks: stat.size.div_ceil(BLOCK_SIZE as u64),
+        atime: stat.accessed.into(),
         mtime,
         ctime: mtime,
         crtime: mtime,
-        kind: kind(inode.file_type()),
-        perm: inode.permissions(),
-        nlink: inode.links.into(),
-        uid: inode.owner.uid.into(),
-        gid: inode.owner.gid.into(),
-        rdev: inode.device().map_or(0, |it| u32::from(it.major) << 8 | u32::from(it.minor)),
+        kind: kind(stat.kind),
+        perm: stat.mode,
+        nlink: stat.links,
+        uid: stat.uid,
+        gid: stat.gid,
+        rdev: stat.device.map_or(0, |(major, minor)| major << 8 | minor),
         blksize: IO_SIZE,
         flags: 0,
     }
@@ -255,7 +254,7 @@ impl fuser::Filesystem for Protocol {
             state.make(number(parent), it, FileType::File, mode as u16, Device::default())
         }) {
             Ok(made) => {
-                state.open(made.number);
+                state.open(number(INodeNo(made.number.0.into())));
                 let generation = Generation(state.generation(made.number));
                 reply.created(
                     &TTL,
@@ -406,8 +405,7 @@ impl fuser::Filesystem for Protocol {
             };
         }
         for (at, entry) in state.listings[&handle.0].iter().enumerate().skip(offset as usize) {
-            let (node, kind) =
-                (INodeNo(entry.metadata.number.0.into()), kind(entry.metadata.file_type()));
+            let (node, kind) = (INodeNo(entry.stat.number.0.into()), kind(entry.stat.kind));
             if reply.add(node, at as u64 + 1, kind, OsStr::from_bytes(entry.name())) {
                 break;
             }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{ErrorKind, InodeNo, Result, Timestamp};
-use crate::fs::{DirEntry, Filesystem, Metadata, Nodes, Walker};
+use crate::fs::read::{Entry, FileNo, ReadFs, Stat, Walk};
+use crate::fs::{Filesystem, Metadata, Nodes};
 use crate::layout::{Device, FileType, Inode, Name, Owner};
 
 /// A file that was removed while open. It lives on in memory alone, so that what is committed
@@ -44,9 +45,9 @@ pub(super) struct State {
     open_counts: HashMap<InodeNo, usize>,
     ghosts: HashMap<InodeNo, Ghost>,
     /// How often each number has been given out, so that the kernel can tell its users apart.
-    generations: HashMap<InodeNo, u64>,
+    generations: HashMap<FileNo, u64>,
     /// By handle: a directory as it was when reading began.
-    pub listings: HashMap<u64, Vec<DirEntry>>,
+    pub listings: HashMap<u64, Vec<Entry>>,
     pub next_handle: u64,
 }
 
@@ -102,7 +103,7 @@ impl State {
         self.fs.settings().owner
     }
 
-    pub fn generation(&self, number: InodeNo) -> u64 {
+    pub fn generation(&self, number: FileNo) -> u64 {
         self.generations.get(&number).copied().unwrap_or(0)
     }
 
@@ -113,26 +114,26 @@ impl State {
         })
     }
 
-    pub fn metadata(&self, number: InodeNo) -> Result<Metadata> {
+    pub fn metadata(&self, number: InodeNo) -> Result<Stat> {
         let inode = self
             .ghosts
             .get(&number)
             .map_or_else(|| self.fs.volume().inode(number), |it| Ok(it.inode))?;
         if inode.is_allocated() {
-            Ok(Metadata { number, inode })
+            Ok(Metadata { number, inode }.into())
         } else {
             Err(ErrorKind::NotFound.into())
         }
     }
 
-    pub fn lookup(&self, parent: InodeNo, name: Name) -> Result<Metadata> {
-        self.metadata(self.fs.volume().lookup(parent, name)?)
+    pub fn lookup(&self, parent: InodeNo, name: Name) -> Result<Stat> {
+        self.metadata(self.fs.lookup(parent.into(), name.as_bytes())?.narrow()?)
     }
 
     /// What can be read of a directory, `.` and `..` included.
-    pub fn list(&self, number: InodeNo) -> Result<Vec<DirEntry>> {
-        let directory = DirEntry { path: Box::default(), metadata: self.metadata(number)? };
-        match Walker::new(&self.fs).with_dots(true).list(&directory) {
+    pub fn list(&self, number: InodeNo) -> Result<Vec<Entry>> {
+        let directory = Entry { path: Box::default(), stat: self.metadata(number)? };
+        match Walk::new(&self.fs).with_dots(true).list(&directory) {
             listing if listing.entries.is_empty() => listing.into_result(),
             listing => Ok(listing.entries),
         }
@@ -145,16 +146,16 @@ impl State {
         kind: FileType,
         mode: u16,
         device: Device,
-    ) -> Result<Metadata> {
+    ) -> Result<Stat> {
         let mut inode = self.fs.settings().blank_inode(kind);
         inode.set_permissions(mode & !self.fs.settings().umask);
         inode.set_device(device);
         let number = self.change(|nodes| nodes.make(parent, name, inode, 0))?;
-        *self.generations.entry(number).or_default() += 1;
+        *self.generations.entry(number.into()).or_default() += 1;
         self.metadata(number)
     }
 
-    pub fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<Metadata> {
+    pub fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<Stat> {
         self.change(|nodes| nodes.link(target, parent, name))?;
         self.metadata(target)
     }
@@ -226,13 +227,12 @@ impl State {
     }
 
     pub fn read(&self, number: InodeNo, offset: u64, len: usize) -> Result<Vec<u8>> {
-        let inode = self.metadata(number)?.inode;
-        let mut bytes =
-            vec![0; u64::from(inode.size).saturating_sub(offset).min(len as u64) as usize];
+        let size = self.metadata(number)?.size;
+        let mut bytes = vec![0; size.saturating_sub(offset).min(len as u64) as usize];
         match self.ghosts.get(&number) {
             _ if bytes.is_empty() => {}
             Some(ghost) => bytes = ghost.bytes[offset as usize..][..bytes.len()].to_vec(),
-            None => drop(self.fs.volume().read_at(&inode, offset, &mut bytes)?),
+            None => drop(self.fs.read_at(number.into(), offset, &mut bytes)?),
         }
         Ok(bytes)
     }
@@ -248,7 +248,7 @@ impl State {
         Ok(())
     }
 
-    pub fn set_attributes(&mut self, number: InodeNo, changes: &NewAttributes) -> Result<Metadata> {
+    pub fn set_attributes(&mut self, number: InodeNo, changes: &NewAttributes) -> Result<Stat> {
         let now = self.now();
         if let Some(ghost) = self.ghosts.get_mut(&number) {
             changes.size.map_or(Ok(()), |size| ghost.resize(size, now))?;

@@ -1,6 +1,6 @@
 //! Comparing two trees by what they hold, and not by how it is laid out.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::time::Duration;
 
@@ -79,9 +79,15 @@ struct Side<'a> {
     tree: &'a Tree,
     name_counts: Vec<u64>,
     sums: Sums,
+    looked_at: HashSet<NodeId>,
 }
 
 impl Side<'_> {
+    /// Comparing bytes is quickest, but a file with many names is better hashed once.
+    fn is_first_look(&mut self, id: NodeId) -> bool {
+        self.looked_at.insert(id)
+    }
+
     /// What can be told of a node without reading it. What is absent is not compared.
     fn describe(&self, id: NodeId, aspect: Aspect, other: &super::Attributes) -> Option<String> {
         let node = &self.tree[id];
@@ -120,6 +126,7 @@ impl Tree {
             tree,
             name_counts: tree.name_counts(),
             sums: Sums::default(),
+            looked_at: HashSet::new(),
         });
         let (mut differences, mut patches_left) = (Vec::new(), PATCHES);
         let mut waiting = vec![(b"/".to_vec(), Some(NodeId::ROOT), Some(NodeId::ROOT))];
@@ -182,10 +189,11 @@ fn tell_apart(one: File<'_, '_>, two: File<'_, '_>) -> Result<Option<[String; 2]
     {
         return Ok(Some([was, is].map(|len| format!("size {len}"))));
     }
-    if let (Data::Held(was, _), Data::Held(is, _)) = (one.2, two.2)
-        && (was.runs == is.runs || was.without_zeros().runs == is.without_zeros().runs)
-    {
-        return Ok(None);
+    if one.2.can_load() && two.2.can_load() && one.0.is_first_look(one.1) {
+        let (was, is) = (one.2.load()?, two.2.load()?);
+        if was.runs == is.runs || was.without_zeros().runs == is.without_zeros().runs {
+            return Ok(None);
+        }
     }
     Ok(match (one.0.sums.of(one.1, one.2)?, two.0.sums.of(two.1, two.2)?) {
         (Some(was), Some(is)) if was != is => {

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::NodeId;
+use super::stored::{Image, StoredFile};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
 use crate::base::{Context, ErrorKind, Result, invalid};
 use crate::index::{Content, Gaps};
@@ -16,12 +17,14 @@ use crate::index::{Content, Gaps};
 /// How much of a host file is read at once: little enough to stay in the processor's cache.
 const PIECE: usize = 64 * 1024;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Data {
     /// With what the gaps between its runs are to become.
     Held(Content, Gaps),
     /// A host file and its size.
     Host(PathBuf, u64),
+    /// A file in an image that is still open. Its holes are to stay holes.
+    Stored(Image, StoredFile),
     /// Only known of: from a manifest, or too large to keep.
     Described { len: Option<u64>, sha256: Option<String> },
 }
@@ -31,6 +34,7 @@ impl Data {
         match self {
             Self::Held(content, _) => Some(content.len.into()),
             Self::Host(_, len) => Some(*len),
+            Self::Stored(_, file) => Some(file.len),
             Self::Described { len, .. } => *len,
         }
     }
@@ -42,22 +46,54 @@ impl Data {
         }
         let len =
             self.len().filter(|&len| len <= MAX_FILE_SIZE.into()).ok_or(ErrorKind::FileTooLarge)?;
+        if let Self::Stored(fs, file) = self {
+            return file.load(&**fs).map(Cow::Owned);
+        }
         let mut bytes = Vec::with_capacity(len as usize);
         self.write_to(&mut bytes)?;
         Ok(Cow::Owned(Content::whole(bytes)))
     }
 
-    pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
+    /// Whether what it does not store is to stay a hole in a copy.
+    pub fn keeps_holes(&self) -> bool {
+        matches!(self, Self::Held(_, Gaps::Holes) | Self::Stored(..))
+    }
+
+    /// Whether [`Self::load`] can give its bytes.
+    pub fn can_load(&self) -> bool {
+        !matches!(self, Self::Described { .. }) && self.len() <= Some(MAX_FILE_SIZE.into())
+    }
+
+    /// Visits the bytes piece by piece, each with its offset. What is skipped is zeros.
+    pub fn pieces(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         match self {
-            Self::Held(content, _) => Ok(content.write_to(out)?),
-            Self::Host(path, len) => {
-                read_host(path, *len, &mut Vec::new(), |_, piece| Ok(out.write_all(piece)?))
+            Self::Held(content, _) => {
+                content.runs.iter().try_for_each(|(offset, bytes)| visit((*offset).into(), bytes))
             }
+            Self::Host(path, len) => read_host(path, *len, &mut Vec::new(), visit),
+            Self::Stored(fs, file) => file.pieces(&**fs, visit),
             Self::Described { .. } => {
                 Err(invalid("the file is only described, and its bytes are not at hand"))
             }
         }
     }
+
+    pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
+        let mut written = 0;
+        self.pieces(|offset, piece| {
+            write_zeros(offset - written, out)?;
+            written = offset + piece.len() as u64;
+            Ok(out.write_all(piece)?)
+        })?;
+        Ok(write_zeros(self.len().unwrap_or(0) - written, out)?)
+    }
+}
+
+fn write_zeros(count: u64, out: &mut dyn Write) -> io::Result<()> {
+    if count > 0 {
+        io::copy(&mut io::repeat(0).take(count), out)?;
+    }
+    Ok(())
 }
 
 /// Visits a host file of a known size piece by piece, each with its offset.
@@ -130,8 +166,8 @@ impl Sums {
             return Ok(sha256.clone());
         }
         if !self.known.contains_key(&id) {
-            if let Data::Held(content, _) = data {
-                self.budget.spend(content.len.into())?;
+            if !matches!(data, Data::Host(..)) {
+                self.budget.spend(data.len().unwrap_or(0))?;
             }
             let mut hasher = Hasher(Sha256::new());
             data.write_to(&mut hasher)?;

@@ -3,14 +3,34 @@
 //! Host directories, images, tar archives, prototypes, device tables and manifests all read into
 //! a [`Tree`], and images, host directories, archives and manifests are all written from one. So
 //! building, copying and comparing are each written once.
+//!
+//! ```
+//! use v6fs::tree::{Aspect, Tree};
+//!
+//! let mut old = Tree::new();
+//! old.add_file("/etc/motd", &b"hello\n"[..])?;
+//! old.add_dir("/tmp")?;
+//!
+//! let mut new = old.clone();
+//! new.remove("/tmp")?;
+//! assert_eq!(new.iter().count(), 3);
+//! assert_eq!(old.compare(&new, &[])?[0].aspect, Aspect::Removed);
+//!
+//! let fs = v6fs::Builder::new().in_memory(&new)?;
+//! assert_eq!(fs.read("/etc/motd")?, new.read("/etc/motd")?);
+//! # Ok::<(), v6fs::Error>(())
+//! ```
 
 mod attributes;
 mod compare;
 mod data;
+mod entries;
 mod fit;
 mod node;
 mod read;
 mod read_ahead;
+mod sources;
+mod stored;
 mod write;
 
 use std::collections::HashMap;
@@ -23,18 +43,20 @@ use crate::index::{Content, Gaps};
 pub use crate::text::is_text;
 pub use compare::{Aspect, Difference};
 use data::{Data, StreamBudget};
+pub use entries::TreeEntry;
 pub use fit::FitOptions;
 use node::{Attributes, Body, Node, NodeId};
 pub use read::{HostOptions, Prototype};
+pub use sources::Sources;
 pub use write::CopyOptions;
 pub(crate) use write::ImportPlan;
 
 /// Files, directories and devices under one root, with their attributes and hard links.
 ///
 /// A tree can hold what V6 cannot; [`fit`](Self::fit) deals with that. It is always in the order
-/// of its names' bytes, whatever order they came in. Host files are read when they are needed,
-/// and everything else is in memory.
-#[derive(Debug)]
+/// of its names' bytes, whatever order they came in. Host files, and those of a
+/// [shared](crate::read::Walk::shared) image, are read when they are needed; the rest is in memory.
+#[derive(Clone, Debug)]
 pub struct Tree {
     /// The root comes first. A node that has lost all its names stays, unseen.
     nodes: Vec<Node>,
@@ -72,8 +94,13 @@ impl Default for Tree {
 impl Tree {
     /// An empty directory.
     pub fn new() -> Self {
-        let (identities, names, warnings) = Default::default();
-        Self { nodes: vec![Node::bare_directory()], identities, names, held: 0, warnings }
+        Self {
+            nodes: vec![Node::bare_directory()],
+            identities: HashMap::new(),
+            names: NameBudget::default(),
+            held: 0,
+            warnings: Vec::new(),
+        }
     }
 
     /// Adds a file with what `reader` yields, and any directories that are missing above it.
@@ -88,17 +115,22 @@ impl Tree {
         self.place(path.as_ref(), id, Clash::Refuse).map(drop)
     }
 
+    /// Adds a directory, and any that are missing above it. It may exist already.
+    pub fn add_dir(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
+        let id = self.push(Body::directory(), Attributes::default());
+        self.place(path.as_ref(), id, Clash::Refuse).map(drop)
+    }
+
+    /// Removes a name, and all that is under it.
+    pub fn remove(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
+        self.detach(path.as_ref()).map(drop)
+    }
+
     /// Moves a file, or a directory and all under it, to a path that is not taken. A directory
     /// may also take the place of a root that is otherwise empty.
     pub fn rename(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<()> {
-        let (mut parents, to) = (components(from.as_ref()), to.as_ref());
-        let name = parents.next_back().unwrap_or_default();
-        let parent = parents.try_fold(NodeId::ROOT, |directory, name| self.child(directory, name));
-        let Some((parent, id)) =
-            parent.and_then(|parent| Some((parent, self[parent].remove(name)?)))
-        else {
-            return Err(ErrorKind::NotFound).at_name(from.as_ref());
-        };
+        let to = to.as_ref();
+        let (parent, name, id) = self.detach(from.as_ref())?;
         let is_root_empty = self[NodeId::ROOT].children().is_some_and(|it| it.is_empty());
         let moved = match self.find(to) {
             Some(NodeId::ROOT) if is_root_empty && self[id].is_directory() => {
@@ -131,9 +163,10 @@ impl Tree {
         }
     }
 
-    /// The bytes in all files.
+    /// The bytes in all files. One with several names counts once.
     pub fn size(&self) -> u64 {
-        self.nodes.iter().filter_map(|node| node.data()?.len()).fold(0, u64::saturating_add)
+        let named = self.nodes.iter().zip(self.name_counts()).filter(|(_, names)| *names > 0);
+        named.filter_map(|(node, _)| node.data()?.len()).fold(0, u64::saturating_add)
     }
 
     /// What a user should be told of how the tree was read or fitted, since this was last called.
@@ -147,6 +180,15 @@ impl Tree {
         StreamBudget::default()
             .spend(files().filter_map(Data::len).fold(0, u64::saturating_add))?;
         files().try_for_each(|data| data.write_to(&mut out))
+    }
+
+    /// Takes a name out of its directory. Returns that directory, the name, and what it named.
+    fn detach<'a>(&mut self, path: &'a [u8]) -> Result<(NodeId, &'a [u8], NodeId)> {
+        let mut parents = components(path);
+        let name = parents.next_back().unwrap_or_default();
+        let parent = parents.try_fold(NodeId::ROOT, |directory, name| self.child(directory, name));
+        let detached = parent.and_then(|parent| Some((parent, name, self[parent].remove(name)?)));
+        detached.ok_or(ErrorKind::NotFound).at_name(path)
     }
 
     fn push(&mut self, body: Body, attributes: Attributes) -> NodeId {
@@ -242,7 +284,14 @@ impl Tree {
     /// How many names each node has in this tree.
     fn name_counts(&self) -> Vec<u64> {
         let mut counts = vec![0; self.nodes.len()];
-        self.visit().for_each(|visit| counts[visit.id.0] += 1);
+        counts[NodeId::ROOT.0] = 1;
+        let mut waiting = vec![NodeId::ROOT];
+        while let Some(id) = waiting.pop() {
+            for &child in self[id].children().into_iter().flat_map(|it| it.values()) {
+                counts[child.0] += 1;
+                waiting.push(child);
+            }
+        }
         counts
     }
 

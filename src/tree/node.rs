@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
 use super::{Data, Tree};
+use crate::fs::read::Kind;
 use crate::layout::FileType;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,13 +16,13 @@ impl NodeId {
 
 pub(super) type Children = BTreeMap<Box<[u8]>, NodeId>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Node {
     pub body: Body,
     pub attributes: Attributes,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Body {
     File(Data),
     Directory(Children),
@@ -77,16 +78,22 @@ impl Body {
         Self::Device { kind, numbers: Some((major.into(), minor.into())) }
     }
 
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::File(_) => Kind::File,
+            Self::Directory(_) => Kind::Directory,
+            Self::Device { kind, .. } => (*kind).into(),
+            Self::Foreign(Foreign::Symlink) => Kind::Symlink,
+            Self::Foreign(Foreign::Fifo) => Kind::Fifo,
+            Self::Foreign(Foreign::Socket) => Kind::Socket,
+        }
+    }
+
     /// As mtree spells it.
     pub fn type_name(&self) -> &'static str {
-        match self {
-            Self::File(_) => "file",
-            Self::Directory(_) => "dir",
-            Self::Device { kind: FileType::BlockDevice, .. } => "block",
-            Self::Device { .. } => "char",
-            Self::Foreign(Foreign::Symlink) => "link",
-            Self::Foreign(Foreign::Fifo) => "fifo",
-            Self::Foreign(Foreign::Socket) => "socket",
+        match self.kind() {
+            Kind::Symlink => "link",
+            kind => kind.name(),
         }
     }
 }

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
-use v6fs::{Metadata, escape};
+use v6fs::escape;
+use v6fs::read::Stat;
 
 pub fn write_line(out: &mut impl Write, value: &Value) -> io::Result<()> {
     writeln!(out, "{value}")
@@ -16,20 +17,20 @@ pub fn add(object: &mut Value, key: &str, value: Option<impl Into<Value>>) {
     }
 }
 
-pub fn file(path: Option<&[u8]>, metadata: &Metadata) -> Value {
+pub fn file(path: Option<&[u8]>, stat: &Stat) -> Value {
     let mut object = json!({
         "path": path.map(escape),
-        "inode": metadata.inode().get(),
-        "type": metadata.file_type().to_string(),
-        "mode": format!("{:04o}", metadata.mode()),
-        "links": metadata.links(),
-        "uid": metadata.owner().uid,
-        "gid": metadata.owner().gid,
-        "size": metadata.size(),
-        "atime": metadata.accessed().seconds(),
-        "mtime": metadata.modified().seconds(),
+        "inode": stat.number.get(),
+        "type": stat.kind.to_string(),
+        "mode": format!("{:04o}", stat.mode),
+        "links": stat.links,
+        "uid": stat.uid,
+        "gid": stat.gid,
+        "size": stat.size,
+        "atime": stat.accessed.seconds(),
+        "mtime": stat.modified.seconds(),
     });
-    add(&mut object, "major", metadata.device().map(|device| device.major));
-    add(&mut object, "minor", metadata.device().map(|device| device.minor));
+    add(&mut object, "major", stat.device.map(|(major, _)| major));
+    add(&mut object, "minor", stat.device.map(|(_, minor)| minor));
     object
 }

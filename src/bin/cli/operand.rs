@@ -5,6 +5,11 @@ use std::fs::File;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use v6fs::read::{self, Entry, ReadFs};
+
+use super::options::Opening;
 
 /// `IMAGE:PATH`
 #[derive(Clone, Debug)]
@@ -62,9 +67,14 @@ fn could_be_image(path: &Path) -> bool {
     !start.is_empty() && !v6fs::tree::is_text(&start)
 }
 
+/// Opens an image of which only the files are wanted.
+pub fn open_files(opening: &Opening, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
+    Ok(Arc::new(opening.read(image)?))
+}
+
 /// The one thing that a path or pattern names.
-pub fn only_match(fs: &v6fs::Filesystem, pattern: &[u8]) -> anyhow::Result<v6fs::DirEntry> {
-    let mut matches = fs.glob(pattern).into_result()?;
+pub fn only_match(fs: &dyn ReadFs, pattern: &[u8]) -> anyhow::Result<Entry> {
+    let mut matches = read::glob(fs, pattern).into_result()?;
     anyhow::ensure!(
         matches.len() == 1,
         "{}: matches {} files, and one is needed",

@@ -116,7 +116,7 @@ fn run(mut args: Args) -> Result<u8> {
         Target::Image(inside) => targets::to_image(gathered.sources, &inside, &args)?,
         _ if gathered.count == 0 => {}
         Target::Tar(path) => targets::to_tar(gathered, path, &args)?,
-        Target::Stream(path) => targets::to_stream(&gathered.sources.tree, path)?,
+        Target::Stream(path) => targets::to_stream(&mut gathered.sources.tree, path)?,
         Target::Host(path) => targets::to_host(gathered, path, &args)?,
     }
     Ok(u8::from(!is_whole))

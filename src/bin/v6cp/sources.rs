@@ -1,15 +1,16 @@
-//! Reading the sources. Images are let go before the target is locked, so two copies that run in
-//! opposite directions, or one within an image, cannot wait for each other.
+//! Reading the sources. The files of an image stay in it until they are written.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use v6fs::{DirEntry, ErrorKind, Filesystem, Walker};
+use v6fs::ErrorKind;
+use v6fs::read::{self, Entry, Walk};
+use v6fs::tree::Sources;
 
-use crate::cli::copy::Sources;
-use crate::cli::operand::InImage;
+use crate::cli::copy;
+use crate::cli::operand::{InImage, open_files};
 use crate::cli::{complain, say, show, usage};
 use crate::{Args, Target};
 
@@ -42,15 +43,16 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         if !images.contains_key(&inside.image) {
             images.insert(
                 inside.image.clone(),
-                args.opening.at_offset(args.source_offset).read(&inside.image)?,
+                open_files(&args.opening.at_offset(args.source_offset), &inside.image)?,
             );
         }
     }
     let matches: Vec<_> =
-        in_images.iter().map(|it| (it, images[&it.image].glob(&it.path))).collect();
+        in_images.iter().map(|it| (it, read::glob(&*images[&it.image], &it.path))).collect();
     let count =
         on_host.len() + matches.iter().map(|(_, found)| found.entries.len().max(1)).sum::<usize>();
-    let sources = Sources::new(count, args.recursive, args.parents);
+    let mut sources = Sources::new(count);
+    sources.keeps_parents = args.parents;
     let mut gathered = Gathered {
         sources,
         count: 0,
@@ -62,18 +64,22 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
     for (source, image) in on_host {
         let mut options = args.fitting.host_options(image);
         options.keep_owners = args.preserve;
-        let outcome = gathered.sources.add_host(source, &options);
+        let outcome = copy::add_host(&mut gathered.sources, source, &options, args.recursive);
         gathered.note(outcome)?;
     }
     for (inside, found) in matches {
         found.errors.iter().for_each(say);
         gathered.has_failures |= found.entries.is_empty();
         gathered.has_damage |= !found.errors.is_empty();
-        let fs: &Filesystem = &images[&inside.image];
-        let mut walker = Walker::new(fs);
+        let mut walk = Walk::shared(&images[&inside.image]);
         for entry in &found.entries {
-            let outcome =
-                gathered.add_entry(inside, &mut walker, entry, matches!(target, Target::Stream(_)));
+            let outcome = gathered.add_entry(
+                inside,
+                &mut walk,
+                entry,
+                matches!(target, Target::Stream(_)),
+                args,
+            );
             gathered.note(outcome)?;
         }
     }
@@ -97,24 +103,30 @@ impl Gathered {
     fn add_entry(
         &mut self,
         inside: &InImage,
-        walker: &mut Walker<'_>,
-        entry: &DirEntry,
+        walk: &mut Walk<'_>,
+        entry: &Entry,
         is_stream: bool,
+        args: &Args,
     ) -> Result<()> {
         let place = if is_stream {
             ensure!(
-                entry.metadata().is_file(),
+                entry.stat.is_file(),
                 "{}: is not a regular file; --tar can carry it",
-                inside.show(entry.path())
+                inside.show(&entry.path)
             );
             // A tree is in the order of its names.
             format!("{:020}", self.count).into()
         } else {
             let last = inside.path.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
             let dot: &[u8] = if matches!(last, Some(b"." | b"..")) { b"/." } else { b"" };
-            self.sources.place(&[entry.path(), dot].concat(), entry.metadata().is_dir())?
+            copy::place(
+                &mut self.sources,
+                &[&entry.path, dot].concat(),
+                entry.stat.is_dir(),
+                args.recursive,
+            )?
         };
-        let damage = self.sources.tree.add_image(place, walker, entry)?;
+        let damage = self.sources.tree.add_from(place, walk, entry)?;
         damage.iter().for_each(say);
         self.has_damage |= !damage.is_empty();
         Ok(())

@@ -1,17 +1,14 @@
 //! Writing what has been gathered.
 
-use std::ffi::OsStr;
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Mutex;
 
-use anyhow::{Context, Result, ensure};
-use v6fs::tree::{CopyOptions, Tree};
+use anyhow::{Result, ensure};
+use v6fs::tree::{CopyOptions, Sources, Tree};
 use v6fs::{escape, escape_text};
 
 use crate::Args;
-use crate::cli::copy::{Found, Sources};
 use crate::cli::operand::InImage;
 use crate::cli::progress::Progress;
 use crate::cli::{self, show};
@@ -46,10 +43,13 @@ fn observed<T>(
 }
 
 pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<()> {
+    // Done before the target is locked, so that two copies that run in opposite directions, or one
+    // within an image, cannot wait for each other.
+    sources.tree.release_images()?;
     let settings = args.new_files.settings(&args.writing)?;
     let mut fs = args.writing.options(&args.opening, &target.image).open(&target.image)?;
     *fs.settings_mut() = settings;
-    let directory = sources.aim_into(&mut fs, &target.path)?;
+    let directory = sources.aim_into_image(&mut fs, &target.path)?;
     args.fitting.fit(&mut sources.tree)?;
     observed(&sources.tree, &target.show(&directory), args, |options| {
         fs.import(&sources.tree, &directory, &options)?;
@@ -62,22 +62,7 @@ pub fn to_host(
     target: &Path,
     args: &Args,
 ) -> Result<()> {
-    // A link that the user names is followed, unlike those found under it.
-    let followed = target
-        .is_symlink()
-        .then(|| target.canonicalize())
-        .transpose()
-        .with_context(|| show(target))?;
-    let target = followed.as_deref().unwrap_or(target);
-    let found = target
-        .metadata()
-        .map_or(Found::Nothing, |it| if it.is_dir() { Found::Directory } else { Found::Other });
-    let directory = sources.aim_at(target.as_os_str().as_bytes(), found)?;
-    let directory =
-        Path::new(OsStr::from_bytes(if directory.is_empty() { b"." } else { directory }));
-    if args.parents {
-        std::fs::create_dir_all(directory).with_context(|| show(directory))?;
-    }
+    let directory = &sources.aim_at_host(target)?;
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
@@ -107,7 +92,10 @@ pub fn to_tar(
     if args.no_clobber && !is_stdout && target.exists() {
         return Ok(());
     }
-    sources.aim_at(b"/", Found::Directory)?;
+    sources.aim_at_root()?;
+    if !target.is_file() && (is_stdout || target.exists()) {
+        release_for_pipe(&mut sources.tree);
+    }
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
@@ -121,7 +109,13 @@ pub fn to_tar(
     })
 }
 
-pub fn to_stream(tree: &Tree, target: &Path) -> Result<()> {
+/// Whoever reads the pipe may want to write the image. What is too much to hold stays in it.
+fn release_for_pipe(tree: &mut Tree) {
+    let _ = tree.release_images();
+}
+
+pub fn to_stream(tree: &mut Tree, target: &Path) -> Result<()> {
+    release_for_pipe(tree);
     let is_stdout =
         target == Path::new("-") || cli::files::is_same_file(target, Path::new("/dev/stdout"));
     cli::files::write_output(target, |out| match is_stdout && io::stdout().is_terminal() {

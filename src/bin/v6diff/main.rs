@@ -7,14 +7,16 @@ use std::ffi::{OsStr, OsString};
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use clap::{Parser, ValueEnum};
-use cli::operand::{InImage, start_of};
+use cli::operand::{InImage, open_files, start_of};
 use cli::options::Opening;
 use cli::{Exits, json, say, show};
+use v6fs::escape;
+use v6fs::read::{ReadFs, Walk};
 use v6fs::tree::{Aspect, Difference, HostOptions, Tree, is_text};
-use v6fs::{Filesystem, Walker, escape};
 
 // The exit codes of diff(1).
 const DIFFERENT: u8 = 1;
@@ -88,7 +90,8 @@ fn run(args: &Args) -> Result<u8> {
     // Images go first, because a host file means something else beside a file in an image.
     let mut sides = [None, None];
     for at in 0..2 {
-        let read = |inside: InImage| from_image(&openings[at].read(&inside.image)?, &inside.path);
+        let read =
+            |inside: InImage| from_image(open_files(&openings[at], &inside.image)?, &inside.path);
         sides[at] = InImage::parse(operands[at]).map(read).transpose()?;
     }
     let lone_file = sides.iter().flatten().find_map(|side| side.lone_file.clone());
@@ -104,13 +107,16 @@ fn run(args: &Args) -> Result<u8> {
     let unasked = unasked.filter(|it| (a.is_host || b.is_host) && !args.also.contains(it));
     let ignored: Vec<_> = args.ignore.iter().copied().chain(unasked).map(Aspect::from).collect();
     let mut differences = a.tree.compare(&b.tree, &ignored)?;
+    let is_damaged = a.is_damaged || b.is_damaged;
+    // The images are let go, as whoever reads the list may want to write one.
+    drop((a, b));
     if let Some(path) = lone_file {
         differences.iter_mut().for_each(|difference| difference.path.clone_from(&path));
     }
     // The exit code is the verdict, whether or not anyone reads the list.
     match write(&differences, args) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ if a.is_damaged || b.is_damaged => Ok(TROUBLE),
+        _ if is_damaged => Ok(TROUBLE),
         _ => Ok(if differences.is_empty() { 0 } else { DIFFERENT }),
     }
 }
@@ -132,7 +138,7 @@ fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> 
     let is_stream = operand == "-"
         || path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type()));
     if !is_stream && !is_text(&start_of(path)) {
-        return from_image(&opening.read(path)?, b"/");
+        return from_image(open_files(opening, path)?, b"/");
     }
     let (name, reader) = cli::files::input(path)?;
     let mut reader = io::BufReader::new(reader);
@@ -146,14 +152,16 @@ fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> 
         return Err(anyhow!("over the limit of {} MiB for a piped image", MAX_PIPED >> 20)
             .context(escape(name)));
     }
-    from_image(&opening.options(path).open_bytes(bytes).with_context(|| escape(name))?, b"/")
+    let fs = opening.options(path).open_bytes(bytes).with_context(|| escape(name))?;
+    from_image(Arc::new(fs), b"/")
 }
 
-fn from_image(fs: &Filesystem, path: &[u8]) -> Result<Side> {
-    let (mut tree, entry) = (Tree::new(), cli::operand::only_match(fs, path)?);
-    let lone_file = (!entry.metadata().is_dir()).then(|| entry.path().to_vec());
+fn from_image(fs: Arc<dyn ReadFs>, path: &[u8]) -> Result<Side> {
+    let mut tree = Tree::new();
+    let entry = cli::operand::only_match(&*fs, path)?;
+    let lone_file = (!entry.stat.is_dir()).then(|| entry.path.to_vec());
     let place = if lone_file.is_some() { LONE_FILE } else { b"/" };
-    let damage = tree.add_image(place, &mut Walker::new(fs), &entry)?;
+    let damage = tree.add_from(place, &mut Walk::shared(&fs), &entry)?;
     damage.iter().for_each(say);
     Ok(Side { tree, is_host: false, is_damaged: !damage.is_empty(), lone_file })
 }

@@ -5,12 +5,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use v6fs::tree::CopyOptions;
+use v6fs::tree::{CopyOptions, Sources};
 use v6fs::{
     Device, DirEntry, ErrorKind, Filesystem, ModeChange, ResizeOptions, Size, Walker, escape,
 };
 
-use crate::cli::copy::Sources;
+use crate::cli::copy;
 use crate::cli::options::{Fitting, NewFiles};
 use crate::commands::Command;
 
@@ -222,15 +222,15 @@ impl Editor<'_> {
     }
 
     fn put(&mut self, source: &Path, target: &[u8], recursive: bool, preserve: bool) -> Result<()> {
-        let (mut sources, mut options) =
-            (Sources::new(1, recursive, false), self.fitting.host_options(self.image));
+        let mut sources = Sources::new(1);
+        let mut options = self.fitting.host_options(self.image);
         options.keep_owners = preserve;
-        sources.add_host(source, &options)?;
+        copy::add_host(&mut sources, source, &options, recursive)?;
         if !preserve {
             sources.tree.forget_attributes();
         }
         self.new_files.apply(&mut sources.tree);
-        let directory = sources.aim_into(self.fs, target)?;
+        let directory = sources.aim_into_image(self.fs, target)?;
         self.fitting.fit(&mut sources.tree)?;
         Ok(self.fs.import(&sources.tree, directory, &CopyOptions::default())?)
     }

@@ -2,7 +2,8 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use v6fs::{DirEntry, FileType, Metadata, escape};
+use v6fs::escape;
+use v6fs::read::{Entry, Kind, Stat};
 
 use crate::Args;
 
@@ -10,21 +11,21 @@ const GUTTER: usize = 2;
 
 pub fn write_entries(
     out: &mut impl Write,
-    entries: &[DirEntry],
-    name: &dyn Fn(&DirEntry) -> String,
+    entries: &[Entry],
+    name: &dyn Fn(&Entry) -> String,
     args: &Args,
 ) -> io::Result<()> {
     // Worked out twice rather than kept, so that a large directory takes little memory.
     let mut widths = Vec::new();
     for entry in entries {
-        let fields = fields(entry.metadata(), args);
+        let fields = fields(&entry.stat, args);
         widths.resize(fields.len(), 0);
         widths.iter_mut().zip(fields).for_each(|(width, field)| *width = field.len().max(*width));
     }
-    let line = |entry: &DirEntry| {
-        let fields = fields(entry.metadata(), args).into_iter().zip(&widths);
+    let line = |entry: &Entry| {
+        let fields = fields(&entry.stat, args).into_iter().zip(&widths);
         let fields: String = fields.map(|(field, &width)| format!("{field:>width$} ")).collect();
-        format!("{fields}{}{}", name(entry), mark(entry.metadata(), args))
+        format!("{fields}{}{}", name(entry), mark(&entry.stat, args))
     };
     match terminal_width().filter(|_| !args.long && !args.one_a_line) {
         Some(width) => write_columns(out, entries, &line, width),
@@ -32,11 +33,11 @@ pub fn write_entries(
     }
 }
 
-pub fn tree_label(entry: &DirEntry, args: &Args) -> String {
-    let (fields, name) = (fields(entry.metadata(), args), escape(entry.name()));
+pub fn tree_label(entry: &Entry, args: &Args) -> String {
+    let (fields, name) = (fields(&entry.stat, args), escape(entry.name()));
     let fields =
         if fields.is_empty() { String::new() } else { format!("[{}]  ", fields.join(" ")) };
-    format!("{fields}{name}{}", mark(entry.metadata(), args))
+    format!("{fields}{name}{}", mark(&entry.stat, args))
 }
 
 fn terminal_width() -> Option<usize> {
@@ -47,8 +48,8 @@ fn terminal_width() -> Option<usize> {
 
 fn write_columns(
     out: &mut impl Write,
-    entries: &[DirEntry],
-    cell: &dyn Fn(&DirEntry) -> String,
+    entries: &[Entry],
+    cell: &dyn Fn(&Entry) -> String,
     width: usize,
 ) -> io::Result<()> {
     let cell_width =
@@ -62,41 +63,44 @@ fn write_columns(
 }
 
 /// What goes before the name.
-fn fields(metadata: &Metadata, args: &Args) -> Vec<String> {
-    let mut fields = Vec::from_iter(args.inode.then(|| metadata.inode().to_string()));
+fn fields(stat: &Stat, args: &Args) -> Vec<String> {
+    let mut fields = Vec::new();
+    if args.inode {
+        fields.push(stat.number.to_string());
+    }
     if args.long {
-        let size = match metadata.device() {
-            Some(device) => format!("{}, {}", device.major, device.minor),
-            None if args.human_readable => human_size(metadata.size()),
-            None => metadata.size().to_string(),
-        };
-        let (owner, time) = (metadata.owner(), metadata.modified());
-        fields.push(mode(metadata));
-        fields.extend([metadata.links(), owner.uid, owner.gid].map(|number| number.to_string()));
-        fields.extend([size, time.to_string()[.."1975-07-18 15:36".len()].to_owned()]);
+        fields.push(mode(stat));
+        fields.extend([stat.links, stat.uid, stat.gid].map(|number| number.to_string()));
+        fields.push(match stat.device {
+            Some((major, minor)) => format!("{major}, {minor}"),
+            None if args.human_readable => human_size(stat.size),
+            None => stat.size.to_string(),
+        });
+        fields.push(stat.modified.to_string()[.."1975-07-18 15:36".len()].to_owned());
     }
     fields
 }
 
-fn mark(metadata: &Metadata, args: &Args) -> &'static str {
-    match metadata.file_type() {
-        FileType::Directory if args.classify => "/",
-        FileType::File if args.classify && metadata.mode() & 0o111 != 0 => "*",
+fn mark(stat: &Stat, args: &Args) -> &'static str {
+    match stat.kind {
+        Kind::Directory if args.classify => "/",
+        Kind::File if args.classify && stat.mode & 0o111 != 0 => "*",
         _ => "",
     }
 }
 
-fn mode(metadata: &Metadata) -> String {
-    let mut text = String::from(match metadata.file_type() {
-        FileType::File => '-',
-        FileType::Directory => 'd',
-        FileType::CharDevice => 'c',
-        FileType::BlockDevice => 'b',
+fn mode(stat: &Stat) -> String {
+    let mut text = String::from(match stat.kind {
+        Kind::File => '-',
+        Kind::Directory => 'd',
+        Kind::CharDevice => 'c',
+        Kind::BlockDevice => 'b',
+        _ => '?',
     });
     for (shift, special_bit, letters) in
         [(6, 0o4000, *b"-xSs"), (3, 0o2000, *b"-xSs"), (0, 0o1000, *b"-xTt")]
     {
-        let (bits, is_special) = (metadata.mode() >> shift, metadata.mode() & special_bit != 0);
+        let (bits, is_special) = (stat.mode >> shift, stat.mode & special_bit != 0);
         text.push(if bits & 4 != 0 { 'r' } else { '-' });
         text.push(if bits & 2 != 0 { 'w' } else { '-' });
         text.push(letters[usize::from(bits & 1) + 2 * usize::from(is_special)].into());

@@ -8,14 +8,16 @@ use std::cmp::Reverse;
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::Result;
 use clap::{ArgAction, Parser};
 use cli::operand::InImage;
 use cli::options::Opening;
 use cli::{Exits, say};
+use v6fs::escape;
+use v6fs::read::{self, Entries, Entry, ReadFs, Walk};
 use v6fs::tree::Tree;
-use v6fs::{DirEntry, Filesystem, Listing, Walker, escape};
 
 /// List the files in Unix Sixth Edition images
 #[derive(Parser)]
@@ -97,7 +99,7 @@ fn run(args: &Args) -> Result<u8> {
     let groups: Vec<_> = operands.chunk_by(|one, next| one.image == next.image).collect();
     for group in &groups {
         let prefix = if groups.len() > 1 { group[0].show(b"") } else { String::new() };
-        match args.opening.read(&group[0].image) {
+        match cli::operand::open_files(&args.opening, &group[0].image) {
             Ok(fs) => lister.list_image(&fs, group, &prefix)?,
             Err(error) => lister.report(&[error]),
         }
@@ -109,63 +111,61 @@ fn run(args: &Args) -> Result<u8> {
     Ok(lister.has_failed.into())
 }
 
-fn is_dots(entry: &DirEntry) -> bool {
-    matches!(entry.name(), b"." | b"..")
-}
-
 impl<W: Write> Lister<'_, W> {
     fn report(&mut self, errors: &[v6fs::Error]) {
         errors.iter().for_each(say);
         self.has_failed |= !errors.is_empty();
     }
 
-    fn sorted(&mut self, Listing { mut entries, errors, .. }: Listing) -> Vec<DirEntry> {
+    fn sorted(&mut self, Entries { mut entries, errors, .. }: Entries) -> Vec<Entry> {
         self.report(&errors);
-        let rank = |entry: &DirEntry| match entry.metadata() {
-            it if self.args.by_time => Reverse(it.modified().seconds().into()),
-            it if self.args.by_size => Reverse(it.size()),
+        let rank = |entry: &Entry| match entry.stat {
+            it if self.args.by_time => Reverse(it.modified.seconds().into()),
+            it if self.args.by_size => Reverse(it.size),
             _ => Reverse(0),
         };
-        entries.sort_unstable_by(|one, other| {
-            (rank(one), one.path()).cmp(&(rank(other), other.path()))
-        });
+        entries
+            .sort_unstable_by(|one, other| (rank(one), &one.path).cmp(&(rank(other), &other.path)));
         if self.args.reverse {
             entries.reverse();
         }
         entries
     }
 
-    fn entries_of(&mut self, walker: &mut Walker<'_>, directory: &DirEntry) -> Vec<DirEntry> {
-        let mut listing = walker.list(directory);
+    fn entries_of(&mut self, walk: &mut Walk<'_>, directory: &Entry) -> Vec<Entry> {
+        let mut listing = walk.list(directory);
         let shows_hidden = self.args.all || self.args.almost_all || self.args.json;
         listing.entries.retain(|entry| shows_hidden || !entry.name().starts_with(b"."));
         self.sorted(listing)
     }
 
     /// `prefix` goes before paths, to tell images apart.
-    fn list_image(&mut self, fs: &Filesystem, operands: &[InImage], prefix: &str) -> Result<()> {
+    fn list_image(
+        &mut self,
+        fs: &Arc<dyn ReadFs>,
+        operands: &[InImage],
+        prefix: &str,
+    ) -> Result<()> {
         let args = self.args;
         let matches: Vec<_> =
-            operands.iter().map(|operand| self.sorted(fs.glob(&operand.path))).collect();
+            operands.iter().map(|operand| self.sorted(read::glob(&**fs, &operand.path))).collect();
         if args.mtree {
             return self.write_manifest(fs, &matches[0]);
         }
-        let is_opened = |entry: &&DirEntry| entry.metadata().is_dir() && !args.directory;
-        let mut named = Listing::default();
+        let is_opened = |entry: &&Entry| entry.stat.is_dir() && !args.directory;
+        let mut named = Entries::default();
         named.entries.extend(matches.iter().flatten().filter(|entry| !is_opened(entry)).cloned());
         let named = self.sorted(named);
-        self.write_entries(&named, &|entry| format!("{prefix}{}", escape(entry.path())))?;
+        self.write_entries(&named, &|entry| format!("{prefix}{}", escape(&entry.path)))?;
 
         let has_headings =
             args.recursive || !prefix.is_empty() || operands.len() > 1 || matches[0].len() > 1;
         for matches in &matches {
-            let mut walker = Walker::new(fs).with_dots(args.all && !args.json && !args.tree);
+            let mut walk = Walk::shared(fs).with_dots(args.all && !args.json && !args.tree);
             for top in matches.iter().filter(is_opened) {
                 match args.tree {
-                    true => self.draw_tree(&mut walker, top, prefix)?,
-                    false => {
-                        self.list_directory(&mut walker, top, has_headings.then_some(prefix))?
-                    }
+                    true => self.draw_tree(&mut walk, top, prefix)?,
+                    false => self.list_directory(&mut walk, top, has_headings.then_some(prefix))?,
                 }
             }
         }
@@ -174,53 +174,44 @@ impl<W: Write> Lister<'_, W> {
 
     fn list_directory(
         &mut self,
-        walker: &mut Walker<'_>,
-        top: &DirEntry,
+        walk: &mut Walk<'_>,
+        top: &Entry,
         heading: Option<&str>,
     ) -> Result<()> {
         let (args, mut waiting) = (self.args, vec![top.clone()]);
         while let Some(directory) = waiting.pop() {
-            let entries = self.entries_of(walker, &directory);
+            let entries = self.entries_of(walk, &directory);
             if let Some(prefix) = heading.filter(|_| !args.json) {
                 let gap = if std::mem::replace(&mut self.has_begun, true) { "\n" } else { "" };
-                writeln!(self.out, "{gap}{prefix}{}:", escape(directory.path()))?;
+                writeln!(self.out, "{gap}{prefix}{}:", escape(&directory.path))?;
             }
             if args.long && !args.json {
-                let blocks: u64 =
-                    entries.iter().map(|entry| entry.metadata().size().div_ceil(512)).sum();
+                let blocks: u64 = entries.iter().map(|entry| entry.stat.size.div_ceil(512)).sum();
                 writeln!(self.out, "total {blocks}")?;
             }
             self.write_entries(&entries, &|entry| escape(entry.name()))?;
             let is_opened =
-                |entry: &DirEntry| args.recursive && entry.metadata().is_dir() && !is_dots(entry);
+                |entry: &Entry| args.recursive && entry.stat.is_dir() && !entry.is_dots();
             waiting.extend(entries.into_iter().rev().filter(is_opened));
         }
         Ok(())
     }
 
-    fn write_entries(
-        &mut self,
-        entries: &[DirEntry],
-        name: &dyn Fn(&DirEntry) -> String,
-    ) -> Result<()> {
+    fn write_entries(&mut self, entries: &[Entry], name: &dyn Fn(&Entry) -> String) -> Result<()> {
         if !self.args.json {
             self.has_begun |= !entries.is_empty();
             return Ok(format::write_entries(&mut self.out, entries, name, self.args)?);
         }
         for entry in entries {
             let separator = if std::mem::replace(&mut self.has_begun, true) { ',' } else { '[' };
-            write!(
-                self.out,
-                "{separator}\n{}",
-                cli::json::file(Some(entry.path()), entry.metadata())
-            )?;
+            write!(self.out, "{separator}\n{}", cli::json::file(Some(&entry.path), &entry.stat))?;
         }
         Ok(())
     }
 
-    fn draw_tree(&mut self, walker: &mut Walker<'_>, top: &DirEntry, prefix: &str) -> Result<()> {
-        writeln!(self.out, "{prefix}{}", escape(top.path()))?;
-        let mut levels = vec![self.entries_of(walker, top).into_iter()];
+    fn draw_tree(&mut self, walk: &mut Walk<'_>, top: &Entry, prefix: &str) -> Result<()> {
+        writeln!(self.out, "{prefix}{}", escape(&top.path))?;
+        let mut levels = vec![self.entries_of(walk, top).into_iter()];
         while let Some(level) = levels.last_mut() {
             let Some(entry) = level.next() else {
                 levels.pop();
@@ -235,22 +226,22 @@ impl<W: Write> Lister<'_, W> {
                 self.out.write_all(strokes[usize::from(level.len() == 0)].as_bytes())?;
             }
             writeln!(self.out, "{}", format::tree_label(&entry, self.args))?;
-            if entry.metadata().is_dir() {
-                levels.push(self.entries_of(walker, &entry).into_iter());
+            if entry.stat.is_dir() {
+                levels.push(self.entries_of(walk, &entry).into_iter());
             }
         }
         Ok(())
     }
 
-    fn write_manifest(&mut self, fs: &Filesystem, matches: &[DirEntry]) -> Result<()> {
-        let (mut tree, mut walker) = (Tree::new(), Walker::new(fs));
+    fn write_manifest(&mut self, fs: &Arc<dyn ReadFs>, matches: &[Entry]) -> Result<()> {
+        let (mut tree, mut walk) = (Tree::new(), Walk::shared(fs));
         for entry in matches {
             let place = match matches {
-                [only] if only.metadata().is_dir() => b"/",
+                [only] if only.stat.is_dir() => b"/",
                 [only] => only.name(),
-                _ => entry.path(),
+                _ => &entry.path[..],
             };
-            let damage = tree.add_image(place, &mut walker, entry)?;
+            let damage = tree.add_from(place, &mut walk, entry)?;
             self.report(&damage);
         }
         if !matches.is_empty() {

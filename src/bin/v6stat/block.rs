@@ -3,11 +3,12 @@
 use anyhow::Result;
 use serde_json::json;
 use v6fs::inspect::{BlockUse, Pointer};
+use v6fs::read::paths_of;
 use v6fs::{BlockNo, Filesystem, InodeNo, escape};
 
+use crate::View;
 use crate::index::LEVELS;
 use crate::map::kind_of;
-use crate::{View, paths_of};
 
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
@@ -26,7 +27,8 @@ pub fn view(fs: &Filesystem, block: BlockNo) -> Result<View> {
     let (bytes, uses) = (fs.read_block(block)?, fs.block_uses(block)?);
     let mut view = View::new(json!({"block": block.get(), "kind": kind_of(uses[0]).name}));
     view.row("block", block);
-    let owners: Vec<_> = uses.iter().filter_map(|&found| owner(found).map(|it| it.0)).collect();
+    let owners: Vec<_> =
+        uses.iter().filter_map(|&found| owner(found).map(|it| it.0.into())).collect();
     let (mut paths, mut objects) = (paths_of(fs, &owners).into_iter(), Vec::new());
     for &found in &uses {
         let (mut object, mut words) =

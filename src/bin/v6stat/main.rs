@@ -20,7 +20,8 @@ use cli::options::Opening;
 use cli::{Exits, show, usage};
 use serde_json::Value;
 use v6fs::inspect::Shape;
-use v6fs::{BlockNo, Filesystem, InodeNo, Walker};
+use v6fs::read::paths_of;
+use v6fs::{BlockNo, InodeNo};
 
 /// Show what is inside a Unix Sixth Edition image
 #[derive(Parser)]
@@ -109,15 +110,15 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     if let Some(path) = path {
         let entry = only_match(&fs, &path)?;
         return file::view(
-            &fs.inspect_inode(entry.metadata().inode())?,
-            Some(entry.path()),
+            &fs.inspect_inode(InodeNo::new(entry.stat.number.get().try_into()?))?,
+            Some(&entry.path),
             args.byte,
         );
     }
     if let Some(number) = args.inode.map(InodeNo::new) {
         return file::view(
             &fs.inspect_inode(number)?,
-            paths_of(&fs, &[number])[0].as_deref(),
+            paths_of(&fs, &[number.into()])[0].as_deref(),
             args.byte,
         );
     }
@@ -133,13 +134,4 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
         None if args.log => image::log_view(&fs, &show(&image)),
         None => image::view(&fs, &show(&image)),
     }
-}
-
-/// A path of each inode, as far as damage lets one be found.
-fn paths_of(fs: &Filesystem, numbers: &[InodeNo]) -> Vec<Option<Vec<u8>>> {
-    let entries =
-        fs.entry("/").map(|root| Walker::new(fs).list_all(&root).entries).unwrap_or_default();
-    let path_of =
-        |number: &InodeNo| entries.iter().find(|entry| entry.metadata().inode() == *number);
-    numbers.iter().map(|number| Some(path_of(number)?.path().to_vec())).collect()
 }

@@ -1,12 +1,18 @@
-//! Files and directories in an image. They are read whole, so the image can then be closed.
+//! Files and directories in an image.
 
+use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
+use crate::fs::read::{Entry, Kind, Stat, Walk};
 use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
-use crate::tree::{Attributes, Body, Clash, NodeId, Tree};
+use crate::layout::FileType;
+use crate::tree::stored::StoredFile;
+use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
 impl Tree {
     /// A directory of an image and all under it. Any damage is an error.
+    ///
+    /// The files are read at once, so the image can then be changed or closed.
     pub fn from_image(fs: &Filesystem, directory: impl AsRef<[u8]>) -> Result<Self> {
         let (mut tree, top) = (Self::new(), fs.entry(&directory)?);
         if !top.metadata.is_dir() {
@@ -16,34 +22,44 @@ impl Tree {
         Ok(tree)
     }
 
-    /// Adds a file of an image, or a directory and all under it, at `path`.
-    ///
-    /// It takes all that can be read, and returns an error for each thing that is missing or has
-    /// zeros in place of lost blocks.
+    /// Like [`add_from`](Self::add_from), with V6's own types. The files are read at once.
     pub fn add_image(
         &mut self,
         path: impl AsRef<[u8]>,
         walker: &mut Walker<'_>,
         source: &DirEntry,
     ) -> Result<Vec<Error>> {
+        self.add_from(path, &mut walker.walk, &source.clone().into())
+    }
+
+    /// Adds a file of an image, or a directory and all under it, at `path`. From a
+    /// [shared](Walk::shared) walk, the files' bytes stay in the image until they are needed.
+    ///
+    /// It takes all that can be read, and returns an error for each thing that is missing or has
+    /// zeros in place of lost blocks.
+    pub fn add_from(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        walk: &mut Walk<'_>,
+        source: &Entry,
+    ) -> Result<Vec<Error>> {
         let mut damage = Vec::new();
-        let top = self.image_node(walker, source, &mut damage)?;
+        let top = self.image_node(walk, source, &mut damage)?;
         let top = self.place(path.as_ref(), top, Clash::Refuse)?;
-        let mut waiting = Vec::from_iter(
-            source.metadata.is_dir().then(|| (source.clone(), top, path.as_ref().to_vec())),
-        );
+        let mut waiting = Vec::new();
+        if source.stat.is_dir() {
+            waiting.push((source.clone(), top, path.as_ref().to_vec()));
+        }
         while let Some((directory, parent, parent_path)) = waiting.pop() {
-            let listing = walker.list(&directory);
+            let listing = walk.list(&directory);
             damage.extend(listing.errors);
             for entry in listing.entries {
-                let id = self.image_node(walker, &entry, &mut damage)?;
+                let id = self.image_node(walk, &entry, &mut damage)?;
                 let path = join(&parent_path, entry.name());
                 match self.attach(parent, entry.name(), id, path.len(), Clash::Refuse) {
-                    Err(error) if self.names.is_spent() => {
-                        return Err(walker.fs.at(&entry.path, error));
-                    }
-                    Err(error) => damage.push(walker.fs.at(&entry.path, error)),
-                    Ok(id) if entry.metadata.is_dir() => waiting.push((entry, id, path)),
+                    Err(error) if self.names.is_spent() => return Err(walk.at(&entry.path, error)),
+                    Err(error) => damage.push(walk.at(&entry.path, error)),
+                    Ok(id) if entry.stat.is_dir() => waiting.push((entry, id, path)),
                     Ok(_) => {}
                 }
             }
@@ -51,39 +67,76 @@ impl Tree {
         Ok(damage)
     }
 
+    /// Reads the files that are still in images into memory, so that the tree no longer keeps
+    /// those images locked. Files too large for V6 stay where they are.
+    pub fn release_images(&mut self) -> Result<()> {
+        for id in (0..self.nodes.len()).map(NodeId) {
+            if let Some(data @ Data::Stored(..)) = self[id].data()
+                && data.can_load()
+            {
+                let content = data.load()?.into_owned();
+                self[id].body = Body::File(self.hold(content, Gaps::Holes)?);
+            }
+        }
+        Ok(())
+    }
+
     fn image_node(
         &mut self,
-        walker: &mut Walker<'_>,
-        entry: &DirEntry,
+        walk: &mut Walk<'_>,
+        entry: &Entry,
         damage: &mut Vec<Error>,
     ) -> Result<NodeId> {
-        let inode = entry.metadata.inode;
-        let identity = (walker.fs.serial(), entry.metadata.number.0.into());
+        let stat = &entry.stat;
+        let identity = (walk.fs.serial(), stat.number.get().into());
         if let Some(&known) = self.identities.get(&identity) {
             return Ok(known);
         }
-        // EPFL's tools leave modes at 0, and a copy with that mode would be of no use.
-        let lacks_mode = !walker.fs.volume().variant.keeps_modes() && inode.permissions() == 0;
-        let attributes = Attributes {
-            mode: Some(inode.permissions()),
-            creation_mode: lacks_mode.then_some(if inode.is_directory() { 0o755 } else { 0o644 }),
-            uid: Some(inode.owner.uid.into()),
-            gid: Some(inode.owner.gid.into()),
-            atime: Some(inode.atime.0.into()),
-            mtime: Some(inode.mtime.0.into()),
-            links: None,
+        let (major, minor) = stat.device.unwrap_or_default();
+        let body = match stat.kind {
+            Kind::Directory => return Ok(self.push(Body::directory(), attributes_of(stat))),
+            Kind::CharDevice => Body::device(FileType::CharDevice, major, minor),
+            Kind::BlockDevice => Body::device(FileType::BlockDevice, major, minor),
+            _ => Body::File(self.image_data(walk, entry, damage)?),
         };
-        let body = match inode.device() {
-            Some(device) => Body::device(inode.file_type(), device.major, device.minor),
-            None if inode.is_directory() => return Ok(self.push(Body::directory(), attributes)),
-            None => {
-                let (content, error) = walker.salvage(entry);
-                damage.extend(error);
-                Body::File(self.hold(content, Gaps::Holes)?)
-            }
-        };
-        let id = self.push(body, attributes);
+        let id = self.push(body, attributes_of(stat));
         self.identities.insert(identity, id);
         Ok(id)
+    }
+
+    fn image_data(
+        &mut self,
+        walk: &mut Walk<'_>,
+        entry: &Entry,
+        damage: &mut Vec<Error>,
+    ) -> Result<Data> {
+        let extents = walk.extents(entry);
+        damage.extend(extents.damage);
+        let file = StoredFile { file: entry.stat.number, len: extents.len, stored: extents.stored };
+        if let Some(fs) = walk.shared {
+            return Ok(Data::Stored(fs.clone(), file));
+        }
+        if file.len > MAX_FILE_SIZE.into() {
+            return Ok(Data::Described { len: Some(file.len), sha256: None });
+        }
+        let content = file.load(walk.fs).unwrap_or_else(|error| {
+            damage.push(walk.at(&entry.path, error));
+            Default::default()
+        });
+        self.hold(content, Gaps::Holes)
+    }
+}
+
+fn attributes_of(stat: &Stat) -> Attributes {
+    // A copy with a mode of 0 would be of no use.
+    let usual_mode = if stat.is_dir() { 0o755 } else { 0o644 };
+    Attributes {
+        mode: Some(stat.mode),
+        creation_mode: stat.lacks_mode.then_some(usual_mode),
+        uid: Some(stat.uid.into()),
+        gid: Some(stat.gid.into()),
+        atime: Some(stat.accessed.0.into()),
+        mtime: Some(stat.modified.0.into()),
+        links: None,
     }
 }

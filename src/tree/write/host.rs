@@ -18,7 +18,6 @@ use rustix::io::Errno;
 
 use super::CopyOptions;
 use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
-use crate::index::Gaps;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 /// Creating files is the host kernel's work, and goes faster in several directories at once.
@@ -254,7 +253,9 @@ impl Extraction<'_> {
             };
             // Where the host has no hard links, a copy will do.
             if let Ok(is_linked) = self.put(&directory, visit, link) {
-                is_linked.then(|| self.options.copied(&visit.path, 0));
+                if is_linked {
+                    self.options.copied(&visit.path, 0);
+                }
                 return Ok(());
             }
         }
@@ -299,15 +300,17 @@ fn not_followed() -> Error {
 }
 
 fn write_data(mut file: &File, data: &Data) -> Result<()> {
-    match data {
-        Data::Held(content, Gaps::Holes) if content.held() < content.len.into() => {
-            content
-                .runs
-                .iter()
-                .try_for_each(|(offset, bytes)| file.write_all_at(bytes, (*offset).into()))?;
-            Ok(file.set_len(content.len.into())?)
-        }
-        _ => data.write_to(&mut file),
+    if !data.keeps_holes() {
+        return data.write_to(&mut file);
+    }
+    let mut end = 0;
+    data.pieces(|offset, piece| {
+        end = offset + piece.len() as u64;
+        Ok(file.write_all_at(piece, offset)?)
+    })?;
+    match data.len() {
+        Some(len) if len > end => Ok(file.set_len(len)?),
+        _ => Ok(()),
     }
 }
 

@@ -176,9 +176,9 @@ impl<'a> ImportPlan<'a> {
 
 /// The content of a file that is to have holes.
 pub(super) fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Content>>> {
-    Ok(match (gaps, data) {
-        (Gaps::Holes, _) => Some(Cow::Owned(data.load()?.without_zeros())),
-        (Gaps::Filled, Data::Held(content, Gaps::Holes)) => Some(Cow::Borrowed(content)),
-        (Gaps::Filled, _) => None,
+    Ok(match gaps {
+        Gaps::Holes => Some(Cow::Owned(data.load()?.without_zeros())),
+        Gaps::Filled if data.keeps_holes() => Some(data.load()?),
+        Gaps::Filled => None,
     })
 }

@@ -9,10 +9,10 @@ use std::os::unix::ffi::OsStrExt;
 use tar::{Builder, EntryType, Header};
 
 use crate::base::{Context, ErrorKind, Result, is_zero};
-use crate::index::{Content, Gaps};
+use crate::index::Content;
 use crate::layout::FileType;
 use crate::tree::data::StreamBudget;
-use crate::tree::{Attributes, Body, Data, Tree, Visit};
+use crate::tree::{Attributes, Body, Tree, Visit};
 
 const MARK: &str = "v6fs holes=";
 
@@ -63,7 +63,9 @@ impl Tree {
                 if visit.name.is_empty() { b".".to_vec() } else { visit.path[1..].to_vec() };
             let first_name = first_names.entry(visit.id).or_insert_with(|| name.clone());
             let link = (*first_name != name).then_some(&first_name[..]);
-            name.extend(visit.node.is_directory().then_some(b'/'));
+            if visit.node.is_directory() {
+                name.push(b'/');
+            }
             append(&mut archive, &visit, OsStr::from_bytes(&name), link)?;
         }
         Ok(archive.into_inner()?.flush()?)
@@ -88,7 +90,7 @@ fn append(
         return Ok(archive.append_link(&mut header, name, OsStr::from_bytes(target))?);
     }
     let holes = match visit.node.data() {
-        Some(Data::Held(content, Gaps::Holes)) => content.gaps().collect(),
+        Some(data) if data.keeps_holes() => data.load()?.gaps().collect(),
         _ => Vec::new(),
     };
     if let Some(atime) = it.atime.filter(|_| !holes.is_empty() || it.atime != it.mtime) {
