@@ -119,3 +119,52 @@ fn a_golden_test_builds_checks_and_compares_in_memory() {
     fs.write("/etc/motd", "bye\n").unwrap();
     assert_eq!(differences(&fs)[0].to_string(), "/etc/motd: content differs: size 6 -> size 4");
 }
+
+fn with_two_files() -> v6fs::Filesystem {
+    let mut fs = v6fs::Builder::new().in_memory(&v6fs::tree::Tree::new()).unwrap();
+    fs.write("/a", "first").unwrap();
+    fs.write("/b", "second").unwrap();
+    fs
+}
+
+#[test]
+fn several_files_are_open_for_reading_at_once() {
+    use std::io::{Read, Seek, SeekFrom};
+    let fs = with_two_files();
+    let (a, mut b) = (fs.read_file("/a").unwrap(), fs.read_file("/b").unwrap());
+    b.seek(SeekFrom::End(-3)).unwrap();
+    assert_eq!(std::io::read_to_string(a.chain(b)).unwrap(), "firstond");
+}
+
+#[test]
+fn files_are_copied_and_appended_to() {
+    let mut fs = with_two_files();
+    fs.set_mode("/a", 0o751).unwrap();
+    assert_eq!(fs.copy("/a", "/b").unwrap(), 5);
+    fs.append("/b", " and last").unwrap();
+    fs.append("/c", "new").unwrap();
+    assert!(fs.copy("/a", "/a").is_err());
+
+    let raw = crate::support::raw::Raw(fs.to_bytes().unwrap());
+    let contents = ["/a", "/b", "/c"].map(|path| raw.content(raw.inode_of(path)));
+    assert_eq!(contents, [&b"first"[..], b"first and last", b"new"]);
+    assert_eq!(raw.mode(raw.inode_of("/b")) & 0o777, 0o751);
+    assert_eq!(raw.complaints(), [""; 0]);
+}
+
+#[test]
+fn a_tree_keeps_a_shared_image_locked_until_it_is_told_to_release_it() {
+    use v6fs::read::{self, ReadFs, Walk};
+    let sandbox = crate::support::Sandbox::new();
+    sandbox.write("a.dsk", with_two_files().to_bytes().unwrap());
+    let mut tree = v6fs::tree::Tree::new();
+    let fs: std::sync::Arc<dyn ReadFs> =
+        std::sync::Arc::new(v6fs::Filesystem::open(sandbox.path("a.dsk")).unwrap());
+    tree.add_from("/", &mut Walk::shared(&fs), &read::entry(&*fs, "/").unwrap()).unwrap();
+    drop(fs);
+
+    sandbox.refuses(1, "a.dsk", "v6edit --lock-timeout 0 a.dsk rm /b", &["locked"]);
+    tree.release_images().unwrap();
+    sandbox.ok("v6edit a.dsk rm /b");
+    assert_eq!(tree.read("/b").unwrap(), b"second");
+}
