@@ -29,4 +29,8 @@ pub enum Advice {
     SkipUnsupported,
     /// [Give the files an owner](crate::tree::Tree::set_owner) that V6 can hold.
     SetOwner,
+    /// [Repair](crate::Filesystem::repair) the image first.
+    Repair,
+    /// Copy the files of the image with this name into a new, standard one.
+    CopyFilesOut(String),
 }

@@ -92,7 +92,7 @@ pub enum ErrorKind {
     #[error("damaged: {0}")]
     Damaged(String),
     /// Damage makes writing unsafe.
-    #[error("the image is damaged ({0}), and writing could lose data; repair it with v6fsck first")]
+    #[error("the image is damaged ({0}), and writing could lose data")]
     NeedsRepair(String),
     /// The file holds no V6 filesystem.
     #[error("not a V6 filesystem: {0}")]
@@ -215,6 +215,7 @@ impl From<ErrorKind> for Error {
         // Some kinds have the same way past them wherever they arise.
         let advice = match kind {
             ErrorKind::UnknownSectorOrder(_) => vec![Advice::GiveSectorOrder],
+            ErrorKind::NeedsRepair(_) => vec![Advice::Repair],
             ErrorKind::Locked(_) => vec![Advice::WaitLonger],
             ErrorKind::NoUndoFile(_) => vec![Advice::MoveUndoFile],
             _ => Vec::new(),

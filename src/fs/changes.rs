@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Filesystem;
-use crate::base::{Context, Error, ErrorKind, Result, invalid};
+use crate::base::{Advice, Context, Error, ErrorKind, Result, invalid};
 use crate::disk::Medium;
 use crate::volume::Volume;
 
@@ -71,21 +71,13 @@ impl Filesystem {
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
         if let Some(why) = self.volume.variant.why_unwritable() {
-            return Err(self.labelled(self.advise_copying(why)));
+            let error = Error::from(ErrorKind::ReadOnly(why.into()));
+            return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
         }
         match self.volume.disk.medium().read_only {
             Some(reason) => Err(self.labelled(reason.into())),
             None => Ok(()),
         }
-    }
-
-    fn advise_copying(&self, why: &str) -> Error {
-        let image = if self.label.is_empty() { "IMAGE" } else { &self.label };
-        let why = format!(
-            "{why}; copy it into a standard one with: \
-             mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
-        );
-        ErrorKind::ReadOnly(why).into()
     }
 
     /// A copy of the volume as a commit would leave it. What is done to it does not show here.

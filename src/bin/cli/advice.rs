@@ -16,6 +16,13 @@ fn words(advice: &Advice) -> Option<String> {
         Advice::TruncateNames => "--truncate-names cuts it",
         Advice::SkipUnsupported => "--skip-unsupported leaves it out",
         Advice::SetOwner => "--owner sets another",
+        Advice::Repair => "repair it with v6fsck first",
+        Advice::CopyFilesOut(image) => {
+            let image = if image.is_empty() { "IMAGE" } else { image };
+            return Some(format!(
+                "copy it into a standard one with: mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
+            ));
+        }
         _ => return None,
     };
     Some(words.into())

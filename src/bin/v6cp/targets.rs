@@ -70,7 +70,7 @@ pub fn to_host(
         options.protected = images;
         Ok(sources.tree.extract(directory, &options)?)
     })?;
-    cli::warn_of(warnings);
+    cli::warn_of(warnings.iter().map(|warning| format!("{warning}; --tar keeps it")).collect());
     Ok(())
 }
 

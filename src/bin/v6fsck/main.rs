@@ -16,7 +16,7 @@ use cli::advice::{explain, explain_notice};
 use cli::options::{Opening, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Policy, Problem, Rebuild, Report};
-use v6fs::{Dialect, Filesystem, Notice};
+use v6fs::{Filesystem, Notice};
 
 // The exit codes of fsck(8), which are summed.
 const REPAIRED: u8 = 1;
@@ -153,7 +153,7 @@ impl Run<'_> {
             opened => (opened?, None),
         };
         fs.settings_mut().clock = args.writing.clock()?;
-        if self.mode != Mode::Check && (args.output.is_none() || fs.dialect() == Dialect::Epfl) {
+        if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());
         }
         if refusal.is_some() {
@@ -171,7 +171,7 @@ impl Run<'_> {
             self.code |= if problem.repaired { REPAIRED } else { PROBLEMS_REMAIN };
         }
         if let Some(refusal) = refusal.filter(|_| !report.is_clean() || args.output.is_some()) {
-            let mend = if fs.dialect() == Dialect::Epfl { "" } else { "; -o FILE repairs a copy" };
+            let mend = if fs.dialect().is_writable() { "; -o FILE repairs a copy" } else { "" };
             say(format_args!("{}{mend}", explain(&refusal)));
             self.code |= FAILED;
         }

@@ -11,6 +11,7 @@ use signal_hook::iterator::Signals;
 use v6fs::Filesystem;
 use v6fs::mount::{Mount, why_read_only};
 
+use crate::cli::advice::explain;
 use crate::cli::options::is_write_denied;
 use crate::cli::{say, show};
 use crate::{Args, MountOption};
@@ -51,7 +52,7 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     if is_daemon {
         detach()?;
     }
-    Ok(mount.run(|error| say(format_args!("{error}; will try again")))?)
+    Ok(mount.run(|error| say(format_args!("{}; will try again", explain(error))))?)
 }
 
 fn open(args: &Args) -> Result<Filesystem> {
@@ -67,7 +68,7 @@ fn open(args: &Args) -> Result<Filesystem> {
                 why
             }
         };
-        say(format_args!("{why}; mounting read-only"));
+        say(format_args!("{}; mounting read-only", explain(&why)));
     }
     // Opened anew, so that other readers are not shut out.
     Ok(args.opening.read(&args.image)?)

@@ -78,8 +78,8 @@ pub(super) fn settle(
     Ok(ownership)
 }
 
-/// Which of the sound inodes that share a block is its likelier owner: the lowest. That one keeps
-/// the original, and the others get copies.
+/// Which of the sound inodes that share a block is its likelier owner: that of the least rank.
+/// It keeps the original, and the others get copies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     /// No directory names it. This counts first.

@@ -13,7 +13,7 @@ use crate::check::findings::Findings;
 use crate::index::{Pointer, walk};
 use crate::layout::Inode;
 
-/// How far a pointer is trusted. The free list has no say: a file's claim always beats it.
+/// How far a pointer is trusted. A trusted pointer keeps its block even if that is listed as free.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Trust {
     /// Within the size. The file keeps these bytes, in a copy if the block is claimed already.

@@ -82,7 +82,7 @@ impl Tree {
                     directories.entry(visit.parent).and_modify(|it| it.files.push(visit));
                 }
                 body => warnings.push(format!(
-                    "{}: a {} special file is not made on the host; --tar keeps it",
+                    "{}: a {} special file is not made on the host",
                     job.show(&visit),
                     body.type_name()
                 )),
