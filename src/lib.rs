@@ -78,7 +78,7 @@ pub use base::{
     escape_text,
 };
 pub use build::{Builder, Layout, ResizeOptions, Size};
-pub use dialect::Dialect;
+pub use dialect::{Dialect, Found};
 pub use disk::{SectorOrder, WholeFile};
 pub use fs::read;
 pub use fs::{

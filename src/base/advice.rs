@@ -33,4 +33,14 @@ pub enum Advice {
     Repair,
     /// Copy the files of the image with this name into a new, standard one.
     CopyFilesOut(String),
+    /// Give this [offset](crate::OpenOptions::byte_offset), where a filesystem has been found.
+    #[non_exhaustive]
+    GiveOffset {
+        /// In bytes.
+        bytes: i64,
+        /// What lies there, in words.
+        found: String,
+    },
+    /// [Save](crate::Filesystem::save_as) a plain copy, which can be written.
+    SavePlainCopy,
 }

@@ -31,6 +31,8 @@ struct Details {
     places: String,
     path: Option<PathBuf>,
     advice: Vec<Advice>,
+    /// The cause in other words than those of its kind.
+    words: Option<String>,
 }
 
 /// Why something failed.
@@ -156,6 +158,12 @@ impl Error {
         self
     }
 
+    /// Words the cause more exactly than its kind does.
+    pub(crate) fn worded(mut self, words: String) -> Self {
+        self.0.words = Some(words);
+        self
+    }
+
     /// Puts `place`, which is already safe to show, in front of the message.
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
         self.0.places = format!("{place}: {}", self.0.places);
@@ -196,7 +204,10 @@ pub(crate) fn invalid(why: impl Into<String>) -> Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.0.places, self.0.kind)
+        match &self.0.words {
+            Some(words) => write!(f, "{}{words}", self.0.places),
+            None => write!(f, "{}{}", self.0.places, self.0.kind),
+        }
     }
 }
 
@@ -220,7 +231,7 @@ impl From<ErrorKind> for Error {
             ErrorKind::NoUndoFile(_) => vec![Advice::MoveUndoFile],
             _ => Vec::new(),
         };
-        Self(Box::new(Details { kind, places: String::new(), path: None, advice }))
+        Self(Box::new(Details { kind, places: String::new(), path: None, advice, words: None }))
     }
 }
 

@@ -33,3 +33,7 @@ pub const MAX_HELD: u64 = 128 * MIB;
 pub const MAX_TEXT: u64 = 32 * MIB;
 /// An undo file.
 pub const MAX_UNDO: u64 = 200 * MIB;
+/// How much of a file is searched for filesystems.
+pub const MAX_SEARCHED: u64 = 2048 * MIB;
+/// How far to either side of a given offset the search goes. An RP06 pack fits.
+pub const SEARCHED_AROUND: u64 = 200 * MIB;

@@ -18,6 +18,10 @@ pub enum Notice {
     ShowingOldState(PathBuf),
     /// This undo file is not for the image as it is now, and was not applied.
     StaleUndo(PathBuf),
+    /// The file's only filesystem starts at this byte, and not at 0. It is open for reading.
+    FoundAt(i64),
+    /// The image is open, but the user should know this of it.
+    Caution(String),
 }
 
 impl Notice {
@@ -33,6 +37,12 @@ impl Notice {
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::FoundAt(..0) => write!(f, "found the filesystem, without its boot block"),
+            Self::FoundAt(byte) if byte % 512 == 0 => {
+                write!(f, "found the filesystem at block {}", byte / 512)
+            }
+            Self::FoundAt(byte) => write!(f, "found the filesystem at byte {byte}"),
+            Self::Caution(words) => write!(f, "warning: {words}"),
             Self::Waiting(limit) => {
                 write!(f, "locked by another process; waiting up to {} s", limit.as_secs_f64())
             }

@@ -8,8 +8,8 @@ use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::{
     Block, BlockNo, Context, ErrorKind, InodeNo, NumberSet, Result, ZERO_BLOCK, invalid,
 };
-use crate::dialect::Variant;
-use crate::disk::{Disk, Draft, Medium, Placement, SectorOrder};
+use crate::dialect::{Container, Found, Variant};
+use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
 use crate::fs::{Filesystem, Nodes, OpenOptions, Settings, boot_block};
 use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
 use crate::tree::{CopyOptions, ImportPlan, Tree};
@@ -63,6 +63,7 @@ pub struct Layout {
 
 struct Plan<'a> {
     import: ImportPlan<'a>,
+    variant: Variant,
     geometry: Geometry,
     placement: Placement,
     /// The filesystem, its swap, and the drive's reserved blocks.
@@ -115,7 +116,7 @@ impl Builder {
         self
     }
 
-    /// The offset and sector order to write in, and how to sync and lock.
+    /// The offset, sector order and dialect to write in, and how to sync and lock.
     pub fn open_options(&mut self, options: &OpenOptions) -> &mut Self {
         self.options = options.clone();
         self
@@ -165,13 +166,16 @@ impl Builder {
         let old =
             existing.as_ref().map(|_| Medium::open(path, &access)).transpose().at_path(path)?;
         let is_part =
-            self.options.location.offset > 0 || old.as_ref().is_some_and(|it| it.is_device);
+            self.options.location.offset.is_some() || old.as_ref().is_some_and(|it| it.is_device);
         match old {
             // A rename would part a file from its other names.
             Some(old) if is_part || existing.is_some_and(|it| it.nlink() > 1) => {
-                let old = if is_part { old.unpacked().at_path(path)? } else { old };
-                old.read_only.map_or(Ok(()), Err).at_path(path)?;
-                let mut disk = Disk::new(Arc::new(old), plan.placement);
+                let old = if is_part {
+                    self.with_room(old, &plan, &access).at_path(path)?
+                } else {
+                    Arc::new(old)
+                };
+                let mut disk = Disk::new(old, plan.placement);
                 let cleared = if is_part {
                     plan.geometry.blocks()
                 } else {
@@ -196,6 +200,20 @@ impl Builder {
         Ok(plan.layout)
     }
 
+    /// The medium of which the new filesystem is to be a part, unless others are in its way.
+    fn with_room(&self, old: Medium, plan: &Plan<'_>, access: &Access) -> Result<Arc<Medium>> {
+        let container = Container::of(old, Some(plan.placement.start() as i64), access)?;
+        let bytes = plan.placement.bytes_of(plan.geometry.blocks());
+        let replaced = container.found.iter().find(|it| it.byte_offset == bytes.start as i64);
+        let replaced = replaced.map_or(0..0, |it| it.extent());
+        // What lies wholly inside the one that is replaced is one of its files.
+        let is_other =
+            |it: &&Found| !(replaced.contains(&it.byte_offset) && it.extent().end <= replaced.end);
+        let others: Vec<_> = container.found.iter().filter(is_other).cloned().collect();
+        super::require_vacant(&others, bytes)?;
+        container.into_plain()
+    }
+
     fn existing(&self, path: &Path) -> Result<Option<std::fs::Metadata>> {
         match path.metadata() {
             Err(_) => Ok(None),
@@ -208,7 +226,10 @@ impl Builder {
     }
 
     fn plan<'a>(&self, tree: &'a Tree) -> Result<Plan<'a>> {
-        let import = ImportPlan::new(tree, None)?;
+        let dialect = self.options.location.dialect.unwrap_or_default();
+        let variant = Variant::plain(dialect)
+            .ok_or_else(|| invalid(format!("{dialect} images cannot be made")))?;
+        let import = ImportPlan::new(tree, dialect, None)?;
         let (used_inodes, footprint) = import.needs(self.settings.gaps())?;
         let (used_blocks, index_blocks) = (footprint.total(), footprint.index as u32);
         let size = self.size.unwrap_or(Size::RK05);
@@ -233,9 +254,11 @@ impl Builder {
             },
         };
         let disk_blocks = geometry.blocks().saturating_add(self.swap).saturating_add(size.reserved);
+        let start = u64::try_from(self.options.location.offset.unwrap_or(0))
+            .map_err(|_| invalid("a new filesystem cannot start before its file does"))?;
         let order = self.options.location.order.unwrap_or(SectorOrder::Flat);
         let fits = |it: &Placement| !it.is_floppy() || disk_blocks <= it.blocks_in(0);
-        let placement = Placement::all(self.options.location.offset, order).into_iter().find(fits);
+        let placement = Placement::all(start, order).into_iter().find(fits);
         let too_large = || {
             invalid(format!(
                 "{order} sector order is for floppies, rx01 or rx02, and this is larger"
@@ -250,7 +273,7 @@ impl Builder {
             used_inodes: used_inodes as u32,
         };
         let (placement, boot) = (placement.ok_or_else(too_large)?, boot_block(&self.boot)?);
-        Ok(Plan { import, geometry, placement, disk_blocks, index_blocks, boot, layout })
+        Ok(Plan { import, variant, geometry, placement, disk_blocks, index_blocks, boot, layout })
     }
 
     /// Makes and commits the filesystem on a disk that reads as zeros.
@@ -261,7 +284,7 @@ impl Builder {
         progress: &CopyOptions<'_>,
     ) -> Result<Filesystem> {
         disk.write(BlockNo::BOOT, &plan.boot);
-        let mut volume = Volume::new(disk, plan.geometry, Variant::default());
+        let mut volume = Volume::new(disk, plan.geometry, plan.variant.clone());
         volume.update_superblock(|superblock| plan.geometry.store(superblock))?;
         let nothing = NumberSet::default();
         volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, plan.geometry));

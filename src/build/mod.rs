@@ -6,8 +6,9 @@ mod resize;
 mod setters;
 mod size;
 
-use crate::base::{ErrorKind, Result};
+use crate::base::{BLOCK_SIZE, ErrorKind, Result, invalid};
 use crate::check::Code;
+use crate::dialect::Found;
 use crate::fs::Filesystem;
 pub use create::{Builder, Layout};
 pub use resize::ResizeOptions;
@@ -38,4 +39,13 @@ impl Filesystem {
             None => Ok(()),
         }
     }
+}
+
+/// Fails if any of these filesystems lies in this stretch of their container.
+fn require_vacant(others: &[Found], bytes: std::ops::Range<u64>) -> Result<()> {
+    let bytes = bytes.start as i64..bytes.end as i64;
+    let is_hit = |it: &&Found| it.extent().start < bytes.end && bytes.start < it.extent().end;
+    let Some(other) = others.iter().find(is_hit) else { return Ok(()) };
+    let block = other.byte_offset / BLOCK_SIZE as i64;
+    Err(invalid(format!("this would overwrite another filesystem ({other}) at block {block}")))
 }

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use super::size::{Size, geometry_for, table_blocks_for};
+use crate::base::limits::MAX_BLOCKS;
 use crate::base::{Advice, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
+use crate::dialect::search;
 use crate::layout::{Entry, Geometry, Slot};
 use crate::volume::{FreeSpace, Volume};
 
@@ -13,7 +15,7 @@ use crate::volume::{FreeSpace, Volume};
 pub struct ResizeOptions {
     /// A new number of inodes. Files whose numbers are past it get new ones.
     pub inodes: Option<u32>,
-    /// Grow even over what follows the filesystem: swap, another partition, or a footer.
+    /// Grow even over what follows the filesystem: swap or a footer, but never another filesystem.
     pub force: bool,
 }
 
@@ -84,6 +86,16 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     let held = disk.placement().blocks_in(disk.container_len());
     if new_end > held && (disk.placement().is_floppy() || disk.medium().is_device) {
         return Err(invalid(format!("the drive has only {held} blocks")));
+    }
+    if held > old_end && new_end > old_end {
+        let placement = disk.placement();
+        let others = search(
+            disk.medium(),
+            placement.start()..placement.len_for(2 * new_end.max(MAX_BLOCKS)),
+        )?;
+        let later: Vec<_> =
+            others.into_iter().filter(|it| it.byte_offset > placement.start() as i64).collect();
+        super::require_vacant(&later, placement.len_for(old_end)..placement.len_for(new_end))?;
     }
     if held > old_end && new_end > old_end && !force {
         let what = counted(held - old_end, "block");

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use super::ResizeOptions;
 use crate::base::Clock;
 use crate::check::{CheckOptions, Rebuild};
+use crate::dialect::Dialect;
 use crate::fs::Settings;
 use crate::layout::Owner;
 use crate::tree::{CopyOptions, FitOptions, HostOptions};
@@ -49,6 +50,7 @@ setters!(impl for Rebuild {
 setters!(impl for FitOptions {
     skip_unsupported: bool,
     truncate_names: bool,
+    dialect: Dialect,
 });
 
 setters!(impl for HostOptions {

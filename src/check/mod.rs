@@ -17,6 +17,7 @@ mod blocks;
 mod findings;
 #[cfg(test)]
 mod fixtures;
+mod geometry;
 mod names;
 mod problem;
 mod rescue;
@@ -201,6 +202,9 @@ impl Filesystem {
         if self.volume().disk.has_savepoint() {
             return Err(crate::base::invalid("cannot repair inside a transaction"));
         }
+        if !matches!(policy, Policy::Nothing) {
+            self.require_right_reading()?;
+        }
         let mut diagnosis =
             Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
@@ -210,6 +214,7 @@ impl Filesystem {
                 counts: diagnosis.counts,
             });
         };
+        geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
         // The counts and the verdict come from looking again, and not from our own word.
         let again = Diagnosis::of(Patient::of(self)?, options)?;

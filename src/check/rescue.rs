@@ -5,13 +5,13 @@
 //! Leaves: a *rescued* filesystem. Its new superblock is in memory until a repair is committed.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::Code;
 use super::findings::Finding;
+use super::geometry::end_before_neighbour;
 use super::survey::Survey;
 use crate::base::{BlockNo, Context, Error, ErrorKind, Result, escape_path, invalid};
-use crate::dialect::{Location, Variant, cs111, identify, refuse};
+use crate::dialect::{Site, Variant, cs111};
 use crate::disk::{Disk, Medium};
 use crate::fs::{Filesystem, OpenOptions};
 use crate::layout::{Geometry, INODES_PER_BLOCK, Superblock};
@@ -40,18 +40,18 @@ impl OpenOptions {
 
     /// Like [`open_rebuilding`](Self::open_rebuilding), in memory.
     pub fn open_bytes_rebuilding(&self, bytes: Vec<u8>, rebuild: Rebuild) -> Result<Filesystem> {
-        self.rescue(Medium::memory(bytes).unpacked()?, rebuild, String::new())
+        self.rescue(Medium::memory(bytes), rebuild, String::new())
     }
 
     fn rescue(&self, medium: Medium, rebuild: Rebuild, label: String) -> Result<Filesystem> {
-        let medium = Arc::new(medium);
+        let site = self.site_in(medium)?;
         let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
-        let (mut disk, stored) = match self.location.find(&medium) {
+        let (mut disk, stored) = match site.open() {
             Ok((disk, stored, variant)) => {
                 let agrees = rebuild.blocks.is_none_or(|blocks| blocks == stored.blocks())
                     && table_blocks.is_none_or(|blocks| blocks == stored.table_blocks());
                 if agrees {
-                    return Ok(Filesystem::new(Volume::new(disk, stored, variant), label));
+                    return self.in_dialect(Volume::new(disk, stored, variant), label);
                 }
                 if !variant.has_movable_end() {
                     return Err(invalid(
@@ -66,19 +66,25 @@ impl OpenOptions {
                     ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)
                 ) =>
             {
-                (self.reading_with_inodes(&medium)?, None)
+                (reading_with_inodes(&site)?, None)
             }
             Err(error) => return Err(error),
         };
 
+        end_before_neighbour(&mut disk)?;
         let survey = Survey::of(&disk)?.ok_or_else(no_inodes)?;
         let table_blocks = table_blocks.or(stored.map(Geometry::table_blocks));
         let table_blocks =
             table_blocks.unwrap_or(survey.likely_table_end()? - Geometry::TABLE_START);
         let blocks = rebuild.blocks.or(stored.map(Geometry::blocks));
         let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
-        let fits = disk.capacity()?.is_none_or(|capacity| blocks <= capacity);
-        let geometry = Geometry::new(table_blocks, blocks).filter(|&it| fits && survey.allows(it));
+        if let Some(capacity) = disk.capacity()?.filter(|&capacity| blocks > capacity) {
+            let why = format!(
+                "{blocks} blocks do not fit: the drive ends, or another filesystem starts, after {capacity}"
+            );
+            return Err(invalid(why));
+        }
+        let geometry = Geometry::new(table_blocks, blocks).filter(|&it| survey.allows(it));
         let geometry = geometry.ok_or_else(|| {
             let inodes = u64::from(table_blocks) * u64::from(INODES_PER_BLOCK);
             invalid(format!(
@@ -94,29 +100,29 @@ impl OpenOptions {
         disk.write(BlockNo::SUPER, &superblock.0);
         let variant =
             Variant::open_standard(&mut disk)?.map(|(_, variant)| variant).unwrap_or_default();
-        let mut fs = Filesystem::new(Volume::new(disk, geometry, variant), label);
+        let mut fs = self.in_dialect(Volume::new(disk, geometry, variant), label)?;
         fs.is_rescued = true;
         Ok(fs)
     }
+}
 
-    /// The one reading of the container in which the survey finds a filesystem.
-    fn reading_with_inodes(&self, medium: &Arc<Medium>) -> Result<Disk> {
-        if medium.len() == 0 || identify(medium, self.location)?.is_some() {
-            return Err(refuse(medium, self.location)?);
-        }
-        // A floppy shows its inodes in any order, but its directories only in the right one.
-        let mut with_directories = Vec::new();
-        let mut with_files = Vec::new();
-        for disk in self.location.readings(medium) {
-            match Survey::of(&disk)?.map(|survey| survey.has_directories()) {
-                Some(true) => with_directories.push(disk),
-                Some(false) => with_files.push(disk),
-                None => {}
-            }
-        }
-        let sensible = [with_directories, with_files].into_iter().find(|it| !it.is_empty());
-        Location::only(sensible.ok_or_else(no_inodes)?)
+/// The one reading of the container in which the survey finds a filesystem.
+fn reading_with_inodes(site: &Site) -> Result<Disk> {
+    if site.medium.len() == 0 || site.foreign_name()?.is_some() {
+        return Err(site.refusal()?);
     }
+    // A floppy shows its inodes in any order, but its directories only in the right one.
+    let mut with_directories = Vec::new();
+    let mut with_files = Vec::new();
+    for disk in site.readings() {
+        match Survey::of(&disk)?.map(|survey| survey.has_directories()) {
+            Some(true) => with_directories.push(disk),
+            Some(false) => with_files.push(disk),
+            None => {}
+        }
+    }
+    let sensible = [with_directories, with_files].into_iter().find(|it| !it.is_empty());
+    Site::only(sensible.ok_or_else(no_inodes)?)
 }
 
 fn no_inodes() -> Error {

@@ -1,6 +1,5 @@
 //! Naming what a file is, when it is not V6.
 
-use super::Location;
 use crate::base::{BLOCK_SIZE, Result};
 use crate::disk::Medium;
 use crate::layout::word;
@@ -25,20 +24,23 @@ const SIGNATURES: [(&str, Test); 12] = [
     ("an ELF program", |head| head.starts_with(b"\x7fELF")),
 ];
 
-/// What the container holds at this location, if it is something we know.
-pub(crate) fn identify(medium: &Medium, location: Location) -> Result<Option<&'static str>> {
-    let start = location.start();
+/// What the container holds at this byte, if it is something we know.
+pub(crate) fn identify(medium: &Medium, start: u64) -> Result<Option<&'static str>> {
     let mut head = [0; HEAD];
     medium.read_at(start, &mut head)?;
-    if let Some((name, _)) = SIGNATURES.iter().find(|(_, test)| test(&head)) {
+    if let Some(name) = by_signature(medium, start)? {
         return Ok(Some(name));
-    }
-    if is_simh_tape(medium, start, &head)? {
-        return Ok(Some("a SIMH tape"));
     }
     let held = medium.len().saturating_sub(start).min(HEAD as u64) as usize;
     let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
     Ok((held > 0 && head[..held].iter().all(is_text)).then_some("a text file"))
+}
+
+/// Like [`identify`], but text does not count, as it may be the header of an image.
+pub(super) fn by_signature(medium: &Medium, start: u64) -> Result<Option<&'static str>> {
+    let mut head = [0; HEAD];
+    medium.read_at(start, &mut head)?;
+    Ok(SIGNATURES.iter().find(|(_, test)| test(&head)).map(|(name, _)| *name))
 }
 
 fn long(bytes: &[u8], at: usize) -> u32 {
@@ -90,15 +92,4 @@ fn is_v7(head: &[u8]) -> bool {
         && root_mode & 0o170_000 == 0o040_000
         && root_links >= 2
         && (data_start..blocks).contains(&root_block)
-}
-
-/// Each record of a tape stands between two copies of its length.
-fn is_simh_tape(medium: &Medium, start: u64, head: &[u8]) -> Result<bool> {
-    let len = long(head, 0);
-    if !(1..=1 << 16).contains(&len) {
-        return Ok(false);
-    }
-    let mut trailer = [0; 4];
-    medium.read_at(start + 4 + u64::from(len.next_multiple_of(2)), &mut trailer)?;
-    Ok(long(&trailer, 0) == len)
 }

@@ -3,30 +3,60 @@
 pub(crate) mod cs111;
 mod epfl;
 mod foreign;
+mod locate;
 mod probe;
+mod search;
 
 use std::fmt;
+use std::str::FromStr;
 
-pub(crate) use foreign::identify;
-pub(crate) use probe::{Location, names_itself, refuse};
+pub(crate) use locate::{Container, Location, Site};
+pub(crate) use probe::names_itself;
+pub use search::Found;
+pub(crate) use search::search;
 
-use crate::base::{BlockNo, Result};
+use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
 use crate::disk::Disk;
-use crate::layout::{Geometry, Inode, SMALL_FILE_SIZE, Superblock};
+use crate::layout::{Geometry, Inode, LastPointer, SMALL_FILE_SIZE, Superblock};
 
-/// A variant of the format. It prints as `v6`, `cs111` or `epfl`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A variant of the format. It prints and parses as `v6`, `v5`, `cs111` or `epfl`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Dialect {
-    /// What the Fifth and Sixth Edition kernels write.
+    /// What the Sixth Edition kernel writes.
+    #[default]
     V6,
     /// Stanford CS111's, with a log, and a bitmap in place of the free chain.
     Cs111,
     /// EPFL's uv6, without `.`, `..`, link counts or a record of free space.
     Epfl,
+    /// That of the Fourth and Fifth Editions and Mini-Unix. The eighth pointer is singly indirect,
+    /// so a file ends at 1 MiB. Only a file of over 917,504 bytes shows the difference.
+    V5,
 }
 
 impl Dialect {
+    const ALL: [Self; 4] = [Self::V6, Self::V5, Self::Cs111, Self::Epfl];
+
+    /// The most bytes that a file can have.
+    pub fn largest_file(self) -> u64 {
+        self.last_pointer().largest_file().into()
+    }
+
+    pub(crate) fn size_limit_in_words(self) -> &'static str {
+        match self {
+            Self::V5 => "the v5 dialect's limit of 1,048,576",
+            _ => "V6's limit of 16,777,215",
+        }
+    }
+
+    pub(crate) fn last_pointer(self) -> LastPointer {
+        match self {
+            Self::V5 => LastPointer::SinglyIndirect,
+            _ => LastPointer::DoublyIndirect,
+        }
+    }
+
     /// Whether images of this dialect can be changed and repaired, and not only read and checked.
     pub fn is_writable(self) -> bool {
         self != Self::Epfl
@@ -37,9 +67,20 @@ impl fmt::Display for Dialect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::V6 => "v6",
+            Self::V5 => "v5",
             Self::Cs111 => "cs111",
             Self::Epfl => "epfl",
         })
+    }
+}
+
+impl FromStr for Dialect {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let known = Self::ALL.into_iter().find(|it| it.to_string().eq_ignore_ascii_case(text));
+        let names = || Self::ALL.map(|it| it.to_string()).join(", ");
+        known.ok_or_else(|| invalid(format!("the dialects are {}", names())))
     }
 }
 
@@ -50,6 +91,7 @@ impl fmt::Display for Dialect {
 pub(crate) enum Variant {
     #[default]
     V6,
+    V5,
     Cs111(cs111::Log),
     Epfl,
 }
@@ -73,9 +115,44 @@ impl Variant {
         Ok(Some((geometry, log.map_or(Self::V6, Self::Cs111))))
     }
 
+    /// A dialect that keeps nothing besides the standard structures. Only those can be made, or
+    /// taken on the user's word.
+    pub fn plain(dialect: Dialect) -> Option<Self> {
+        match dialect {
+            Dialect::V6 => Some(Self::V6),
+            Dialect::V5 => Some(Self::V5),
+            _ => None,
+        }
+    }
+
+    /// The dialect that has the same superblock, so that only the files can tell it from this one.
+    pub fn twin(&self) -> Option<Self> {
+        match self {
+            Self::V6 => Some(Self::V5),
+            Self::V5 => Some(Self::V6),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn last_pointer(&self) -> LastPointer {
+        self.dialect().last_pointer()
+    }
+
+    /// A file's size, if the dialect can hold it.
+    pub fn checked_size(&self, size: u64) -> Result<u32> {
+        let dialect = self.dialect();
+        if size > dialect.largest_file() {
+            let words = format!("file is larger than {} bytes", dialect.size_limit_in_words());
+            return Err(Error::from(ErrorKind::FileTooLarge).worded(words));
+        }
+        Ok(size as u32)
+    }
+
     pub fn dialect(&self) -> Dialect {
         match self {
             Self::V6 => Dialect::V6,
+            Self::V5 => Dialect::V5,
             Self::Cs111(_) => Dialect::Cs111,
             Self::Epfl => Dialect::Epfl,
         }
@@ -118,7 +195,7 @@ impl Variant {
 
     pub fn free_record(&self) -> FreeRecord<'_> {
         match self {
-            Self::V6 => FreeRecord::Chain,
+            Self::V6 | Self::V5 => FreeRecord::Chain,
             Self::Cs111(log) => FreeRecord::Bitmap(log),
             Self::Epfl => FreeRecord::Absent,
         }
@@ -156,7 +233,7 @@ impl Variant {
         match self {
             Self::Epfl if !inode.is_allocated() => Inode::default(),
             Self::Epfl => inode.with_large(inode.size > SMALL_FILE_SIZE),
-            _ => inode,
+            _ => Inode { last_pointer: self.last_pointer(), ..inode },
         }
     }
 }

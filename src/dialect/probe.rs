@@ -1,27 +1,13 @@
-//! Finding the filesystem in a container.
-//!
-//! V6 has no magic number, so each reading of the container is weighed by its evidence. We
-//! accept a reading only when no other is as good: a repair on a guess would destroy the disk.
+//! Weighing one reading of a container by the evidence that it holds a filesystem.
 
-use std::sync::Arc;
-
-use super::{Variant, epfl, foreign};
-use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, InodeNo, Result, blocks_for};
-use crate::disk::{Disk, Medium, Placement, SectorOrder};
+use crate::base::{BlockNo, InodeNo, Result, blocks_for};
+use crate::disk::Disk;
 use crate::layout::{
     Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, are_distinct, word,
 };
 
-/// What the user has said about where the filesystem lies.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Location {
-    /// In blocks.
-    pub offset: u32,
-    pub order: Option<SectorOrder>,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Evidence {
+pub(super) enum Evidence {
     None,
     /// The free list or the inodes make sense, but no directory does.
     Traces,
@@ -31,84 +17,26 @@ enum Evidence {
     Root,
 }
 
-impl Location {
-    /// Every reading that the user's word and the container's length allow.
-    pub fn readings(self, medium: &Arc<Medium>) -> Vec<Disk> {
-        let all = [SectorOrder::Flat, SectorOrder::Lsx, SectorOrder::Dec];
-        let orders = all.into_iter().filter(|&order| self.order.is_none_or(|given| given == order));
-        let could_be = |placement: &Placement| {
-            !placement.is_floppy()
-                || self.order.is_some()
-                || medium.len() <= placement.len_for(0) + BLOCK_SIZE as u64
-        };
-        let placements = orders.flat_map(|order| Placement::all(self.offset, order));
-        placements.filter(could_be).map(|it| Disk::new(medium.clone(), it)).collect()
-    }
-
-    /// Finds the filesystem, and replays its log if it has one.
-    pub fn find(self, medium: &Arc<Medium>) -> Result<(Disk, Geometry, Variant)> {
-        let mut weighed = Vec::new();
-        for disk in self.readings(medium) {
-            weighed.push((weigh(&disk)?, disk));
-        }
-        let best = weighed.iter().map(|(evidence, _)| *evidence).max().unwrap_or(Evidence::None);
-        if best < Evidence::Root {
-            for (_, disk) in weighed.iter().filter(|(_, disk)| !disk.placement().is_floppy()) {
-                if let Some(geometry) = epfl::geometry(&Superblock(disk.read(BlockNo::SUPER)?)) {
-                    return Ok((disk.clone(), geometry, Variant::Epfl));
-                }
-            }
-        }
-        let is_foreign = || foreign::identify(medium, self).map(|name| name.is_some());
-        if best == Evidence::None || best == Evidence::Traces && is_foreign()? {
-            return Err(refuse(medium, self)?);
-        }
-        let best = weighed.into_iter().filter(|(evidence, _)| *evidence == best);
-        let mut disk = Self::only(best.map(|(_, disk)| disk).collect())?;
-        match Variant::open_standard(&mut disk)? {
-            Some((geometry, variant)) => Ok((disk, geometry, variant)),
-            None => Err(refuse(medium, self)?),
-        }
-    }
-
-    /// The one reading among those that make sense.
-    pub fn only(mut sensible: Vec<Disk>) -> Result<Disk> {
-        if sensible.len() == 1 {
-            return Ok(sensible.remove(0));
-        }
-        let names: Vec<_> = sensible.iter().map(|disk| disk.placement().to_string()).collect();
-        Err(ErrorKind::UnknownSectorOrder(format!("it reads as {}", names.join(" and as "))).into())
-    }
-
-    pub(super) fn start(self) -> u64 {
-        Placement::flat(self.offset).len_for(0)
-    }
+/// The geometry that the superblock states, unless it is noise. `directory` is the block of a
+/// directory that names itself.
+pub(super) fn stated_geometry(disk: &Disk, directory: BlockNo) -> Result<Option<Geometry>> {
+    let superblock = Superblock(disk.read(BlockNo::SUPER)?);
+    let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
+    let fits = geometry.blocks() <= disk.blocks_held()?;
+    // Half of all noise gives a possible geometry, but hardly any the right one.
+    let is_noise = superblock.has_noise_for_lists() && !(fits && geometry.is_data(directory));
+    let is_too_large = disk.placement().is_floppy() && !fits;
+    Ok(Some(geometry).filter(|_| !is_noise && !is_too_large))
 }
 
-/// The error for a container in which no reading makes sense.
-pub(crate) fn refuse(medium: &Medium, location: Location) -> Result<Error> {
-    let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
-    Ok(if medium.len() == 0 {
-        not_v6("it is an empty file".into())
-    } else if medium.len() <= location.start() {
-        not_v6(format!("it ends before block {}", location.offset)).advising(Advice::CheckOffset)
-    } else if let Some(name) = foreign::identify(medium, location)? {
-        not_v6(format!("it seems to be {name}"))
-    } else if medium.len() < location.start() + 3 * BLOCK_SIZE as u64 {
-        not_v6(format!("it is too short, at {} bytes", medium.len()))
-    } else {
-        let error = match location.order {
-            None if Placement::is_floppy_len(medium.len()) => {
-                ErrorKind::UnknownSectorOrder("in none is it a V6 filesystem".into()).into()
-            }
-            None => not_v6("its superblock and inodes make no sense".into()),
-            Some(order) => not_v6(format!("it makes no sense in {order} sector order")),
-        };
-        error.advising(Advice::RebuildSuperblock)
-    })
+/// The evidence for a reading, and the geometry that it is for.
+pub(super) fn weigh(disk: &Disk) -> Result<(Evidence, Option<Geometry>)> {
+    let evidence = evidence_for(disk)?;
+    let geometry = Geometry::of(&Superblock(disk.read(BlockNo::SUPER)?));
+    Ok((evidence, geometry.filter(|_| evidence > Evidence::None)))
 }
 
-fn weigh(disk: &Disk) -> Result<Evidence> {
+fn evidence_for(disk: &Disk) -> Result<Evidence> {
     let superblock = Superblock(disk.read(BlockNo::SUPER)?);
     let Some(geometry) = Geometry::of(&superblock) else { return Ok(Evidence::None) };
     if disk.placement().is_floppy() && geometry.blocks() > disk.blocks_held()? {
@@ -122,10 +50,7 @@ fn weigh(disk: &Disk) -> Result<Evidence> {
         for (number, inode) in (first..).zip(Inode::decode_all(&bytes)) {
             let number = InodeNo(number as u16);
             if let Some(block) = names_itself(disk, number, &inode)? {
-                // Half of all noise gives a possible geometry, but hardly any the right one.
-                if superblock.has_noise_for_lists()
-                    && (!geometry.is_data(block) || geometry.blocks() > disk.blocks_held()?)
-                {
+                if stated_geometry(disk, block)?.is_none() {
                     return Ok(Evidence::None);
                 }
                 let is_root = number == InodeNo::ROOT;
@@ -140,7 +65,7 @@ fn weigh(disk: &Disk) -> Result<Evidence> {
     }
     let has_traces = sensible > senseless
         || has_free_list(&superblock, geometry)
-        || super::cs111::has_log(disk, geometry)?;
+        || super::cs111::log_end(disk, geometry)?.is_some();
     Ok(if has_traces { Evidence::Traces } else { Evidence::None })
 }
 

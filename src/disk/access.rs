@@ -26,7 +26,7 @@ impl Default for Access {
 }
 
 impl Access {
-    pub(super) fn notify(&self, notice: Notice) {
+    pub fn notify(&self, notice: Notice) {
         if let Some(listener) = &self.listener {
             listener(&notice);
         }

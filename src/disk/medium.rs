@@ -3,8 +3,10 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
+use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::access::Access;
 use super::draft::Draft;
@@ -12,9 +14,11 @@ use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
 use super::recovery::{Leftover, recover};
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
+use super::tape::Tape;
 use super::undo::Rewound;
+use super::window::Window;
 use crate::base::limits::MAX_UNPACKED_IMAGE;
-use crate::base::{Error, ErrorKind, Notice, Result, is_zero};
+use crate::base::{Advice, Error, ErrorKind, Notice, Result, is_zero};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 
@@ -25,6 +29,11 @@ pub(crate) enum ReadOnly {
     Gzip,
     Stream,
     Reader,
+    Tape,
+    Swapped,
+    NoBootBlock,
+    /// The filesystem was found by a search, and nobody has said that it is the one to change.
+    Unconfirmed,
 }
 
 impl From<ReadOnly> for Error {
@@ -34,13 +43,34 @@ impl From<ReadOnly> for Error {
             ReadOnly::Gzip => "the image is compressed with gzip; unpack it with gunzip first",
             ReadOnly::Stream => "the image is a pipe or a character device",
             ReadOnly::Reader => "the image comes from a reader",
+            ReadOnly::Tape => "the image is on a tape",
+            ReadOnly::Swapped => "the image has its bytes swapped",
+            ReadOnly::NoBootBlock => "the image lacks its boot block",
+            ReadOnly::Unconfirmed => "the filesystem is not at the start, and no offset was given",
         };
-        ErrorKind::ReadOnly(why.into()).into()
+        let error = Self::from(ErrorKind::ReadOnly(why.into()));
+        match reason {
+            ReadOnly::Tape | ReadOnly::Swapped | ReadOnly::NoBootBlock => {
+                error.advising(Advice::SavePlainCopy)
+            }
+            _ => error,
+        }
     }
 }
 
+/// How a medium's bytes come from the file that the user named.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origin {
+    pub is_gzip: bool,
+    pub is_tape: bool,
+    pub is_swapped: bool,
+    /// Where the medium starts in that file's data.
+    pub start: i64,
+}
+
 pub(crate) struct Medium {
-    pub(super) storage: Box<dyn Storage>,
+    pub(super) storage: Arc<dyn Storage>,
+    pub origin: Origin,
     /// Absent where no crash can be seen: in memory, and in a draft.
     pub(super) journal: Option<Box<dyn Journal>>,
     pub read_only: Option<ReadOnly>,
@@ -52,7 +82,8 @@ pub(crate) struct Medium {
 impl Medium {
     fn plain(storage: Box<dyn Storage>) -> Self {
         Self {
-            storage,
+            storage: storage.into(),
+            origin: Origin::default(),
             journal: None,
             read_only: None,
             is_device: false,
@@ -115,17 +146,49 @@ impl Medium {
         Ok(Self { journal: Some(journal), read_only, syncs: access.sync, ..Self::plain(storage) })
     }
 
-    /// Unpacks a gzip file into memory. Anything else stays as it is.
-    pub fn unpacked(self) -> Result<Self> {
+    pub fn starts_as_gzip(&self) -> Result<bool> {
         let mut magic = [0; GZIP_MAGIC.len()];
         self.read_at(0, &mut magic)?;
-        if magic != GZIP_MAGIC {
-            return Ok(self);
-        }
+        Ok(magic == GZIP_MAGIC)
+    }
+
+    /// Unpacks gzip into memory.
+    pub fn gunzipped(&self) -> Result<Self> {
         let packed = io::BufReader::new(Sequential { storage: &*self.storage, at: 0 });
         let bytes = read_bounded(super::Gunzip::new(packed));
         let bytes = bytes.map_err(|error| error.at("unpacking gzip"))?;
-        Ok(Self { read_only: Some(ReadOnly::Gzip), syncs: self.syncs, ..Self::memory(bytes) })
+        let origin = Origin { is_gzip: true, ..self.origin };
+        Ok(self.derived(Box::new(Memory(bytes.into())), origin, ReadOnly::Gzip))
+    }
+
+    /// If this is a tape: its data, and what else it tells.
+    pub fn unframed(&self) -> Result<Option<(Self, Tape)>> {
+        if !Tape::is_in(&*self.storage)? {
+            return Ok(None);
+        }
+        let mut tape = Tape::read(&*self.storage)?;
+        let data = Box::new(Memory(std::mem::take(&mut tape.data).into()));
+        let origin = Origin { is_tape: true, ..self.origin };
+        Ok(Some((self.derived(data, origin, ReadOnly::Tape), tape)))
+    }
+
+    /// A stretch of this medium as a plain image, perhaps with its bytes swapped back.
+    pub fn window(&self, range: Range<i64>, swaps: bool) -> Self {
+        let reason = if self.origin.is_tape {
+            ReadOnly::Tape
+        } else if swaps {
+            ReadOnly::Swapped
+        } else if range.start < 0 {
+            ReadOnly::NoBootBlock
+        } else {
+            ReadOnly::Unconfirmed
+        };
+        let origin = Origin { is_swapped: swaps, start: range.start, ..self.origin };
+        self.derived(Box::new(Window { whole: self.storage.clone(), range, swaps }), origin, reason)
+    }
+
+    fn derived(&self, storage: Box<dyn Storage>, origin: Origin, reason: ReadOnly) -> Self {
+        Self { origin, read_only: Some(reason), syncs: self.syncs, ..Self::plain(storage) }
     }
 
     pub fn len(&self) -> u64 {

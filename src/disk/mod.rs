@@ -17,8 +17,10 @@ mod placement;
 mod recovery;
 mod storage;
 mod sweep;
+mod tape;
 mod undo;
 mod whole_file;
+mod window;
 
 use std::io;
 use std::ops::Range;
@@ -33,7 +35,7 @@ pub(crate) use footer::Footer;
 pub(crate) use gzip::Gunzip;
 #[cfg(test)]
 pub(crate) use journal::Journal;
-pub(crate) use medium::{Medium, ReadOnly};
+pub(crate) use medium::Medium;
 use patch::Patch;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
@@ -41,6 +43,7 @@ pub use placement::SectorOrder;
 pub(crate) use storage::Storage;
 pub(crate) use sweep::{ReadBlock, Sweep};
 pub use whole_file::WholeFile;
+pub(crate) use window::swap_bytes;
 
 /// How many changed blocks a draft holds before it writes them out: few enough to stay in the
 /// processor's cache.
@@ -61,11 +64,13 @@ pub(crate) struct Disk {
     medium: Arc<Medium>,
     placement: Placement,
     changes: ChangedBlocks,
+    /// The block at which another filesystem starts, if one has been found.
+    bound: Option<u32>,
 }
 
 impl Disk {
     pub fn new(medium: Arc<Medium>, placement: Placement) -> Self {
-        Self { changes: ChangedBlocks::new(medium.storage.len()), medium, placement }
+        Self { changes: ChangedBlocks::new(medium.storage.len()), medium, placement, bound: None }
     }
 
     /// The same disk without its changes.
@@ -120,16 +125,40 @@ impl Disk {
         present
     }
 
-    /// How many blocks begin inside the container, SIMH's footer aside.
+    /// How many blocks begin inside the container, SIMH's footer and other filesystems aside.
     pub fn blocks_held(&self) -> Result<u32> {
         let len = self.footer()?.map_or(self.container_len(), |footer| footer.offset);
-        Ok(self.placement.blocks_in(len))
+        Ok(self.placement.blocks_in(len).min(self.bound.unwrap_or(u32::MAX)))
+    }
+
+    /// Notes that what lies from this block on is another filesystem's.
+    pub fn end_before(&mut self, block: u32) {
+        self.bound = Some(self.bound.map_or(block, |bound| bound.min(block)));
+    }
+
+    /// Whether a change that is not yet committed alters any of these bytes of the container.
+    pub fn alters(&self, bytes: &Range<u64>) -> Result<bool> {
+        let mut stored = ZERO_BLOCK;
+        for (block, new) in self.changes.iter() {
+            let overlaps = |(offset, len): (u64, usize)| {
+                offset < bytes.end && bytes.start < offset + len as u64
+            };
+            if self.placement.spans(block).any(overlaps) {
+                self.read_stored(block, &mut stored)?;
+                if stored != *new {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// The most blocks that the container can hold, if it cannot simply grow.
     pub fn capacity(&self) -> Result<Option<u32>> {
-        let is_bounded =
-            self.placement.is_floppy() || self.medium.is_device || self.footer()?.is_some();
+        let is_bounded = self.placement.is_floppy()
+            || self.medium.is_device
+            || self.bound.is_some()
+            || self.footer()?.is_some();
         if is_bounded { self.blocks_held().map(Some) } else { Ok(None) }
     }
 

@@ -24,6 +24,10 @@ pub enum SectorOrder {
     Dec,
 }
 
+impl SectorOrder {
+    pub(crate) const ALL: [Self; 3] = [Self::Flat, Self::Lsx, Self::Dec];
+}
+
 impl fmt::Display for SectorOrder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
@@ -38,8 +42,8 @@ impl FromStr for SectorOrder {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let orders = [Self::Flat, Self::Lsx, Self::Dec];
-        let order = orders.into_iter().find(|order| order.to_string().eq_ignore_ascii_case(text));
+        let order =
+            Self::ALL.into_iter().find(|order| order.to_string().eq_ignore_ascii_case(text));
         order.ok_or_else(|| invalid("the sector orders are flat, lsx and dec"))
     }
 }
@@ -53,14 +57,13 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
-    pub fn flat(offset_blocks: u32) -> Self {
-        let start = u64::from(offset_blocks) * BLOCK_SIZE as u64;
+    pub fn flat(start: u64) -> Self {
         Self { start, order: SectorOrder::Flat, sector_size: BLOCK_SIZE }
     }
 
     /// Each way in which a filesystem at this offset can lie in this order, the smallest first.
-    pub fn all(offset_blocks: u32, order: SectorOrder) -> Vec<Self> {
-        let flat = Self::flat(offset_blocks);
+    pub fn all(start: u64, order: SectorOrder) -> Vec<Self> {
+        let flat = Self::flat(start);
         match order {
             SectorOrder::Flat => vec![flat],
             _ => [RX01_SECTOR, RX02_SECTOR]
@@ -77,12 +80,18 @@ impl Placement {
         })
     }
 
+    /// Where a block's first byte is, unless it is off the end of a floppy.
+    pub fn position_of(self, block: BlockNo) -> Option<u64> {
+        self.spans(block).next().map(|(offset, _)| offset)
+    }
+
     pub fn order(self) -> SectorOrder {
         self.order
     }
 
-    pub fn offset_blocks(self) -> u32 {
-        (self.start / BLOCK_SIZE as u64) as u32
+    /// In bytes.
+    pub fn start(self) -> u64 {
+        self.start
     }
 
     pub fn sector_size(self) -> usize {

@@ -70,6 +70,7 @@ impl Filesystem {
     /// Fails, and says why, if the image cannot be written whatever state it is in: it is open for
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
+        self.require_right_reading()?;
         if let Some(why) = self.volume.variant.why_unwritable() {
             let error = Error::from(ErrorKind::ReadOnly(why.into()));
             return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
@@ -155,7 +156,8 @@ impl Filesystem {
     }
 
     /// Writes the whole container, as a commit would leave it, to a new file. A compressed image
-    /// comes out unpacked. The image itself is not written, and need not be writable.
+    /// comes out unpacked. One that is on a tape, has its bytes swapped or was found by a search
+    /// comes out as a plain image, from the start of its filesystem. The image itself is not written, and need not be writable.
     pub fn save_as(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let (draft, copy) = self.volume.disk.medium().copy_beside(path).at_path(path)?;

@@ -12,7 +12,7 @@ mod paths;
 pub mod read;
 mod walker;
 
-use crate::base::{Clock, Error};
+use crate::base::{Clock, Error, ErrorKind, Result};
 use crate::dialect::Dialect;
 use crate::index::Gaps;
 use crate::layout::{FileType, Inode, Owner};
@@ -70,6 +70,8 @@ pub struct Filesystem {
     pending: Pending,
     /// Whether the superblock is not the stored one, but one that a rescue has worked out.
     pub(crate) is_rescued: bool,
+    /// Why the dialect that the user gave cannot be right, if it cannot.
+    doubt: Option<String>,
 }
 
 impl Filesystem {
@@ -81,6 +83,7 @@ impl Filesystem {
             label,
             pending: Pending::Nothing,
             is_rescued: false,
+            doubt: None,
         }
     }
 
@@ -112,6 +115,14 @@ impl Filesystem {
     /// Which variant of the format this is.
     pub fn dialect(&self) -> Dialect {
         self.volume.variant.dialect()
+    }
+
+    /// Fails if another reading explains the image better, so that a repair would damage it.
+    pub(crate) fn require_right_reading(&self) -> Result<()> {
+        match &self.doubt {
+            Some(why) => Err(self.labelled(ErrorKind::ReadOnly(why.clone()).into())),
+            None => Ok(()),
+        }
     }
 
     /// Places an error in this image.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Filesystem;
-use crate::base::{Context, Notice, Result, escape_path};
-use crate::dialect::Location;
+use crate::base::{BLOCK_SIZE, BlockNo, Context, ErrorKind, Notice, Result, escape_path};
+use crate::dialect::{Container, Dialect, Found, Location, Site, Variant};
 use crate::disk::{Access, Medium, SectorOrder};
 use crate::volume::Volume;
 
@@ -40,8 +40,25 @@ impl OpenOptions {
     }
 
     /// The block of the file at which the filesystem starts.
+    ///
+    /// Without an offset, the filesystem is the one at the start of the file. If there is none,
+    /// but just one further in, that is opened, only for reading and with a [`Notice`].
     pub fn offset(&mut self, blocks: u32) -> &mut Self {
-        self.location.offset = blocks;
+        self.byte_offset(i64::from(blocks) * BLOCK_SIZE as i64)
+    }
+
+    /// The [offset](Self::offset) in bytes, as [`Found`] gives it.
+    pub fn byte_offset(&mut self, bytes: i64) -> &mut Self {
+        /// Past any file, and far from overflowing.
+        const FURTHEST: i64 = 1 << 60;
+        self.location.offset = Some(bytes.clamp(-FURTHEST, FURTHEST));
+        self
+    }
+
+    /// The dialect to take the filesystem for, where it does not show its own. If it shows another,
+    /// it can be read as this one, but neither written nor repaired.
+    pub fn dialect(&mut self, dialect: Dialect) -> &mut Self {
+        self.location.dialect = Some(dialect);
         self
     }
 
@@ -75,7 +92,7 @@ impl OpenOptions {
         self
     }
 
-    /// Opens an image: a file, a gzip file or a block device.
+    /// Opens an image: a file, a gzip file, a tape or a block device.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Filesystem> {
         let path = path.as_ref();
         self.open_medium(self.medium(path)?, escape_path(path)).at_path(path)
@@ -84,7 +101,7 @@ impl OpenOptions {
     /// Opens an image in memory. It can be changed whatever [`write`](Self::write) says, unless
     /// it is compressed.
     pub fn open_bytes(&self, bytes: Vec<u8>) -> Result<Filesystem> {
-        self.open_medium(Medium::memory(bytes).unpacked()?, String::new())
+        self.open_medium(Medium::memory(bytes), String::new())
     }
 
     /// Opens the image that is all of `reader`, wherever that stands now. It is only for reading,
@@ -93,7 +110,7 @@ impl OpenOptions {
     /// Bytes are read as they are needed, so they must not change meanwhile. A gzip image is
     /// unpacked into memory at once.
     pub fn open_reader(&self, reader: impl Read + Seek + Send + 'static) -> Result<Filesystem> {
-        self.open_medium(Medium::reader(reader)?.unpacked()?, String::new())
+        self.open_medium(Medium::reader(reader)?, String::new())
     }
 
     /// Restores the exact bytes that an image had before [`Filesystem::commit_with_undo`].
@@ -114,13 +131,88 @@ impl OpenOptions {
     }
 
     pub(crate) fn medium(&self, path: &Path) -> Result<Medium> {
-        Medium::open(path, &self.access).and_then(Medium::unpacked).at_path(path)
+        Medium::open(path, &self.access).at_path(path)
     }
 
     pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Filesystem> {
-        let (disk, geometry, variant) = self.location.find(&Arc::new(medium))?;
-        Ok(Filesystem::new(Volume::new(disk, geometry, variant), label))
+        let (disk, geometry, variant) = self.site_in(medium)?.open()?;
+        self.in_dialect(Volume::new(disk, geometry, variant), label)
     }
+
+    pub(crate) fn site_in(&self, medium: Medium) -> Result<Site> {
+        self.location.site_in(medium, &self.access)
+    }
+
+    /// Settles the dialect, of which `volume` has all that its superblock tells.
+    pub(crate) fn in_dialect(&self, mut volume: Volume, label: String) -> Result<Filesystem> {
+        let told = self.location.dialect;
+        let shown = match volume.variant.twin() {
+            Some(_) => volume.dialect_shown(told.is_some())?,
+            None => Some(volume.variant.clone()),
+        };
+        let shown_dialect = shown.as_ref().map(Variant::dialect);
+        volume.variant = shown.unwrap_or(volume.variant);
+        let mut doubt = None;
+        if let Some(told) = told.filter(|&told| Some(told) != shown_dialect) {
+            let why = format!("it is a {} disk, and not {told}", volume.variant.dialect());
+            let can_be = Variant::plain(told).filter(|_| volume.variant.has_standard_superblock());
+            volume.variant = can_be.ok_or_else(|| ErrorKind::NotV6(why.clone()))?;
+            doubt = shown_dialect.map(|_| why);
+        }
+        if let Some(why) = doubt.as_ref().filter(|_| !self.access.write) {
+            self.access.notify(Notice::Caution(why.clone()));
+        }
+        Ok(Filesystem { doubt, ..Filesystem::new(volume, label) })
+    }
+
+    /// Every filesystem in a file, by offset, whatever these options say of where one lies. One
+    /// that is only a file in another is left out.
+    pub fn scan(&self, path: impl AsRef<Path>) -> Result<Vec<Found>> {
+        let path = path.as_ref();
+        self.scan_medium(self.clone().write(false).medium(path)?).at_path(path)
+    }
+
+    /// Like [`scan`](Self::scan), in memory.
+    pub fn scan_bytes(&self, bytes: Vec<u8>) -> Result<Vec<Found>> {
+        self.scan_medium(Medium::memory(bytes))
+    }
+
+    fn scan_medium(&self, medium: Medium) -> Result<Vec<Found>> {
+        let container = Container::of(medium, None, &self.access)?;
+        let mut listed = Vec::new();
+        let mut nested = Vec::new();
+        for found in &container.found {
+            if nested.contains(&found.byte_offset) {
+                continue;
+            }
+            let mut found = found.clone();
+            if let Ok((disk, geometry, variant)) = container.site_of(&found, false).open() {
+                let volume = Self::new()
+                    .in_dialect(Volume::new(disk, geometry, variant), String::new())?
+                    .volume;
+                found.dialect = volume.variant.dialect();
+                nested.extend(files_of(&volume, &found, &container.found)?);
+            }
+            listed.push(found);
+        }
+        Ok(listed)
+    }
+}
+
+/// The offsets of those of `all` whose superblocks lie in files of `volume`, which is `outer`.
+fn files_of(volume: &Volume, outer: &Found, all: &[Found]) -> Result<Vec<i64>> {
+    let inner: Vec<_> = all
+        .iter()
+        .map(|it| it.byte_offset)
+        .filter(|&it| it > outer.byte_offset && it < outer.extent().end)
+        .collect();
+    if inner.is_empty() {
+        return Ok(inner);
+    }
+    let Ok(claims) = volume.claims()? else { return Ok(Vec::new()) };
+    let superblock_of =
+        |offset: i64| BlockNo(((offset - outer.byte_offset) / BLOCK_SIZE as i64 + 1) as u32);
+    Ok(inner.into_iter().filter(|&it| claims.blocks.contains(superblock_of(it))).collect())
 }
 
 impl fmt::Debug for OpenOptions {

@@ -7,13 +7,14 @@ mod claims;
 mod content;
 mod directory;
 mod read;
+mod recognize;
 mod shape;
 mod walk;
 mod write;
 
 pub(crate) use claims::{Claims, Flaw};
 pub(crate) use content::Content;
-pub(crate) use read::{Mapping, readable_size};
+pub(crate) use read::Mapping;
 pub use shape::{Route, Shape};
 pub use walk::Pointer;
 pub(crate) use walk::{ALL_BLOCKS, walk};

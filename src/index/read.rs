@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{ALL_BLOCKS, Content, Pointer, walk};
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, blocks_for};
-use crate::layout::{Inode, SMALL_FILE_SIZE};
+use crate::layout::Inode;
 use crate::volume::Volume;
 
 const BLOCK: u32 = BLOCK_SIZE as u32;
@@ -32,11 +32,6 @@ impl Mapping {
     pub fn verdict(&self) -> Result<()> {
         self.damage.clone().map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
     }
-}
-
-/// The size of a file, as far as its form can reach.
-pub(crate) fn readable_size(inode: &Inode) -> u32 {
-    if inode.outgrows_its_form() { SMALL_FILE_SIZE } else { inode.size }
 }
 
 impl Volume {
@@ -78,8 +73,13 @@ impl Volume {
     ) -> Result<Mapping> {
         let mut mapping = Mapping::default();
         let end = wanted.end.min(inode.size);
-        if inode.outgrows_its_form() && end > SMALL_FILE_SIZE {
-            mapping.damage = Some(format!("a size of {} needs the large flag", inode.size));
+        if inode.outgrows_its_form() && end > inode.reach() {
+            let fault = if inode.is_large() {
+                "is more than its pointers reach"
+            } else {
+                "needs the large flag"
+            };
+            mapping.damage = Some(format!("a size of {} {fault}", inode.size));
         }
         let blocks = if wanted.start < end { wanted.start / BLOCK..blocks_for(end) } else { 0..0 };
         walk(&self.disk, inode, blocks, &mut |pointer| {
@@ -109,7 +109,7 @@ impl Volume {
 
     /// Reads what a mapping of a whole file leads to.
     fn load(&self, inode: &Inode, mapping: &Mapping) -> Result<Content> {
-        let len = readable_size(inode);
+        let len = inode.size.min(inode.reach());
         let mut runs: Vec<(u32, Vec<u8>)> = Vec::new();
         for group in mapping.runs.chunk_by(|(one, _), (next, _)| one.end == next.start) {
             let start = group[0].0.start * BLOCK;

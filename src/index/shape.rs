@@ -6,13 +6,13 @@ use std::str::FromStr;
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BLOCK_SIZE, Error, Result, invalid};
-use crate::layout::Inode;
+use crate::layout::{Inode, LastPointer};
 
 /// A design of index: a block size, a pointer size, and how many direct, single, double and
 /// triple pointers an inode has.
 ///
 /// It prints and parses as `BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE`; trailing counts of 0 may
-/// be left out. It also parses from `v6` (the large form), `v6-small`, `pintos` and `bsd42`.
+/// be left out. It also parses from `v6` (the large form), `v6-small`, `v5`, `pintos` and `bsd42`.
 ///
 /// ```
 /// let shape: v6fs::inspect::Shape = "512,4,12,1".parse()?;
@@ -44,6 +44,8 @@ impl Shape {
     pub const V6_SMALL: Self = Self::v6([8, 0, 0, 0]);
     /// V6 with the large flag.
     pub const V6_LARGE: Self = Self::v6([0, 7, 1, 0]);
+    /// The Fourth and Fifth Editions with the large flag.
+    pub const V5_LARGE: Self = Self::v6([0, 8, 0, 0]);
 
     const fn v6(counts: [u32; 4]) -> Self {
         let size_limit = MAX_FILE_SIZE as u64;
@@ -69,7 +71,14 @@ impl Shape {
 
     /// The flag decides, never the size.
     pub(crate) fn of(inode: &Inode) -> Self {
-        if inode.is_large() { Self::V6_LARGE } else { Self::V6_SMALL }
+        if inode.is_large() { Self::large(inode.last_pointer) } else { Self::V6_SMALL }
+    }
+
+    pub(crate) fn large(last_pointer: LastPointer) -> Self {
+        match last_pointer {
+            LastPointer::DoublyIndirect => Self::V6_LARGE,
+            LastPointer::SinglyIndirect => Self::V5_LARGE,
+        }
     }
 
     /// In bytes.
@@ -116,7 +125,12 @@ impl Shape {
     pub(crate) fn roots_of(inode: &Inode) -> &'static [(u8, Range<u32>); 8] {
         const SMALL: [(u8, Range<u32>); 8] = Shape::V6_SMALL.roots();
         const LARGE: [(u8, Range<u32>); 8] = Shape::V6_LARGE.roots();
-        if inode.is_large() { &LARGE } else { &SMALL }
+        const ALL_SINGLE: [(u8, Range<u32>); 8] = Shape::V5_LARGE.roots();
+        match inode.last_pointer {
+            _ if !inode.is_large() => &SMALL,
+            LastPointer::DoublyIndirect => &LARGE,
+            LastPointer::SinglyIndirect => &ALL_SINGLE,
+        }
     }
 
     const fn roots(self) -> [(u8, Range<u32>); 8] {
@@ -170,6 +184,7 @@ impl FromStr for Shape {
         match text.to_ascii_lowercase().as_str() {
             "v6" | "v6-large" => return Ok(Self::V6_LARGE),
             "v6-small" => return Ok(Self::V6_SMALL),
+            "v5" => return Ok(Self::V5_LARGE),
             "pintos" => return Self::new(512, 4, [12, 1, 0, 0]),
             "bsd42" => return Self::new(4096, 4, [12, 1, 1, 1]),
             _ => {}
@@ -182,7 +197,7 @@ impl FromStr for Shape {
                 Self::new(*block_size, *pointer_size, counts)
             }
             _ => Err(invalid(
-                "a shape is v6, v6-small, pintos, bsd42, or \
+                "a shape is v6, v6-small, v5, pintos, bsd42, or \
                  BLOCK,POINTER,DIRECT[,SINGLE[,DOUBLE[,TRIPLE]]] such as 512,4,12,1",
             )),
         }

@@ -8,10 +8,9 @@ use std::ops::Range;
 
 use super::walk::roots;
 use super::{ALL_BLOCKS, Content, Pointer, Shape, walk};
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, ZERO_BLOCK, blocks_for, is_zero};
+use crate::base::{BLOCK_SIZE, BlockNo, Result, ZERO_BLOCK, blocks_for, is_zero};
 use crate::disk::Disk;
-use crate::layout::{Inode, SMALL_FILE_SIZE, set_word, word, words};
+use crate::layout::{Inode, LastPointer, SMALL_FILE_SIZE, set_word, word, words};
 use crate::volume::Volume;
 
 const BLOCK: u32 = BLOCK_SIZE as u32;
@@ -33,14 +32,21 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     /// Of a file of this size that has these ascending runs of logical blocks.
-    pub fn of(size: u32, runs: impl IntoIterator<Item = Range<u32>>) -> Self {
-        footprint(size > SMALL_FILE_SIZE, runs)
+    pub fn of(
+        size: u32,
+        last_pointer: LastPointer,
+        runs: impl IntoIterator<Item = Range<u32>>,
+    ) -> Self {
+        footprint(
+            if size > SMALL_FILE_SIZE { Shape::large(last_pointer) } else { Shape::V6_SMALL },
+            runs,
+        )
     }
 
     /// Of a file without holes.
-    pub fn dense(size: u64) -> Self {
+    pub fn dense(size: u64, last_pointer: LastPointer) -> Self {
         let size = size.try_into().unwrap_or(u32::MAX);
-        Self::of(size, std::iter::once(0..blocks_for(size)))
+        Self::of(size, last_pointer, std::iter::once(0..blocks_for(size)))
     }
 
     pub fn total(self) -> u64 {
@@ -52,9 +58,10 @@ impl Footprint {
     }
 }
 
-fn footprint(is_large: bool, runs: impl IntoIterator<Item = Range<u32>>) -> Footprint {
+fn footprint(shape: Shape, runs: impl IntoIterator<Item = Range<u32>>) -> Footprint {
     let fanout = Shape::V6_LARGE.span(1) as u32;
-    let first_double = Shape::V6_LARGE.counts()[1];
+    let first_double = shape.counts()[1];
+    let is_large = shape != Shape::V6_SMALL;
     // `reached` is the number of indirect blocks' worth of the file that earlier runs end in.
     let (mut data, mut index, mut reached) = (0, 0, 0);
     for run in runs.into_iter().filter(|run| !run.is_empty()) {
@@ -68,15 +75,11 @@ fn footprint(is_large: bool, runs: impl IntoIterator<Item = Range<u32>>) -> Foot
     Footprint { data, index: index + u64::from(reached > first_double) }
 }
 
-fn checked_size(size: u64) -> Result<u32> {
-    let size = u32::try_from(size).ok().filter(|&size| size <= MAX_FILE_SIZE);
-    Ok(size.ok_or(ErrorKind::FileTooLarge)?)
-}
-
 impl Volume {
     /// Grows or shrinks a file, across the small, indirect and doubly indirect forms.
     pub fn resize(&mut self, inode: &mut Inode, size: u64, gaps: Gaps) -> Result<()> {
-        let (old, size) = (inode.size, checked_size(size)?);
+        let (old, size) = (inode.size, self.variant.checked_size(size)?);
+        inode.last_pointer = self.variant.last_pointer();
         // Growing prunes too: a stray block past the old end must not come to light.
         self.prune(inode, blocks_for(old.min(size)))?;
         if size > old {
@@ -119,7 +122,7 @@ impl Volume {
         if bytes.is_empty() {
             return Ok(());
         }
-        let end = checked_size(offset.saturating_add(bytes.len() as u64))?;
+        let end = self.variant.checked_size(offset.saturating_add(bytes.len() as u64))?;
         let start = offset as u32;
         if start > inode.size {
             self.resize(inode, offset, gaps)?;
@@ -220,7 +223,7 @@ impl Volume {
         wanted: Range<u32>,
         visit: &mut impl FnMut(&mut Disk, u32, BlockNo, bool) -> Result<()>,
     ) -> Result<()> {
-        let mut needed = footprint(inode.is_large(), [wanted.clone()]).total();
+        let mut needed = footprint(Shape::of(inode), [wanted.clone()]).total();
         if self.require_blocks(needed).is_err() {
             walk(&self.disk, inode, wanted.clone(), &mut |_| {
                 needed = needed.saturating_sub(1);

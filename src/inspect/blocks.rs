@@ -92,7 +92,9 @@ fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Resu
     let geometry = volume.geometry;
     visit(BlockNo::BOOT, BlockUse::Boot);
     visit(BlockNo::SUPER, BlockUse::Superblock);
-    let own = (BlockNo::SUPER.0 + 1..geometry.table().start).chain(geometry.blocks()..volume.end());
+    let own = (BlockNo::SUPER.0 + 1..geometry.table().start)
+        .chain(geometry.table().end..geometry.data().start)
+        .chain(geometry.blocks()..volume.end());
     own.for_each(|block| visit(BlockNo(block), BlockUse::Dialect));
     for (block, first_slot) in geometry.table().zip((0..).step_by(INODES_PER_BLOCK as usize)) {
         let mut inodes =

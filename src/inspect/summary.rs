@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{BlockUse, LogRecord, blocks};
 use crate::base::{Result, Timestamp};
 use crate::dialect::Dialect;
-use crate::disk::{ReadOnly, SectorOrder};
+use crate::disk::SectorOrder;
 use crate::index::Pointer;
 use crate::layout::FileType;
 use crate::volume::Volume;
@@ -18,8 +18,15 @@ pub struct Container {
     pub bytes: u64,
     /// Whether it is compressed.
     pub is_gzip: bool,
-    /// The blocks before the filesystem.
+    /// The whole blocks before the filesystem.
     pub offset: u32,
+    /// The bytes before it; negative if the file lacks the start of the boot block. On a tape,
+    /// only data counts.
+    pub byte_offset: i64,
+    /// Whether the file is a SIMH tape.
+    pub is_tape: bool,
+    /// Whether the two bytes of each word are swapped.
+    pub is_swapped: bool,
     /// The order of its sectors.
     pub sector_order: SectorOrder,
     /// 128 on an RX01 in physical order, 256 on an RX02, and otherwise 512.
@@ -42,8 +49,10 @@ pub struct Summary {
     pub dialect: Dialect,
     /// Its size.
     pub blocks: u32,
-    /// The blocks of its inode table. Data follows.
+    /// The blocks of its inode table.
     pub inode_table: Range<u32>,
+    /// Its first block of data.
+    pub data_start: u32,
     /// The blocks in files and directories.
     pub used_blocks: u32,
     /// The blocks that are free, and in no file.
@@ -82,10 +91,15 @@ pub(super) fn measure(volume: &Volume) -> Result<Summary> {
     let disk = &volume.disk;
     let placement = disk.placement();
     let held = disk.blocks_held()?;
+    let origin = disk.medium().origin;
+    let byte_offset = origin.start + placement.start() as i64;
     let container = Container {
         bytes: disk.container_len(),
-        is_gzip: disk.medium().read_only == Some(ReadOnly::Gzip),
-        offset: placement.offset_blocks(),
+        is_gzip: origin.is_gzip,
+        offset: (byte_offset / 512).try_into().unwrap_or(0),
+        byte_offset,
+        is_tape: origin.is_tape,
+        is_swapped: origin.is_swapped,
         sector_order: placement.order(),
         sector_size: placement.sector_size(),
         missing_blocks: volume.geometry.blocks().saturating_sub(held),
@@ -110,6 +124,7 @@ pub(super) fn measure(volume: &Volume) -> Result<Summary> {
         dialect: volume.variant.dialect(),
         blocks: volume.geometry.blocks(),
         inode_table: volume.geometry.table(),
+        data_start: volume.geometry.data().start,
         used_blocks: used.len(),
         free_blocks: map.iter().filter(|it| is_free(it)).count() as u32,
         inodes: volume.geometry.inodes(),

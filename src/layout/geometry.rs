@@ -9,6 +9,7 @@ use crate::base::{BlockNo, InodeNo};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Geometry {
     table_start: u32,
+    table_end: u32,
     data_start: u32,
     blocks: u32,
     /// The number of the inode in the table's first slot.
@@ -31,7 +32,18 @@ impl Geometry {
     ) -> Option<Self> {
         let data_start = table_start.checked_add(table_blocks)?;
         let is_possible = table_blocks > 0 && data_start < blocks && blocks <= u16::MAX.into();
-        is_possible.then_some(Self { table_start, data_start, blocks, first_inode })
+        is_possible.then_some(Self {
+            table_start,
+            table_end: data_start,
+            data_start,
+            blocks,
+            first_inode,
+        })
+    }
+
+    /// The same, with blocks between the table and the data that belong to neither.
+    pub fn with_data_from(self, data_start: u32) -> Option<Self> {
+        (self.table_end..self.blocks).contains(&data_start).then_some(Self { data_start, ..self })
     }
 
     pub fn of(superblock: &Superblock) -> Option<Self> {
@@ -47,11 +59,11 @@ impl Geometry {
     }
 
     pub fn table(self) -> Range<u32> {
-        self.table_start..self.data_start
+        self.table_start..self.table_end
     }
 
     pub fn table_blocks(self) -> u32 {
-        self.data_start - self.table_start
+        self.table_end - self.table_start
     }
 
     pub fn data(self) -> Range<u32> {

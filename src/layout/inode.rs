@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::{set_time, set_word, time, word};
+use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, Result, Timestamp, escape, invalid};
 
 pub(crate) const INODE_SIZE: usize = 32;
@@ -93,6 +94,24 @@ impl FromStr for Owner {
     }
 }
 
+/// What the eighth pointer of a large file names. The dialect decides that, and no bit on disk.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum LastPointer {
+    #[default]
+    DoublyIndirect,
+    /// An indirect block, like the other seven.
+    SinglyIndirect,
+}
+
+impl LastPointer {
+    pub const fn largest_file(self) -> u32 {
+        match self {
+            Self::DoublyIndirect => MAX_FILE_SIZE,
+            Self::SinglyIndirect => 1 << 20,
+        }
+    }
+}
+
 /// The default is a free inode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Inode {
@@ -104,6 +123,8 @@ pub(crate) struct Inode {
     pub addr: [u16; 8],
     pub atime: Timestamp,
     pub mtime: Timestamp,
+    /// Not stored: the volume fills it in.
+    pub last_pointer: LastPointer,
 }
 
 impl Inode {
@@ -122,6 +143,7 @@ impl Inode {
             addr: std::array::from_fn(|slot| word(bytes, 8 + 2 * slot)),
             atime: time(bytes, 24),
             mtime: time(bytes, 28),
+            last_pointer: LastPointer::default(),
         }
     }
 
@@ -184,9 +206,14 @@ impl Inode {
         Self { mode: if is_large { self.mode | LARGE } else { self.mode & !LARGE }, ..self }
     }
 
-    /// Whether the size is more than the small form, which the inode is in, can reach.
+    /// The largest file that the form which the inode is in, small or large, can hold.
+    pub fn reach(&self) -> u32 {
+        if self.is_large() { self.last_pointer.largest_file() } else { SMALL_FILE_SIZE }
+    }
+
+    /// Whether the size is more than its form can reach.
     pub fn outgrows_its_form(&self) -> bool {
-        !self.is_large() && !self.file_type().is_device() && self.size > SMALL_FILE_SIZE
+        !self.file_type().is_device() && self.size > self.reach()
     }
 
     pub fn permissions(&self) -> u16 {

@@ -11,7 +11,9 @@ mod superblock;
 pub(crate) use entry::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, Name, Slot};
 pub(crate) use geometry::Geometry;
 pub use inode::{Device, FileType, Owner};
-pub(crate) use inode::{INODE_SIZE, INODES_PER_BLOCK, Inode, PERMISSIONS, SMALL_FILE_SIZE};
+pub(crate) use inode::{
+    INODE_SIZE, INODES_PER_BLOCK, Inode, LastPointer, PERMISSIONS, SMALL_FILE_SIZE,
+};
 pub(crate) use soundness::{FieldFlaw, PointerFlaw, are_distinct};
 pub(crate) use superblock::{LIST_LEN, Superblock, WordList};
 

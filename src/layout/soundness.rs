@@ -19,8 +19,8 @@ use crate::base::{BlockNo, blocks_for};
 pub(crate) enum FieldFlaw {
     /// Its mode lacks the allocated flag.
     NotAllocated,
-    /// It lacks the large flag, and its size is more than eight direct pointers reach.
-    TooBigForSmallForm,
+    /// Its size is more than its pointers reach, as when it has lost the large flag.
+    TooBigForItsForm,
     /// It is a device, and has something in `addr` besides its device number.
     DeviceWithPointers,
 }
@@ -42,7 +42,7 @@ impl Inode {
         if !self.is_allocated() {
             Some(FieldFlaw::NotAllocated)
         } else if self.outgrows_its_form() {
-            Some(FieldFlaw::TooBigForSmallForm)
+            Some(FieldFlaw::TooBigForItsForm)
         } else if self.file_type().is_device() && self.addr[1..] != [0; 7] {
             Some(FieldFlaw::DeviceWithPointers)
         } else {
@@ -101,7 +101,7 @@ mod tests {
     fn fields_must_agree() {
         assert_eq!(inode(0o100_644, 4096).field_flaw(), None);
         assert_eq!(inode(0o000_644, 4096).field_flaw(), Some(FieldFlaw::NotAllocated));
-        assert_eq!(inode(0o100_644, 4097).field_flaw(), Some(FieldFlaw::TooBigForSmallForm));
+        assert_eq!(inode(0o100_644, 4097).field_flaw(), Some(FieldFlaw::TooBigForItsForm));
         assert_eq!(inode(0o110_644, 4097).field_flaw(), None);
 
         let mut device = inode(0o120_644, 0);

@@ -84,7 +84,9 @@ pub fn is_text(start: &[u8]) -> bool {
     let is_plain = |byte: &u8| {
         !byte.is_ascii_control() || byte.is_ascii_whitespace() || END_MARK.contains(byte)
     };
-    !start.is_empty() && (utf16_order(start).is_some() || start.iter().all(is_plain))
+    // A list of small block numbers looks like UTF-16, but for the zeros after it.
+    let is_utf16 = utf16_order(start).is_some() && !start.as_chunks().0.contains(&[0, 0]);
+    !start.is_empty() && (is_utf16 || start.iter().all(is_plain))
 }
 
 fn read_all(reader: impl Read) -> Result<Vec<u8>> {

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::node::Foreign;
 use super::{Body, NodeId, Tree};
-use crate::base::limits::{MAX_FILE_SIZE, MAX_LINKS, MAX_NAME, MAX_SUBDIRECTORIES};
+use crate::base::limits::{MAX_LINKS, MAX_NAME, MAX_SUBDIRECTORIES};
 use crate::base::{Advice, Error, ErrorKind, Result, counted, escape};
+use crate::dialect::Dialect;
 use crate::fs::join;
 
 /// Ways past what V6 cannot hold.
@@ -16,6 +17,8 @@ pub struct FitOptions {
     pub skip_unsupported: bool,
     /// Cut names to 14 bytes, never through a character. Two that become alike are an error.
     pub truncate_names: bool,
+    /// The dialect that is to hold the tree, on which the largest file depends.
+    pub dialect: Dialect,
 }
 
 /// A name that cannot stay as it is.
@@ -82,8 +85,8 @@ impl Tree {
         Error::all(errors)
     }
 
-    pub(super) fn require_fit(&self) -> Result<()> {
-        let misfits = self.misfits(FitOptions::default());
+    pub(super) fn require_fit(&self, dialect: Dialect) -> Result<()> {
+        let misfits = self.misfits(FitOptions { dialect, ..FitOptions::default() });
         Error::all(misfits.into_iter().map(Misfit::into_error).collect())
     }
 
@@ -98,7 +101,7 @@ impl Tree {
             let mut cut_names = BTreeMap::new();
             for (name, &id) in self[directory].children().into_iter().flatten() {
                 let is_directory = self[id].is_directory();
-                let mut faults = Vec::from_iter(body_fault(&self[id].body));
+                let mut faults = Vec::from_iter(body_fault(&self[id].body, options.dialect));
                 if name.len() > MAX_NAME && !options.truncate_names {
                     let why =
                         format!("name of {} bytes is over V6's limit of {MAX_NAME}", name.len());
@@ -176,11 +179,15 @@ fn unsupported(why: String) -> Error {
 }
 
 /// What keeps V6 from holding this under any name.
-fn body_fault(body: &Body) -> Option<Fault> {
+fn body_fault(body: &Body, dialect: Dialect) -> Option<Fault> {
     let why = match body {
         Body::File(data) => {
-            let len = data.len().filter(|&len| len > MAX_FILE_SIZE.into())?;
-            format!("file of {len} bytes is over V6's limit of 16,777,215 ({MAX_FILE_SIZE})")
+            let len = data.len().filter(|&len| len > dialect.largest_file())?;
+            format!(
+                "file of {len} bytes is over {} ({})",
+                dialect.size_limit_in_words(),
+                dialect.largest_file()
+            )
         }
         Body::Device { numbers: Some((major, minor)), .. }
             if *major.max(minor) > u8::MAX.into() =>

@@ -2,6 +2,8 @@
 
 use v6fs::{Advice, Error, ErrorKind, Notice};
 
+use super::offset::Offset;
+
 /// How each piece of advice is worded.
 fn words(advice: &Advice) -> Option<String> {
     let words = match advice {
@@ -23,6 +25,10 @@ fn words(advice: &Advice) -> Option<String> {
                 "copy it into a standard one with: mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
             ));
         }
+        Advice::GiveOffset { bytes, found, .. } => {
+            return Some(format!("--offset {} ({found})", Offset(*bytes)));
+        }
+        Advice::SavePlainCopy => "v6fsck -o FILE makes a plain copy",
         _ => return None,
     };
     Some(words.into())
@@ -44,6 +50,10 @@ pub fn explain(error: &Error) -> String {
         [] => message,
         // These words finish the message's own sentence.
         advice @ [Advice::CheckOffset] => format!("{message}, {}", listed(advice)),
+        offsets @ [Advice::GiveOffset { .. }, ..] => {
+            let lines: Vec<_> = offsets.iter().filter_map(words).collect();
+            format!("{message}; give its offset:\n  {}", lines.join("\n  "))
+        }
         // The message ends with a reason in brackets, and the further advice belongs to that.
         [first @ Advice::GiveSectorOrder, further @ ..] if !further.is_empty() => {
             let message = message.strip_suffix(')').unwrap_or(&message);

@@ -5,6 +5,7 @@ pub mod advice;
 pub mod copy;
 pub mod files;
 pub mod json;
+pub mod offset;
 pub mod operand;
 pub mod options;
 #[path = "../../base/plural.rs"]

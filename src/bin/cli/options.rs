@@ -6,17 +6,23 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use v6fs::tree::{FitOptions, HostOptions, Tree};
-use v6fs::{Clock, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings, Timestamp};
+use v6fs::{
+    Clock, Dialect, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings, Timestamp,
+};
 
 use super::advice::{explain, explain_notice};
+use super::offset::Offset;
 use super::{say, show, usage, warn_of};
 
 /// How to open an image.
 #[derive(Args, Clone)]
 pub struct Opening {
-    /// The filesystem starts this many blocks into the file
-    #[arg(long, value_name = "BLOCKS", global = true)]
-    pub offset: Option<u32>,
+    /// The filesystem starts this many blocks into the file, or bytes, as in 256B
+    #[arg(long, value_name = "BLOCKS", global = true, allow_hyphen_values = true)]
+    pub offset: Option<Offset>,
+    /// Take the disk as v6, v5, cs111 or epfl
+    #[arg(long, value_name = "NAME", global = true)]
+    pub dialect: Option<Dialect>,
     /// How a floppy's sectors lie in the file: flat, lsx or dec
     #[arg(long, value_name = "ORDER", global = true)]
     sector_order: Option<SectorOrder>,
@@ -33,9 +39,13 @@ impl Opening {
     pub fn options(&self, image: &Path) -> OpenOptions {
         let name = show(image);
         let mut options = OpenOptions::new();
-        options
-            .offset(self.offset.unwrap_or(0))
-            .on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
+        options.on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
+        if let Some(Offset(bytes)) = self.offset {
+            options.byte_offset(bytes);
+        }
+        if let Some(dialect) = self.dialect {
+            options.dialect(dialect);
+        }
         if let Some(order) = self.sector_order {
             options.sector_order(order);
         }
@@ -53,7 +63,7 @@ impl Opening {
     }
 
     /// The same, at another offset if there is one.
-    pub fn at_offset(&self, offset: Option<u32>) -> Self {
+    pub fn at_offset(&self, offset: Option<Offset>) -> Self {
         Self { offset: offset.or(self.offset), ..self.clone() }
     }
 }
@@ -150,8 +160,9 @@ impl Fitting {
         HostOptions::default().follow_symlinks(self.dereference).image(image)
     }
 
-    pub fn fit(&self, tree: &mut Tree) -> v6fs::Result<()> {
+    pub fn fit(&self, tree: &mut Tree, dialect: Dialect) -> v6fs::Result<()> {
         let options = FitOptions::default()
+            .dialect(dialect)
             .skip_unsupported(self.skip_unsupported)
             .truncate_names(self.truncate_names);
         let mut warnings = tree.take_warnings();

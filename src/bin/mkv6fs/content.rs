@@ -45,7 +45,7 @@ impl Content {
             let (name, reader) = files::input(path)?;
             content.tree.apply_device_table(&name, reader)?;
         }
-        args.fitting.fit(&mut content.tree)?;
+        args.fitting.fit(&mut content.tree, args.opening.dialect.unwrap_or_default())?;
         Ok(content)
     }
 

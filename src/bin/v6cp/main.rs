@@ -48,8 +48,8 @@ struct Args {
     #[arg(long)]
     salvage: bool,
     /// The offset of source images, where it is not the target's
-    #[arg(long, value_name = "BLOCKS")]
-    source_offset: Option<u32>,
+    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
+    source_offset: Option<cli::offset::Offset>,
     /// Name each file that is copied
     #[arg(short, long)]
     verbose: bool,

@@ -50,7 +50,7 @@ pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<(
     let mut fs = args.writing.options(&args.opening, &target.image).open(&target.image)?;
     *fs.settings_mut() = settings;
     let directory = sources.aim_into_image(&mut fs, &target.path)?;
-    args.fitting.fit(&mut sources.tree)?;
+    args.fitting.fit(&mut sources.tree, fs.dialect())?;
     observed(&sources.tree, &target.show(&directory), args, |options| {
         fs.import(&sources.tree, &directory, &options)?;
         Ok(args.undoing.commit(&mut fs)?)

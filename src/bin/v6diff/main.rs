@@ -46,8 +46,8 @@ struct Args {
     #[arg(long)]
     json: bool,
     /// The offset of A, where it is not that of B
-    #[arg(long, value_name = "BLOCKS")]
-    source_offset: Option<u32>,
+    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
+    source_offset: Option<cli::offset::Offset>,
     #[command(flatten)]
     opening: Opening,
 }

@@ -231,7 +231,7 @@ impl Editor<'_> {
         }
         self.new_files.apply(&mut sources.tree);
         let directory = sources.aim_into_image(self.fs, target)?;
-        self.fitting.fit(&mut sources.tree)?;
+        self.fitting.fit(&mut sources.tree, self.fs.dialect())?;
         Ok(self.fs.import(&sources.tree, directory, &CopyOptions::default())?)
     }
 }

@@ -171,7 +171,11 @@ impl Run<'_> {
             self.code |= if problem.repaired { REPAIRED } else { PROBLEMS_REMAIN };
         }
         if let Some(refusal) = refusal.filter(|_| !report.is_clean() || args.output.is_some()) {
-            let mend = if fs.dialect().is_writable() { "; -o FILE repairs a copy" } else { "" };
+            let mend = if fs.dialect().is_writable() && refusal.advice().is_empty() {
+                "; -o FILE repairs a copy"
+            } else {
+                ""
+            };
             say(format_args!("{}{mend}", explain(&refusal)));
             self.code |= FAILED;
         }

@@ -11,7 +11,7 @@ use crate::index::{LEVELS, describe_route};
 
 pub fn view(inode: &InodeDetails, path: Option<&[u8]>, byte: Option<u64>) -> Result<View> {
     let it = &inode.metadata;
-    let is_large = inode.shape == Shape::V6_LARGE;
+    let is_large = inode.shape != Shape::V6_SMALL;
     let mut view = View::new(json::file(path, &(*it).into()));
     view.json["allocated"] = inode.is_allocated.into();
     view.json["large"] = is_large.into();

@@ -3,9 +3,10 @@
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 use v6fs::inspect::{Container, LogEvent, LogRecord};
-use v6fs::{Filesystem, SectorOrder};
+use v6fs::{Filesystem, Found, SectorOrder};
 
 use crate::View;
+use crate::cli::offset::Offset;
 use crate::cli::plural::counted;
 
 pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
@@ -18,6 +19,9 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
             "bytes": container.bytes,
             "gzip": container.is_gzip,
             "offset": container.offset,
+            "byte_offset": container.byte_offset,
+            "tape": container.is_tape,
+            "swapped": container.is_swapped,
             "sector_order": container.sector_order.to_string(),
             "sector_size": container.sector_size,
             "missing_blocks": container.missing_blocks,
@@ -28,7 +32,7 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
         "blocks": it.blocks,
         "inode_start": table.start,
         "inode_blocks": table.len(),
-        "data_start": table.end,
+        "data_start": it.data_start,
         "used_blocks": it.used_blocks,
         "free_blocks": it.free_blocks,
         "inodes": it.inodes,
@@ -60,7 +64,7 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
             it.blocks,
             table.start,
             table.end - 1,
-            table.end,
+            it.data_start,
             it.blocks - 1
         ),
     );
@@ -88,6 +92,27 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
     Ok(view)
 }
 
+/// Every filesystem in a file.
+pub fn scan_view(found: &[Found], name: &str) -> View {
+    let object = |it: &Found| {
+        json!({
+            "byte_offset": it.byte_offset,
+            "dialect": it.dialect.to_string(),
+            "blocks": it.blocks,
+            "sector_order": it.sector_order.to_string(),
+            "swapped": it.is_swapped,
+        })
+    };
+    let mut view = View::new(found.iter().map(object).collect());
+    for it in found {
+        view.text += &format!("--offset {:<10} {it}\n", Offset(it.byte_offset).to_string());
+    }
+    if found.is_empty() {
+        crate::cli::say(format_args!("{name}: no filesystem found"));
+    }
+    view
+}
+
 fn describe(it: &Container) -> String {
     let drive = if it.sector_size == 128 { "RX01" } else { "RX02" };
     let parts = [
@@ -97,7 +122,13 @@ fn describe(it: &Container) -> String {
             SectorOrder::Flat => "flat".into(),
             order => format!("{drive} floppy in {order} sector order"),
         }),
-        (it.offset > 0).then(|| format!("at block {}", it.offset)),
+        it.is_tape.then(|| "on a SIMH tape".into()),
+        it.is_swapped.then(|| "bytes swapped".into()),
+        (it.byte_offset != 0).then(|| match it.byte_offset {
+            ..0 => "without its boot block".into(),
+            bytes if bytes % 512 == 0 => format!("at block {}", it.offset),
+            bytes => format!("at byte {bytes}"),
+        }),
         (it.missing_blocks > 0)
             .then(|| format!("short by {}", counted(it.missing_blocks, "block"))),
         (it.trailing_blocks > 0)

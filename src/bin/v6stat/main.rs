@@ -25,7 +25,7 @@ use v6fs::{BlockNo, InodeNo};
 
 /// Show what is inside a Unix Sixth Edition image
 #[derive(Parser)]
-#[command(group = ArgGroup::new("view").args(["inode", "block", "map", "log", "index"]))]
+#[command(group = ArgGroup::new("view").args(["inode", "block", "map", "log", "index", "scan"]))]
 struct Args {
     /// An image, or a file in it
     #[arg(
@@ -49,12 +49,15 @@ struct Args {
     /// Draw the map as SVG into this file, or - for stdout
     #[arg(long, value_name = "FILE", conflicts_with_all = ["inode", "block", "log", "index"])]
     svg: Option<PathBuf>,
-    /// Work out an index design: v6, v6-small, pintos, bsd42, or BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE
+    /// Work out an index design: v6, v6-small, v5, pintos, bsd42, or BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE
     #[arg(long, value_name = "SHAPE")]
     index: Option<Shape>,
     /// Show the records of a CS111 log
     #[arg(long)]
     log: bool,
+    /// List every filesystem in the file, wherever it lies
+    #[arg(long, conflicts_with_all = ["byte", "svg"])]
+    scan: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -99,13 +102,20 @@ fn run(args: &Args) -> Result<()> {
 fn look(operand: &OsString, args: &Args) -> Result<View> {
     let path = InImage::parse(operand).map(|inside| inside.path);
     let is_map = args.map || args.svg.is_some();
-    if path.is_some() && (args.inode.is_some() || args.block.is_some() || args.log || is_map) {
-        return Err(usage("--inode, --block, --map and --log take an image without a path"));
+    if path.is_some()
+        && (args.inode.is_some() || args.block.is_some() || args.log || args.scan || is_map)
+    {
+        return Err(usage(
+            "--inode, --block, --map, --log and --scan take an image without a path",
+        ));
     }
     if args.byte.is_some() && path.is_none() && args.inode.is_none() {
         return Err(usage("--byte needs IMAGE:PATH, --inode or --index"));
     }
     let image = InImage::or_whole(operand).image;
+    if args.scan {
+        return Ok(image::scan_view(&args.opening.options(&image).scan(&image)?, &show(&image)));
+    }
     let fs = args.opening.read(&image)?;
     if let Some(path) = path {
         let entry = only_match(&fs, &path)?;

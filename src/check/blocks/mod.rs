@@ -20,11 +20,10 @@ mod rewrite;
 mod sift;
 mod triage;
 
-use super::Code;
 use super::Counts;
 use super::findings::Findings;
-use super::survey::Survey;
-use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use super::geometry;
+use crate::base::{ErrorKind, InodeNo, NumberSet, Result};
 use crate::index::{Claims, Flaw};
 use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
@@ -55,7 +54,7 @@ pub(super) fn check(
             (claims, ownership)
         }
         _ => {
-            if !is_rescued && check_geometry(volume, findings)? {
+            if !is_rescued && geometry::check(volume, findings)? {
                 list = volume.free_list()?;
             }
             let census = Census::take(volume)?;
@@ -102,30 +101,6 @@ fn adds_up(claims: &Claims, list: &FreeList, geometry: Geometry) -> bool {
     list.fault.is_none()
         && accounted as usize == geometry.data().len()
         && list.blocks.first_shared_with(&claims.blocks).is_none()
-}
-
-/// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
-/// Returns whether the geometry has been corrected.
-fn check_geometry(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
-    if !volume.variant.has_standard_superblock() {
-        return Ok(false);
-    }
-    let Some(survey) = Survey::of(&volume.disk)? else { return Ok(false) };
-    let old = volume.geometry;
-    let keeps_log =
-        |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();
-    let Some(new) = survey.better_geometry(old)?.filter(keeps_log) else { return Ok(false) };
-    let message = format!(
-        "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
-        old.blocks(),
-        old.inodes(),
-        new.blocks(),
-        new.inodes()
-    );
-    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
-    volume.geometry = new;
-    volume.update_superblock(|superblock| new.store(superblock))?;
-    Ok(true)
 }
 
 /// If the root has lost its first block, looks for one whose `.` and `..` both name the root, and

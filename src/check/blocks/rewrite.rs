@@ -98,7 +98,7 @@ impl Rewrite {
         let last = self.surviving().rfind(|pointer| pointer.depth == 0);
         let size = self.inode.size;
         let (code, message) = if self.inode.outgrows_its_form() {
-            (Code::BadSize, format!("its size, {size}, is too much for a small file"))
+            (Code::BadSize, format!("its size, {size}, is more than its pointers reach"))
         } else if last.is_some_and(|last| self.inode.ends_before(last.logical)) {
             (Code::BlocksPastEnd, format!("it has data past its size, {size}"))
         } else {

@@ -54,7 +54,7 @@ pub(super) fn could_be_inodes(disk: &Disk, block: u32) -> Result<bool> {
     let could_be_inode = |inode: Inode| match inode.field_flaw() {
         None | Some(FieldFlaw::DeviceWithPointers) => inode.has_possible_links(),
         Some(FieldFlaw::NotAllocated) => inode.is_free() && inode.links == 0,
-        Some(FieldFlaw::TooBigForSmallForm) => false,
+        Some(FieldFlaw::TooBigForItsForm) => false,
     };
     Ok(Inode::decode_all(&disk.read(BlockNo(block))?).all(could_be_inode))
 }

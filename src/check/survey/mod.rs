@@ -119,6 +119,23 @@ impl<'a> Survey<'a> {
         !self.directory_blocks.is_empty()
     }
 
+    /// Whether files have the block after this one, or more than stray pointers' worth from it on.
+    pub fn has_files_from(&self, block: u32) -> bool {
+        let beyond = self.claimed.blocks().filter(|it| it.0 >= block).count();
+        self.is_claimed(block + 1) || beyond >= CONVINCING_BLOCKS as usize
+    }
+
+    /// Whether the free chain lists most of the blocks from this one on, for a convincing stretch.
+    pub fn lists_as_free(&self, block: u32) -> Result<bool> {
+        Ok(Accounted(self.widest_chain()?.blocks).has_most_of(block..block + CONVINCING_BLOCKS))
+    }
+
+    /// The stored sizes are in doubt, so the chain may name any block at all.
+    fn widest_chain(&self) -> Result<FreeList> {
+        Geometry::new(1, MAX_BLOCKS)
+            .map_or(Ok(FreeList::default()), |widest| FreeList::of_chain(self.disk, widest))
+    }
+
     fn is_claimed(&self, block: u32) -> bool {
         self.claimed.contains(BlockNo(block))
     }
@@ -149,9 +166,7 @@ impl<'a> Survey<'a> {
 
     /// A better geometry, if the evidence against `stored` is more than a few bad pointers.
     pub fn better_geometry(&self, stored: Geometry) -> Result<Option<Geometry>> {
-        // The stored sizes are in doubt, so the chain may name any block at all.
-        let Some(widest) = Geometry::new(1, MAX_BLOCKS) else { return Ok(None) };
-        let chain = FreeList::of_chain(self.disk, widest)?;
+        let chain = self.widest_chain()?;
         let accounted = Accounted(self.claimed.blocks().chain(chain.blocks.blocks()).collect());
 
         let table_end = self.corrected_table_end(stored.table().end, &chain, &accounted)?;

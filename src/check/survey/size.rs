@@ -35,6 +35,14 @@ impl Survey<'_> {
         Ok(highest)
     }
 
+    /// Whether the chain's last group is the one that mkfs wrote for a filesystem of this size.
+    fn ends_chain_at(&self, end: u32, chain: &FreeList) -> Result<bool> {
+        let Some(&last) = chain.links.last() else { return Ok(false) };
+        let group = WordList::decode(&self.disk.read(last)?);
+        Ok(group.numbers().and_then(|it| end_of_last_group(last.0, it, 0)) == Some(end)
+            && self.end_by_chain()? == Some(end))
+    }
+
     /// The `stored` size, unless that is plainly wrong.
     pub(super) fn corrected_blocks(
         &self,
@@ -65,6 +73,18 @@ impl Survey<'_> {
         // blocks past its end.
         if held < stored && adds_up_to(held) && accounted.count(held..stored) == 0 {
             return Ok(held);
+        }
+        // Too large, in a container with room to spare: all adds up to a smaller size, and the
+        // stored one is impossible or a single bit away. A chain that is cut would look the same.
+        let end = accounted.dense_end(table_end);
+        let is_impossible = self.disk.capacity()?.is_some_and(|capacity| stored > capacity);
+        let is_one_bit_off = (stored ^ end).is_power_of_two() && self.ends_chain_at(end, chain)?;
+        if end < stored
+            && adds_up_to(end)
+            && accounted.count(end..stored) == 0
+            && (is_impossible || is_one_bit_off)
+        {
+            return Ok(end);
         }
         Ok(stored)
     }

@@ -79,8 +79,9 @@ fn bitmap_blocks_for(geometry: Geometry) -> u16 {
     (geometry.data().len() as u32).div_ceil(BITS_PER_BLOCK) as u16
 }
 
-pub(super) fn has_log(disk: &Disk, geometry: Geometry) -> Result<bool> {
-    Ok(Header::of(disk, geometry)?.is_some())
+/// The first block past the log, if the filesystem has one.
+pub(super) fn log_end(disk: &Disk, geometry: Geometry) -> Result<Option<u32>> {
+    Ok(Header::of(disk, geometry)?.map(Header::end))
 }
 
 /// Whether a log header is in this block, which then ends the filesystem.

@@ -53,7 +53,7 @@ impl ReadFs for Filesystem {
         let inode = self.volume.file_inode(file.narrow()?)?;
         let mapping = self.volume.map(&inode, 0..inode.size, |block| budget.admit(block))?;
         let mut extents = Extents {
-            len: crate::index::readable_size(&inode).into(),
+            len: inode.size.min(inode.reach()).into(),
             stored: Vec::new(),
             damage: mapping.verdict().err(),
         };

@@ -29,6 +29,7 @@ impl Filesystem {
             .map_err(|error| self.at(&top.path, error))?;
         let plan = ImportPlan::new(
             tree,
+            self.dialect(),
             Some(Target { fs: self, top: &top, no_clobber: options.no_clobber }),
         )?;
         self.change(|fs| {
@@ -49,13 +50,16 @@ impl ImportPlan<'_> {
                 nodes.resize_file(number, 0)?;
             }
         }
+        let last_pointer = nodes.volume.variant.last_pointer();
         let mut blocks = self.new_blocks(nodes.settings.gaps())?.total();
         for (visit, number) in self.merges() {
-            let grown =
-                Footprint::dense(nodes.volume.size_with_room(number, self.gains_of(visit.id).0)?);
-            blocks += grown
-                .total()
-                .saturating_sub(Footprint::dense(nodes.volume.inode(number)?.size.into()).total());
+            let grown = Footprint::dense(
+                nodes.volume.size_with_room(number, self.gains_of(visit.id).0)?,
+                last_pointer,
+            );
+            blocks += grown.total().saturating_sub(
+                Footprint::dense(nodes.volume.inode(number)?.size.into(), last_pointer).total(),
+            );
         }
         let (needed, available) =
             (self.new_inodes(), nodes.volume.free_space()?.inode_count().into());

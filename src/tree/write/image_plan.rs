@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 
 use crate::base::limits::MAX_LINKS;
 use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result};
+use crate::dialect::Dialect;
 use crate::fs::{DirEntry, Filesystem, join};
 use crate::index::{Content, Footprint, Gaps};
-use crate::layout::{ENTRY_SIZE, FileType, Inode, Name};
+use crate::layout::{ENTRY_SIZE, FileType, Inode, LastPointer, Name};
 use crate::tree::{Body, Data, NodeId, Tree, Visit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +39,7 @@ pub(crate) struct ImportPlan<'a> {
     pub(super) removals: Vec<(InodeNo, Name)>,
     /// How many entries and subdirectories each directory gains.
     gains: BTreeMap<NodeId, (usize, usize)>,
+    last_pointer: LastPointer,
 }
 
 /// The directory that a tree is copied into.
@@ -63,9 +65,14 @@ impl Target<'_> {
 
 impl<'a> ImportPlan<'a> {
     /// Without a target, the plan is for the root of a filesystem that is yet to be made.
-    pub fn new(tree: &'a Tree, target: Option<Target<'_>>) -> Result<Self> {
-        tree.require_fit()?;
-        let mut plan = Self { steps: Vec::new(), removals: Vec::new(), gains: BTreeMap::new() };
+    pub fn new(tree: &'a Tree, dialect: Dialect, target: Option<Target<'_>>) -> Result<Self> {
+        tree.require_fit(dialect)?;
+        let mut plan = Self {
+            steps: Vec::new(),
+            removals: Vec::new(),
+            gains: BTreeMap::new(),
+            last_pointer: dialect.last_pointer(),
+        };
         let top = target.map_or(InodeNo::ROOT, |it| it.top.metadata.number);
         // Nodes that have a place, and the inode if it is one that exists.
         let mut placed = HashMap::from([(NodeId::ROOT, Some(top))]);
@@ -148,8 +155,10 @@ impl<'a> ImportPlan<'a> {
             (Action::Create, Body::Directory(_)) => Ok(self.blocks_of_new_directory(visit.id)),
             (Action::Create | Action::Overwrite(_), Body::File(data)) => {
                 Ok(match with_holes(data, gaps)? {
-                    Some(content) => Footprint::of(content.len, content.blocks()),
-                    None => Footprint::dense(data.len().unwrap_or(0)),
+                    Some(content) => {
+                        Footprint::of(content.len, self.last_pointer, content.blocks())
+                    }
+                    None => Footprint::dense(data.len().unwrap_or(0), self.last_pointer),
                 })
             }
             _ => Ok::<_, Error>(Footprint::default()),
@@ -158,7 +167,7 @@ impl<'a> ImportPlan<'a> {
     }
 
     fn blocks_of_new_directory(&self, id: NodeId) -> Footprint {
-        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64)
+        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64, self.last_pointer)
     }
 
     /// The inodes and blocks that a new filesystem needs for this plan, its root's included.

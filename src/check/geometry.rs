@@ -1,0 +1,121 @@
+//! The sizes in the superblock, and the filesystems next door.
+//!
+//! Checks: that the sizes agree with the files, and do not reach into another filesystem.
+//! Given: a volume whose blocks do not add up. A sound one is spared the search.
+//! Leaves: the likeliest geometry, on a disk that ends where its neighbour starts.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Code;
+use super::findings::Findings;
+use super::survey::Survey;
+use crate::base::limits::MAX_BLOCKS;
+use crate::base::{BLOCK_SIZE, BlockNo, Result, invalid};
+use crate::dialect::{Found, Site, search};
+use crate::disk::Disk;
+use crate::layout::Geometry;
+use crate::volume::Volume;
+
+/// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
+/// Returns whether the geometry has been corrected.
+pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
+    if !volume.variant.has_standard_superblock() {
+        return Ok(false);
+    }
+    end_before_neighbour(&mut volume.disk)?;
+    let old = volume.geometry;
+    let keeps_log =
+        |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();
+    let better = match Survey::of(&volume.disk)? {
+        Some(survey) => survey.better_geometry(old)?,
+        None => volume
+            .disk
+            .capacity()?
+            .filter(|&it| it < old.blocks())
+            .and_then(|it| Geometry::new(old.table_blocks(), it)),
+    };
+    let Some(new) = better.filter(keeps_log) else { return Ok(false) };
+    let message = format!(
+        "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
+        old.blocks(),
+        old.inodes(),
+        new.blocks(),
+        new.inodes()
+    );
+    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
+    volume.geometry = new;
+    volume.update_superblock(|superblock| new.store(superblock))?;
+    Ok(true)
+}
+
+/// The other filesystems that start where this disk could reach, each with the block it starts in.
+fn others_in_reach(disk: &Disk) -> Result<Vec<(u32, Found)>> {
+    let placement = disk.placement();
+    if placement.is_floppy() {
+        return Ok(Vec::new());
+    }
+    // A neighbour shows only together with its root directory, which may lie a table further on.
+    let reach = placement.start()..placement.len_for(2 * MAX_BLOCKS);
+    let with_block = |found: Found| {
+        let block = (found.byte_offset - placement.start() as i64) / BLOCK_SIZE as i64;
+        let block = u32::try_from(block)
+            .ok()
+            .filter(|block| (Geometry::TABLE_START + 2..MAX_BLOCKS).contains(block));
+        Some((block?, found))
+    };
+    Ok(search(disk.medium(), reach)?.into_iter().filter_map(with_block).collect())
+}
+
+/// Makes the disk end before the first filesystem that follows this one.
+///
+/// One that lies among this one's files is no neighbour, but an image kept as a file. Nor is a
+/// broken one in its free space, which is left from an earlier use of the disk.
+pub(super) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
+    let others = others_in_reach(disk)?;
+    let survey = if others.is_empty() { None } else { Survey::of(disk)? };
+    for (block, found) in others {
+        let is_inside = match &survey {
+            Some(survey) if survey.has_files_from(block) => true,
+            Some(survey) => survey.lists_as_free(block)? && !is_sound(disk, &found)?,
+            None => false,
+        };
+        if !is_inside {
+            disk.end_before(block);
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Fails if repairs that are yet to be committed would change another filesystem that is sound.
+/// That can happen only if it was made over this one, whose files are then beyond saving in place.
+pub(super) fn require_others_untouched(disk: &Disk) -> Result<()> {
+    for (_, found) in others_in_reach(disk)? {
+        let Range { start, end } = found.extent();
+        if disk.alters(&(start as u64..end as u64))? && is_sound(disk, &found)? {
+            let block = start / BLOCK_SIZE as i64;
+            return Err(invalid(format!(
+                "a repair would overwrite another filesystem ({found}) at block {block}"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a filesystem in the same container has one use for each of its blocks.
+fn is_sound(disk: &Disk, found: &Found) -> Result<bool> {
+    let window = disk.medium().window(found.extent(), found.is_swapped);
+    let site = Site {
+        medium: Arc::new(window),
+        start: 0,
+        order: Some(found.sector_order),
+        is_found: true,
+    };
+    let Ok((disk, geometry, variant)) = site.open() else { return Ok(false) };
+    let mut volume = Volume::new(disk, geometry, variant);
+    volume.variant = volume.dialect_shown(false)?.unwrap_or(volume.variant);
+    let list = volume.free_list()?;
+    let Ok(claims) = volume.claims()? else { return Ok(false) };
+    Ok(list.fault.is_none() && list.blocks.first_shared_with(&claims.blocks).is_none())
+}

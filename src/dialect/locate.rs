@@ -1,0 +1,307 @@
+//! Deciding which reading of a container to take.
+//!
+//! A reading that fits is not yet the best one, and a repair under the wrong one destroys the disk.
+//! So only a root that names itself is accepted at a glance. Anything less is accepted only once
+//! a search of the whole container has found nothing that explains the same bytes better.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::probe::{Evidence, weigh};
+use super::{Dialect, Found, Variant, epfl, foreign, search};
+use crate::base::limits::{MAX_SEARCHED, SEARCHED_AROUND};
+use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
+use crate::disk::{Access, Disk, Medium, Placement, SectorOrder};
+use crate::layout::Geometry;
+
+/// What the user has said about the filesystem.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Location {
+    /// In bytes.
+    pub offset: Option<i64>,
+    pub order: Option<SectorOrder>,
+    pub dialect: Option<Dialect>,
+}
+
+/// A place in a medium, of which no better explanation is known than a filesystem starting there.
+pub(crate) struct Site {
+    pub medium: Arc<Medium>,
+    pub start: u64,
+    pub order: Option<SectorOrder>,
+    /// Whether a search has found directories here, which outweighs any other format's magic.
+    pub is_found: bool,
+}
+
+/// A file without its wrappings, and the filesystems in it.
+pub(crate) struct Container {
+    medium: Arc<Medium>,
+    /// On a tape, where each of its files ends.
+    file_ends: Vec<u64>,
+    pub found: Vec<Found>,
+}
+
+impl Location {
+    /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
+    pub fn site_in(self, stored: Medium, access: &Access) -> Result<Site> {
+        let stored = Arc::new(stored);
+        if let Some(site) = self.at_a_glance(&stored)? {
+            return Ok(site);
+        }
+        let medium = unpacked(stored)?;
+        if let Some(site) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_gzip) {
+            return Ok(site);
+        }
+        self.choose(&Container::search(medium, self.offset, access)?, access)
+    }
+
+    fn at_a_glance(self, medium: &Arc<Medium>) -> Result<Option<Site>> {
+        let Some(site) = self.as_told(medium) else { return Ok(None) };
+        for disk in site.readings() {
+            if weigh(&disk)?.0 == Evidence::Root {
+                return Ok(Some(site));
+            }
+        }
+        Ok(None)
+    }
+
+    fn as_told(self, medium: &Arc<Medium>) -> Option<Site> {
+        let start = self.offset.unwrap_or(0).try_into().ok()?;
+        Some(Site { medium: medium.clone(), start, order: self.order, is_found: false })
+    }
+
+    fn choose(self, container: &Container, access: &Access) -> Result<Site> {
+        let wanted = self.offset.unwrap_or(0);
+        let has_order = |it: &&Found| self.order.is_none_or(|order| order == it.sector_order);
+        let mut candidates = container.found.iter().filter(has_order);
+        if let Some(found) = candidates.clone().find(|it| it.byte_offset == wanted) {
+            return Ok(container.site_of(found, true));
+        }
+        if let Some(site) = self.as_told(&container.medium) {
+            let is_unrivalled = |bytes| !container.found.iter().any(|it| it.overlaps(&bytes));
+            if container.found.is_empty()
+                || site.bytes_at_stake(self.offset.is_some())?.is_some_and(is_unrivalled)
+            {
+                return Ok(site);
+            }
+        }
+        // An image in an archive or on another filesystem may not lie in one piece.
+        let wrapper = foreign::by_signature(&container.medium, 0)?;
+        match (candidates.next(), container.found.len()) {
+            (Some(only), 1) if self.offset.is_none() && !access.write && wrapper.is_none() => {
+                access.notify(Notice::FoundAt(only.byte_offset));
+                Ok(container.site_of(only, false))
+            }
+            _ => Err(self.lies_elsewhere(&container.found, wrapper)),
+        }
+    }
+
+    fn lies_elsewhere(self, found: &[Found], wrapper: Option<&str>) -> Error {
+        let wanted = self.offset.unwrap_or(0);
+        if let (Some(order), Some(here)) =
+            (self.order, found.iter().find(|it| it.byte_offset == wanted))
+        {
+            let why = format!(
+                "it makes no sense in {order} sector order, but does in {}",
+                here.sector_order
+            );
+            return ErrorKind::NotV6(why).into();
+        }
+        let cause = match wrapper {
+            Some(name) if wanted == 0 => format!("it seems to be {name}"),
+            _ if wanted == 0 => "none begins at its start".into(),
+            _ => "none begins at that offset".into(),
+        };
+        let why = format!("{cause}, but the file holds {}", counted(found.len(), "filesystem"));
+        found.iter().fold(ErrorKind::NotV6(why).into(), |error: Error, it| {
+            error.advising(Advice::GiveOffset { bytes: it.byte_offset, found: it.to_string() })
+        })
+    }
+}
+
+/// Unpacks gzip, unless the file only starts like it, as one with a gzipped boot program does.
+fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
+    if !stored.starts_as_gzip()? {
+        return Ok(stored);
+    }
+    match stored.gunzipped() {
+        Ok(unpacked) => Ok(Arc::new(unpacked)),
+        Err(_) if !search(&stored, 0..SEARCHED_AROUND)?.is_empty() => Ok(stored),
+        Err(error) => Err(error),
+    }
+}
+
+impl Container {
+    /// Searches a file, whatever it is wrapped in: all of it, or what lies `around` an offset.
+    pub fn of(stored: Medium, around: Option<i64>, access: &Access) -> Result<Self> {
+        let stored = Arc::new(stored);
+        let is_plain = Location::default().at_a_glance(&stored)?.is_some();
+        Self::search(if is_plain { stored } else { unpacked(stored)? }, around, access)
+    }
+
+    /// The file itself, if it is neither compressed nor a tape.
+    pub fn into_plain(self) -> Result<Arc<Medium>> {
+        self.medium.read_only.map_or(Ok(self.medium.clone()), |reason| Err(reason.into()))
+    }
+
+    fn search(medium: Arc<Medium>, around: Option<i64>, access: &Access) -> Result<Self> {
+        let stretch = match around.map(|offset| (offset.max(0) as u64).next_multiple_of(128)) {
+            Some(at) => at.saturating_sub(SEARCHED_AROUND)..at + SEARCHED_AROUND,
+            None => 0..MAX_SEARCHED,
+        };
+        let plain = Self { found: search(&medium, stretch)?, medium, file_ends: Vec::new() };
+        // The first words of a disk may pass for a record by chance.
+        if plain.found.first().is_some_and(|it| it.byte_offset == 0) {
+            return Ok(plain);
+        }
+        let Some((data, tape)) = plain.medium.unframed()? else { return Ok(plain) };
+        let mut found = search(&data, 0..data.len())?;
+        found.extend(search_odd_files(&data, &tape.file_ends)?);
+        found.sort_by_key(|it| it.byte_offset);
+        if found.is_empty() && !plain.found.is_empty() {
+            return Ok(plain);
+        }
+        if tape.bad_records > 0 {
+            let records = counted(tape.bad_records, "record");
+            access
+                .notify(Notice::Caution(format!("the drive had errors in {records} of the tape")));
+        }
+        if let Some(byte) = tape.broken_at {
+            access
+                .notify(Notice::Caution(format!("the tape breaks off at byte {byte} of its file")));
+        }
+        Ok(Self { medium: Arc::new(data), file_ends: tape.file_ends, found })
+    }
+
+    /// A filesystem is seen through a window, and so only read, unless it lies plainly in the file
+    /// at an offset that the user `has_confirmed`.
+    pub fn site_of(&self, found: &Found, has_confirmed: bool) -> Site {
+        let order = Some(found.sector_order);
+        let is_plain = !found.is_swapped && !self.medium.origin.is_tape && has_confirmed;
+        if let (true, Ok(start)) = (is_plain, found.byte_offset.try_into()) {
+            return Site { medium: self.medium.clone(), start, order, is_found: true };
+        }
+        let window = self.medium.window(found.byte_offset..self.end_of(found), found.is_swapped);
+        Site { medium: Arc::new(window), start: 0, order, is_found: true }
+    }
+
+    /// A disk on a tape ends where the next one starts, or else with the tape's file.
+    fn end_of(&self, found: &Found) -> i64 {
+        let end = found.extent().end;
+        let next_disks =
+            self.found.iter().map(|it| it.byte_offset).filter(|_| self.medium.origin.is_tape);
+        let file_ends = self.file_ends.iter().map(|&it| it as i64);
+        next_disks
+            .chain(file_ends)
+            .filter(|&it| it >= end)
+            .min()
+            .unwrap_or(self.medium.len() as i64)
+    }
+}
+
+/// After a record of an odd size, a tape's files no longer start at multiples of 128 bytes.
+fn search_odd_files(data: &Medium, file_ends: &[u64]) -> Result<Vec<Found>> {
+    const SMALLEST_DISK: u64 = 4 * BLOCK_SIZE as u64;
+    let mut found = Vec::new();
+    for file in file_ends.windows(2) {
+        if !file[0].is_multiple_of(128) && file[1] - file[0] >= SMALLEST_DISK {
+            found.extend(search(data, file[0]..file[1])?);
+        }
+    }
+    Ok(found)
+}
+
+impl Site {
+    /// Every reading that the user's word and the container's length allow.
+    pub fn readings(&self) -> Vec<Disk> {
+        let orders = SectorOrder::ALL
+            .into_iter()
+            .filter(|&order| self.order.is_none_or(|given| given == order));
+        let could_be = |placement: &Placement| {
+            !placement.is_floppy()
+                || self.order.is_some()
+                || self.medium.len() <= placement.len_for(0) + BLOCK_SIZE as u64
+        };
+        let placements = orders.flat_map(|order| Placement::all(self.start, order));
+        placements.filter(could_be).map(|it| Disk::new(self.medium.clone(), it)).collect()
+    }
+
+    /// If there are signs of a filesystem here, the bytes that no other may have for them to count:
+    /// all that it claims, or only its inodes if the user `has_confirmed` the place.
+    fn bytes_at_stake(&self, has_confirmed: bool) -> Result<Option<Range<i64>>> {
+        let Ok((disk, geometry, _)) = self.open() else { return Ok(None) };
+        let blocks = if has_confirmed { geometry.data().start } else { geometry.blocks() };
+        Ok(Some(self.start as i64 + BLOCK_SIZE as i64..disk.placement().len_for(blocks) as i64))
+    }
+
+    /// Takes the best reading, and replays its log if it has one.
+    pub fn open(&self) -> Result<(Disk, Geometry, Variant)> {
+        let mut weighed = Vec::new();
+        for disk in self.readings() {
+            weighed.push((weigh(&disk)?.0, disk));
+        }
+        let best = weighed.iter().map(|(evidence, _)| *evidence).max().unwrap_or(Evidence::None);
+        if best < Evidence::Root {
+            for (_, disk) in weighed.iter().filter(|(_, disk)| !disk.placement().is_floppy()) {
+                if let Some(geometry) = epfl::geometry(&disk.read(BlockNo::SUPER)?) {
+                    return Ok((disk.clone(), geometry, Variant::Epfl));
+                }
+            }
+        }
+        if best == Evidence::None || best == Evidence::Traces && self.foreign_name()?.is_some() {
+            return Err(self.refusal()?);
+        }
+        let best = weighed.into_iter().filter(|(evidence, _)| *evidence == best);
+        let mut disk = Self::only(best.map(|(_, disk)| disk).collect())?;
+        match Variant::open_standard(&mut disk)? {
+            Some((geometry, variant)) => Ok((disk, geometry, variant)),
+            None => Err(self.refusal()?),
+        }
+    }
+
+    /// The one reading among those that make sense.
+    pub fn only(mut sensible: Vec<Disk>) -> Result<Disk> {
+        if sensible.len() == 1 {
+            return Ok(sensible.remove(0));
+        }
+        let names: Vec<_> = sensible.iter().map(|disk| disk.placement().to_string()).collect();
+        Err(ErrorKind::UnknownSectorOrder(format!("it reads as {}", names.join(" and as "))).into())
+    }
+
+    /// What lies here, if it is something else that we know.
+    pub fn foreign_name(&self) -> Result<Option<&'static str>> {
+        if self.is_found {
+            return Ok(None);
+        }
+        if self.medium.origin.is_tape {
+            return Ok(Some("a SIMH tape, with no filesystem on it"));
+        }
+        foreign::identify(&self.medium, self.start)
+    }
+
+    /// The error for a place at which no reading makes sense.
+    pub fn refusal(&self) -> Result<Error> {
+        let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
+        let len = self.medium.len();
+        Ok(if len == 0 {
+            not_v6("it is an empty file".into())
+        } else if len <= self.start {
+            let block = self.start / BLOCK_SIZE as u64;
+            not_v6(format!("it ends before block {block}")).advising(Advice::CheckOffset)
+        } else if let Some(name) = self.foreign_name()? {
+            not_v6(format!("it seems to be {name}"))
+        } else if len < self.start + 3 * BLOCK_SIZE as u64 {
+            not_v6(format!("it is too short, at {len} bytes"))
+        } else {
+            let error = match self.order {
+                None if Placement::is_floppy_len(len) => {
+                    ErrorKind::UnknownSectorOrder("in none is it a V6 filesystem".into()).into()
+                }
+                None | Some(SectorOrder::Flat) => {
+                    not_v6("its superblock and inodes make no sense".into())
+                }
+                Some(order) => not_v6(format!("it makes no sense in {order} sector order")),
+            };
+            error.advising(Advice::RebuildSuperblock)
+        })
+    }
+}
