@@ -5,7 +5,7 @@ use std::io::sink;
 
 use v6fs::check::{CheckOptions, Policy};
 use v6fs::tree::{CopyOptions, FitOptions, Tree};
-use v6fs::{Builder, Filesystem, ResizeOptions, Size, Walker};
+use v6fs::{Builder, Filesystem, OpenOptions, ResizeOptions, Size, Walker};
 
 /// More than this only makes each run slow.
 const SMALL: u64 = 1 << 20;
@@ -51,6 +51,20 @@ pub fn use_image(mut fs: Filesystem) {
             let _ = fs.resize(Size::MIN, ResizeOptions::default());
         }
         assert_eq!(fs.check().unwrap().problems, []);
+    }
+}
+
+/// Searches a container, and opens and checks the first things found.
+pub fn use_container(bytes: &[u8]) {
+    let _ = Filesystem::from_bytes(bytes.into());
+    let Ok(found) = OpenOptions::new().scan_bytes(bytes.into()) else { return };
+    assert!(found.is_sorted_by_key(|it| it.byte_offset));
+    for it in found.iter().take(2).filter(|it| it.blocks < Some(1000)) {
+        let mut options = OpenOptions::new();
+        options.byte_offset(it.byte_offset);
+        if let Ok(fs) = options.open_bytes_rebuilding(bytes.into(), Default::default()) {
+            let _ = fs.check();
+        }
     }
 }
 

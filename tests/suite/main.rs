@@ -12,6 +12,7 @@ mod dialects;
 mod diff;
 mod edit;
 mod errors;
+mod finding;
 mod host_io;
 mod hostile;
 mod inputs;

@@ -3,6 +3,7 @@
 pub mod hostile;
 pub mod raw;
 pub mod workload;
+pub mod wrap;
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,316 @@
+//! Knowing what a disk is before writing to it.
+
+use std::io::Read;
+
+use fastrand::Rng;
+use serde_json::json;
+
+use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
+use crate::support::wrap::{gzipped, swapped, tape};
+use crate::support::{Sandbox, cases, noise, sha256, shared};
+
+/// With a disk of 400 blocks, `a.dsk`, made from `t`.
+fn with_disk() -> (Sandbox, Vec<u8>) {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkdir -p t/{bin,etc,usr/ken}; seq 3000 > t/usr/ken/n; echo hi > t/etc/motd; mkv6fs a.dsk 400 --from t");
+    let disk = sandbox.read("a.dsk");
+    (sandbox, disk)
+}
+
+fn assert_no_writer_touches(sandbox: &Sandbox, image: &str, options: &str, words: &[&str]) {
+    for mode in ["-p", "-y", "-y --rebuild-superblock", "-y --rebuild-superblock --blocks 300"] {
+        sandbox.refuses(8, image, &format!("v6fsck {mode} {options} {image}"), words);
+    }
+    sandbox.refuses(1, image, &format!("v6edit {options} {image} mkdir /x"), words);
+}
+
+/// Cases 17 and 18.
+#[test]
+fn readers_find_a_filesystem_behind_a_header_and_writers_name_its_offset() {
+    let (sandbox, disk) = with_disk();
+    for (header, offset) in [
+        (vec![0; 51_200], "100"),
+        (noise(1, 512), "1"),
+        (noise(2, 256), "256B"),
+        (vec![7; 128], "128B"),
+    ] {
+        sandbox.write("h.dsk", [&header[..], &disk].concat());
+        sandbox.exits(0, "v6diff h.dsk t").says(&["found the filesystem"]);
+        assert_no_writer_touches(&sandbox, "h.dsk", "", &[&format!("--offset {offset} ")]);
+        assert_no_writer_touches(
+            &sandbox,
+            "h.dsk",
+            "--offset 2",
+            &[&format!("--offset {offset} ")],
+        );
+        assert!(!sandbox.run("v6fsck -y h.dsk").err.contains("--rebuild-superblock"));
+        sandbox.ok(&format!("v6edit --offset {offset} h.dsk mkdir /x"));
+        let changed = sandbox.read("h.dsk");
+        assert_eq!(changed[..header.len()], header);
+        assert!(Raw(changed[header.len()..].to_vec()).paths().contains_key(&b"/x"[..]));
+    }
+}
+
+#[test]
+fn a_damaged_filesystem_is_found_too() {
+    let (sandbox, disk) = with_disk();
+    for lost in [block_at(1), inode_at(1)..inode_at(2)] {
+        let mut hurt = disk.clone();
+        hurt[lost].fill(0);
+        sandbox.write("h.dsk", [&[0; 1024][..], &hurt].concat());
+        assert_no_writer_touches(&sandbox, "h.dsk", "", &["--offset 2 "]);
+        sandbox.exits(1, "v6fsck -y --rebuild-superblock --offset 2 h.dsk");
+        sandbox.ok("v6diff h.dsk t");
+    }
+}
+
+#[test]
+fn swapped_images_tapes_and_those_without_a_boot_block_give_a_plain_copy() {
+    let (sandbox, disk) = with_disk();
+    let odd_tape = tape(&[b"odd", &disk, b"more"], 999);
+    for wrapped in [swapped(&disk), tape(&[&disk], 512), gzipped(&odd_tape), disk[512..].to_vec()] {
+        sandbox.write("w", wrapped);
+        sandbox.ok("v6diff w t; rm -f plain; v6fsck -o plain w");
+        assert!(sandbox.read("plain")[512..] == disk[512..]);
+        let offset = &sandbox.json(0, "v6stat --scan --json w")[0]["byte_offset"];
+        sandbox.refuses(
+            1,
+            "w",
+            &format!("v6edit --offset {offset}B w mkdir /x"),
+            &["read-only", "-o FILE"],
+        );
+    }
+}
+
+#[test]
+fn several_filesystems_are_listed_and_an_image_that_is_a_file_is_not() {
+    let (sandbox, disk) = with_disk();
+    sandbox.ok("mkv6fs t/inner 20; mkv6fs b.dsk 500 --from t");
+    sandbox.write("pack", [&[0; 512][..], &disk, &sandbox.read("b.dsk")].concat());
+    let found = sandbox.json(0, "v6stat --scan --json pack");
+    let found: Vec<_> = found
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| json!([it["byte_offset"], it["dialect"], it["blocks"]]))
+        .collect();
+    assert_eq!(found, [json!([512, "v6", 400]), json!([401 * 512, "v6", 500])]);
+    sandbox.refuses(1, "pack", "v6ls pack", &["--offset 1 ", "--offset 401 "]);
+
+    // Nor does it keep its host from being repaired.
+    sandbox.exits(1, "printf '\\377' | dd of=b.dsk bs=1 seek=516 conv=notrunc; v6fsck -y b.dsk");
+    assert_eq!(Raw(sandbox.read("b.dsk")).word(FSIZE), 500);
+    sandbox.ok("v6diff b.dsk t");
+}
+
+/// Cases 22 and 23.
+#[test]
+fn nothing_reaches_into_a_neighbour() {
+    let (sandbox, disk) = with_disk();
+    for gap in [0, 50] {
+        let pack = [&disk[..], &vec![9; 512 * gap], &disk].concat();
+        let mut hurt = Raw(pack.clone());
+        hurt.set_word(FSIZE, 400 | 1 << 12);
+        sandbox.write("pack", hurt.0);
+        sandbox.refuses(4, "pack", "v6fsck -p pack", &["bad-geometry"]);
+        sandbox.exits(1, "v6fsck -y --no-sync pack");
+        let mended = sandbox.read("pack");
+        assert!(
+            Raw(mended.clone()).word(FSIZE) == 400 && mended[disk.len()..] == pack[disk.len()..]
+        );
+
+        sandbox.refuses(
+            8,
+            "pack",
+            "v6fsck -y --rebuild-superblock --blocks 600 pack",
+            &["another filesystem"],
+        );
+        for command in [
+            "v6edit pack resize -f 600",
+            "mkv6fs -f --offset 0 pack 600",
+            "mkv6fs -f --offset 300 pack 20",
+        ] {
+            sandbox.refuses(1, "pack", command, &["another filesystem"]);
+        }
+        sandbox.ok("mkv6fs -f --offset 0 pack 400");
+        assert!(sandbox.read("pack")[disk.len()..] == pack[disk.len()..]);
+    }
+}
+
+/// Case 37.
+#[test]
+fn a_boot_program_may_look_like_gzip_or_a_tape() {
+    let (sandbox, _) = with_disk();
+    for program in [gzipped(b"boot"), tape(&[b"boot"], 512)] {
+        sandbox.write("program", program);
+        sandbox.ok(
+            "v6edit a.dsk boot program; v6edit a.dsk touch /t; v6edit a.dsk rm /t; v6diff a.dsk t",
+        );
+        sandbox.exits(1, "dd if=/dev/zero of=a.dsk seek=1 count=1 conv=notrunc; v6fsck -y --rebuild-superblock a.dsk");
+    }
+}
+
+/// Case 21.
+#[test]
+#[ignore = "needs the real disks"]
+fn an_epfl_disk_may_have_a_block_between_table_and_data() {
+    let sandbox = Sandbox::with_disks(&["epfl-first.uv6"]);
+    let mut raw = Raw(sandbox.read("epfl-first.uv6"));
+    raw.set_word(512, raw.word(512) - 1);
+    sandbox.write("gap.uv6", raw.0);
+    sandbox.refuses(0, "gap.uv6", "v6fsck -y gap.uv6", &["clean"]);
+    assert_eq!(sandbox.json(0, "v6stat --json gap.uv6")["dialect"], "epfl");
+    sandbox.ok("v6diff gap.uv6 epfl-first.uv6");
+}
+
+#[test]
+fn a_v5_disk_is_built_recognised_written_and_repaired() {
+    let sandbox = Sandbox::new();
+    // The last has two bytes that pass for a pointer, so only the free list tells.
+    for bytes in [noise(1, 1 << 20), noise(2, 1_000_000), [&noise(3, 917_504)[..], b"x\n"].concat()]
+    {
+        sandbox.write("t/big", &bytes);
+        sandbox.ok("mkv6fs -f --dialect v5 a.dsk --from t; v6fsck -n a.dsk; v6diff a.dsk t");
+        assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v5");
+        let mut raw = Raw(sandbox.read("a.dsk"));
+        let first = raw.word(block_at(raw.word(inode_at(2) + ADDR + 14)).start);
+        assert_eq!(raw.0[block_at(first)][..2], bytes[917_504..][..2]);
+
+        sandbox.refuses(1, "a.dsk", "v6edit a.dsk truncate -s 1048577 /big", &["1,048,576"]);
+        sandbox.refuses(12, "a.dsk", "v6fsck -y --dialect v6 a.dsk", &["v5"]);
+        raw.set_word(516, 999);
+        sandbox.write("a.dsk", raw.0);
+        sandbox.exits(1, "v6fsck -y a.dsk");
+        sandbox.ok("v6edit a.dsk compact; v6diff a.dsk t");
+
+        sandbox.ok("mkv6fs -f a.dsk --from t");
+        assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v6");
+        sandbox.refuses(1, "a.dsk", "v6edit --dialect v5 a.dsk mkdir /x", &["v6"]);
+    }
+    sandbox.write("t/big", noise(4, (1 << 20) + 1));
+    sandbox.refuses(1, "b.dsk", "mkv6fs --dialect v5 b.dsk --from t", &["1,048,576"]);
+}
+
+fn real(name: &str) -> Vec<u8> {
+    let bytes = std::fs::read(shared().join("images").join(name)).unwrap();
+    let mut unpacked = Vec::new();
+    flate2::read::GzDecoder::new(&bytes[..])
+        .read_to_end(&mut unpacked)
+        .map_or(bytes.clone(), |_| unpacked)
+}
+
+/// Case 20.
+#[test]
+#[ignore = "needs the real disks"]
+fn the_fifth_editions_own_disk_is_clean_and_exact() {
+    let sandbox = Sandbox::new();
+    let mut raw = Raw(real("v5-big.dsk.gz"));
+    sandbox.write("a.dsk", &raw.0);
+    sandbox.refuses(0, "a.dsk", "v6fsck -y a.dsk; v6cp a.dsk:/big .", &["clean"]);
+    let mut big = sandbox.read("big");
+    assert_eq!(sha256(&big), "3f274260410387e59fbfe7011a67922dc9982422baa81f773df2aac893f08f9f");
+
+    let inode = sandbox.json(0, "v6stat --json a.dsk:/big")["inode"].as_u64().unwrap() as u16;
+    let block = raw.word(block_at(raw.word(inode_at(inode) + ADDR + 14)).start);
+    raw.0[block_at(block)].fill(0);
+    big[917_504..][..512].fill(0);
+    sandbox.write("a.dsk", &raw.0);
+    sandbox.ok("v6fsck -n a.dsk; v6cp a.dsk:/big .");
+    assert!(sandbox.read("big") == big);
+}
+
+/// Case 19.
+#[test]
+#[ignore = "needs the real disks"]
+fn the_distribution_tape_has_three_filesystems() {
+    let sandbox =
+        Sandbox::with_disks(&["dist.tap.gz", "tape-root.dsk", "bell-src.dsk", "tape-doc.dsk"]);
+    sandbox.exits(1, "v6ls dist.tap.gz").says(&[
+        "--offset 100 ",
+        "--offset 4100 ",
+        "--offset 8100 ",
+    ]);
+    sandbox.ok("v6cp -r --offset 100 dist.tap.gz:/ out; v6cp -r tape-root.dsk:/ expected; diff -r out expected
+                v6diff --source-offset 4100 --ignore mtime dist.tap.gz bell-src.dsk
+                v6diff --source-offset 8100 dist.tap.gz tape-doc.dsk
+                v6fsck --offset 100 -o root.dsk dist.tap.gz; cmp root.dsk tape-root.dsk");
+}
+
+const SOUND: [&str; 13] = [
+    "bell-root.dsk",
+    "bell-src.dsk",
+    "bell-doc.dsk",
+    "tape-root.dsk",
+    "kernel-made.dsk",
+    "simh-footer.dsk",
+    "rx01-lsx.dsk",
+    "rx01-dec.dsk",
+    "epfl-first.uv6",
+    "epfl-simple.uv6",
+    "v5-big.dsk.gz",
+    "cs111-create-file.img",
+    "cs111-indirect.img",
+];
+
+/// Returns the container, and the offset of the disk in it.
+fn hide(disk: &[u8], neighbour: &[u8], rng: &mut Rng) -> (Vec<u8>, usize) {
+    let header_len = 128 * [0, 1, 2, 4, rng.usize(..2000)][rng.usize(..5)];
+    let mut before = if rng.bool() { vec![0; header_len] } else { noise(rng.u64(..), header_len) };
+    let mut after = Vec::new();
+    match rng.usize(..4) {
+        0 => before.extend(neighbour),
+        // A short file is completed, as it would be on a drive.
+        1 => after = [&vec![0; 4872 * 512 - disk.len().min(4872 * 512)][..], neighbour].concat(),
+        _ => {}
+    }
+    let plain = [&before[..], disk, &after].concat();
+    let container = match rng.usize(..5) {
+        0 => swapped(&plain),
+        1 => tape(&[&plain], [512, 10_240][rng.usize(..2)]),
+        _ => plain,
+    };
+    (container, before.len())
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn no_repair_changes_a_sound_filesystem_wherever_it_is_hidden() {
+    let sandbox = Sandbox::with_disks(&["cs111-create-file.img", "cs111-indirect.img"]);
+    sandbox.exits(1, "v6fsck -p cs111-create-file.img cs111-indirect.img");
+    let disks =
+        SOUND.map(|name| if name.starts_with("cs111") { sandbox.read(name) } else { real(name) });
+    for seed in 0..cases(52) {
+        let mut rng = Rng::with_seed(seed);
+        let which = seed as usize % disks.len();
+        let (container, offset) = hide(&disks[which], &disks[rng.usize(..4)], &mut rng);
+        sandbox.write("c", &container);
+        sandbox.write("plain", &disks[which]);
+        let context = format!("seed {seed}: {} at {offset}", SOUND[which]);
+        let compared = sandbox.run(&format!("v6diff --source-offset {offset}B c plain"));
+        assert_eq!(compared.code, 0, "{context}: {compared:?}");
+
+        for mode in ["-p", "-y", "-y --rebuild-superblock", "-y --rebuild-superblock -z undo"] {
+            let near = (offset + 128 * rng.usize(..40)).saturating_sub(128 * rng.usize(..40));
+            let offsets = [
+                String::new(),
+                format!("--offset {offset}B"),
+                format!("--offset {near}B"),
+                format!("--offset {}", rng.usize(..5000)),
+            ];
+            for offset in offsets {
+                let more = [
+                    "--dialect v6",
+                    "--dialect v5",
+                    "--dialect epfl",
+                    "--sector-order flat",
+                    "--sector-order lsx",
+                    "--sector-order dec",
+                ];
+                let more = more.get(rng.usize(..2 * more.len())).unwrap_or(&"");
+                let command = format!("v6fsck --no-sync {mode} {offset} {more} c");
+                let ran = sandbox.run(&command);
+                assert!(sandbox.read("c") == container, "{context}: {command}: {ran:?}");
+            }
+        }
+    }
+}
