@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Code, Problem};
 use crate::base::limits::MAX_PATH;
-use crate::base::{BlockNo, InodeNo, counted};
+use crate::base::{BlockNo, InodeNo, NumberSet, counted};
 use crate::layout::Name;
 
 /// Further problems of one code in one stage are only counted.
@@ -31,6 +31,8 @@ impl Code {
             message: message.into(),
             remedy: Some(remedy.into()),
             repaired: false,
+            is_safe: self.is_safe(),
+            hurts_file: self.hurts_file(),
             count: 1,
             inode: None,
             block: None,
@@ -55,6 +57,13 @@ impl Finding {
         Self { place: Some(place), ..self }
     }
 
+    /// Whatever is usual for its code, the file is hurt and the repair gives something up.
+    pub fn losing_data(mut self) -> Self {
+        self.problem.is_safe = false;
+        self.problem.hurts_file = true;
+        self
+    }
+
     /// Withdraws the remedy unless there was room for it.
     pub fn if_room(mut self, had_room: bool) -> Self {
         if !had_room {
@@ -69,6 +78,7 @@ impl Finding {
 struct Tally {
     count: usize,
     some_lack_a_remedy: bool,
+    some_are_unsafe: bool,
 }
 
 impl Tally {
@@ -87,6 +97,10 @@ pub(super) struct Findings {
     names: HashMap<InodeNo, Place>,
     /// Names that repairs have given, and how many findings there were by then.
     new_names: HashMap<InodeNo, (Place, usize)>,
+    /// The inodes that some finding calls hurt.
+    hurt: NumberSet,
+    /// Whether unclaimed blocks hold data.
+    has_precious_blocks: bool,
 }
 
 impl Findings {
@@ -95,12 +109,46 @@ impl Findings {
         self.noted.len() + self.tally.values().map(Tally::unnoted).sum::<usize>()
     }
 
-    pub fn add(&mut self, finding: Finding) {
+    pub fn add(&mut self, mut finding: Finding) {
+        if self.has_precious_blocks && finding.problem.code.is_sign_of_lost_blocks() {
+            finding = finding.losing_data();
+        }
+        if let Some(inode) = finding.problem.inode.filter(|_| finding.problem.hurts_file) {
+            self.hurt.insert(inode);
+        }
         let tally = self.tally.entry(finding.problem.code).or_default();
         tally.count += 1;
         tally.some_lack_a_remedy |= finding.problem.remedy.is_none();
+        tally.some_are_unsafe |= !finding.problem.is_safe;
         if tally.count <= NOTED_PER_CODE {
             self.noted.push(finding);
+        }
+    }
+
+    pub fn has_named_as_hurt(&self, inode: InodeNo) -> bool {
+        self.hurt.contains(inode)
+    }
+
+    /// Unclaimed blocks hold data, so each sign of lost blocks, earlier or later, is believed.
+    pub fn note_precious_blocks(&mut self) {
+        self.has_precious_blocks = true;
+        for finding in &mut self.noted {
+            if finding.problem.code.is_sign_of_lost_blocks() {
+                *finding = finding.clone().losing_data();
+            }
+        }
+    }
+
+    /// The repairs of the findings from `first` on overwrite `blocks` precious blocks, for lack of
+    /// any other.
+    pub fn note_overwriting(&mut self, first: usize, blocks: u32) {
+        let stage = &mut self.noted[first..];
+        for finding in stage.iter_mut() {
+            finding.problem.is_safe = false;
+        }
+        if let Some(remedy) = stage.last_mut().and_then(|last| last.problem.remedy.as_mut()) {
+            *remedy +=
+                &format!(", at the cost of {} with data", counted(blocks, "unclaimed block"));
         }
     }
 
@@ -125,6 +173,7 @@ impl Findings {
                 let mut rest =
                     code.finding(message, "mended them alike").if_room(!tally.some_lack_a_remedy);
                 rest.problem.count = more;
+                rest.problem.is_safe = !tally.some_are_unsafe;
                 self.noted.push(rest);
             }
         }

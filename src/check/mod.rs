@@ -116,6 +116,8 @@ struct Diagnosis {
     findings: Findings,
     stages: Vec<Stage>,
     counts: Counts,
+    /// How many precious blocks the stages so far have left intact.
+    precious: u32,
 }
 
 impl Diagnosis {
@@ -138,7 +140,8 @@ impl Diagnosis {
             findings.add(Code::PendingLog.finding(what, "replayed it"));
         }
         let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
-        let mut diagnosis = Self { findings, stages: Vec::new(), counts: blocks.counts };
+        let mut diagnosis =
+            Self { findings, stages: Vec::new(), counts: blocks.counts, precious: blocks.precious };
         diagnosis.end_stage(&mut volume, blocks.had_room)?;
 
         let (names, had_room) =
@@ -156,8 +159,14 @@ impl Diagnosis {
     /// Keeps the volume as it now is, if the stage has found anything.
     fn end_stage(&mut self, volume: &mut Volume, had_room: bool) -> Result<()> {
         let found = self.findings.close_stage();
-        if found > self.stages.last().map_or(0, |stage| stage.found) {
+        let first = self.stages.last().map_or(0, |stage| stage.found);
+        if found > first {
             volume.store_free_space()?;
+            let intact = volume.free_space()?.precious_count();
+            if intact < self.precious {
+                self.findings.note_overwriting(first, self.precious - intact);
+                self.precious = intact;
+            }
             self.stages.push(Stage { found, mended: had_room.then(|| volume.clone()) });
         }
         Ok(())
@@ -173,7 +182,7 @@ impl Diagnosis {
             let Some(mended) = mended else { break };
             let is_accepted = match &mut policy {
                 Policy::Nothing => false,
-                Policy::Safe => problems.iter().all(|problem| problem.code.is_safe()),
+                Policy::Safe => problems.iter().all(|problem| problem.is_safe),
                 Policy::All => true,
                 Policy::Ask(ask) => ask(&problems[from..found]),
             };

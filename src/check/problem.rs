@@ -16,6 +16,11 @@ pub struct Problem {
     pub remedy: Option<String>,
     /// Whether that has been done.
     pub repaired: bool,
+    /// Whether this repair, on this disk, can lose nothing. [`Policy::Safe`](super::Policy::Safe)
+    /// goes by this.
+    pub is_safe: bool,
+    /// Whether the file concerned may have lost data, or hold wrong data.
+    pub hurts_file: bool,
     /// 1, but for a last problem that stands for all of its kind past the first 10,000.
     pub count: usize,
     /// The inode concerned.
@@ -69,7 +74,7 @@ catalogue! {
     BadMode, "bad-mode", Guess, "An inode's flags or type contradict what it holds.";
     BadDevice, "bad-device", Guess, "A device has block pointers.";
     BadSize, "bad-size", Loss, "A small file's size is more than 4,096.";
-    BlocksPastEnd, "blocks-past-end", Hurt, "A file has data past its size.";
+    BlocksPastEnd, "blocks-past-end", Loss, "A file has data past its size.";
     StrayPointer, "stray-pointer", None, "A pointer past a file's end names another's block.";
     BadPointer, "bad-pointer", Loss, "A pointer is outside the data area.";
     GarbageIndex, "garbage-index", Loss, "An indirect block is noise.";
@@ -84,7 +89,7 @@ catalogue! {
     BadInodeHint, "bad-inode-hint", None, "The superblock's list of free inodes is impossible.";
     LostRoot, "lost-root", Guess, "Inode 1 is not a directory.";
     DirectorySize, "directory-size", None, "A directory's size cuts through its entries.";
-    DirectoryHole, "directory-hole", None, "A directory has a hole.";
+    DirectoryHole, "directory-hole", Hurt, "A directory has a hole.";
     GarbageDirectory, "garbage-directory", Loss, "A block of a directory is noise.";
     BadEntry, "bad-entry", Loss, "An entry names an inode that cannot exist.";
     DanglingEntry, "dangling-entry", Hurt, "An entry names a free inode.";
@@ -98,6 +103,8 @@ catalogue! {
     TooManyLinks, "too-many-links", None, "An inode has more than 127 names.";
     LinkCount, "link-count", None, "A link count differs from the number of entries.";
     MissingTime, "missing-time", None, "A directory's time is 0.";
+    ZeroedIndex, "zeroed-index", Loss, "An indirect block within a file's size is all zeros.";
+    LostBlocks, "lost-blocks", Loss, "A file lacks blocks, and unclaimed ones hold data.";
 }
 
 impl Code {
@@ -106,14 +113,28 @@ impl Code {
         self.row().0
     }
 
-    /// Whether its repair cannot lose data, so that [`Policy::Safe`](super::Policy::Safe) makes it.
+    /// Whether its repair is usually safe. [`Problem::is_safe`] has the answer for one problem.
     pub fn is_safe(self) -> bool {
         matches!(self.row().1, Risk::None | Risk::Hurt)
     }
 
-    /// Whether the file concerned may have lost data, or hold wrong data.
+    /// Whether the file concerned is usually hurt. [`Problem::hurts_file`] has the answer for one
+    /// problem.
     pub fn hurts_file(self) -> bool {
         matches!(self.row().1, Risk::Hurt | Risk::Loss)
+    }
+
+    /// Whether a lost pointer or inode shows up as this. If unclaimed blocks hold data as well,
+    /// they are likely the file's.
+    pub(super) fn is_sign_of_lost_blocks(self) -> bool {
+        matches!(
+            self,
+            Self::SharedBlock
+                | Self::UsedAndFree
+                | Self::DanglingEntry
+                | Self::DirectoryHole
+                | Self::BadDot
+        )
     }
 }
 

@@ -3,8 +3,10 @@
 //! This is less than a full check: only damage through which a write could destroy other data.
 
 use super::Filesystem;
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::{BLOCK_SIZE, Error, ErrorKind, NumberSet, Result};
+use crate::disk::{ReadBlock, Sweep};
 use crate::index::{Claims, Flaw};
+use crate::layout::{ENTRY_SIZE, Entry};
 use crate::volume::{FreeSpace, Volume};
 
 fn unsafe_to_write(why: impl ToString) -> Error {
@@ -19,7 +21,11 @@ impl Filesystem {
                 true => Err(unsafe_to_write("its superblock is lost")),
                 false => proven_free_space(&self.volume),
             };
-            self.volume.free = Some(free.map_err(|error| self.labelled(error))?);
+            let free = free.map_err(|error| self.labelled(error))?;
+            // A new file under the number of a lost inode would answer to the old name too.
+            let named = self.volume.named_inodes().map_err(|error| self.labelled(error))?;
+            self.volume.free = Some(free);
+            self.volume.withhold_inodes(&named)?;
         }
         Ok(())
     }
@@ -47,6 +53,38 @@ fn proven_free_space(volume: &Volume) -> Result<FreeSpace> {
         return Ok(FreeSpace::new(volume.blocks_except(&used), &taken, geometry));
     }
     volume.free_space_as_listed(list, &taken)
+}
+
+impl Volume {
+    /// The inodes that some entry names, free or not. The directories may be damaged.
+    pub(crate) fn named_inodes(&self) -> Result<NumberSet> {
+        // Each block of a directory, and how many of its bytes count.
+        let mut blocks = Vec::new();
+        let mut seen = NumberSet::default();
+        self.scan_inodes(|_, inode| {
+            if !inode.is_directory() || inode.outgrows_its_form() {
+                return Ok(());
+            }
+            // Taking each block only once bounds the work, however many directories share it.
+            let admit_once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
+            for (logical, block) in self.map(&inode, 0..inode.size, admit_once)?.blocks() {
+                // Where links are kept, a repair grows the size over the rest of the last block.
+                let rest = inode.size as usize - logical as usize * BLOCK_SIZE;
+                blocks.push((block, if self.variant.keeps_links() { BLOCK_SIZE } else { rest }));
+            }
+            Ok(())
+        })?;
+        // In order, blocks that lie together are read together.
+        blocks.sort_unstable();
+        let sweep = Sweep::new(&self.disk);
+        let mut named = NumberSet::default();
+        for (block, len) in blocks {
+            for entry in Entry::decode_all(&sweep.read_block(block)?).take(len / ENTRY_SIZE) {
+                named.insert(entry.inode);
+            }
+        }
+        Ok(named)
+    }
 }
 
 /// Freeing an inode that has more names than links would take a file from its other names.

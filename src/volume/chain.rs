@@ -119,8 +119,13 @@ impl ChainHead {
         head
     }
 
+    /// Whether the next block that is pushed will be overwritten with this group.
+    pub fn is_full(&self) -> bool {
+        self.0.len() == LIST_LEN
+    }
+
     pub fn push(&mut self, disk: &mut Disk, block: BlockNo) {
-        if self.0.len() == LIST_LEN {
+        if self.is_full() {
             let mut bytes = ZERO_BLOCK;
             WordList::encode(&self.0, &mut bytes);
             disk.write(block, &bytes);

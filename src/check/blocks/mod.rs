@@ -11,9 +11,13 @@
 //!    `sift` picks the pointers that it may keep.
 //! 3. `ownership` settles their claims, and `rewrite` fits each size and writes the result.
 //! 4. `free_space` reports where the free list disagrees.
+//! 5. `loose` finds the unclaimed blocks that hold data, which are spared from then on, and
+//!    `losses` names the files that seem to have lost them.
 
 mod census;
 mod free_space;
+mod loose;
+mod losses;
 mod noise;
 mod ownership;
 mod rewrite;
@@ -28,6 +32,7 @@ use crate::index::{Claims, Flaw};
 use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
 use census::Census;
+use loose::Loose;
 use ownership::Ownership;
 
 pub(super) struct Outcome {
@@ -37,6 +42,8 @@ pub(super) struct Outcome {
     pub had_room: bool,
     /// The first block of a root whose inode is lost, if it could be found.
     pub old_root: Vec<Entry>,
+    /// How many unclaimed blocks held data, as found.
+    pub precious: u32,
 }
 
 pub(super) fn check(
@@ -78,21 +85,27 @@ pub(super) fn check(
     let is_list_sound = findings.total() == before && !list.is_implied;
     free_space::check_inode_hint(volume, findings)?;
     let old_root = find_old_root(volume, &list, &ownership.used)?;
+    let loose = Loose::sort(volume, &list, &ownership.used, findings)?;
 
     let had_room = ownership.had_room;
     if ownership.is_as_found() {
         claims.blocks = ownership.used;
     } else {
-        ownership.apply(volume, &claims.inodes)?;
+        ownership.apply(volume, &claims.inodes, &loose.precious)?;
         claims = volume.claims()?.map_err(|Flaw(why)| ErrorKind::Damaged(why))?;
+    }
+    // A dialect that keeps no free list has loose blocks even when all is well.
+    if !list.is_implied || findings.total() > 0 {
+        losses::check(volume, &loose, findings)?;
     }
     volume.free = Some(match is_list_sound {
         true => volume.free_space_as_listed(list, &claims.inodes)?,
         false => {
             FreeSpace::new(volume.blocks_except(&claims.blocks), &claims.inodes, volume.geometry)
+                .sparing(&loose.precious)
         }
     });
-    Ok(Outcome { counts, had_room, old_root })
+    Ok(Outcome { counts, had_room, old_root, precious: loose.precious.len() })
 }
 
 /// Whether each data block is in a file or on the free list, and none is in both.

@@ -25,10 +25,11 @@ use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;
 use crate::index::Pointer;
-use crate::layout::{Entry, Inode};
+use crate::layout::Inode;
 use crate::volume::{FreeList, FreeSpace, Volume};
 
-/// Copies for suspects must leave this many blocks for lost+found and mended directories.
+/// Copies for files that are hurt anyway must leave this many blocks, or else half of all that are
+/// free, for lost+found and mended directories.
 const RESERVE: usize = 8;
 
 pub(super) struct Ownership {
@@ -53,7 +54,7 @@ pub(super) fn settle(
 ) -> Result<Ownership> {
     let mut ownership = Ownership::undisputed(NumberSet::default());
     ownership.owners.resize(volume.geometry.blocks() as usize, None);
-    let named = named_inodes(volume)?;
+    let named = volume.named_inodes()?;
     let (suspects, sound_indexes) =
         ownership.claim_for_sound(volume, contested, &named, findings)?;
 
@@ -207,20 +208,37 @@ impl Ownership {
         self.rewrites = rewrites;
     }
 
-    fn copies_needed(&self, standing: Standing) -> usize {
-        let rewrites = self.rewrites.iter().filter(|rewrite| rewrite.standing == standing);
-        rewrites.map(Rewrite::copies_needed).sum()
+    /// The inodes that get their copies: all sound ones or none, and then each suspect for which
+    /// there is still room.
+    fn ration_copies(&mut self, volume: &Volume, findings: &Findings) -> NumberSet {
+        let mut free = volume.geometry.data().len() - self.used.len() as usize;
+        let (sound, suspects): (Vec<_>, Vec<_>) =
+            self.rewrites.iter().partition(|rewrite| rewrite.standing == Standing::Sound);
+        let for_sound: usize = sound.iter().map(|rewrite| rewrite.copies_needed()).sum();
+        self.had_room = for_sound <= free;
+        if !self.had_room {
+            return NumberSet::default();
+        }
+        free -= for_sound;
+        let mut granted: NumberSet = sound.iter().map(|rewrite| rewrite.number).collect();
+
+        let (hurt, whole): (Vec<_>, Vec<_>) =
+            suspects.into_iter().partition(|rewrite| findings.has_named_as_hurt(rewrite.number));
+        for (rewrites, reserve) in [(whole, 0), (hurt, RESERVE.min(free.div_ceil(2)))] {
+            for rewrite in rewrites {
+                let needed = rewrite.copies_needed();
+                if needed == 0 || needed + reserve <= free {
+                    free -= needed;
+                    granted.insert(rewrite.number);
+                }
+            }
+        }
+        granted
     }
 
-    /// Decides who gets copies, and reports the files on both sides of each shared block. Either
-    /// all suspects get theirs, or none does.
+    /// Decides who gets copies, and reports the files on both sides of each shared block.
     fn grant_copies(&mut self, volume: &Volume, findings: &mut Findings) {
-        let free = volume.geometry.data().len() - self.used.len() as usize;
-        let for_sound = self.copies_needed(Standing::Sound);
-        let for_suspects = self.copies_needed(Standing::Suspect);
-        self.had_room = for_sound <= free;
-        let has_room_to_spare = for_sound + for_suspects + RESERVE <= free;
-
+        let granted = self.ration_copies(volume, findings);
         let mut reported_owners = NumberSet::default();
         for rewrite in &mut self.rewrites {
             let Some(Pointer { block, .. }) = rewrite.shared().next() else { continue };
@@ -228,37 +246,41 @@ impl Ownership {
                 0 => String::new(),
                 count => format!(" (and {})", counted(count, "more block")),
             };
-            let mut report = |inode: InodeNo, rival: InodeNo, remedy: &str| {
+            let finding = |inode: InodeNo, rival: InodeNo, remedy: &str| {
                 let message = format!("block {block}{others} is claimed by inode {rival} as well");
                 let finding = Code::SharedBlock.finding(message, remedy);
-                findings.add(finding.inode(inode).block(block).if_room(self.had_room));
+                finding.inode(inode).block(block).if_room(self.had_room)
             };
             let number = rewrite.number;
             let owner = self.owners[block.index()].unwrap_or(number);
             if owner != number && reported_owners.insert(owner) {
-                report(owner, number, "it keeps the original");
+                findings.add(finding(owner, number, "left it the original"));
             }
-            let gets_copies = match rewrite.standing {
-                Standing::Sound => self.had_room,
-                Standing::Suspect => has_room_to_spare,
-            };
             rewrite.drop_empty_copies();
-            if gets_copies {
-                report(number, owner, "gave it a copy");
+            if granted.contains(number) {
+                findings.add(finding(number, owner, "gave it a copy"));
             } else {
-                report(number, owner, "no room for a copy; left a hole");
+                findings.add(
+                    finding(number, owner, "left a hole, with no room for a copy").losing_data(),
+                );
                 rewrite.drop_all_copies();
             }
         }
     }
 
     /// Writes what has been settled. The caller must work out the free space anew afterwards.
-    pub fn apply(mut self, volume: &mut Volume, taken_inodes: &NumberSet) -> Result<()> {
+    pub fn apply(
+        mut self,
+        volume: &mut Volume,
+        taken_inodes: &NumberSet,
+        precious: &NumberSet,
+    ) -> Result<()> {
         if self.is_cut {
             volume.disk.extend_to(volume.geometry.blocks());
         }
         let unclaimed = volume.blocks_except(&self.used);
-        volume.free = Some(FreeSpace::new(unclaimed, taken_inodes, volume.geometry));
+        volume.free =
+            Some(FreeSpace::new(unclaimed, taken_inodes, volume.geometry).sparing(precious));
         // One file's index block may be another's data, so all copies are made before any index
         // block changes. That way each file keeps the bytes that it had.
         for rewrite in &mut self.rewrites {
@@ -281,26 +303,6 @@ fn report_cut(
     let message = format!("the image ends before {} of it", counted(1 + cut.count(), "block"));
     findings.add(Code::CutOff.finding(message, "put zeros there").inode(number).block(first.block));
     true
-}
-
-/// The inodes that some directory names. The directories are unchecked, so this is only a hint.
-fn named_inodes(volume: &Volume) -> Result<NumberSet> {
-    let mut named = NumberSet::default();
-    let mut seen = NumberSet::default();
-    volume.scan_inodes(|_, inode| {
-        if !inode.is_directory() || inode.outgrows_its_form() {
-            return Ok(());
-        }
-        // Reading each block only once bounds the work, however many directories share it.
-        let admit_once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
-        for (_, block) in volume.map(&inode, 0..inode.size, admit_once)?.blocks() {
-            for entry in Entry::decode_all(&volume.disk.read(block)?) {
-                named.insert(entry.inode);
-            }
-        }
-        Ok(())
-    })?;
-    Ok(named)
 }
 
 #[cfg(test)]

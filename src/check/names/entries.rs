@@ -154,6 +154,7 @@ impl Directory<'_> {
     fn check_inodes(&mut self) {
         self.remove(|this, slot| {
             let Entry { inode, name } = slot.entry;
+            this.volume.put_off_inode(inode);
             if name.is_dot_or_dot_dot() || this.space.inode(inode).is_some() {
                 return false;
             }

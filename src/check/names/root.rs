@@ -46,6 +46,7 @@ pub(super) fn check(
     let had_room = attempt(volume, |volume| {
         // Whatever has taken the root's place moves aside, to be found as an orphan.
         if stored.is_allocated() && !stored.is_directory() {
+            volume.withhold_inodes(&volume.named_inodes()?)?;
             volume.allocate_inode(&stored)?;
         }
         volume.occupy_inode(ROOT, &Inode { links: 2, ..new_directory })?;

@@ -305,6 +305,18 @@ damages! {
         let (from, to) = (inode_at(it.large()), inode_at(it.small()));
         it.raw.put(to, &it.sound.raw.0[from..from + 32]);
     };
+    ZeroedIndex: indirect_block_zeroed = |it| {
+        let file = it.large();
+        it.raw.put(block_at(it.sound.blocks[&file].indexes[0]).start, &[0; 512]);
+    };
+    LostBlocks: direct_pointer_zeroed = |it| {
+        let (file, slot) = (it.small(), it.rng.usize(..2));
+        it.set_addr(file, slot, 0);
+    };
+    LostBlocks: indirect_pointer_zeroed = |it| {
+        let file = it.large();
+        it.set_addr(file, 0, 0);
+    };
     CutOff: image_cut_in_data = |it| {
         let last = it.sound.blocks.values().flat_map(Blocks::all).max().unwrap();
         it.raw.0.truncate(block_at(last).start - it.rng.usize(..20_000));

@@ -1,0 +1,131 @@
+//! Files that are sound, and yet seem to have lost blocks.
+//!
+//! Checks: index blocks of zeros, and holes that loose blocks would fill.
+//! Given: a sound tree for every inode, and the loose blocks. Without any, nothing can be lost.
+//! Leaves: findings, which name the files. The files themselves stay as they are.
+
+use std::ops::Range;
+
+use super::loose::Loose;
+use crate::base::{BlockNo, Result, blocks_for, counted, is_zero};
+use crate::check::Code;
+use crate::check::findings::{Finding, Findings};
+use crate::index::{ALL_BLOCKS, Pointer, walk};
+use crate::layout::Inode;
+use crate::volume::Volume;
+
+/// Blocks that follow each other in a file mostly lie this close: a turn of an RK's interleave.
+const NEAR: u32 = 24;
+
+pub(super) fn check(volume: &Volume, loose: &Loose, findings: &mut Findings) -> Result<()> {
+    if loose.count == 0 {
+        return Ok(());
+    }
+    volume.scan_inodes(|number, inode| {
+        if inode.file_type().is_device() || findings.has_named_as_hurt(number) {
+            return Ok(());
+        }
+        let file = File { volume, loose, inode, tree: volume.pointers(&inode)? };
+        if let Some(finding) = file.loss()? {
+            findings.add(finding.inode(number));
+        }
+        Ok(())
+    })
+}
+
+struct File<'a> {
+    volume: &'a Volume,
+    loose: &'a Loose,
+    inode: Inode,
+    tree: Vec<Pointer>,
+}
+
+/// A run of holes in a file.
+struct Gap {
+    logical: Range<u32>,
+    /// The file's data blocks on either side of it.
+    neighbours: [Option<BlockNo>; 2],
+}
+
+impl File<'_> {
+    fn loss(&self) -> Result<Option<Finding>> {
+        if let Some(block) = self.zeroed_index()? {
+            let message = format!("indirect block {block} holds only zeros");
+            return Ok(Some(Code::ZeroedIndex.finding(message, "left the holes").block(block)));
+        }
+        if let Some(block) = self.precious_block_past_end()? {
+            let message = format!("it points past its size at block {block}, which holds data");
+            return Ok(Some(Code::LostBlocks.finding(message, "left the size").block(block)));
+        }
+        // A directory's hole is a problem in any case, and is reported with its entries.
+        if self.inode.is_directory() {
+            return Ok(None);
+        }
+        let lost = self.gaps().into_iter().filter(|gap| self.seems_lost(gap));
+        let holes: usize = lost.map(|gap| gap.logical.len()).sum();
+        if holes == 0 {
+            return Ok(None);
+        }
+        let message = format!("it lacks {}, and unclaimed ones hold data", counted(holes, "block"));
+        Ok(Some(Code::LostBlocks.finding(message, "left the holes")))
+    }
+
+    /// An index block within the size that names nothing.
+    fn zeroed_index(&self) -> Result<Option<BlockNo>> {
+        for index in self.tree.iter().filter(|pointer| pointer.depth > 0) {
+            let is_needed = !self.inode.ends_before(index.logical);
+            if is_needed && is_zero(&self.volume.disk.read(index.block)?) {
+                return Ok(Some(index.block));
+            }
+        }
+        Ok(None)
+    }
+
+    /// In a dialect where a file owns nothing past its size, a lowered size sets blocks loose.
+    fn precious_block_past_end(&self) -> Result<Option<BlockNo>> {
+        if self.volume.variant.owns_blocks_past_end() || self.loose.is_list_cut {
+            return Ok(None);
+        }
+        let mut found = None;
+        walk(&self.volume.disk, &self.inode, ALL_BLOCKS, &mut |pointer| {
+            let is_past_end = self.inode.ends_before(pointer.logical);
+            if is_past_end && self.loose.precious.contains(pointer.block) {
+                found.get_or_insert(pointer.block);
+            }
+            !is_past_end
+        })?;
+        Ok(found)
+    }
+
+    fn gaps(&self) -> Vec<Gap> {
+        let mut gaps = Vec::new();
+        let mut next = 0;
+        let mut before = None;
+        for data in self.tree.iter().filter(|pointer| pointer.depth == 0) {
+            gaps.push(Gap { logical: next..data.logical, neighbours: [before, Some(data.block)] });
+            next = data.logical + 1;
+            before = Some(data.block);
+        }
+        gaps.push(Gap { logical: next..blocks_for(self.inode.size), neighbours: [before, None] });
+        gaps.retain(|gap| !gap.logical.is_empty());
+        gaps
+    }
+
+    /// Tells a lost pointer from the hole of a sparse file: loose blocks could fill the gap.
+    /// If the free list is cut, which explains loose blocks just as well, they must all be
+    /// precious, and one must lie where the file's would.
+    fn seems_lost(&self, gap: &Gap) -> bool {
+        let Loose { count, precious, is_list_cut } = self.loose;
+        let holes = gap.logical.len() as u32;
+        if !is_list_cut {
+            return precious.len() > 0 && holes <= *count;
+        }
+        let has_precious_near = |block: &BlockNo| {
+            let near = block.0.saturating_sub(NEAR)..=block.0 + NEAR;
+            near.map(BlockNo).any(|block| precious.contains(block))
+        };
+        let is_whole_file = gap.neighbours == [None, None];
+        holes <= precious.len()
+            && (is_whole_file || gap.neighbours.iter().flatten().any(has_precious_near))
+    }
+}
