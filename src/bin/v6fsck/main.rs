@@ -3,6 +3,7 @@
 #[path = "../cli/mod.rs"]
 mod cli;
 mod report;
+mod way_back;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ use cli::options::{Opening, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Policy, Problem, Rebuild, Report};
 use v6fs::{Filesystem, Notice};
+use way_back::WayBack;
 
 // The exit codes of fsck(8), which are summed.
 const REPAIRED: u8 = 1;
@@ -50,6 +52,9 @@ struct Args {
     /// Repair a copy in this new file, and leave IMAGE alone
     #[arg(short, long, value_name = "FILE", conflicts_with = "undo_file")]
     output: Option<PathBuf>,
+    /// Do not keep IMAGE.before-fsck, the undo file of a repair that could lose data
+    #[arg(long, conflicts_with = "undo_file")]
+    no_undo: bool,
     /// Work out a lost superblock from the inodes
     #[arg(long)]
     rebuild_superblock: bool,
@@ -85,10 +90,12 @@ enum Mode {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits { failure: FAILED, usage: USAGE }, |args, _| run(&args))
+    cli::main(Exits { failure: FAILED, usage: USAGE }, |args, matches| {
+        run(&args, matches.get_one::<PathBuf>("undo_dir").map(PathBuf::as_path))
+    })
 }
 
-fn run(args: &Args) -> Result<u8> {
+fn run(args: &Args, undo_dir: Option<&Path>) -> Result<u8> {
     if args.images.len() > 1 && (args.output.is_some() || args.undoing.undo_file.is_some()) {
         return Err(usage("-o and -z are for one image"));
     }
@@ -112,7 +119,7 @@ fn run(args: &Args) -> Result<u8> {
     )?;
     let mut code = 0;
     for image in &args.images {
-        let mut run = Run { args, image, mode, code: 0 };
+        let mut run = Run { args, image, mode, undo_dir, code: 0, way_back: None };
         let outcome = run.check();
         code |= run.code;
         if let Err(error) = &outcome {
@@ -120,7 +127,7 @@ fn run(args: &Args) -> Result<u8> {
             cli::complain(error);
         }
         // The exit code is the verdict, whether or not anyone reads the report.
-        match report::write(image, &outcome, args, run.mode == Mode::Preen) {
+        match report::write(&run, &outcome) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 cli::complain(&error.into());
                 code |= FAILED;
@@ -137,7 +144,10 @@ struct Run<'a> {
     args: &'a Args,
     image: &'a Path,
     mode: Mode,
+    undo_dir: Option<&'a Path>,
     code: u8,
+    /// Set once a repair has left an undo file.
+    way_back: Option<WayBack>,
 }
 
 impl Run<'_> {
@@ -164,7 +174,7 @@ impl Run<'_> {
         if self.mode != Mode::Check && self.code & CANCELLED == 0 {
             match &args.output {
                 Some(output) => fs.save_as(output)?,
-                None => args.undoing.commit(&mut fs)?,
+                None => self.commit(&mut fs, &report)?,
             }
         }
         for problem in &report.problems {
@@ -180,6 +190,23 @@ impl Run<'_> {
             self.code |= FAILED;
         }
         Ok(report)
+    }
+
+    /// Writes the repairs to the image, with an undo file if one is asked for or any is unsafe.
+    fn commit(&mut self, fs: &mut Filesystem, report: &Report) -> v6fs::Result<()> {
+        let args = self.args;
+        let is_risky = report.problems.iter().any(|problem| problem.repaired && !problem.is_safe);
+        if !is_risky || args.no_undo {
+            return args.undoing.commit(fs);
+        }
+        let undo_file = match &args.undoing.undo_file {
+            Some(chosen) => chosen.clone(),
+            None => way_back::unused_name(self.image, self.undo_dir),
+        };
+        fs.commit_with_undo(&undo_file)?;
+        self.way_back =
+            Some(WayBack::new(self.image, undo_file, args.opening.offset, self.undo_dir));
+        Ok(())
     }
 
     fn open(&mut self, write: bool) -> v6fs::Result<Filesystem> {
@@ -241,7 +268,10 @@ enum Answer {
 
 fn ask(problems: &[Problem], verbose: bool) -> io::Result<Answer> {
     let mut out = io::stdout().lock();
-    report::write_problems(&mut out, "", problems, verbose)?;
+    report::write_problems(&mut out, "", problems, verbose, report::Unrepaired::WithPlan)?;
+    if problems.iter().any(|problem| !problem.is_safe) {
+        writeln!(out, "This could lose data.")?;
+    }
     loop {
         write!(
             out,

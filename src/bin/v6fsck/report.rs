@@ -2,31 +2,66 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
-use std::path::Path;
 
 use serde_json::{Value, json};
 use v6fs::check::{Problem, Report};
 use v6fs::escape;
 
-use crate::Args;
 use crate::cli::plural::counted;
 use crate::cli::{self, json, show};
+use crate::way_back::WayBack;
+use crate::{Mode, Run};
 
 /// More problems of one code than this are folded.
 const PROBLEMS_SHOWN: usize = 5;
 const HURT_FILES_SHOWN: usize = 200;
 
-pub fn write(
-    image: &Path,
-    outcome: &anyhow::Result<Report>,
-    args: &Args,
-    is_preening: bool,
-) -> io::Result<()> {
+/// The verbs with which remedies start, and the same for a repair that is yet to be made.
+const VERBS: [(&str, &str); 14] = [
+    ("cleared", "clear"),
+    ("corrected", "correct"),
+    ("emptied", "empty"),
+    ("gave", "give"),
+    ("left", "leave"),
+    ("made", "make"),
+    ("mended", "mend"),
+    ("moved", "move"),
+    ("packed", "pack"),
+    ("rebuilt", "rebuild"),
+    ("removed", "remove"),
+    ("renamed", "rename"),
+    ("replayed", "replay"),
+    ("wrote", "write"),
+];
+
+/// How to show a problem that has not been repaired.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unrepaired {
+    Alone,
+    /// With what a repair will do.
+    WithPlan,
+}
+
+/// A remedy in the future tense. Some verbs, such as "set" and "put", need no change.
+fn as_plan(remedy: &str) -> String {
+    let (verb, rest) = remedy.split_once(' ').unwrap_or((remedy, ""));
+    let verb = VERBS.iter().find(|(past, _)| *past == verb).map_or(verb, |(_, plain)| plain);
+    format!("will {verb} {rest}")
+}
+
+pub fn write(run: &Run<'_>, outcome: &anyhow::Result<Report>) -> io::Result<()> {
     let mut out = cli::stdout();
-    let name = show(image);
+    let args = run.args;
+    let name = show(run.image);
+    let way_back = run.way_back.as_ref();
     match outcome {
-        Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report))?,
-        Ok(report) => write_words(&mut out, &name, report, args.verbose, is_preening)?,
+        Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report, way_back))?,
+        Ok(report) => {
+            write_words(&mut out, &name, report, args.verbose, run.mode == Mode::Preen)?;
+            if let Some(WayBack { command, .. }) = way_back {
+                writeln!(out, "{name}: to go back: {command}")?;
+            }
+        }
         Err(error) if args.json => {
             let error = cli::advice::explain_chain(error);
             let object = json!({"image": name, "problems": [], "counts": null, "error": error});
@@ -37,9 +72,15 @@ pub fn write(
     out.flush()
 }
 
-fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
+fn as_json(
+    image: &str,
+    Report { problems, counts, .. }: &Report,
+    way_back: Option<&WayBack>,
+) -> Value {
     let problem = |problem: &Problem| {
         let mut object = json!({"code": problem.code.name(), "message": problem.message, "repaired": problem.repaired});
+        object["safe"] = problem.is_safe.into();
+        object["hurts_file"] = problem.hurts_file.into();
         json::add(&mut object, "inode", problem.inode.map(|it| it.get()));
         json::add(&mut object, "block", problem.block.map(|it| it.get()));
         json::add(&mut object, "path", problem.path.as_ref().map(escape));
@@ -47,7 +88,7 @@ fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
         json::add(&mut object, "remedy", problem.remedy.as_deref());
         object
     };
-    json!({
+    let mut object = json!({
         "image": image,
         "problems": problems.iter().map(problem).collect::<Value>(),
         "counts": {
@@ -57,7 +98,10 @@ fn as_json(image: &str, Report { problems, counts, .. }: &Report) -> Value {
             "used_blocks": counts.used_blocks,
             "free_blocks": counts.free_blocks,
         },
-    })
+    });
+    json::add(&mut object, "undo_file", way_back.map(|it| show(&it.undo_file)));
+    json::add(&mut object, "undo_command", way_back.map(|it| it.command.as_str()));
+    object
 }
 
 fn total(problems: &[&Problem]) -> usize {
@@ -77,6 +121,7 @@ pub fn write_problems(
     prefix: &str,
     problems: &[Problem],
     verbose: bool,
+    unrepaired: Unrepaired,
 ) -> io::Result<()> {
     let mut by_code = BTreeMap::<_, Vec<_>>::new();
     problems.iter().for_each(|problem| by_code.entry(problem.code).or_default().push(problem));
@@ -87,6 +132,9 @@ pub fn write_problems(
             let subject = subject(problem).map_or(String::new(), |subject| subject + ": ");
             let fate = match &problem.remedy {
                 Some(remedy) if problem.repaired => format!("; {remedy}"),
+                Some(remedy) if unrepaired == Unrepaired::WithPlan => {
+                    format!("; {}", as_plan(remedy))
+                }
                 Some(_) => String::new(),
                 None => "; no room to mend it".into(),
             };
@@ -112,10 +160,10 @@ fn write_words(
     is_preening: bool,
 ) -> io::Result<()> {
     let Report { problems, counts, .. } = report;
-    write_problems(out, &format!("{image}: "), problems, verbose)?;
+    write_problems(out, &format!("{image}: "), problems, verbose, Unrepaired::Alone)?;
 
     let hurt: BTreeSet<_> =
-        problems.iter().filter(|it| it.code.hurts_file()).filter_map(subject).collect();
+        problems.iter().filter(|it| it.hurts_file).filter_map(subject).collect();
     let shown = if verbose { hurt.len() } else { HURT_FILES_SHOWN };
     if !hurt.is_empty() {
         writeln!(out, "{image}: {} may have lost data:", counted(hurt.len(), "file"))?;
@@ -131,7 +179,7 @@ fn write_words(
     let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
     let advice = if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"
-    } else if left.iter().all(|problem| problem.code.is_safe()) {
+    } else if left.iter().all(|problem| problem.is_safe) {
         "v6fsck -p repairs"
     } else if is_preening {
         "nothing was changed, as a repair could lose data; v6fsck -y repairs"

@@ -183,6 +183,7 @@ fn on_a_terminal_it_asks() {
             "{answers:?}: {}",
             String::from_utf8_lossy(&output.stdout)
         );
+        assert!(String::from_utf8_lossy(&output.stdout).contains("will rebuild the free list"));
         assert_eq!(sandbox.read("a.dsk") != before, code & 1 == 1, "{answers:?}");
         sandbox.exits(code & 4, "v6fsck -n a.dsk");
     }

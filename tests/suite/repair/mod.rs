@@ -3,6 +3,7 @@
 
 mod command;
 pub mod damage;
+mod sparing;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -130,9 +131,10 @@ fn assert_mends(code: Code, damage: Damage) {
             assert_eq!(repaired.data_area(), sound.raw.data_area(), "seed {seed}");
         }
 
-        let is_safe = report.problems.iter().all(|problem| problem.code.is_safe());
+        let is_safe = report.problems.iter().all(|problem| problem.is_safe);
         let (_, preened) = repair(&victim.raw, Policy::Safe).unwrap();
         assert_eq!(preened == victim.raw, !is_safe, "seed {seed}");
+        assert_eq!(sparing::overwritten(&sound, &victim.raw, &preened), None, "seed {seed}");
     }
 }
 
@@ -213,6 +215,8 @@ fn mixed_damage_is_mended_in_one_run() {
         let context = || format!("V6FS_SEED={seed}, after {names:?}");
         let (report, repaired) =
             repair(&victim.raw, Policy::All).unwrap_or_else(|it| panic!("{it}; {}", context()));
+        let (_, preened) = repair(&victim.raw, Policy::Safe).unwrap();
+        assert_eq!(sparing::overwritten(sound, &victim.raw, &preened), None, "{}", context());
         // With the files at the top of the disk gone, a lowered size is only a smaller filesystem.
         let is_lowered = |raw: &Raw| raw.word(FSIZE) < sound.raw.word(FSIZE);
         if is_lowered(&repaired) && repaired.word(FSIZE) == victim.raw.word(FSIZE) {
