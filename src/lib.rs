@@ -74,12 +74,12 @@ mod crash_tests;
 struct GoldenImagesPage;
 
 pub use base::{
-    Advice, BlockNo, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
+    Advice, BlockNo, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
     escape_text,
 };
 pub use build::{Builder, Layout, ResizeOptions, Size};
 pub use dialect::{Dialect, Found};
-pub use disk::{SectorOrder, WholeFile};
+pub use disk::{SectorOrder, WholeFile, watch_writes};
 pub use fs::read;
 pub use fs::{
     DirEntry, File, FileReader, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Settings,

@@ -43,4 +43,6 @@ pub enum Advice {
     },
     /// [Save](crate::Filesystem::save_as) a plain copy, which can be written.
     SavePlainCopy,
+    /// End the filesystem before the [swap](crate::Builder::swap) begins.
+    LeaveSwap,
 }

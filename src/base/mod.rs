@@ -1,6 +1,7 @@
 //! The vocabulary of every layer: numbers, times, errors, limits and safe text.
 
 mod advice;
+pub(crate) mod caution;
 mod error;
 mod escape;
 pub(crate) mod limits;
@@ -10,6 +11,7 @@ mod plural;
 mod time;
 
 pub use advice::Advice;
+pub use caution::Caution;
 pub(crate) use error::{Context, invalid};
 pub use error::{Error, ErrorKind, Result};
 pub use escape::{escape, escape_text};

@@ -4,9 +4,9 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Advice, escape_path};
+use super::{Advice, Caution, escape_path};
 
-/// Something that happened while an image was being opened.
+/// Something that happened while an image was being opened or written.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {
@@ -22,6 +22,8 @@ pub enum Notice {
     FoundAt(i64),
     /// The image is open, but the user should know this of it.
     Caution(String),
+    /// What has been written is sound, but the V6 kernel would damage it.
+    BeyondKernel(Caution),
 }
 
 impl Notice {
@@ -29,6 +31,7 @@ impl Notice {
     pub fn advice(&self) -> &[Advice] {
         match self {
             Self::ShowingOldState(_) => &[Advice::RollBack],
+            Self::BeyondKernel(caution) => caution.advice(),
             _ => &[],
         }
     }
@@ -43,6 +46,7 @@ impl fmt::Display for Notice {
             }
             Self::FoundAt(byte) => write!(f, "found the filesystem at byte {byte}"),
             Self::Caution(words) => write!(f, "warning: {words}"),
+            Self::BeyondKernel(caution) => write!(f, "warning: {caution}"),
             Self::Waiting(limit) => {
                 write!(f, "locked by another process; waiting up to {} s", limit.as_secs_f64())
             }

@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::{
-    Block, BlockNo, Context, ErrorKind, InodeNo, NumberSet, Result, ZERO_BLOCK, invalid,
+    Block, BlockNo, Caution, Context, ErrorKind, InodeNo, Notice, NumberSet, Result, ZERO_BLOCK,
+    invalid,
 };
 use crate::dialect::{Container, Found, Variant};
 use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
-use crate::fs::{Filesystem, Nodes, OpenOptions, Settings, boot_block};
+use crate::fs::{Filesystem, Nodes, OpenOptions, Settings, boot_block, reaches_swap};
 use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
 use crate::tree::{CopyOptions, ImportPlan, Tree};
 use crate::volume::{FreeSpace, Interleave, Volume};
@@ -139,7 +140,11 @@ impl Builder {
     /// Says what [`create`](Self::create) would make, or how it would fail, and writes nothing.
     pub fn dry_run(&self, path: impl AsRef<Path>, tree: &Tree) -> Result<Layout> {
         self.existing(path.as_ref())?;
-        Ok(self.plan(tree)?.layout)
+        let plan = self.plan(tree)?;
+        if reaches_swap(&plan.boot, plan.geometry.blocks(), plan.disk_blocks) {
+            self.options.access.notify(Notice::BeyondKernel(Caution::InSwap));
+        }
+        Ok(plan.layout)
     }
 
     /// Makes the filesystem in a file or on a block device, all or nothing.
@@ -299,6 +304,9 @@ impl Builder {
         plan.import.carry_out(&mut nodes, progress)?;
         let mut fs = Filesystem::newly_made(volume, self.settings);
         fs.commit()?;
+        for caution in fs.cautions()? {
+            self.options.access.notify(Notice::BeyondKernel(caution));
+        }
         Ok(fs)
     }
 }

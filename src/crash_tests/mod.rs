@@ -3,6 +3,7 @@
 //! These tests are inside the crate because the storage that they replace is not public.
 
 mod failing_disk;
+mod parted;
 
 use fastrand::Rng;
 

@@ -6,43 +6,71 @@
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
 use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use rustix::fs::{XattrFlags, fsetxattr, getxattr};
+
+use super::busy::Busy;
 use super::draft::Draft;
-use super::journal::read_undo_file;
+use super::journal::{is_reserved_name, read_undo_file};
 use super::medium::Medium;
 use super::patch::Patch;
 use super::recovery::{recover, too_new};
+use super::replace::Replacement;
 use super::undo::{MAGIC, State, Undo, Unreadable};
 use crate::base::{Context, Error, ErrorKind, Notice, Result, escape_path, invalid};
 
+/// The extended attribute in which a kept undo file has the path of its image.
+const KEPT_FOR: &str = "user.v6fs.image";
+
 /// Applies a patch. `kept` is the path of an undo file to leave behind, and the stretch by which
 /// that file is to know the image.
+///
+/// If a copy has taken the image's place, returns it, and whether the rename is durable.
 pub(super) fn commit(
     medium: &Medium,
     mut patch: Patch<'_>,
     kept: Option<(&Path, Range<u64>)>,
-) -> Result<()> {
+    prefers_copy: bool,
+) -> Result<Option<(Medium, Result<()>)>> {
+    let _busy = Busy::begin();
     let storage = &*medium.storage;
     if medium.is_device && patch.new_len != storage.len() {
         let why =
             format!("the device has {} bytes, and {} are needed", storage.len(), patch.new_len);
         return Err(invalid(why));
     }
-    if let Some(journal) = &medium.journal {
+    if let Some(reason) = medium.read_only {
+        // A reader has no right to an undo file that it finds, so it must not recover.
+        if !patch.is_idle(storage) {
+            return Err(reason.into());
+        }
+    } else if let Some(journal) = &medium.journal {
         // An earlier commit may have failed, and its rollback too.
         recover(storage, &**journal)?;
         patch.drop_idle_writes(storage)?;
     }
-    let Some((path, witness)) = kept else { return apply(medium, &patch) };
-    keep_undo(medium, &patch, path, witness).at_path(path)?;
-    apply(medium, &patch).inspect_err(|_| drop(std::fs::remove_file(path)))
+    if let Some((path, witness)) = &kept {
+        keep_undo(medium, &patch, path, witness.clone()).at_path(path)?;
+    }
+    if prefers_copy
+        && !patch.is_idle(storage)
+        && let Some(replaced) = Replacement::prepare(medium, &patch).and_then(Replacement::publish)
+    {
+        return Ok(Some(replaced));
+    }
+    let outcome = apply(medium, &patch);
+    if let (Err(_), Some((path, _))) = (&outcome, kept) {
+        let _ = std::fs::remove_file(path);
+    }
+    outcome.map(|()| None)
 }
 
 fn apply(medium: &Medium, patch: &Patch<'_>) -> Result<()> {
     let storage = &*medium.storage;
     let Some(journal) = &medium.journal else { return Ok(patch.write(storage)?) };
-    if patch.writes.is_empty() && patch.new_len == storage.len() {
+    if patch.is_idle(storage) {
         return Ok(());
     }
     if let Err(error) = journal.save(&|out| patch.write_undo(storage, patch.witness.clone(), out)) {
@@ -64,7 +92,9 @@ fn apply(medium: &Medium, patch: &Patch<'_>) -> Result<()> {
 }
 
 fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64>) -> Result<()> {
-    if medium.journal.as_ref().is_some_and(|journal| journal.answers_to(path)) {
+    if is_reserved_name(path)
+        || medium.journal.as_ref().is_some_and(|journal| journal.answers_to(path))
+    {
         return Err(invalid("this name is for the undo file of a change under way"));
     }
     if let Ok(existing) = File::open(path) {
@@ -73,13 +103,42 @@ fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64
         if !path.is_file() || !(start.is_empty() || start == MAGIC) {
             return Err(invalid("exists, and is not an undo file; not replaced"));
         }
+        require_own(medium, path)?;
     }
     let draft = Draft::beside(path, medium.syncs)?;
     let mut out = BufWriter::new(draft.file());
     patch.write_undo(&*medium.storage, witness, &mut out)?;
     out.flush()?;
     drop(out);
+    if let Some(image) = image_path(medium) {
+        // Not every host has extended attributes.
+        let _ = fsetxattr(draft.file(), KEPT_FOR, &image, XattrFlags::empty());
+    }
     draft.publish(true)
+}
+
+/// Fails if this kept undo file is another image's way back. Its bytes cannot tell another image
+/// from an earlier state of this one, whose undo file a script may well replace each time.
+fn require_own(medium: &Medium, path: &Path) -> Result<()> {
+    let Ok(undo) = Undo::parse(read_undo_file(path)?) else { return Ok(()) };
+    if undo.state_of(&*medium.storage)? != State::Foreign {
+        return Ok(());
+    }
+    let mut kept_for = [0u8; 4096];
+    match getxattr(path, KEPT_FOR, &mut kept_for[..]) {
+        Ok(len) if image_path(medium).as_deref() == Some(&kept_for[..len]) => {}
+        Ok(_) => return Err(invalid("is the undo file of another image; not replaced")),
+        Err(_) => medium.notify(Notice::Caution(format!(
+            "replacing {}, which may be the undo file of another image",
+            escape_path(path)
+        ))),
+    }
+    Ok(())
+}
+
+fn image_path(medium: &Medium) -> Option<Vec<u8>> {
+    let path = medium.source.as_ref()?.path.canonicalize().ok()?;
+    Some(path.as_os_str().as_bytes().into())
 }
 
 impl Medium {
@@ -96,7 +155,9 @@ impl Medium {
                 self,
                 Patch::reversing(&undo),
                 keep_undo.map(|path| (path, undo.witness.clone())),
-            ),
+                false,
+            )
+            .map(drop),
             State::Unfinished => {
                 refuse("the image does not hold this change; is it undone already?")
             }

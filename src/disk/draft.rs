@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use super::busy::Busy;
 use crate::base::{ErrorKind, Result, invalid};
 
 /// As many symbolic links as Linux follows.
@@ -17,6 +18,8 @@ pub(crate) struct Draft {
     file: NamedTempFile,
     target: PathBuf,
     syncs: bool,
+    /// Last, so that it outlives the file.
+    busy: Busy,
 }
 
 impl Draft {
@@ -32,6 +35,7 @@ impl Draft {
         rustix::fs::access(directory, rustix::fs::Access::WRITE_OK).map_err(io::Error::from)?;
         let mut builder = tempfile::Builder::new();
         builder.prefix(".v6fs-").permissions(Permissions::from_mode(0o666));
+        let busy = Busy::begin();
         let file = builder.tempfile_in(directory)?;
         if let Ok(replaced) = fs::metadata(&target) {
             if !replaced.is_file() {
@@ -41,7 +45,7 @@ impl Draft {
             let _ = fchown(&file, Some(replaced.uid()), Some(replaced.gid()));
             file.as_file().set_permissions(replaced.permissions())?;
         }
-        Ok(Self { file, target, syncs })
+        Ok(Self { file, target, syncs, busy })
     }
 
     pub fn file(&self) -> &File {
@@ -52,7 +56,7 @@ impl Draft {
         if self.syncs {
             self.file().sync_all()?;
         }
-        let Self { file, target, syncs } = self;
+        let Self { file, target, syncs, busy: _busy } = self;
         let renamed = if replace { file.persist(&target) } else { file.persist_noclobber(&target) };
         match renamed.map_err(|failure| failure.error) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {

@@ -165,6 +165,11 @@ pub(super) fn read_undo_file(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Whether this is where the undo file of some image's change under way would be.
+pub(super) fn is_reserved_name(path: &Path) -> bool {
+    is_undo_name(path) && path.with_extension("").is_file()
+}
+
 fn is_undo_name(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == EXTENSION)
 }

@@ -5,13 +5,14 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::access::Access;
 use super::draft::Draft;
 use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
+use super::other_users::{claim_device, other_writer};
 use super::recovery::{Leftover, recover};
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::tape::Tape;
@@ -68,7 +69,15 @@ pub(crate) struct Origin {
     pub start: i64,
 }
 
+/// The host file of a medium, and how it was opened.
+pub(super) struct Source {
+    pub path: PathBuf,
+    pub file: File,
+    pub access: Access,
+}
+
 pub(crate) struct Medium {
+    pub(super) source: Option<Source>,
     pub(super) storage: Arc<dyn Storage>,
     pub origin: Origin,
     /// Absent where no crash can be seen: in memory, and in a draft.
@@ -82,6 +91,7 @@ pub(crate) struct Medium {
 impl Medium {
     fn plain(storage: Box<dyn Storage>) -> Self {
         Self {
+            source: None,
             storage: storage.into(),
             origin: Origin::default(),
             journal: None,
@@ -116,11 +126,33 @@ impl Medium {
             let bytes = read_bounded(File::open(path)?)?;
             return Ok(Self { read_only: Some(ReadOnly::Stream), ..Self::memory(bytes) });
         }
-        let (file, metadata) = open_locked(path, access)?;
+        let (file, _) = open_locked(path, access)?;
+        if access.write
+            && let Some(warning) = other_writer(path)
+        {
+            access.notify(Notice::Caution(warning));
+        }
+        Self::of_locked(path, file, access)
+    }
+
+    /// `file` holds the lock, and is at `path` or about to be.
+    pub(super) fn of_locked(path: &Path, file: File, access: &Access) -> Result<Self> {
+        let metadata = file.metadata()?;
+        let is_device = metadata.file_type().is_block_device();
+        let stored =
+            if is_device && access.write { claim_device(path)? } else { file.try_clone()? };
+        let storage = HostFile::new(stored, access.sync)?;
         let journal = HostJournal::new(path, file.try_clone()?, metadata, access)?;
-        let storage = HostFile::new(file, access.sync)?;
         let medium = Self::journalled(Box::new(storage), Box::new(journal), access)?;
-        Ok(Self { is_device: kind.is_block_device(), ..medium })
+        let source = Source { path: std::path::absolute(path)?, file, access: access.clone() };
+        Ok(Self { is_device, source: Some(source), ..medium })
+    }
+
+    /// Tells whoever opened the file.
+    pub fn notify(&self, notice: Notice) {
+        if let Some(source) = &self.source {
+            source.access.notify(notice);
+        }
     }
 
     pub fn journalled(

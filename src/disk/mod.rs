@@ -4,6 +4,7 @@
 //! layer knows where blocks lie in a container, and nothing of what they mean.
 
 mod access;
+mod busy;
 mod changed_blocks;
 mod commit;
 mod draft;
@@ -12,9 +13,11 @@ mod gzip;
 mod journal;
 mod lock;
 mod medium;
+mod other_users;
 mod patch;
 mod placement;
 mod recovery;
+mod replace;
 mod storage;
 mod sweep;
 mod tape;
@@ -22,6 +25,7 @@ mod undo;
 mod whole_file;
 mod window;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 use std::path::Path;
@@ -29,6 +33,8 @@ use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK};
 pub(crate) use access::Access;
+pub(crate) use busy::Busy;
+pub use busy::watch_writes;
 use changed_blocks::ChangedBlocks;
 pub(crate) use draft::Draft;
 pub(crate) use footer::Footer;
@@ -51,10 +57,30 @@ const DRAFT_BLOCKS: usize = 512;
 
 /// The order in which a commit writes the parts of a filesystem.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Phase {
+pub(crate) enum Phase {
+    /// Blocks of the table that only lose inodes, whose blocks may then be used again.
+    FreedInodes,
     Data,
+    /// The index blocks that a directory has already.
+    DirectoryIndex,
     InodeTable,
+    /// The blocks that a directory has already, if they gain a name.
+    NewNames,
+    RemovedNames,
     BootAndSuperblock,
+}
+
+/// The blocks whose phase does not follow from where they lie.
+pub(crate) type Phases = BTreeMap<BlockNo, Phase>;
+
+/// How a commit is to go.
+#[derive(Default)]
+pub(crate) struct Manner<'a> {
+    /// A file that is to hold the way back.
+    pub keep_undo: Option<&'a Path>,
+    pub phases: Phases,
+    /// Whether to rename a changed copy over the image, where that can be done.
+    pub prefers_copy: bool,
 }
 
 /// A medium, and the changes not yet committed to it. A clone shares the medium and goes its
@@ -88,6 +114,16 @@ impl Disk {
             }
         }
         Ok(!self.medium.is_draft && self.container_len() == self.medium.len())
+    }
+
+    pub fn is_changed(&self, block: BlockNo) -> bool {
+        self.changes.get(block).is_some()
+    }
+
+    /// Those of these blocks that have been written since the last commit.
+    pub fn changed_in(&self, blocks: Range<u32>) -> impl Iterator<Item = BlockNo> {
+        let changed = self.changes.iter().map(|(block, _)| block);
+        changed.skip_while(move |it| it.0 < blocks.start).take_while(move |it| it.0 < blocks.end)
     }
 
     pub fn medium(&self) -> &Arc<Medium> {
@@ -248,30 +284,35 @@ impl Disk {
 
     /// Writes the changes, unprotected, into a medium that nobody else can see.
     pub fn write_into(&self, medium: &Medium) -> Result<()> {
-        Ok(self.patch(0).write(&*medium.storage)?)
+        Ok(self.patch(0, &Phases::new()).write(&*medium.storage)?)
     }
 
     /// Makes all changes permanent, or none.
     ///
     /// `data` is the filesystem's data area. What precedes it is written last, and tells this
-    /// image from any other should the commit be interrupted. `keep_undo` names a file that is
-    /// to hold the way back.
-    pub fn commit(&mut self, data: Range<u32>, keep_undo: Option<&Path>) -> Result<()> {
-        let mut patch = self.patch(data.start);
+    /// image from any other should the commit be interrupted.
+    pub fn commit(&mut self, data: Range<u32>, manner: &Manner<'_>) -> Result<()> {
+        let mut patch = self.patch(data.start, &manner.phases);
         patch.witness = self.placement.bytes_of(data.start);
         // A kept file may be used years later, so it knows the image by every block.
-        let kept = keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
-        commit::commit(&self.medium, patch, kept)?;
+        let kept = manner.keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
+        if let Some((medium, outcome)) =
+            commit::commit(&self.medium, patch, kept, manner.prefers_copy)?
+        {
+            self.medium = Arc::new(medium);
+            outcome?;
+        }
         self.changes.clear();
         Ok(())
     }
 
-    /// The changes as writes to the container: from `data_start` on, then the inode table, then
-    /// the first two blocks.
-    fn patch(&self, data_start: u32) -> Patch<'_> {
+    /// The changes as writes to the container, in the order of their phases.
+    fn patch(&self, data_start: u32, phases: &Phases) -> Patch<'_> {
         let mut writes = Vec::with_capacity(self.changes.len());
         for (block, bytes) in self.changes.iter() {
-            let phase = if block.0 >= data_start {
+            let phase = if let Some(&phase) = phases.get(&block) {
+                phase
+            } else if block.0 >= data_start {
                 Phase::Data
             } else if block > BlockNo::SUPER {
                 Phase::InodeTable

@@ -26,6 +26,11 @@ impl<'a> Patch<'a> {
         }
     }
 
+    /// Whether it has nothing to write.
+    pub fn is_idle(&self, storage: &dyn Storage) -> bool {
+        self.writes.is_empty() && self.new_len == storage.len()
+    }
+
     /// Visits the writes, with neighbours joined.
     fn extents(&self, mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>) -> io::Result<()> {
         let total = self.writes.iter().map(|(_, bytes)| bytes.len()).sum();
@@ -65,10 +70,15 @@ impl<'a> Patch<'a> {
     }
 
     pub fn write(&self, storage: &dyn Storage) -> io::Result<()> {
-        if storage.len() != self.new_len {
+        if storage.len() < self.new_len {
             storage.set_len(self.new_len)?;
         }
-        self.extents(|offset, bytes| storage.write_at(offset, bytes))
+        self.extents(|offset, bytes| storage.write_at(offset, bytes))?;
+        // The end is cut off last, when what lay there has been moved.
+        if storage.len() > self.new_len {
+            storage.set_len(self.new_len)?;
+        }
+        Ok(())
     }
 
     /// Writes the undo file for this patch. `storage` must still be in its old state.

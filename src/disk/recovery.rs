@@ -1,5 +1,6 @@
 //! Dealing with the undo file that an interrupted change has left behind.
 
+use super::busy::Busy;
 use super::journal::Journal;
 use super::patch::Patch;
 use super::storage::Storage;
@@ -35,6 +36,7 @@ pub(super) fn too_new(version: u32) -> Error {
 /// Rolls an interrupted change back. It can itself be interrupted, and run again.
 pub(super) fn recover(storage: &dyn Storage, journal: &dyn Journal) -> Result<Option<Notice>> {
     let Some((path, file)) = journal.load()? else { return Ok(None) };
+    let _busy = Busy::begin();
     let notice = match Leftover::judge(file, storage).at_path(&path)? {
         Leftover::Torn => None,
         Leftover::Stale => return Ok(Some(Notice::StaleUndo(journal.set_aside(&path)?))),

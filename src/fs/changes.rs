@@ -1,11 +1,14 @@
 //! The life of a change: transactions in memory, and then the commit.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Filesystem;
-use crate::base::{Advice, Context, Error, ErrorKind, Result, invalid};
-use crate::disk::Medium;
+use super::read::sealed::next_serial;
+use super::{Filesystem, cautions, write_order};
+use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, invalid};
+use crate::disk::{Manner, Medium};
+use crate::layout::Geometry;
 use crate::volume::Volume;
 
 /// What a commit would have to do.
@@ -19,21 +22,22 @@ pub(super) enum Pending {
 }
 
 impl Filesystem {
-    /// Runs `work`, and takes back all that it changed if it fails. Transactions nest.
+    /// Runs `work`, and takes back all that it changed if it fails or panics. Transactions nest.
     pub fn transaction<T, E>(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
         let pending = self.pending;
         let savepoint = self.volume.begin();
-        let outcome = work(self);
-        if outcome.is_ok() {
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(self)));
+        if matches!(outcome, Ok(Ok(_))) {
             self.volume.disk.release();
         } else {
             self.volume.roll_back(savepoint);
             self.pending = pending;
+            self.serial = next_serial();
         }
-        outcome
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     /// Runs a change as a transaction, once the image is known to be safe to write.
@@ -41,6 +45,7 @@ impl Filesystem {
         self.prepare_to_write()?;
         self.transaction(|fs| {
             fs.pending = Pending::Changes;
+            fs.serial = next_serial();
             work(fs)
         })
     }
@@ -64,6 +69,7 @@ impl Filesystem {
             fs.volume.store_free_space()
         });
         self.volume.name_cache.clear();
+        self.is_rearranged |= outcome.is_ok();
         outcome.map_err(|error| self.labelled(error))
     }
 
@@ -94,6 +100,7 @@ impl Filesystem {
     pub(crate) fn adopt(&mut self, volume: Volume) {
         self.volume = Volume { free: None, ..volume };
         self.pending = Pending::Blocks;
+        self.serial = next_serial();
         self.is_rescued = false;
     }
 
@@ -132,20 +139,46 @@ impl Filesystem {
             return Err(invalid("cannot commit inside a transaction"));
         }
         let data = self.volume.geometry.data().start..self.volume.end();
+        let mut manner = Manner { keep_undo: undo_file, ..Manner::default() };
         if !self.has_changes() {
             // A replay that nobody asked for stays unwritten, and the undo file records nothing.
             let mut untouched = self.volume.disk.as_stored();
-            return undo_file.map_or(Ok(()), |_| untouched.commit(data, undo_file));
+            return undo_file.map_or(Ok(()), |_| untouched.commit(data, &manner));
         }
         self.require_writable()?;
         self.settle()?;
-        self.volume.disk.commit(data, undo_file).map_err(|error| self.labelled(error))?;
+        manner.prefers_copy = self.is_rearranged;
+        let mut cautions = Vec::new();
+        if let Some(stored) = self.stored_volume()? {
+            manner.phases = write_order::phases(&stored, &self.volume)?;
+            cautions = cautions::brought_about(&stored, &self.volume)?;
+        }
+        self.volume.disk.commit(data, &manner).map_err(|error| self.labelled(error))?;
+        for caution in cautions {
+            self.volume.disk.medium().notify(Notice::BeyondKernel(caution));
+        }
+        self.is_rearranged = false;
+        self.is_new = false;
         self.pending = Pending::Nothing;
         if let Some(log) = self.volume.variant.log_mut() {
             log.is_pending = false;
             log.records = Arc::default();
         }
         Ok(())
+    }
+
+    /// The volume as the last commit left it, if the changes are an edit of that. A repair starts
+    /// from what cannot be trusted, and a new filesystem from nothing.
+    fn stored_volume(&self) -> Result<Option<Volume>> {
+        if self.volume.free.is_none() || self.is_new {
+            return Ok(None);
+        }
+        let Volume { disk, geometry, variant, .. } = &self.volume;
+        let mut stored = Volume::new(disk.as_stored(), *geometry, variant.clone());
+        if self.is_rearranged {
+            stored.geometry = Geometry::of(&stored.superblock()?).unwrap_or(*geometry);
+        }
+        Ok(Some(stored))
     }
 
     /// The whole container as a commit would leave it.

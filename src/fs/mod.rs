@@ -1,6 +1,7 @@
 //! Files, directories and paths, behind an API shaped like `std::fs`.
 
 mod boot;
+mod cautions;
 mod changes;
 mod file;
 mod guard;
@@ -11,6 +12,7 @@ mod open;
 mod paths;
 pub mod read;
 mod walker;
+mod write_order;
 
 use crate::base::{Clock, Error, ErrorKind, Result};
 use crate::dialect::Dialect;
@@ -18,6 +20,7 @@ use crate::index::Gaps;
 use crate::layout::{FileType, Inode, Owner};
 use crate::volume::Volume;
 pub(crate) use boot::boot_block;
+pub(crate) use cautions::reaches_swap;
 use changes::Pending;
 pub use file::{File, FileReader};
 pub use metadata::{DirEntry, Metadata};
@@ -66,8 +69,13 @@ pub struct Filesystem {
     settings: Settings,
     /// The image's path, made safe to show; empty in memory.
     label: String,
+    /// Changes whenever an inode's number may come to mean other bytes.
     serial: u64,
     pending: Pending,
+    /// Whether the pending changes move files about wholesale.
+    is_rearranged: bool,
+    /// Whether it has just been made, and never committed.
+    is_new: bool,
     /// Whether the superblock is not the stored one, but one that a rescue has worked out.
     pub(crate) is_rescued: bool,
     /// Why the dialect that the user gave cannot be right, if it cannot.
@@ -82,6 +90,8 @@ impl Filesystem {
             settings: Settings::default(),
             label,
             pending: Pending::Nothing,
+            is_rearranged: false,
+            is_new: false,
             is_rescued: false,
             doubt: None,
         }
@@ -89,7 +99,12 @@ impl Filesystem {
 
     /// A filesystem that has just been made, and is yet to be committed.
     pub(crate) fn newly_made(volume: Volume, settings: Settings) -> Self {
-        Self { settings, pending: Pending::Changes, ..Self::new(volume, String::new()) }
+        Self {
+            settings,
+            pending: Pending::Changes,
+            is_new: true,
+            ..Self::new(volume, String::new())
+        }
     }
 
     /// The layer below, for reading. Changes go through [`Self::change`].

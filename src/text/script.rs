@@ -16,13 +16,19 @@ impl Script {
     }
 
     /// The words of each command, after its place as `name:line`. A line that ends in a backslash
-    /// goes on in the next.
+    /// goes on in the next. An unquoted `;`, `&`, `|`, `<` or `>` is an error.
     pub fn commands(&self) -> impl Iterator<Item = Result<(String, Vec<Vec<u8>>)>> {
         let mut lines = self.0.lines();
         std::iter::from_fn(move || {
             loop {
                 let (number, first) = lines.next()?;
                 let line = with_continuations(first, &mut lines);
+                if let Some(operator) = first_operator(&line) {
+                    let why = format!(
+                        "'{operator}' means nothing here; give each command a line, or quote it"
+                    );
+                    return Some(Err(self.0.error(number, why)));
+                }
                 match shlex::bytes::split(&line) {
                     Some(words) if words.is_empty() => {}
                     Some(words) => return Some(Ok((self.0.place(number), words))),
@@ -34,6 +40,26 @@ impl Script {
             }
         })
     }
+}
+
+/// The first unquoted character with which a shell would end a command or redirect it. Taken as
+/// a word, it would make operands of all that follows.
+fn first_operator(line: &[u8]) -> Option<char> {
+    let mut bytes = line.iter().copied();
+    let mut quote = None;
+    let mut starts_word = true;
+    while let Some(byte) = bytes.next() {
+        match (quote, byte) {
+            (Some(open), _) if byte == open => quote = None,
+            (None | Some(b'"'), b'\\') => _ = bytes.next(),
+            (None, b'\'' | b'"') => quote = Some(byte),
+            (None, b'#') if starts_word => return None,
+            (None, b';' | b'&' | b'|' | b'<' | b'>') => return Some(byte.into()),
+            _ => {}
+        }
+        starts_word = matches!(byte, b' ' | b'\t');
+    }
+    None
 }
 
 /// Joins to a line those that continue it.

@@ -221,6 +221,9 @@ impl Tree {
         if components(path).any(|name| name == b"..") {
             return Err(invalid("climbs out with '..'")).at_name(path);
         }
+        if path.contains(&0) {
+            return Err(invalid("a name cannot hold a NUL")).at_name(path);
+        }
         let (mut parents, mut directory, mut len) = (components(path), NodeId::ROOT, 0);
         let Some(name) = parents.next_back() else {
             return self.merge(NodeId::ROOT, id).ok_or(ErrorKind::IsADirectory).at_name(path);

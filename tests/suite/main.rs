@@ -26,6 +26,7 @@ mod mount;
 mod real_disks;
 mod repair;
 mod simh;
+mod slips;
 mod stat;
 mod structure;
 mod undo_format_1;

@@ -28,6 +28,7 @@ fn words(advice: &Advice) -> Option<String> {
         Advice::GiveOffset { bytes, found, .. } => {
             return Some(format!("--offset {} ({found})", Offset(*bytes)));
         }
+        Advice::LeaveSwap => "mkv6fs rk05 --swap 872, or v6edit resize 4000, leaves them free",
         Advice::SavePlainCopy => "v6fsck -o FILE makes a plain copy",
         _ => return None,
     };

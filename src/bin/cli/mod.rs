@@ -11,6 +11,7 @@ pub mod options;
 #[path = "../../base/plural.rs"]
 pub mod plural;
 pub mod progress;
+pub mod signals;
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
@@ -53,6 +54,7 @@ pub fn usage(why: impl Display) -> anyhow::Error {
 pub fn main<A: Parser>(exits: Exits, run: impl FnOnce(A, &ArgMatches) -> Result<u8>) -> ExitCode {
     // Past `ulimit -f` a write should fail like any other, and not kill us.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+    signals::defer_during_writes();
     let parsed = command::<A>().try_get_matches().and_then(|matches| {
         if let Some(&shell) = matches.get_one::<Shell>("completions") {
             let mut script = Vec::new();

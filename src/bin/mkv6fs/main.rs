@@ -17,9 +17,6 @@ use content::Content;
 use v6fs::tree::Tree;
 use v6fs::{Builder, ErrorKind, Interleave, Layout, Size};
 
-/// The stock kernel swaps on these blocks of the RK05 that it boots from.
-const RK05_SWAP: std::ops::Range<u32> = 4000..4872;
-
 /// Make a Unix Sixth Edition filesystem image
 #[derive(Parser)]
 struct Args {
@@ -97,13 +94,6 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
         ErrorKind::NoInodes { .. } => anyhow!("{}: {error}; -N gives more", show(&args.image)),
         _ => error.into(),
     })?;
-    let is_rk05 = layout.blocks + layout.swap_blocks == RK05_SWAP.end;
-    if is_rk05 && !content.boot.is_empty() && layout.blocks > RK05_SWAP.start {
-        say(
-            "warning: the stock kernel swaps on blocks 4000 to 4871 of an RK05 that it boots from, \
-             and would destroy this filesystem; give --swap 872",
-        );
-    }
     summarize(&layout, &args)?;
     Ok(0)
 }

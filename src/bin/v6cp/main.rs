@@ -2,6 +2,7 @@
 
 #[path = "../cli/mod.rs"]
 mod cli;
+mod slips;
 mod sources;
 mod targets;
 
@@ -35,6 +36,9 @@ struct Args {
     /// Leave files that exist as they are
     #[arg(short, long)]
     no_clobber: bool,
+    /// Replace even an image, a write-protected file, or a device in an image
+    #[arg(short, long)]
+    force: bool,
     /// Keep each source's whole path under a target directory, and make missing directories
     #[arg(long)]
     parents: bool,
@@ -98,6 +102,10 @@ fn run(mut args: Args) -> Result<u8> {
         None => Target::Host(path),
     };
     let mut gathered = sources::gather(operands, &target, &args)?;
+    let may_replace = !args.no_clobber || matches!(target, Target::Stream(_));
+    if !matches!(target, Target::Image(_)) && may_replace && !args.force {
+        slips::require_expendable(path, &gathered.images)?;
+    }
     let tree = &mut gathered.sources.tree;
     if !args.preserve {
         tree.forget_attributes();

@@ -30,6 +30,7 @@ fn observed<T>(
     };
     let mut options = CopyOptions::default();
     options.no_clobber = args.no_clobber;
+    options.careful = !args.force;
     options.on_copied = Some(&observe);
     let outcome = copy(options)?;
     drop(progress);

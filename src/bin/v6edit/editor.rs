@@ -232,7 +232,9 @@ impl Editor<'_> {
         self.new_files.apply(&mut sources.tree);
         let directory = sources.aim_into_image(self.fs, target)?;
         self.fitting.fit(&mut sources.tree, self.fs.dialect())?;
-        Ok(self.fs.import(&sources.tree, directory, &CopyOptions::default())?)
+        let mut options = CopyOptions::default();
+        options.careful = true;
+        Ok(self.fs.import(&sources.tree, directory, &options)?)
     }
 }
 

@@ -44,6 +44,7 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     // The undo file goes beside the image, and we would wait for ourselves to write it.
     let hides_image = args.image.canonicalize().is_ok_and(|image| image.starts_with(&directory));
     ensure!(!hides_image, "{}: holds the image, which the mount would hide", show(&args.dir));
+    crate::cli::signals::leave_to_tool();
     let fs = open(args)?;
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let mount = Mount::new(fs, directory)?;

@@ -17,7 +17,8 @@ use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat, Timespec, T
 use rustix::io::Errno;
 
 use super::CopyOptions;
-use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
+use crate::base::{Advice, Context, Error, ErrorKind, Result, escape_path, invalid};
+use crate::disk::Busy;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 /// Creating files is the host kernel's work, and goes faster in several directories at once.
@@ -283,11 +284,17 @@ impl Extraction<'_> {
             _ if self.protected.contains(&identity_of(&old)) => {
                 return Err(invalid("is the image being read; not replaced"));
             }
+            FileType::RegularFile if self.options.careful && old.st_mode & 0o222 == 0 => {
+                return Err(
+                    invalid("is write-protected, and was not replaced").advising(Advice::Force)
+                );
+            }
             FileType::RegularFile => {}
             FileType::Symlink => return Err(not_followed()),
             FileType::Directory => return Err(ErrorKind::IsADirectory.into()),
             _ => return Err(invalid("exists, and is not a regular file")),
         }
+        let _busy = Busy::begin();
         let draft = format!(".v6fs-{}-{}", std::process::id(), visit.id.0).into_bytes();
         let filled = create(&draft, Some(&old)).map_err(host)?;
         let rename = |()| sys::renameat(directory, &draft[..], directory, visit.name).map_err(host);

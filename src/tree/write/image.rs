@@ -30,7 +30,12 @@ impl Filesystem {
         let plan = ImportPlan::new(
             tree,
             self.dialect(),
-            Some(Target { fs: self, top: &top, no_clobber: options.no_clobber }),
+            Some(Target {
+                fs: self,
+                top: &top,
+                no_clobber: options.no_clobber,
+                careful: options.careful,
+            }),
         )?;
         self.change(|fs| {
             plan.make_room(&mut fs.nodes()).map_err(|error| fs.labelled(error))?;

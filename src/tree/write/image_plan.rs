@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use crate::base::limits::MAX_LINKS;
-use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result};
+use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result, invalid};
 use crate::dialect::Dialect;
 use crate::fs::{DirEntry, Filesystem, join};
 use crate::index::{Content, Footprint, Gaps};
@@ -48,6 +48,7 @@ pub(crate) struct Target<'a> {
     pub fs: &'a Filesystem,
     pub top: &'a DirEntry,
     pub no_clobber: bool,
+    pub careful: bool,
 }
 
 impl Target<'_> {
@@ -96,6 +97,13 @@ impl<'a> ImportPlan<'a> {
                     _ if target.no_clobber => continue,
                     (_, FileType::Directory) => {
                         conflicts.push(target.at(&visit, ErrorKind::IsADirectory));
+                        continue;
+                    }
+                    (_, kind)
+                        if target.careful && kind.is_device() && visit.node.data().is_some() =>
+                    {
+                        let why = "is a device; remove it first to put a file in its place";
+                        conflicts.push(target.at(&visit, invalid(why)));
                         continue;
                     }
                     _ if placed.get(&visit.id) == Some(&Some(number)) => continue,

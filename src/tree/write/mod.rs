@@ -17,6 +17,8 @@ pub(crate) use image_plan::ImportPlan;
 pub struct CopyOptions<'a> {
     /// Leave files that exist as they are.
     pub no_clobber: bool,
+    /// Refuse to replace a write-protected host file, or to put a file in place of a device.
+    pub careful: bool,
     /// Host files never to replace, under any name: the images that are being read.
     pub protected: Vec<PathBuf>,
     /// Is told the path in the tree, and the bytes copied, of each thing that is done.

@@ -1,0 +1,70 @@
+//! Committing by a copy and a rename. No order of writes makes it safe to move every block in
+//! place, whereas an image that is replaced is never torn, and needs no undo file.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fsetxattr};
+
+use super::draft::Draft;
+use super::lock::is_same_file;
+use super::medium::{Medium, Source};
+use super::patch::Patch;
+use crate::base::Result;
+
+/// The most that Linux allows for an extended attribute, or for the list of them.
+const ATTRIBUTE_BYTES: usize = 1 << 16;
+
+/// A patched and locked copy of an image, ready to take its place.
+pub(super) struct Replacement {
+    draft: Draft,
+    medium: Medium,
+}
+
+impl Replacement {
+    /// Gives `None` if a copy cannot be made, or would differ from the image in more than the patch.
+    pub fn prepare(old: &Medium, patch: &Patch<'_>) -> Option<Self> {
+        let Source { path, file, access } = old.source.as_ref()?;
+        let metadata = file.metadata().ok()?;
+        if !metadata.is_file() || metadata.nlink() != 1 || !is_at(file, path) {
+            return None;
+        }
+        let (draft, copy) = old.copy_beside(path).ok()?;
+        let copied = draft.file().metadata().ok()?;
+        if (copied.uid(), copied.gid()) != (metadata.uid(), metadata.gid()) {
+            return None;
+        }
+        copy_attributes(file, draft.file()).ok()?;
+        patch.write(&*copy.storage).ok()?;
+        draft.file().try_lock().ok()?;
+        let medium = Medium::of_locked(path, draft.file().try_clone().ok()?, access).ok()?;
+        Some(Self { draft, medium })
+    }
+
+    /// Gives `None` if the image is still the old one, as when it is a mount point. Otherwise gives
+    /// the new medium, and whether the rename is durable.
+    pub fn publish(self) -> Option<(Medium, Result<()>)> {
+        let outcome = self.draft.publish(true);
+        let source = self.medium.source.as_ref()?;
+        (outcome.is_ok() || is_at(&source.file, &source.path)).then_some((self.medium, outcome))
+    }
+}
+
+fn is_at(file: &File, path: &Path) -> bool {
+    matches!((file.metadata(), fs::metadata(path)), (Ok(one), Ok(other)) if is_same_file(&one, &other))
+}
+
+/// Access control lists are among the extended attributes.
+fn copy_attributes(from: &File, to: &File) -> io::Result<()> {
+    let mut names = vec![0u8; ATTRIBUTE_BYTES];
+    let mut value = vec![0u8; ATTRIBUTE_BYTES];
+    // A host that cannot list them has none.
+    let len = flistxattr(from, &mut names[..]).unwrap_or(0);
+    for name in names[..len].split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
+        let len = fgetxattr(from, name, &mut value[..])?;
+        fsetxattr(to, name, &value[..len], XattrFlags::empty())?;
+    }
+    Ok(())
+}

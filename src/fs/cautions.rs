@@ -1,0 +1,66 @@
+//! Finding what the V6 kernel could not cope with.
+
+use super::Filesystem;
+use super::write_order::changed_inodes;
+use crate::base::caution::{KERNEL_ENTRIES, KERNEL_INODES, RK05_SWAP};
+use crate::base::{Block, BlockNo, Caution, InodeNo, Result, is_zero};
+use crate::dialect::Variant;
+use crate::layout::{ENTRY_SIZE, Inode};
+use crate::volume::Volume;
+
+impl Filesystem {
+    /// The ways in which the V6 kernel would damage this filesystem, however sound it is.
+    ///
+    /// A commit that brings one about also gives [notice](crate::OpenOptions::on_notice) of it.
+    pub fn cautions(&self) -> Result<Vec<Caution>> {
+        let mut cautions = Vec::new();
+        if is_in_swap(&self.volume)? {
+            cautions.push(Caution::InSwap);
+        }
+        self.volume.scan_inodes(|number, inode| {
+            note(&mut cautions, number, &Inode::default(), &inode);
+            Ok(())
+        })?;
+        Ok(cautions)
+    }
+}
+
+/// The cautions that the uncommitted changes bring about. Only what has changed is read.
+pub(super) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caution>> {
+    let mut cautions = Vec::new();
+    let is_resized = stored.geometry.blocks() != volume.geometry.blocks();
+    let has_new_boot = stored.disk.read(BlockNo::BOOT)? != volume.disk.read(BlockNo::BOOT)?;
+    if (is_resized || has_new_boot) && is_in_swap(volume)? {
+        cautions.push(Caution::InSwap);
+    }
+    for change in changed_inodes(stored, volume)? {
+        note(&mut cautions, change.number, &change.old, &change.new);
+    }
+    Ok(cautions)
+}
+
+/// Whether a filesystem of `blocks`, on a disk of `disk_blocks`, would be swapped over.
+pub(crate) fn reaches_swap(boot: &Block, blocks: u32, disk_blocks: u32) -> bool {
+    // A disk without a boot program may still have the first word of one.
+    let is_bootable = !is_zero(&boot[2..]);
+    let is_rk05 = blocks.max(disk_blocks) <= RK05_SWAP.end;
+    is_bootable && is_rk05 && blocks > RK05_SWAP.start
+}
+
+fn is_in_swap(volume: &Volume) -> Result<bool> {
+    let is_for_a_kernel = Variant::plain(volume.variant.dialect()).is_some();
+    let boot = volume.disk.read(BlockNo::BOOT)?;
+    Ok(is_for_a_kernel && reaches_swap(&boot, volume.geometry.blocks(), volume.disk.blocks_held()?))
+}
+
+/// Adds the cautions that hold of an inode now, and did not before.
+fn note(cautions: &mut Vec<Caution>, number: InodeNo, old: &Inode, new: &Inode) {
+    let is_long = |it: &Inode| it.is_directory() && it.size / ENTRY_SIZE as u32 > KERNEL_ENTRIES;
+    if is_long(new) && !is_long(old) {
+        cautions.push(Caution::LongDirectory(number));
+    }
+    let is_newly_used = old.is_free() && !new.is_free();
+    if number.0 > KERNEL_INODES && is_newly_used && !cautions.contains(&Caution::HighInodes) {
+        cautions.push(Caution::HighInodes);
+    }
+}
