@@ -184,3 +184,12 @@ fn a_panic_takes_its_transaction_back() {
     fs.commit().unwrap();
     assert!(fs.to_bytes().unwrap() == before);
 }
+
+/// Cases 34 and 36.
+#[test]
+fn a_check_warns_of_what_the_kernel_cannot_cope_with() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk -N 4200; seq -f 'touch %g' 4100 | v6edit a.dsk -f -; echo boot > b; mkv6fs b.dsk -b b");
+    sandbox.exits(0, "v6fsck a.dsk").says(&["warning", "entries"]);
+    sandbox.exits(0, "v6fsck b.dsk").says(&["warning", "swap"]);
+}

@@ -31,7 +31,7 @@ pub struct Opening {
     lock_timeout: Option<Duration>,
     /// Keep the undo file of a change under way here, not beside the image
     #[arg(long, value_name = "DIR", env = "V6FS_UNDO_DIR", hide_env_values = true, global = true)]
-    undo_dir: Option<PathBuf>,
+    pub undo_dir: Option<PathBuf>,
 }
 
 impl Opening {

@@ -90,12 +90,10 @@ enum Mode {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits { failure: FAILED, usage: USAGE }, |args, matches| {
-        run(&args, matches.get_one::<PathBuf>("undo_dir").map(PathBuf::as_path))
-    })
+    cli::main(Exits { failure: FAILED, usage: USAGE }, |args, _| run(&args))
 }
 
-fn run(args: &Args, undo_dir: Option<&Path>) -> Result<u8> {
+fn run(args: &Args) -> Result<u8> {
     if args.images.len() > 1 && (args.output.is_some() || args.undoing.undo_file.is_some()) {
         return Err(usage("-o and -z are for one image"));
     }
@@ -111,15 +109,10 @@ fn run(args: &Args, undo_dir: Option<&Path>) -> Result<u8> {
         Args { output: Some(_), .. } => Mode::Yes,
         _ => Mode::Check,
     };
-    // A commit that this cuts short is rolled back by the next tool.
-    signal_hook::flag::register_conditional_shutdown(
-        signal_hook::consts::SIGINT,
-        CANCELLED.into(),
-        Arc::new(true.into()),
-    )?;
+    cli::signals::exit_on_interrupt(CANCELLED);
     let mut code = 0;
     for image in &args.images {
-        let mut run = Run { args, image, mode, undo_dir, code: 0, way_back: None };
+        let mut run = Run { args, image, mode, code: 0, way_back: None };
         let outcome = run.check();
         code |= run.code;
         if let Err(error) = &outcome {
@@ -144,7 +137,6 @@ struct Run<'a> {
     args: &'a Args,
     image: &'a Path,
     mode: Mode,
-    undo_dir: Option<&'a Path>,
     code: u8,
     /// Set once a repair has left an undo file.
     way_back: Option<WayBack>,
@@ -177,6 +169,13 @@ impl Run<'_> {
                 None => self.commit(&mut fs, &report)?,
             }
         }
+        for caution in fs.cautions()? {
+            say(format_args!(
+                "{}: {}",
+                show(self.image),
+                explain_notice(&Notice::BeyondKernel(caution))
+            ));
+        }
         for problem in &report.problems {
             self.code |= if problem.repaired { REPAIRED } else { PROBLEMS_REMAIN };
         }
@@ -199,13 +198,13 @@ impl Run<'_> {
         if !is_risky || args.no_undo {
             return args.undoing.commit(fs);
         }
+        let undo_dir = args.opening.undo_dir.as_deref();
         let undo_file = match &args.undoing.undo_file {
             Some(chosen) => chosen.clone(),
-            None => way_back::unused_name(self.image, self.undo_dir),
+            None => way_back::unused_name(self.image, undo_dir),
         };
         fs.commit_with_undo(&undo_file)?;
-        self.way_back =
-            Some(WayBack::new(self.image, undo_file, args.opening.offset, self.undo_dir));
+        self.way_back = Some(WayBack::new(self.image, undo_file, args.opening.offset, undo_dir));
         Ok(())
     }
 
