@@ -17,6 +17,9 @@ use crate::base::Result;
 /// The most that Linux allows for an extended attribute, or for the list of them.
 const ATTRIBUTE_BYTES: usize = 1 << 16;
 
+/// An RP06 pack fits. A larger container takes too long to copy for one filesystem in it.
+const LARGEST_COPIED: u64 = 256 << 20;
+
 /// A patched and locked copy of an image, ready to take its place.
 pub(super) struct Replacement {
     draft: Draft,
@@ -28,7 +31,11 @@ impl Replacement {
     pub fn prepare(old: &Medium, patch: &Patch<'_>) -> Option<Self> {
         let Source { path, file, access } = old.source.as_ref()?;
         let metadata = file.metadata().ok()?;
-        if !metadata.is_file() || metadata.nlink() != 1 || !is_at(file, path) {
+        if !metadata.is_file()
+            || metadata.nlink() != 1
+            || metadata.len() > LARGEST_COPIED
+            || !is_at(file, path)
+        {
             return None;
         }
         let (draft, copy) = old.copy_beside(path).ok()?;
