@@ -3,6 +3,7 @@
 //! One walker serves reading, resizing, checking and showing. It takes the form of the index
 //! from a [`Shape`], of which V6's small and large forms are two values.
 
+pub(crate) mod carve;
 mod claims;
 mod content;
 mod directory;

@@ -18,6 +18,7 @@
 
 mod blocks;
 mod inode;
+mod removed;
 mod summary;
 
 use crate::base::{BlockNo, InodeNo, Result};
@@ -26,6 +27,7 @@ use crate::fs::Filesystem;
 pub use crate::index::{Pointer, Route, Shape};
 pub use blocks::BlockUse;
 pub use inode::{InodeDetails, Trail};
+pub use removed::RemovedFile;
 pub use summary::{Container, Log, Summary};
 
 impl Filesystem {
@@ -35,6 +37,17 @@ impl Filesystem {
         // Changes that are not committed have not set the time yet.
         summary.time = self.volume().superblock()?.time();
         Ok(summary)
+    }
+
+    /// The names that removal has left in a directory, in their order on disk.
+    pub fn removed_names(&self, directory: impl AsRef<[u8]>) -> Result<Vec<Vec<u8>>> {
+        let number = self.metadata(&directory)?.inode();
+        removed::names(self.volume(), number).map_err(|error| self.at(directory.as_ref(), error))
+    }
+
+    /// The files that can be cut out of the free blocks, the most recently removed first.
+    pub fn removed_files(&self) -> Result<Vec<RemovedFile>> {
+        removed::files(&self.settled_volume()?).map_err(|error| self.labelled(error))
     }
 
     /// The log of a CS111 image.

@@ -90,6 +90,22 @@ impl FreeList {
 }
 
 impl Volume {
+    /// The free blocks in the order in which they would be allocated, each once.
+    pub fn free_in_order(&self) -> Result<Vec<BlockNo>> {
+        let FreeList { mut blocks, links, .. } = self.free_list()?;
+        let mut groups = vec![self.superblock()?.free_blocks()];
+        for link in links {
+            groups.push(WordList::decode(&self.disk.read(link)?));
+        }
+        let chained =
+            groups.iter().flat_map(|group| group.numbers().unwrap_or_default().iter().rev());
+        let mut order: Vec<_> =
+            chained.filter(|&&it| blocks.remove(it)).map(|&it| BlockNo(it.into())).collect();
+        // A bitmap hands out the lowest first.
+        order.extend(blocks.blocks());
+        Ok(order)
+    }
+
     pub fn free_list(&self) -> Result<FreeList> {
         match self.variant.free_record() {
             FreeRecord::Chain => FreeList::of_chain(&self.disk, self.geometry),
@@ -164,7 +180,7 @@ impl Interleave {
     }
 
     /// All data blocks, in the order of freeing. The ragged ends of the area are not interleaved.
-    pub(super) fn order(self, geometry: Geometry) -> Vec<BlockNo> {
+    pub(crate) fn order(self, geometry: Geometry) -> Vec<BlockNo> {
         let mut offsets = Vec::new();
         let mut offset = 0;
         for _ in 0..self.period {

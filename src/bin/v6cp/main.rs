@@ -2,6 +2,7 @@
 
 #[path = "../cli/mod.rs"]
 mod cli;
+mod deleted;
 mod slips;
 mod sources;
 mod targets;
@@ -51,6 +52,9 @@ struct Args {
     /// Copy what can be read of a damaged image into another, in place of failing
     #[arg(long)]
     salvage: bool,
+    /// Cut removed files out of the free blocks, in place of copying live ones
+    #[arg(long)]
+    deleted: bool,
     /// The offset of source images, where it is not the target's
     #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
     source_offset: Option<cli::offset::Offset>,
@@ -101,7 +105,8 @@ fn run(mut args: Args) -> Result<u8> {
         }
         None => Target::Host(path),
     };
-    let mut gathered = sources::gather(operands, &target, &args)?;
+    let gather = if args.deleted { deleted::gather } else { sources::gather };
+    let mut gathered = gather(operands, &target, &args)?;
     let may_replace = !args.no_clobber || matches!(target, Target::Stream(_));
     if !matches!(target, Target::Image(_)) && may_replace && !args.force {
         slips::require_expendable(path, &gathered.images)?;

@@ -2,6 +2,7 @@
 
 #[path = "../cli/mod.rs"]
 mod cli;
+mod deleted;
 mod format;
 
 use std::cmp::Reverse;
@@ -71,6 +72,9 @@ struct Args {
     /// Print a manifest of the whole tree, with SHA-256 sums
     #[arg(long, group = "form")]
     mtree: bool,
+    /// Print the paths of removed files, in place of live ones
+    #[arg(long, conflicts_with_all = ["tree", "mtree"])]
+    deleted: bool,
     #[command(flatten)]
     opening: Opening,
     /// Print help
@@ -94,6 +98,9 @@ fn run(args: &Args) -> Result<u8> {
     let operands: Vec<_> = args.operands.iter().map(|operand| InImage::or_whole(operand)).collect();
     if args.mtree && operands.len() > 1 {
         return Err(cli::usage("a manifest is of one image or directory"));
+    }
+    if args.deleted {
+        return deleted::list(&operands, args);
     }
     let mut lister = Lister { args, out: cli::stdout(), has_begun: false, has_failed: false };
     let groups: Vec<_> = operands.chunk_by(|one, next| one.image == next.image).collect();
