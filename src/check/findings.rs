@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Code, Problem};
+use super::{Code, Confidence, Problem};
 use crate::base::limits::MAX_PATH;
 use crate::base::{BlockNo, InodeNo, NumberSet, counted};
 use crate::layout::Name;
@@ -33,6 +33,7 @@ impl Code {
             repaired: false,
             is_safe: self.is_safe(),
             hurts_file: self.hurts_file(),
+            confidence: None,
             count: 1,
             inode: None,
             block: None,
@@ -61,6 +62,13 @@ impl Finding {
     pub fn losing_data(mut self) -> Self {
         self.problem.is_safe = false;
         self.problem.hurts_file = true;
+        self
+    }
+
+    /// It is a restoration. Unless that is certain, the file's owner should look at it.
+    pub fn sure(mut self, confidence: Confidence) -> Self {
+        self.problem.confidence = Some(confidence);
+        self.problem.hurts_file = confidence != Confidence::Certain && self.problem.inode.is_some();
         self
     }
 

@@ -21,14 +21,17 @@ mod geometry;
 mod names;
 mod problem;
 mod rescue;
+mod restore;
 mod survey;
+
+use std::collections::HashSet;
 
 use crate::base::Result;
 use crate::fs::Filesystem;
 use crate::layout::{FileType, Inode};
 use crate::volume::Volume;
 use findings::Findings;
-pub use problem::{Code, Problem};
+pub use problem::{Code, Confidence, Problem};
 pub use rescue::Rebuild;
 
 /// What to look for besides damage.
@@ -87,6 +90,7 @@ impl Report {
 }
 
 /// What the passes work on.
+#[derive(Clone)]
 struct Patient {
     /// A copy, which they may change freely.
     volume: Volume,
@@ -115,20 +119,70 @@ struct Stage {
 struct Diagnosis {
     findings: Findings,
     stages: Vec<Stage>,
+    /// What the passes find without the restorations, and no longer find with them.
+    symptoms: Vec<Problem>,
     counts: Counts,
     /// How many precious blocks the stages so far have left intact.
     precious: u32,
 }
 
 impl Diagnosis {
-    fn of(
+    /// A disk that has problems is diagnosed again once all that can be restored has been. A clean
+    /// one pays nothing for that.
+    fn of(mut patient: Patient, options: CheckOptions) -> Result<Self> {
+        let mut findings = Findings::default();
+        if patient.is_rescued {
+            findings.add(rescue::finding(patient.volume.geometry));
+        }
+        let as_found = Self::by_passes(patient.clone(), findings.clone(), options)?;
+        if as_found.findings.total() == 0 {
+            return Ok(as_found);
+        }
+        let outcome = restore::run(
+            &mut patient.volume,
+            patient.is_rescued,
+            patient.new_directory,
+            &mut findings,
+        )?;
+        let symptoms = match outcome {
+            restore::Outcome::Nothing => return Ok(as_found),
+            restore::Outcome::Restored => as_found.findings.problems(0),
+            restore::Outcome::Realigned => Vec::new(),
+        };
+        let counts = as_found.counts;
+        drop(as_found);
+        let mut restored = Self { counts, ..Self::by_passes(patient, findings, options)? };
+        restored.note_symptoms(symptoms);
+        Ok(restored)
+    }
+
+    /// Scripts may look for the usual codes, so what a restoration has cured is still reported.
+    fn note_symptoms(&mut self, mut symptoms: Vec<Problem>) {
+        let remaining: HashSet<_> =
+            self.findings.problems(0).iter().map(|it| (it.code, it.inode)).collect();
+        symptoms.retain(|it| !remaining.contains(&(it.code, it.inode)));
+        for symptom in &mut symptoms {
+            symptom.remedy = Some("mended it by restoring".into());
+            symptom.is_safe = false;
+            symptom.hurts_file = false;
+        }
+        self.symptoms = symptoms;
+    }
+
+    /// All problems, when the first `repaired` findings have been mended.
+    fn problems(&self, repaired: usize) -> Vec<Problem> {
+        let mut problems = self.findings.problems(repaired);
+        problems.extend(
+            self.symptoms.iter().map(|it| Problem { repaired: repaired > 0, ..it.clone() }),
+        );
+        problems
+    }
+
+    fn by_passes(
         Patient { mut volume, is_rescued, new_directory }: Patient,
+        mut findings: Findings,
         options: CheckOptions,
     ) -> Result<Self> {
-        let mut findings = Findings::default();
-        if is_rescued {
-            findings.add(rescue::finding(volume.geometry));
-        }
         if let Some(log) = volume.variant.log_mut()
             && std::mem::take(&mut log.is_pending)
         {
@@ -140,8 +194,13 @@ impl Diagnosis {
             findings.add(Code::PendingLog.finding(what, "replayed it"));
         }
         let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
-        let mut diagnosis =
-            Self { findings, stages: Vec::new(), counts: blocks.counts, precious: blocks.precious };
+        let mut diagnosis = Self {
+            findings,
+            stages: Vec::new(),
+            symptoms: Vec::new(),
+            counts: blocks.counts,
+            precious: blocks.precious,
+        };
         diagnosis.end_stage(&mut volume, blocks.had_room)?;
 
         let (names, had_room) =
@@ -200,7 +259,7 @@ impl Filesystem {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
         let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default())?;
-        Ok(Report { problems: diagnosis.findings.problems(0), counts: diagnosis.counts })
+        Ok(Report { problems: diagnosis.problems(0), counts: diagnosis.counts })
     }
 
     /// Checks the filesystem and mends it. Like any change, the repairs reach the image with
@@ -218,16 +277,13 @@ impl Filesystem {
             Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
-            return Ok(Report {
-                problems: diagnosis.findings.problems(0),
-                counts: diagnosis.counts,
-            });
+            return Ok(Report { problems: diagnosis.problems(0), counts: diagnosis.counts });
         };
         geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
         // The counts and the verdict come from looking again, and not from our own word.
         let again = Diagnosis::of(Patient::of(self)?, options)?;
-        let mut problems = diagnosis.findings.problems(repaired);
+        let mut problems = diagnosis.problems(repaired);
         if problems.iter().all(|problem| problem.repaired) {
             problems.extend(again.findings.problems(0));
         }

@@ -21,6 +21,8 @@ pub struct Problem {
     pub is_safe: bool,
     /// Whether the file concerned may have lost data, or hold wrong data.
     pub hurts_file: bool,
+    /// How sure a restoration is. No other repair has this.
+    pub confidence: Option<Confidence>,
     /// 1, but for a last problem that stands for all of its kind past the first 10,000.
     pub count: usize,
     /// The inode concerned.
@@ -29,6 +31,24 @@ pub struct Problem {
     pub block: Option<BlockNo>,
     /// A path of the file concerned, if it has one.
     pub path: Option<Vec<u8>>,
+}
+
+/// How sure a restoration is. It prints as its name in lower case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Confidence {
+    /// Several clues agree, and the restoration leaves nothing unexplained.
+    Certain,
+    /// One explanation fits clearly better than any other.
+    Likely,
+    /// The bytes are there, but their order or their end is a guess.
+    Possible,
+}
+
+impl fmt::Display for Confidence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// What a problem and its repair mean for the data.
@@ -105,6 +125,13 @@ catalogue! {
     MissingTime, "missing-time", None, "A directory's time is 0.";
     ZeroedIndex, "zeroed-index", Loss, "An indirect block within a file's size is all zeros.";
     LostBlocks, "lost-blocks", Loss, "A file lacks blocks, and unclaimed ones hold data.";
+    RestoredPointer, "restored-pointer", Guess, "A pointer has gone wrong, and its block is unclaimed.";
+    RestoredIndex, "restored-index", Guess, "An indirect block is lost, and its blocks are unclaimed.";
+    RestoredEntry, "restored-entry", Guess, "An entry has gone wrong, and its inode lacks a name.";
+    RestoredMode, "restored-mode", Guess, "A directory has lost its type or a flag.";
+    RestoredInode, "restored-inode", Guess, "An inode is lost, and its blocks are unclaimed.";
+    CopiedInodes, "copied-inodes", Guess, "Blocks of inodes hold what others do.";
+    DroppedSector, "dropped-sector", Guess, "The copy lacks a sector, which shifts all that follows.";
 }
 
 impl Code {

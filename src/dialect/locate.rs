@@ -7,12 +7,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::probe::{Evidence, weigh};
+use super::probe::{Evidence, has_free_list, weigh};
 use super::{Dialect, Found, Variant, epfl, foreign, search};
 use crate::base::limits::{MAX_SEARCHED, SEARCHED_AROUND};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
 use crate::disk::{Access, Disk, Medium, Placement, SectorOrder};
-use crate::layout::Geometry;
+use crate::layout::{Geometry, Superblock};
+
+/// When a copy drops sectors of the inode table, the directories after them seem to belong to a
+/// filesystem that starts up to this many bytes early.
+const MOST_DROPPED: i64 = 32 * BLOCK_SIZE as i64;
 
 /// What the user has said about the filesystem.
 #[derive(Clone, Copy, Debug, Default)]
@@ -77,7 +81,14 @@ impl Location {
             return Ok(container.site_of(found, true));
         }
         if let Some(site) = self.as_told(&container.medium) {
-            let is_unrivalled = |bytes| !container.found.iter().any(|it| it.overlaps(&bytes));
+            let is_surely_here = site.has_sound_superblock()?;
+            let is_echo = |it: &Found| {
+                is_surely_here
+                    && !it.is_swapped
+                    && (1..=MOST_DROPPED).contains(&(wanted - it.byte_offset))
+            };
+            let is_unrivalled =
+                |bytes| !container.found.iter().any(|it| it.overlaps(&bytes) && !is_echo(it));
             if container.found.is_empty()
                 || site.bytes_at_stake(self.offset.is_some())?.is_some_and(is_unrivalled)
             {
@@ -223,6 +234,14 @@ impl Site {
         };
         let placements = orders.flat_map(|order| Placement::all(self.start, order));
         placements.filter(could_be).map(|it| Disk::new(self.medium.clone(), it)).collect()
+    }
+
+    /// Whether a superblock is here whose free list makes sense, as no block of inodes would.
+    fn has_sound_superblock(&self) -> Result<bool> {
+        let superblock = Superblock(
+            Disk::new(self.medium.clone(), Placement::flat(self.start)).read(BlockNo::SUPER)?,
+        );
+        Ok(Geometry::of(&superblock).is_some_and(|geometry| has_free_list(&superblock, geometry)))
     }
 
     /// If there are signs of a filesystem here, the bytes that no other may have for them to count:

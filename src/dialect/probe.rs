@@ -104,7 +104,7 @@ fn are_distinct_data_blocks(pointers: &[u16], geometry: Geometry) -> bool {
 }
 
 /// Whether the superblock lists distinct data blocks, and possible inodes, as free.
-fn has_free_list(superblock: &Superblock, geometry: Geometry) -> bool {
+pub(super) fn has_free_list(superblock: &Superblock, geometry: Geometry) -> bool {
     let (blocks, hint) = (superblock.free_blocks(), superblock.inode_hint());
     let (Some([_link, blocks @ ..]), Some(hint)) = (blocks.numbers(), hint.numbers()) else {
         return false;

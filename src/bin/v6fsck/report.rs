@@ -17,7 +17,9 @@ const PROBLEMS_SHOWN: usize = 5;
 const HURT_FILES_SHOWN: usize = 200;
 
 /// The verbs with which remedies start, and the same for a repair that is yet to be made.
-const VERBS: [(&str, &str); 14] = [
+const VERBS: [(&str, &str); 16] = [
+    ("listed", "list"),
+    ("pointed", "point"),
     ("cleared", "clear"),
     ("corrected", "correct"),
     ("emptied", "empty"),
@@ -79,6 +81,7 @@ fn as_json(
 ) -> Value {
     let problem = |problem: &Problem| {
         let mut object = json!({"code": problem.code.name(), "message": problem.message, "repaired": problem.repaired});
+        json::add(&mut object, "confidence", problem.confidence.map(|it| it.to_string()));
         object["safe"] = problem.is_safe.into();
         object["hurts_file"] = problem.hurts_file.into();
         json::add(&mut object, "inode", problem.inode.map(|it| it.get()));
@@ -138,7 +141,8 @@ pub fn write_problems(
                 Some(_) => String::new(),
                 None => "; no room to mend it".into(),
             };
-            writeln!(out, "{prefix}{subject}{}{fate} [{code}]", problem.message)?;
+            let sureness = problem.confidence.map_or(String::new(), |it| format!(" ({it})"));
+            writeln!(out, "{prefix}{subject}{}{fate}{sureness} [{code}]", problem.message)?;
         }
         if shown < alike.len() {
             writeln!(

@@ -13,7 +13,7 @@ use crate::volume::{FreeList, Volume};
 const MIN_GOOD_NUMBERS: u32 = 95;
 
 #[derive(Default)]
-pub(super) struct Loose {
+pub(in crate::check) struct Loose {
     /// How many blocks are loose, precious or not.
     pub count: u32,
     pub precious: NumberSet,

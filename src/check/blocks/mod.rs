@@ -32,7 +32,7 @@ use crate::index::{Claims, Flaw};
 use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
 use census::Census;
-use loose::Loose;
+pub(super) use loose::Loose;
 use ownership::Ownership;
 
 pub(super) struct Outcome {

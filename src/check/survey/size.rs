@@ -2,7 +2,7 @@
 
 use super::{Accounted, CONVINCING_BLOCKS, Survey};
 use crate::base::limits::MAX_BLOCKS;
-use crate::base::{BlockNo, Result};
+use crate::base::{BlockNo, Result, is_zero};
 use crate::dialect::cs111;
 use crate::layout::{LIST_LEN, WordList, are_distinct};
 use crate::volume::FreeList;
@@ -35,6 +35,22 @@ impl Survey<'_> {
         Ok(highest)
     }
 
+    /// Whether a believable file lies past the `stored` size, and inside the image. A pointer
+    /// that has strayed there does not count: it names zeros and leaves the block one bit
+    /// away unaccounted for, or else the chain bears the size out.
+    fn has_file_past(&self, stored: u32, table_end: u32, accounted: &Accounted) -> Result<bool> {
+        let held = self.disk.blocks_held()?;
+        let has_left_its_own = |block: u32| {
+            let near = (0..16).map(|bit| block ^ 1 << bit);
+            near.filter(|it| (table_end..stored).contains(it))
+                .any(|it| accounted.count(it..it + 1) == 0)
+        };
+        let beyond: Vec<_> =
+            self.claimed.blocks().map(|it| it.0).filter(|it| (stored..held).contains(it)).collect();
+        let is_stray = matches!(beyond[..], [only] if has_left_its_own(only) && is_zero(&self.disk.read(BlockNo(only))?));
+        Ok(!beyond.is_empty() && !is_stray && self.end_by_chain()? != Some(stored))
+    }
+
     /// Whether the chain's last group is the one that mkfs wrote for a filesystem of this size.
     fn ends_chain_at(&self, end: u32, chain: &FreeList) -> Result<bool> {
         let Some(&last) = chain.links.last() else { return Ok(false) };
@@ -65,6 +81,7 @@ impl Survey<'_> {
         // Too small, but there is other damage too, so the right size must be estimated.
         if goes_on_densely
             || self.proven_end > stored
+            || self.has_file_past(stored, table_end, accounted)?
             || (has_files_up_to(held) && self.end_by_chain()?.is_some_and(has_files_up_to))
         {
             return Ok(dense_end.max(self.likely_blocks()?));

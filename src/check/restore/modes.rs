@@ -1,0 +1,54 @@
+//! A directory whose type or flags went wrong still names itself, and its parent names it.
+
+use super::Scene;
+use super::ledger::Ledger;
+use crate::base::{InodeNo, Result};
+use crate::check::{Code, Confidence};
+use crate::dialect::names_itself;
+use crate::layout::{ENTRY_SIZE, Entry, FileType, Inode, Name, SMALL_FILE_SIZE};
+use crate::volume::Volume;
+
+pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+    let mut has_restored = false;
+    for (number, stored) in scene.volume.inodes()? {
+        // A file may hold a copy of a directory, but has no link from a `.`.
+        let has_unexplained_link = u32::from(stored.links) > ledger.names_of(number);
+        if !has_unexplained_link
+            || stored.size == 0
+            || !stored.size.is_multiple_of(ENTRY_SIZE as u32)
+        {
+            continue;
+        }
+        let directory =
+            stored.with_type(FileType::Directory).with_large(stored.size > SMALL_FILE_SIZE);
+        if directory == stored
+            || names_itself(&scene.volume.disk, number, &stored)?.is_some()
+                && stored.field_flaw().is_none()
+        {
+            continue;
+        }
+        if is_in_the_tree(scene.volume, ledger, number, &directory)? {
+            scene.volume.put_inode(number, &directory)?;
+            let message =
+                format!("its mode is {:06o}, but it holds a directory that names it", stored.mode);
+            let finding =
+                Code::RestoredMode.finding(message, format!("set it to {:06o}", directory.mode));
+            scene.findings.add(finding.inode(number).sure(Confidence::Certain));
+            has_restored = true;
+        }
+    }
+    Ok(has_restored)
+}
+
+/// Whether, as a directory, its `.` names it and its `..` an inode that could be its parent.
+fn is_in_the_tree(
+    volume: &Volume,
+    ledger: &Ledger,
+    number: InodeNo,
+    directory: &Inode,
+) -> Result<bool> {
+    let block = names_itself(&volume.disk, number, directory)?;
+    let Some(block) = block.filter(|&it| volume.geometry.is_data(it)) else { return Ok(false) };
+    let parent = Entry::decode_all(&volume.disk.read(block)?).find(|it| it.name == Name::DOT_DOT);
+    Ok(parent.is_some_and(|it| ledger.file(it.inode).is_some()))
+}
