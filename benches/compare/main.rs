@@ -1,4 +1,4 @@
-//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount]`.
+//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount|rescue]`.
 //!
 //! docs/performance.md gives the method and the current figures.
 
@@ -9,7 +9,7 @@ mod timing;
 
 use std::process::ExitCode;
 
-use support::{Sandbox, hostile, workload};
+use support::{Sandbox, faults, hostile, workload};
 use timing::{Job, median_times, peak_mib};
 
 const MEMORY_MIB: f64 = 48.0;
@@ -20,8 +20,13 @@ type Part = fn() -> bool;
 
 fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, Part); 4] =
-        [("speed", speed), ("scaling", scaling), ("hostile", hostile), ("mount", mount)];
+    let parts: [(&str, Part); 5] = [
+        ("speed", speed),
+        ("scaling", scaling),
+        ("hostile", hostile),
+        ("mount", mount),
+        ("rescue", rescue),
+    ];
     let parts = parts
         .into_iter()
         .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|it| it == name));
@@ -173,4 +178,26 @@ fn mount() -> bool {
         verdict(is_met)
     );
     is_met
+}
+
+/// How much of the real disks a repair brings back, after one fault at a time.
+fn rescue() -> bool {
+    const RUNS: u64 = 1000;
+    let disks = faults::real_disks();
+    println!("\n| damage | exact | at least | restorations | wrong |\n|---|--:|--:|--:|--:|");
+    let mut all_met = true;
+    for (name, fault, least) in faults::FAULTS {
+        let score = faults::score(&disks, fault, RUNS);
+        let wrong = 100.0 * f64::from(score.wrong) / f64::from(score.restorations);
+        let is_met = score.share() >= least && wrong < 1.0;
+        println!(
+            "| {name} | {:.1}% | {:.0}% | {} | {wrong:.2}%{} |",
+            100.0 * score.share(),
+            100.0 * least,
+            score.restorations,
+            verdict(is_met)
+        );
+        all_met &= is_met;
+    }
+    all_met
 }

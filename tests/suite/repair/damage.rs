@@ -431,6 +431,27 @@ damages! {
         let (file, count) = (it.large(), it.any(&[0, 5, 128, 255]));
         it.raw.put(inode_at(file) + LINKS, &[count]);
     };
+    RestoredPointer: one_bit_of_a_pointer = |it| {
+        let file = it.small();
+        it.set_addr(file, 0, it.first_block(file) ^ 1 << 15);
+    };
+    RestoredIndex: only_index_of_a_text_zeroed = |it| {
+        let is_text = |file: &&u16| it.sound.raw.content(**file).iter().all(|byte| (1..128).contains(byte));
+        let file = *it.sound.large.iter().rfind(is_text).unwrap();
+        it.raw.put(block_at(it.sound.blocks[&file].indexes[0]).start, &[0; 512]);
+    };
+    RestoredEntry: one_bit_of_an_entry = |it| {
+        let (_, entry) = it.file_entry();
+        it.raw.set_word(entry.at, entry.inode ^ 1 << 15);
+    };
+    RestoredMode: directory_made_a_file = |it| {
+        let directory = it.directory();
+        it.raw.set_word(inode_at(directory), it.sound.raw.mode(directory) & !DIRECTORY);
+    };
+    RestoredInode: inode_block_zeroed = |it| {
+        let block = it.rng.u16(2..6);
+        it.raw.put(block_at(block).start, &[0; 512]);
+    };
     MissingTime: directory_without_times = |it| it.raw.put(inode_at(it.biggest_directory()) + ATIME, &[0; 8]);
 }
 

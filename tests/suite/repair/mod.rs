@@ -3,6 +3,7 @@
 
 mod command;
 pub mod damage;
+mod restoring;
 mod sparing;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -142,8 +143,9 @@ fn assert_mends(code: Code, damage: Damage) {
 fn every_code_has_a_damage() {
     let lacking: Vec<_> =
         Code::ALL.iter().filter(|&&code| DAMAGES.iter().all(|it| it.1 != code)).collect();
-    // That one needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
-    assert_eq!(lacking, [&Code::PendingLog]);
+    // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
+    // The others move what the rule here takes to stay in place; see `restoring`.
+    assert_eq!(lacking, [&Code::PendingLog, &Code::CopiedInodes, &Code::DroppedSector]);
 }
 
 #[test]
@@ -217,10 +219,9 @@ fn mixed_damage_is_mended_in_one_run() {
             repair(&victim.raw, Policy::All).unwrap_or_else(|it| panic!("{it}; {}", context()));
         let (_, preened) = repair(&victim.raw, Policy::Safe).unwrap();
         assert_eq!(sparing::overwritten(sound, &victim.raw, &preened), None, "{}", context());
-        // With the files at the top of the disk gone, a lowered size is only a smaller filesystem.
+        // With no unhurt file left beyond it, a lowered size is only a smaller filesystem.
         let is_lowered = |raw: &Raw| raw.word(FSIZE) < sound.raw.word(FSIZE);
         if is_lowered(&repaired) && repaired.word(FSIZE) == victim.raw.word(FSIZE) {
-            victim.raw.0.truncate(512 * usize::from(repaired.word(FSIZE)));
             taken_as_smaller += 1;
         }
         if report.problems.iter().all(|problem| problem.repaired) {

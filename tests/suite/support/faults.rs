@@ -1,0 +1,139 @@
+//! Single faults on a sound disk, and how much of it a repair brings back. The tests and the
+//! benchmark share this; the judge is `raw`.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use v6fs::Filesystem;
+use v6fs::check::{CheckOptions, Confidence, Policy};
+
+use super::raw::{ADDR, DEVICE, DIRECTORY, Raw, block_at, inode_at};
+
+/// Hurts a disk, and returns the inodes that it has wiped out, if any.
+type Fault = fn(&mut Raw, &mut Rng) -> Vec<u16>;
+
+/// Each fault in words, and the share that must come back.
+pub const FAULTS: [(&str, Fault, f64); 6] = [
+    ("one bit in an inode's pointer", flip_pointer, 0.9),
+    ("one bit in an indirect block", flip_in_index, 0.9),
+    ("one bit in an entry's inode number", flip_entry, 0.9),
+    ("one bit in a directory's type or flags", flip_type, 0.9),
+    ("a file's indirect block, zeroed", zero_index, 0.8),
+    ("a block of inodes, zeroed", zero_inodes, 0.8),
+];
+
+fn flip(raw: &mut Raw, rng: &mut Rng, places: Vec<usize>, bits: std::ops::Range<u32>) -> Vec<u16> {
+    let at = rng.choice(places).unwrap();
+    raw.set_word(at, raw.word(at) ^ 1 << rng.u32(bits));
+    Vec::new()
+}
+
+fn indexes(raw: &Raw) -> Vec<u16> {
+    raw.allocated().flat_map(|inode| raw.blocks(inode).indexes).collect()
+}
+
+fn flip_pointer(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let owners = raw.allocated().filter(|&it| raw.mode(it) & DEVICE == 0);
+    let slots = owners.flat_map(|inode| (0..8).map(move |slot| inode_at(inode) + ADDR + 2 * slot));
+    let used = slots.filter(|&at| raw.word(at) != 0).collect();
+    flip(raw, rng, used, 0..16)
+}
+
+fn flip_in_index(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let index = rng.choice(indexes(raw)).unwrap();
+    let used = block_at(index).step_by(2).filter(|&at| raw.word(at) != 0).collect();
+    flip(raw, rng, used, 0..16)
+}
+
+fn flip_entry(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let entries = raw.allocated().filter(|&it| raw.is_directory(it)).flat_map(|it| raw.entries(it));
+    let places = entries.filter(|it| !it.is_dots()).map(|it| it.at).collect();
+    flip(raw, rng, places, 0..16)
+}
+
+fn flip_type(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let places = raw.allocated().filter(|&it| raw.is_directory(it)).map(inode_at).collect();
+    flip(raw, rng, places, 12..16)
+}
+
+fn zero_index(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let index = rng.choice(indexes(raw)).unwrap();
+    raw.0[block_at(index)].fill(0);
+    Vec::new()
+}
+
+fn zero_inodes(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
+    let block = (rng.choice(raw.allocated().collect::<Vec<_>>()).unwrap() - 1) / 16;
+    raw.0[block_at(2 + block)].fill(0);
+    (16 * block + 1..=16 * block + 16).collect()
+}
+
+/// The bytes of each regular file, and nothing for anything else.
+pub fn contents(raw: &Raw) -> BTreeMap<Vec<u8>, Option<Vec<u8>>> {
+    let content = |inode| (raw.mode(inode) & (DIRECTORY | DEVICE) == 0).then(|| raw.content(inode));
+    raw.paths().into_iter().map(|(path, inode)| (path, content(inode))).collect()
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Score {
+    /// Disks; or, where inodes were wiped out, their files.
+    pub tried: u32,
+    pub exact: u32,
+    /// The restorations that were called certain or likely.
+    pub restorations: u32,
+    /// Those of them after which their path has other bytes than it had.
+    pub wrong: u32,
+}
+
+impl Score {
+    /// Hurts and repairs a copy of a disk once.
+    pub fn add(&mut self, sound: &Raw, fault: Fault, seed: u64) {
+        let mut damaged = sound.clone();
+        let wiped = fault(&mut damaged, &mut Rng::with_seed(seed));
+        let mut fs = Filesystem::from_bytes(damaged.0).unwrap();
+        let report = fs.repair(Policy::All, CheckOptions::default()).unwrap();
+        let repaired = Raw(fs.to_bytes().unwrap());
+        assert_eq!(repaired.complaints(), [""; 0], "seed {seed}");
+        let (before, after) = (contents(sound), contents(&repaired));
+
+        let is_sure = |it: &&v6fs::check::Problem| {
+            matches!(it.confidence, Some(Confidence::Certain | Confidence::Likely))
+        };
+        for path in report.problems.iter().filter(is_sure).filter_map(|it| it.path.as_ref()) {
+            self.restorations += 1;
+            self.wrong += u32::from(before.get(path) != after.get(path));
+        }
+        if wiped.is_empty() {
+            self.tried += 1;
+            self.exact += u32::from(before == after);
+        }
+        for inode in sound.allocated().filter(|it| wiped.contains(it)) {
+            if sound.mode(inode) & (DIRECTORY | DEVICE) == 0 && sound.size(inode) > 0 {
+                let bytes = Some(sound.content(inode));
+                self.tried += 1;
+                self.exact += u32::from(after.values().any(|it| *it == bytes));
+            }
+        }
+    }
+
+    pub fn share(&self) -> f64 {
+        f64::from(self.exact) / f64::from(self.tried)
+    }
+}
+
+/// The sound disks among the real ones.
+pub fn real_disks() -> Vec<Raw> {
+    let names =
+        ["bell-root.dsk", "bell-src.dsk", "bell-doc.dsk", "tape-root.dsk", "kernel-made.dsk"];
+    names
+        .iter()
+        .map(|name| Raw(std::fs::read(super::shared().join("images").join(name)).unwrap()))
+        .collect()
+}
+
+/// The score of a fault over these disks, in turn.
+pub fn score(disks: &[Raw], fault: Fault, runs: u64) -> Score {
+    let mut score = Score::default();
+    (0..runs).for_each(|seed| score.add(&disks[seed as usize % disks.len()], fault, seed));
+    score
+}
