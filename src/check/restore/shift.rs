@@ -162,29 +162,31 @@ fn realign_table(volume: &mut Volume, count: u32) -> Result<Option<Range<u32>>> 
 
 fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     let landmarks = landmarks(volume)?;
-    let mut strays = Vec::new();
+    let mut strays = 0;
     for landmark in &landmarks {
-        if !landmark.is_at(0, volume)? {
-            strays.push(*landmark);
+        strays += usize::from(!landmark.is_at(0, volume)?);
+    }
+    if strays < CONVINCING {
+        return Ok(Vec::new());
+    }
+    // Among like files a landmark seems to be in many places, and tells nothing.
+    let mut sightings = Vec::new();
+    for landmark in &landmarks {
+        if let found @ ([] | [_]) = &landmark.shifts(volume)?[..] {
+            sightings.push((landmark.block, found.first().copied()));
         }
     }
-    let mut shifts = vec![0];
-    for shift in (1..=MOST_DROPPED).filter(|_| strays.len() >= CONVINCING) {
-        let mut explained = 0;
-        for stray in &strays {
-            explained += usize::from(stray.is_at(shift, volume)?);
-        }
-        // One in 500 last blocks fits by chance, and more on a disk of like files.
-        if explained >= CONVINCING + strays.len() / 50 {
-            shifts.push(shift);
-        }
-    }
+    // One last block in 500 fits any place by chance.
+    let is_common = |&shift: &u32| {
+        sightings.iter().filter(|it| it.1 == Some(shift)).count() >= CONVINCING + strays / 50
+    };
+    let shifts: Vec<_> = [0].into_iter().chain((1..=MOST_DROPPED).filter(is_common)).collect();
     if shifts.len() == 1 {
         return Ok(Vec::new());
     }
     let mut drops = Vec::new();
     let mut last_seen = (volume.geometry.table().start - 1, 0);
-    for (block, shift) in likeliest_shifts(volume, &landmarks, &shifts)? {
+    for (block, shift) in likeliest_shifts(&sightings, &shifts) {
         if shift > last_seen.1 {
             let count = shift - last_seen.1;
             drops.push(Drop { window: (last_seen.0 + 1).min(block - count)..block, count });
@@ -194,25 +196,22 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     Ok(drops)
 }
 
-/// Gives each landmark one of `shifts`, never less than the one before, so that as many as can be
-/// are in their places with few drops. Returns the blocks and shifts of those that are.
-fn likeliest_shifts(
-    volume: &Volume,
-    landmarks: &[Landmark],
-    shifts: &[u32],
-) -> Result<Vec<(u32, u32)>> {
+/// Each landmark has been seen at one shift or at none. This gives each one of `shifts`, never less
+/// than the one before, so that as many as can be are in their places with few drops. Returns the
+/// blocks and shifts of those that are.
+fn likeliest_shifts(sightings: &[(u32, Option<u32>)], shifts: &[u32]) -> Vec<(u32, u32)> {
     const MISS: usize = 2;
     const DROP: usize = MISS * CONVINCING - 1;
     // For each shift, the least cost of ending with it; and for each landmark, how it was reached.
     let mut costs: Vec<_> = shifts.iter().map(|&shift| if shift == 0 { 0 } else { DROP }).collect();
     let mut steps = Vec::new();
-    for landmark in landmarks {
+    for &(_, seen) in sightings {
         let before = costs.clone();
         let mut step = Vec::new();
         for (to, &shift) in shifts.iter().enumerate() {
             let cost_from = |from: usize| before[from] + if from == to { 0 } else { DROP };
             let from = (0..=to).rev().min_by_key(|&from| cost_from(from)).unwrap_or(to);
-            let is_there = landmark.is_at(shift, volume)?;
+            let is_there = seen == Some(shift);
             costs[to] = cost_from(from) + if is_there { 0 } else { MISS };
             step.push((from, is_there));
         }
@@ -221,18 +220,19 @@ fn likeliest_shifts(
     let mut state = (0..shifts.len()).min_by_key(|&it| costs[it]).unwrap_or(0);
     let mut placed = Vec::new();
     let mut shifted = 0;
-    for (landmark, step) in landmarks.iter().zip(&steps).rev() {
+    for (&(block, _), step) in sightings.iter().zip(&steps).rev() {
         let (from, is_there) = step[state];
         shifted += usize::from(state > 0);
         if is_there {
-            placed.push((landmark.block, shifts[state]));
+            placed.push((block, shifts[state]));
         }
         state = from;
     }
     placed.reverse();
-    // A drop moves nearly all that follows. Less than that is chance among other damage.
+    // A drop moves all that follows, though some files end in zeros and so are no landmarks. Less
+    // than half is chance among other damage.
     let moved = placed.iter().filter(|(_, shift)| *shift > 0).count();
-    Ok(if 4 * moved >= 3 * shifted { placed } else { Vec::new() })
+    if 2 * moved >= shifted { placed } else { Vec::new() }
 }
 
 /// By block.
@@ -317,6 +317,17 @@ impl Landmark {
 
     fn is_at(&self, shift: u32, volume: &Volume) -> Result<bool> {
         Ok(self.bytes_at(shift, volume)?.is_some())
+    }
+
+    /// Each shift at which it is.
+    fn shifts(&self, volume: &Volume) -> Result<Vec<u32>> {
+        let mut shifts = Vec::new();
+        for shift in 0..=MOST_DROPPED {
+            if self.is_at(shift, volume)? {
+                shifts.push(shift);
+            }
+        }
+        Ok(shifts)
     }
 
     /// Its bytes, at the least shift at which they are.

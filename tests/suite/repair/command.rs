@@ -47,7 +47,7 @@ fn exit_codes_are_those_of_fsck() {
 fn preening_leaves_alone_what_could_lose_data() {
     let sandbox = damaged(&["wrong_link_count", "direct_pointer_out_of_range"]);
     sandbox.refuses(4, "a.dsk", "v6fsck -p a.dsk", &["v6fsck -y", "1 file may have lost data"]);
-    sandbox.refuses(1, "a.dsk", "v6fsck -y -o copy.dsk a.dsk", &["left a hole"]);
+    sandbox.refuses(1, "a.dsk", "v6fsck -y -o copy.dsk a.dsk", &["pointed it there"]);
     sandbox.assert_clean("copy.dsk");
     sandbox.refuses(8, "copy.dsk", "v6fsck -y -o copy.dsk a.dsk", &["exists"]);
 }

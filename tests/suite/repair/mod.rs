@@ -106,6 +106,12 @@ fn judge(
     }
 }
 
+/// For the message of a failure.
+fn restorations(report: &Report) -> String {
+    let restored = report.problems.iter().filter(|it| it.confidence.is_some());
+    restored.take(20).map(|it| format!("\n{} of {:?}: {}", it.code, it.inode, it.message)).collect()
+}
+
 fn assert_mends(code: Code, damage: Damage) {
     for seed in 0..cases(6).min(300) {
         let sound = Sound::new(seed % 12, [1500, 4000, 1500][seed as usize % 3], None);
@@ -127,7 +133,7 @@ fn assert_mends(code: Code, damage: Damage) {
         );
         let renames = matches!(code, Code::BadName | Code::DuplicateName | Code::TooManyLinks);
         judge(&sound, &victim.raw, &repaired, renames)
-            .unwrap_or_else(|why| panic!("seed {seed}: {why}"));
+            .unwrap_or_else(|why| panic!("seed {seed}: {why}{}", restorations(&report)));
         if matches!(code, Code::LostSuperblock | Code::BadGeometry) {
             assert_eq!(repaired.data_area(), sound.raw.data_area(), "seed {seed}");
         }
@@ -158,14 +164,15 @@ fn a_clean_image_is_not_changed_by_a_byte() {
 }
 
 #[test]
-fn each_owner_of_a_shared_block_keeps_the_bytes_it_had() {
+fn each_owner_of_a_shared_block_keeps_its_bytes_or_gets_its_old_ones_back() {
     for (name, _, damage) in DAMAGES.iter().filter(|it| it.1 == Code::SharedBlock) {
         let sound = Sound::new(0, 1500, None);
         let mut victim = Victim::new(&sound, 0);
         damage(&mut victim);
         let (_, repaired) = repair(&victim.raw, Policy::All).unwrap();
         for inode in sound.raw.allocated().filter(|&it| !sound.raw.is_directory(it)) {
-            assert!(repaired.content(inode) == victim.raw.content(inode), "{name}: inode {inode}");
+            let [had, has_had] = [&victim.raw, &sound.raw].map(|raw| raw.content(inode));
+            assert!([had, has_had].contains(&repaired.content(inode)), "{name}: inode {inode}");
         }
     }
 }
@@ -226,7 +233,7 @@ fn mixed_damage_is_mended_in_one_run() {
         }
         if report.problems.iter().all(|problem| problem.repaired) {
             judge(sound, &victim.raw, &repaired, true)
-                .unwrap_or_else(|why| panic!("{why}; {}", context()));
+                .unwrap_or_else(|why| panic!("{why}; {}{}", context(), restorations(&report)));
             mended += 1;
         } else {
             let is_for_room = report.problems.iter().any(|it| it.remedy.is_none());

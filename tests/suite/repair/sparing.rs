@@ -38,7 +38,7 @@ fn the_text_behind_a_flipped_pointer_survives() {
     sandbox.exits(1, "v6fsck -y a.dsk");
     let repaired = Raw(sandbox.read("a.dsk"));
     assert_eq!(repaired.0[block_at(block)], raw.0[block_at(block)]);
-    assert_eq!(repaired.chain().unwrap().1.last(), Some(&block));
+    assert_eq!(repaired.word(pointer), block);
 }
 
 /// Case 25.
@@ -48,6 +48,8 @@ fn a_zeroed_index_is_named_and_its_data_is_handed_out_last() {
     let mut raw = disk_with(&sandbox, "1000", &[("sh", 250 * 512)]);
     let blocks = raw.blocks(raw.inode_of("/sh"));
     raw.put(block_at(blocks.indexes[0]).start, &[0; 512]);
+    // With a size that too few blocks fit, nothing can be restored.
+    raw.set_size(raw.inode_of("/sh"), 255 * 512);
     sandbox.write("a.dsk", &raw.0);
     sandbox.refuses(4, "a.dsk", "v6fsck -p a.dsk", &["zeroed-index", "    /sh"]);
     sandbox.exits(1, "v6fsck -y a.dsk");
@@ -88,7 +90,7 @@ fn an_inode_that_an_entry_names_is_not_handed_out() {
     sandbox.run("echo new | v6cp - a.dsk:/old");
     assert_eq!(sandbox.ok("v6cp a.dsk:/thesis -"), "thesis\n");
     sandbox.exits(1, "v6fsck -y a.dsk");
-    assert_eq!(Raw(sandbox.read("a.dsk")).mode(old), 0);
+    sandbox.ok("v6cp a.dsk:/old - | cmp - t/old");
 }
 
 /// Case 36.

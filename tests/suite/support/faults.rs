@@ -29,7 +29,10 @@ fn flip(raw: &mut Raw, rng: &mut Rng, places: Vec<usize>, bits: std::ops::Range<
 }
 
 fn indexes(raw: &Raw) -> Vec<u16> {
-    raw.allocated().flat_map(|inode| raw.blocks(inode).indexes).collect()
+    raw.allocated()
+        .flat_map(|inode| raw.blocks(inode).indexes)
+        .filter(|&it| block_at(it).any(|at| raw.byte(at) != 0))
+        .collect()
 }
 
 fn flip_pointer(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
