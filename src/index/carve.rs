@@ -37,7 +37,13 @@ pub(crate) struct Carved {
 
 /// The length without the zeros at the end.
 pub(crate) fn used_len(bytes: &[u8]) -> usize {
-    bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)
+    // Whole zero words are quicker to skip.
+    let zero_words =
+        bytes.as_rchunks::<16>().1.iter().rev().take_while(|it| **it == [0; 16]).count();
+    bytes[..bytes.len() - 16 * zero_words]
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1)
 }
 
 /// Whether it is ASCII or UTF-8 without a NUL, but for zeros at its end.

@@ -101,6 +101,11 @@ impl Ledger {
         }))
     }
 
+    /// A new ledger for a volume that has changed. What has been learnt of its order still holds.
+    pub fn renewed(self, volume: &Volume) -> Result<Option<Self>> {
+        Ok(Self::take(volume)?.map(|new| Self { order: self.order, ..new }))
+    }
+
     pub fn order(&self) -> &Order {
         self.order.get_or_init(|| {
             let in_files = self.files.iter().flat_map(|file| file.pointers.windows(2));

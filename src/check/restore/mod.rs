@@ -86,13 +86,15 @@ pub(super) fn run(
     ];
     let mut ledger = Ledger::take(scene.volume)?;
     for pass in passes {
-        let Some(current) = &ledger else { break };
-        if pass(&mut scene, current)? {
-            if outcome == Outcome::Nothing {
-                outcome = Outcome::Restored;
-            }
-            ledger = Ledger::take(scene.volume)?;
+        let Some(current) = ledger.take() else { break };
+        if !pass(&mut scene, &current)? {
+            ledger = Some(current);
+            continue;
         }
+        if outcome == Outcome::Nothing {
+            outcome = Outcome::Restored;
+        }
+        ledger = current.renewed(scene.volume)?;
     }
     Ok(outcome)
 }

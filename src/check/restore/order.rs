@@ -10,7 +10,7 @@ use crate::volume::Interleave;
 /// No mkfs interleaves over more blocks than one group of the free chain holds.
 const LONGEST_PERIOD: u32 = 100;
 /// More pairs than this teach nothing new.
-const ENOUGH_PAIRS: usize = 2000;
+const ENOUGH_PAIRS: usize = 1000;
 /// The points for a block that comes right after another.
 pub(super) const NEXT: i32 = 4;
 
@@ -30,19 +30,22 @@ impl Order {
             pairs.iter().copied().step_by(1 + pairs.len() / ENOUGH_PAIRS).collect();
         let usual = commonest(sample.iter().map(step_of)).map_or(1, |(step, _)| step);
         let mut best = Self::of(geometry.data_blocks(), geometry);
-        let mut hits = best.hits(&sample);
-        if 10 * hits >= 9 * sample.len() {
+        if best.explains(&sample) {
             return best;
         }
-        let by_mkfs = (2..=LONGEST_PERIOD)
-            .filter(|_| usual > 1)
-            .filter_map(|period| Interleave::new(usual as u32, period).ok());
-        let by_mkfs = by_mkfs.map(|it| Self::of(it.order(geometry).into_iter().rev(), geometry));
-        for order in by_mkfs.chain([Self::by_steps(&steps_by_phase(&sample, usual), geometry)]) {
-            if order.hits(&sample) > hits {
-                hits = order.hits(&sample);
+        let periods = (2..=LONGEST_PERIOD).filter(|_| usual > 1);
+        for interleave in periods.filter_map(|period| Interleave::new(usual as u32, period).ok()) {
+            let order = Self::of(interleave.order(geometry).into_iter().rev(), geometry);
+            if order.hits(&sample) > best.hits(&sample) {
                 best = order;
             }
+            if best.explains(&sample) {
+                return best;
+            }
+        }
+        let learnt = Self::by_steps(&steps_by_phase(&sample, usual), geometry);
+        if learnt.hits(&sample) > best.hits(&sample) {
+            best = learnt;
         }
         best
     }
@@ -78,6 +81,12 @@ impl Order {
 
     fn hits(&self, pairs: &[Pair]) -> usize {
         pairs.iter().filter(|(one, next)| self.distance(*one, *next) == Some(1)).count()
+    }
+
+    /// Whether so many pairs agree that no other order could be the true one. An interleave with a
+    /// wrong period still gets most steps right.
+    fn explains(&self, pairs: &[Pair]) -> bool {
+        100 * self.hits(pairs) >= 93 * pairs.len()
     }
 
     pub fn rank(&self, block: BlockNo) -> u32 {

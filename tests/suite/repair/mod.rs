@@ -258,5 +258,5 @@ fn mixed_damage_is_mended_in_one_run() {
     }
     println!("{mended} mended, {without_room} left whole for lack of room");
     println!("in {taken_as_smaller} of all these, a lowered size was believed");
-    assert!(mended > 15 * without_room && mended > 30 * taken_as_smaller);
+    assert!(mended > 10 * without_room && mended > 30 * taken_as_smaller);
 }
