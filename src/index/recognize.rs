@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::{ALL_BLOCKS, Pointer, walk};
 use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_zero};
 use crate::dialect::Variant;
-use crate::layout::Inode;
+use crate::layout::{Inode, LastPointer};
 use crate::volume::Volume;
 
 /// The logical blocks that the eighth pointer leads to, in either dialect.
@@ -56,8 +56,10 @@ impl Volume {
         let unexplained = self.geometry.data().len() as u32 - others.len();
         let ours = self.fit(&self.variant, &files, &others, is_list_whole)?;
         let theirs = self.fit(&twin, &files, &others, is_list_whole)?;
+        // A file that ends in a hole is borne out only if all adds up, and an empty list proves nothing.
+        let has_list = list.blocks.len() > 0;
         let is_convincing =
-            |fit: &Fit| fit.has_whole_file || (fit.bad == 0 && fit.good == unexplained);
+            |fit: &Fit| fit.has_whole_file || (has_list && fit.bad == 0 && fit.good == unexplained);
         Ok(if theirs.score() > ours.score() && is_convincing(&theirs) {
             Some(twin)
         } else if ours.score() > theirs.score() && is_convincing(&ours) {
@@ -106,7 +108,11 @@ impl Volume {
             let mut has_last_block = false;
             let mut previous = None;
             walk(&self.disk, &inode, EIGHTH, &mut |Pointer { block, depth, logical }| {
-                let is_good = logical <= last
+                // Data past the end that nothing else has is rather a sign of a lowered size.
+                let is_good = (logical <= last
+                    || depth == 0
+                        && variant.last_pointer() == LastPointer::DoublyIndirect
+                        && is_list_whole)
                     && self.geometry.is_data(block)
                     && (is_list_whole || !self.seems_free(block, previous))
                     && taken.insert(block);

@@ -103,7 +103,13 @@ fn explain(at: usize, file: &File, ledger: &Ledger, is_only_fault: bool) -> Opti
         (true, false) => 0,
         (false, _) => -3,
     };
-    let points = head_start + fit(at, right, ledger) - fit(at, wrong, ledger);
+    // That an entry is plainly wrong does not show which inode is right, unless all else is well.
+    let against_wrong = if is_one_bit && is_only_fault {
+        fit(at, wrong, ledger)
+    } else {
+        fit(at, wrong, ledger).max(0)
+    };
+    let points = head_start + fit(at, right, ledger) - against_wrong;
     Some(Explanation { at, right, points })
 }
 

@@ -196,7 +196,8 @@ impl<'a> Doubt<'a> {
             // A hole may be meant, so it takes the strongest evidence.
             fit - if is_one_bit { 1 } else { 5 }
         } else if volume.geometry.is_data(wrong) {
-            fit - self.fit(wrong, volume, ledger)? + head_start(is_one_bit, is_complete)
+            // That a pointer is plainly wrong says little of which block is right.
+            fit - self.fit(wrong, volume, ledger)?.max(-1) + head_start(is_one_bit, is_complete)
         } else {
             fit + head_start(is_one_bit, is_complete) + 1
         };

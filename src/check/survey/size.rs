@@ -18,18 +18,28 @@ impl Survey<'_> {
                 return Ok(block);
             }
         }
-        Ok(self.end_by_chain()?.map_or(held, |end| end.max(used_end)))
+        // A group in the middle of the chain passes for the last one if its link has been zeroed.
+        let Some(end) = self.end_by_chain()? else { return Ok(held) };
+        Ok(end.max(used_end).max(self.end_by_groups(|_| true)?.unwrap_or(0)))
     }
 
     /// mkfs frees the top of the disk first, so the chain's last group tells where that is.
     fn end_by_chain(&self) -> Result<Option<u32>> {
+        self.end_by_groups(|link| link == 0)
+    }
+
+    /// The highest end of the groups of a chain whose links `is_wanted` picks.
+    fn end_by_groups(&self, is_wanted: impl Fn(u16) -> bool) -> Result<Option<u32>> {
         let after_table = self.last_certain() + 1;
         let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
         let mut highest = None;
         for block in (after_table..held).filter(|&block| !self.is_claimed(block)) {
             let group = WordList::decode(&self.disk.read(BlockNo(block))?);
-            if let Some(numbers) = group.numbers() {
-                highest = highest.max(end_of_last_group(block, numbers, after_table));
+            if let Some([link, listed @ ..]) = group.numbers()
+                && is_wanted(*link)
+            {
+                highest =
+                    highest.max(end_of_last_group(block, &[&[0], listed].concat(), after_table));
             }
         }
         Ok(highest)
@@ -76,7 +86,9 @@ impl Survey<'_> {
 
         // Too small, and the files and the chain add up to the right size exactly.
         if adds_up_to(dense_end) && (goes_on_densely || has_files_up_to(dense_end)) {
-            return Ok(dense_end);
+            // An empty chain may be a full disk's, or one whose head is lost.
+            let by_groups = if chain.links.is_empty() { self.end_by_chain()? } else { None };
+            return Ok(dense_end.max(by_groups.unwrap_or(0)));
         }
         // Too small, but there is other damage too, so the right size must be estimated.
         if goes_on_densely

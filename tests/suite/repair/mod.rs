@@ -247,9 +247,11 @@ fn mixed_damage_is_mended_in_one_run() {
                 || repaired.allocated().count() == usize::from(repaired.inode_count());
             assert!(
                 is_for_room && was_tight,
-                "{:?}; {}",
+                "{:?}; {:?}; {}{}",
                 report.problems.iter().find(|it| !it.repaired),
-                context()
+                report.counts,
+                context(),
+                restorations(&report)
             );
             let is_kept = |&inode: &u16| keeps_its_bytes(sound, &repaired, inode);
             assert!(unhurt(sound, &victim.raw).iter().all(is_kept), "thrown away; {}", context());
