@@ -5,7 +5,8 @@
 //! list, is told by the order of allocation and by what the blocks hold.
 
 use super::ledger::{File, Ledger};
-use super::{Scene, clear_winners, fit, is_one_bit_apart};
+use super::order::NEXT;
+use super::{MARGIN, Scene, clear_winners, fit, is_one_bit_apart};
 use crate::base::{BlockNo, Result, blocks_for};
 use crate::check::{Code, Confidence};
 use crate::index::{Pointer, Shape};
@@ -196,8 +197,12 @@ impl<'a> Doubt<'a> {
             // A hole may be meant, so it takes the strongest evidence.
             fit - if is_one_bit { 1 } else { 5 }
         } else if volume.geometry.is_data(wrong) {
+            let as_it_is = self.fit(wrong, volume, ledger)?;
             // That a pointer is plainly wrong says little of which block is right.
-            fit - self.fit(wrong, volume, ledger)?.max(-1) + head_start(is_one_bit, is_complete)
+            let points = fit - as_it_is.max(-1) + head_start(is_one_bit, is_complete);
+            // This file may be unhurt. Among other damage, it must look hurt to be touched.
+            let looks_hurt = as_it_is < NEXT && fit >= as_it_is.max(0) + NEXT;
+            if looks_hurt || is_one_bit && is_complete { points } else { points.min(MARGIN - 1) }
         } else {
             fit + head_start(is_one_bit, is_complete) + 1
         };
