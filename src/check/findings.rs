@@ -65,10 +65,10 @@ impl Finding {
         self
     }
 
-    /// It is a restoration. Unless that is certain, the file's owner should look at it.
+    /// It is a restoration. Its file counts as hurt until it has been made, and is certain.
     pub fn sure(mut self, confidence: Confidence) -> Self {
         self.problem.confidence = Some(confidence);
-        self.problem.hurts_file = confidence != Confidence::Certain && self.problem.inode.is_some();
+        self.problem.hurts_file = self.problem.inode.is_some();
         self
     }
 
@@ -194,6 +194,8 @@ impl Findings {
         let resolve = |(index, finding): (usize, &Finding)| {
             let mut problem = finding.problem.clone();
             problem.repaired = index < repaired && problem.remedy.is_some();
+            problem.hurts_file &=
+                !(problem.repaired && problem.confidence == Some(Confidence::Certain));
             problem.path = match (finding.place, problem.inode) {
                 (Some((directory, name)), _) => {
                     self.path(directory, Some(name), repaired, &mut budget)

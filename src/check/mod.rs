@@ -18,19 +18,22 @@ mod findings;
 #[cfg(test)]
 mod fixtures;
 mod geometry;
+mod merge;
 mod names;
 mod problem;
 mod rescue;
 mod restore;
 mod survey;
+mod unread;
 
 use std::collections::HashSet;
 
 use crate::base::Result;
-use crate::fs::Filesystem;
+use crate::fs::{Filesystem, Provenance};
 use crate::layout::{FileType, Inode};
 use crate::volume::Volume;
 use findings::Findings;
+pub use merge::Reads;
 pub use problem::{Code, Confidence, Problem};
 pub use rescue::Rebuild;
 
@@ -98,12 +101,18 @@ struct Patient {
     is_rescued: bool,
     /// What a directory starts as, if a repair has to make one.
     new_directory: Inode,
+    provenance: Provenance,
 }
 
 impl Patient {
     fn of(fs: &Filesystem) -> Result<Self> {
         let new_directory = fs.settings().blank_inode(FileType::Directory);
-        Ok(Self { volume: fs.settled_volume()?, is_rescued: fs.is_rescued, new_directory })
+        Ok(Self {
+            volume: fs.settled_volume()?,
+            is_rescued: fs.is_rescued,
+            new_directory,
+            provenance: fs.provenance.clone(),
+        })
     }
 }
 
@@ -179,7 +188,7 @@ impl Diagnosis {
     }
 
     fn by_passes(
-        Patient { mut volume, is_rescued, new_directory }: Patient,
+        Patient { mut volume, is_rescued, new_directory, provenance }: Patient,
         mut findings: Findings,
         options: CheckOptions,
     ) -> Result<Self> {
@@ -193,6 +202,7 @@ impl Diagnosis {
             );
             findings.add(Code::PendingLog.finding(what, "replayed it"));
         }
+        unread::check(&volume, &provenance, &mut findings)?;
         let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
         let mut diagnosis = Self {
             findings,

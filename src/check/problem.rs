@@ -132,6 +132,9 @@ catalogue! {
     RestoredInode, "restored-inode", Guess, "An inode is lost, and its blocks are unclaimed.";
     CopiedInodes, "copied-inodes", Guess, "Blocks of inodes hold what others do.";
     DroppedSector, "dropped-sector", Guess, "The copy lacks a sector, which shifts all that follows.";
+    MergedReads, "merged-reads", None, "Another read has better sectors.";
+    UnreadSector, "unread-sector", Loss, "A sector that is in use was not read.";
+    DisputedSector, "disputed-sector", Loss, "The reads disagree on a sector that is in use.";
 }
 
 impl Code {

@@ -43,7 +43,12 @@ impl OpenOptions {
         self.rescue(Medium::memory(bytes), rebuild, String::new())
     }
 
-    fn rescue(&self, medium: Medium, rebuild: Rebuild, label: String) -> Result<Filesystem> {
+    pub(super) fn rescue(
+        &self,
+        medium: Medium,
+        rebuild: Rebuild,
+        label: String,
+    ) -> Result<Filesystem> {
         let site = self.site_in(medium)?;
         let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
         let (mut disk, stored) = match site.open() {

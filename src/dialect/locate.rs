@@ -130,7 +130,7 @@ impl Location {
 }
 
 /// Unpacks gzip, unless the file only starts like it, as one with a gzipped boot program does.
-fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
+pub(crate) fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
     if !stored.starts_as_gzip()? {
         return Ok(stored);
     }

@@ -10,7 +10,7 @@ mod search;
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use locate::{Container, Location, Site};
+pub(crate) use locate::{Container, Location, Site, unpacked};
 pub(crate) use probe::names_itself;
 pub use search::Found;
 pub(crate) use search::search;

@@ -102,6 +102,7 @@ impl Filesystem {
         self.pending = Pending::Blocks;
         self.serial = next_serial();
         self.is_rescued = false;
+        self.provenance = Default::default();
     }
 
     /// Puts all that is only in memory into the disk's blocks.

@@ -10,6 +10,7 @@ mod mode;
 mod nodes;
 mod open;
 mod paths;
+mod provenance;
 pub mod read;
 mod walker;
 mod write_order;
@@ -27,6 +28,7 @@ pub use metadata::{DirEntry, Metadata};
 pub use mode::ModeChange;
 pub(crate) use nodes::Nodes;
 pub use open::OpenOptions;
+pub(crate) use provenance::Provenance;
 pub(crate) use read::{NameBudget, components, join};
 pub use walker::{Listing, Walker};
 
@@ -80,6 +82,7 @@ pub struct Filesystem {
     pub(crate) is_rescued: bool,
     /// Why the dialect that the user gave cannot be right, if it cannot.
     doubt: Option<String>,
+    pub(crate) provenance: Provenance,
 }
 
 impl Filesystem {
@@ -94,6 +97,7 @@ impl Filesystem {
             is_new: false,
             is_rescued: false,
             doubt: None,
+            provenance: Provenance::default(),
         }
     }
 
@@ -125,6 +129,12 @@ impl Filesystem {
     /// The settings for later changes, to alter.
     pub fn settings_mut(&mut self) -> &mut Settings {
         &mut self.settings
+    }
+
+    /// Says which sectors of the image were read from its drive. A check then names each file that
+    /// has another.
+    pub fn set_mapfile(&mut self, map: crate::text::Mapfile) {
+        self.provenance.map = Some(map);
     }
 
     /// Which variant of the format this is.

@@ -31,6 +31,13 @@ pub enum BlockUse {
     Dialect,
     /// Past the end of the filesystem.
     Outside,
+    /// Claimed more than once. Only [`block_faults`](crate::Filesystem::block_faults) gives this
+    /// and the next two.
+    Shared,
+    /// In a file, and listed as free.
+    UsedAndFree,
+    /// Not read from the drive, as its [mapfile](crate::Filesystem::set_mapfile) says.
+    Unread,
 }
 
 pub(super) fn map(volume: &Volume) -> Result<Vec<BlockUse>> {
@@ -41,6 +48,24 @@ pub(super) fn map(volume: &Volume) -> Result<Vec<BlockUse>> {
         }
     })?;
     Ok(map)
+}
+
+pub(super) fn faults(volume: &Volume, unread: &NumberSet) -> Result<Vec<(BlockNo, BlockUse)>> {
+    let mut seen = vec![false; volume.end() as usize];
+    let mut faults = std::collections::BTreeMap::new();
+    // The files come first, and then the free list.
+    visit_uses(volume, |block, found| {
+        if std::mem::replace(&mut seen[block.index()], true) {
+            let is_free = matches!(found, BlockUse::Free | BlockUse::FreeChain);
+            faults.entry(block).or_insert(if is_free {
+                BlockUse::UsedAndFree
+            } else {
+                BlockUse::Shared
+            });
+        }
+    })?;
+    faults.extend(unread.blocks().map(|block| (block, BlockUse::Unread)));
+    Ok(faults.into_iter().collect())
 }
 
 pub(super) fn uses(volume: &Volume, block: BlockNo) -> Result<Vec<BlockUse>> {

@@ -65,6 +65,11 @@ impl Filesystem {
         blocks::map(&self.settled_volume()?)
     }
 
+    /// The blocks that are shared, both used and free, or unread; in order.
+    pub fn block_faults(&self) -> Result<Vec<(BlockNo, BlockUse)>> {
+        blocks::faults(&self.settled_volume()?, &self.provenance.unread_blocks(self.volume()))
+    }
+
     /// Every use of one block. A sound block has one.
     pub fn block_uses(&self, block: BlockNo) -> Result<Vec<BlockUse>> {
         blocks::uses(&self.settled_volume()?, block)

@@ -1,8 +1,9 @@
-//! Files that people type: prototypes, device tables, manifests and scripts.
+//! Files that people type: prototypes, device tables, manifests, scripts and mapfiles.
 //!
 //! All are read here, so a byte-order mark, UTF-16 or CRLF makes no difference to any of them.
 //! Anything that is not UTF-16 is taken as bytes, just as V6 takes names.
 
+mod mapfile;
 mod script;
 
 use std::fmt::Display;
@@ -10,6 +11,7 @@ use std::io::Read;
 
 use crate::base::limits::MAX_TEXT;
 use crate::base::{Error, ErrorKind, Result, escape, invalid};
+pub use mapfile::Mapfile;
 pub use script::Script;
 
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";

@@ -78,7 +78,7 @@ fn the_examples_in_the_manual_run() {
     TOOLS.into_iter().filter(|&tool| tool != "v6mount").for_each(run_examples_of);
 }
 
-fn blocks_in(path: &str, language: &str) -> Vec<String> {
+pub fn blocks_in(path: &str, language: &str) -> Vec<String> {
     let text = read(path);
     let blocks = text.split("```").skip(1).step_by(2);
     blocks

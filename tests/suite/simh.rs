@@ -40,7 +40,7 @@ fn assert_v6_agrees(sandbox: &Sandbox, image: &str) {
 }
 
 #[track_caller]
-fn assert_boots_and_compiles(sandbox: &Sandbox, image: &str) {
+pub fn assert_boots_and_compiles(sandbox: &Sandbox, image: &str) {
     let program = r#"echo 'main(){printf("answer %d\n",6*7);}' >/tmp/a.c"#;
     let output = v6(
         sandbox,

@@ -19,6 +19,11 @@ pub fn input(path: &Path) -> Result<(String, Box<dyn Read>)> {
     Ok((path.to_string_lossy().into_owned(), Box::new(file)))
 }
 
+pub fn read_mapfile(path: &Path) -> Result<v6fs::Mapfile> {
+    let (name, reader) = input(path)?;
+    Ok(v6fs::Mapfile::read(&name, reader)?)
+}
+
 /// Reads a boot program. One that is cut short here is too large in any case.
 pub fn read_boot_program(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();

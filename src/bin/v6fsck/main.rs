@@ -16,8 +16,8 @@ use clap::Parser;
 use cli::advice::{explain, explain_notice};
 use cli::options::{Opening, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
-use v6fs::check::{CheckOptions, Policy, Problem, Rebuild, Report};
-use v6fs::{Filesystem, Notice};
+use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
+use v6fs::{Filesystem, Mapfile, Notice};
 use way_back::WayBack;
 
 // The exit codes of fsck(8), which are summed.
@@ -55,6 +55,12 @@ struct Args {
     /// Do not keep IMAGE.before-fsck, the undo file of a repair that could lose data
     #[arg(long, conflicts_with = "undo_file")]
     no_undo: bool,
+    /// Another read of the same disk, from which to take what IMAGE lacks
+    #[arg(long, value_name = "FILE", requires = "output")]
+    mirror: Vec<PathBuf>,
+    /// A ddrescue mapfile: the first is IMAGE's, and each further one the next mirror's
+    #[arg(long, value_name = "FILE")]
+    mapfile: Vec<PathBuf>,
     /// Work out a lost superblock from the inodes
     #[arg(long)]
     rebuild_superblock: bool,
@@ -96,6 +102,13 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<u8> {
     if args.images.len() > 1 && (args.output.is_some() || args.undoing.undo_file.is_some()) {
         return Err(usage("-o and -z are for one image"));
+    }
+    if args.mapfile.len() > 1 + args.mirror.len()
+        || args.images.len() > 1 && !args.mapfile.is_empty()
+    {
+        return Err(usage(
+            "give one image, and at most one --mapfile for it and for each --mirror",
+        ));
     }
     args.writing.clock()?;
     let mode = match args {
@@ -148,10 +161,15 @@ impl Run<'_> {
         if let Some(output) = &args.output {
             ensure!(!output.exists(), "{}: already exists; -o makes a new file", show(output));
         }
+        let maps = args
+            .mapfile
+            .iter()
+            .map(|path| cli::files::read_mapfile(path))
+            .collect::<Result<Vec<_>>>()?;
         let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
         // An image that cannot be written is still checked, and `refusal` says why it is not mended.
-        let (mut fs, mut refusal) = match self.open(repairs_in_place) {
-            Err(error) if is_write_denied(&error) => (self.open(false)?, Some(error)),
+        let (mut fs, mut refusal) = match self.open(repairs_in_place, &maps) {
+            Err(error) if is_write_denied(&error) => (self.open(false, &maps)?, Some(error)),
             opened => (opened?, None),
         };
         fs.settings_mut().clock = args.writing.clock()?;
@@ -177,7 +195,9 @@ impl Run<'_> {
             ));
         }
         for problem in &report.problems {
-            self.code |= if problem.repaired { REPAIRED } else { PROBLEMS_REMAIN };
+            // The copy is merged, whatever else is repaired.
+            let is_done = problem.repaired || problem.code == Code::MergedReads;
+            self.code |= if is_done { REPAIRED } else { PROBLEMS_REMAIN };
         }
         if let Some(refusal) = refusal.filter(|_| !report.is_clean() || args.output.is_some()) {
             let mend = if fs.dialect().is_writable() && refusal.advice().is_empty() {
@@ -208,7 +228,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn open(&mut self, write: bool) -> v6fs::Result<Filesystem> {
+    fn open(&mut self, write: bool, maps: &[Mapfile]) -> v6fs::Result<Filesystem> {
         let args = self.args;
         let name = show(self.image);
         let was_rolled_back = Arc::new(AtomicBool::new(false));
@@ -221,7 +241,15 @@ impl Run<'_> {
         let mut rebuild = Rebuild::default();
         rebuild.blocks = args.blocks;
         rebuild.inodes = args.inodes;
-        let fs = if args.rebuild_superblock {
+        let fs = if !args.mirror.is_empty() {
+            let mut reads = Reads::new();
+            for (nth, path) in
+                [self.image].into_iter().chain(args.mirror.iter().map(PathBuf::as_path)).enumerate()
+            {
+                reads.add(path, maps.get(nth).cloned());
+            }
+            options.open_merged(&reads, args.rebuild_superblock.then_some(rebuild))
+        } else if args.rebuild_superblock {
             options.open_rebuilding(self.image, rebuild)
         } else {
             options.open(self.image)
@@ -229,7 +257,11 @@ impl Run<'_> {
         if was_rolled_back.load(Ordering::Relaxed) {
             self.code |= REPAIRED;
         }
-        fs
+        let mut fs = fs?;
+        if let ([map], []) = (maps, &args.mirror[..]) {
+            fs.set_mapfile(map.clone());
+        }
+        Ok(fs)
     }
 
     fn repair(&mut self, fs: &mut Filesystem) -> v6fs::Result<Report> {

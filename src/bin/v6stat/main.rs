@@ -49,6 +49,9 @@ struct Args {
     /// Draw the map as SVG into this file, or - for stdout
     #[arg(long, value_name = "FILE", conflicts_with_all = ["inode", "block", "log", "index"])]
     svg: Option<PathBuf>,
+    /// Mark in the map what this ddrescue mapfile says was not read
+    #[arg(long, value_name = "FILE")]
+    mapfile: Option<PathBuf>,
     /// Work out an index design: v6, v6-small, v5, pintos, bsd42, or BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE
     #[arg(long, value_name = "SHAPE")]
     index: Option<Shape>,
@@ -116,7 +119,10 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     if args.scan {
         return Ok(image::scan_view(&args.opening.options(&image).scan(&image)?, &show(&image)));
     }
-    let fs = args.opening.read(&image)?;
+    let mut fs = args.opening.read(&image)?;
+    if let Some(path) = &args.mapfile {
+        fs.set_mapfile(cli::files::read_mapfile(path)?);
+    }
     if let Some(path) = path {
         let entry = only_match(&fs, &path)?;
         return file::view(
@@ -134,13 +140,13 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     }
     if let Some(svg) = &args.svg {
         ensure!(!cli::files::is_same_file(svg, &image), "{}: is the image itself", show(svg));
-        let blocks = fs.block_map()?;
+        let blocks = map::of(&fs)?;
         cli::files::write_output(svg, |out| Ok(map::write_svg(out, &blocks)?))?;
         return Ok(View { text: String::new(), ..map::view(&blocks) });
     }
     match args.block {
         Some(number) => block::view(&fs, BlockNo::new(number)),
-        None if is_map => Ok(map::view(&fs.block_map()?)),
+        None if is_map => Ok(map::view(&map::of(&fs)?)),
         None if args.log => image::log_view(&fs, &show(&image)),
         None => image::view(&fs, &show(&image)),
     }

@@ -31,9 +31,12 @@ const fn kind(
     Kind { name, label, letter, shade, colour }
 }
 
-/// Where a cell stands for several blocks it shows the commonest kind, but the first three always.
-const KINDS: [Kind; 11] = [
-    kind("missing", "missing", '?', 196, "#d7191c"),
+/// Where a cell stands for several blocks it shows the commonest kind, but the first six always.
+const KINDS: [Kind; 14] = [
+    kind("unread", "unread", 'X', 226, "#000000"),
+    kind("shared", "shared", '2', 202, "#f0e442"),
+    kind("used-and-free", "used and free", '!', 199, "#0033cc"),
+    kind("missing", "missing (unclaimed)", '?', 196, "#d7191c"),
     kind("superblock", "superblock", 'S', 201, "#cc2f9a"),
     kind("boot", "boot block", 'B', 244, "#222222"),
     kind("inodes", "inode table", 'I', 141, "#8a6bd1"),
@@ -45,22 +48,34 @@ const KINDS: [Kind; 11] = [
     kind("dialect", "log or bitmap", 'L', 130, "#8c510a"),
     kind("outside", "outside the filesystem", ' ', 0, "#ffffff"),
 ];
-const ALWAYS_SHOWN: usize = 3;
+const ALWAYS_SHOWN: usize = 6;
 
 pub fn kind_of(found: BlockUse) -> Kind {
     KINDS[match found {
-        BlockUse::Missing => 0,
-        BlockUse::Superblock => 1,
-        BlockUse::Boot => 2,
-        BlockUse::Inodes(..) => 3,
-        BlockUse::Directory(..) => 4,
-        BlockUse::Index(..) => 5,
-        BlockUse::File(..) => 6,
-        BlockUse::FreeChain => 7,
-        BlockUse::Free => 8,
-        BlockUse::Dialect => 9,
-        _ => 10,
+        BlockUse::Unread => 0,
+        BlockUse::Shared => 1,
+        BlockUse::UsedAndFree => 2,
+        BlockUse::Missing => 3,
+        BlockUse::Superblock => 4,
+        BlockUse::Boot => 5,
+        BlockUse::Inodes(..) => 6,
+        BlockUse::Directory(..) => 7,
+        BlockUse::Index(..) => 8,
+        BlockUse::File(..) => 9,
+        BlockUse::FreeChain => 10,
+        BlockUse::Free => 11,
+        BlockUse::Dialect => 12,
+        _ => 13,
     }]
+}
+
+/// The use of each block, or else what is wrong with it.
+pub fn of(fs: &v6fs::Filesystem) -> v6fs::Result<Vec<BlockUse>> {
+    let mut blocks = fs.block_map()?;
+    for (block, fault) in fs.block_faults()? {
+        blocks[usize::from(block)] = fault;
+    }
+    Ok(blocks)
 }
 
 fn count(kind: Kind, blocks: &[BlockUse]) -> usize {

@@ -3,6 +3,7 @@
 
 mod command;
 pub mod damage;
+mod merging;
 mod restoring;
 mod sparing;
 
@@ -150,8 +151,19 @@ fn every_code_has_a_damage() {
     let lacking: Vec<_> =
         Code::ALL.iter().filter(|&&code| DAMAGES.iter().all(|it| it.1 != code)).collect();
     // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
-    // The others move what the rule here takes to stay in place; see `restoring`.
-    assert_eq!(lacking, [&Code::PendingLog, &Code::CopiedInodes, &Code::DroppedSector]);
+    // The others move what the rule takes to stay in place, or need several files; see `restoring`
+    // and `merging`.
+    assert_eq!(
+        lacking,
+        [
+            &Code::PendingLog,
+            &Code::CopiedInodes,
+            &Code::DroppedSector,
+            &Code::MergedReads,
+            &Code::UnreadSector,
+            &Code::DisputedSector
+        ]
+    );
 }
 
 #[test]

@@ -5,7 +5,7 @@ use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
 use crate::support::{Sandbox, cases};
 
 /// Three directories of forty texts each, of all sizes up to 12 KB.
-fn with_texts(options: &str) -> (Sandbox, Raw) {
+pub fn with_texts(options: &str) -> (Sandbox, Raw) {
     let sandbox = Sandbox::new();
     for n in 0..120usize {
         let lines = (0..1 + n * n * 7 % 600).map(|line| format!("line {line} of file {n}\n"));

@@ -1,0 +1,87 @@
+//! Sectors that the drive never gave, or on which its reads disagree.
+//!
+//! Checks: what lies in them. A free block may hold anything.
+//! Given: any volume, and what is known of how it was read.
+//! Leaves: findings, which name the files. Nothing can be done for their bytes.
+
+use super::Code;
+use super::findings::Findings;
+use crate::base::{BlockNo, NumberSet, Result, counted};
+use crate::fs::Provenance;
+use crate::index::walk;
+use crate::volume::Volume;
+
+const REMEDY: &str = "left what the copy holds there";
+
+pub(super) fn check(
+    volume: &Volume,
+    provenance: &Provenance,
+    findings: &mut Findings,
+) -> Result<()> {
+    if provenance.from_mirrors > 0 {
+        let message = format!(
+            "another read has a better version of {}",
+            counted(provenance.from_mirrors, "sector")
+        );
+        findings.add(Code::MergedReads.finding(message, "put that in"));
+    }
+    name_users(
+        volume,
+        &provenance.unread_blocks(volume),
+        Code::UnreadSector,
+        "was not read",
+        findings,
+    )?;
+    name_users(
+        volume,
+        &provenance.disputed_blocks(volume),
+        Code::DisputedSector,
+        "differs between the reads",
+        findings,
+    )
+}
+
+fn name_users(
+    volume: &Volume,
+    blocks: &NumberSet,
+    code: Code,
+    fault: &str,
+    findings: &mut Findings,
+) -> Result<()> {
+    if blocks.len() == 0 {
+        return Ok(());
+    }
+    for block in blocks.blocks().take_while(|it| it.0 < volume.geometry.data().start) {
+        let what = match block {
+            BlockNo::BOOT => "the boot block",
+            BlockNo::SUPER => "the superblock",
+            _ => "part of the inode table",
+        };
+        findings.add(code.finding(format!("block {block}, {what}, {fault}"), REMEDY).block(block));
+    }
+    let mut walked = NumberSet::default();
+    volume.scan_inodes(|number, inode| {
+        let mut hit = Vec::from_iter(
+            [volume.geometry.place_of(number).0].into_iter().filter(|&it| blocks.contains(it)),
+        );
+        walk(&volume.disk, &inode, volume.extent(&inode), &mut |pointer| {
+            if blocks.contains(pointer.block) {
+                hit.push(pointer.block);
+            }
+            volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
+        })?;
+        if let Some(&first) = hit.first() {
+            let more = if hit.len() > 1 {
+                format!(" (and {})", counted(hit.len() - 1, "more block"))
+            } else {
+                String::new()
+            };
+            findings.add(
+                code.finding(format!("block {first}{more} {fault}"), REMEDY)
+                    .inode(number)
+                    .block(first),
+            );
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,105 @@
+//! Several reads of one pack, and ddrescue's maps.
+
+use std::collections::BTreeSet;
+
+use super::restoring::with_texts;
+use crate::support::Sandbox;
+use crate::support::raw::{ADDR, Raw, block_at, inode_at};
+
+fn first_block(raw: &Raw, path: &str) -> u16 {
+    raw.blocks(raw.inode_of(path)).data[&0]
+}
+
+fn with_blocks(sound: &Raw, fills: &[(u16, u8)]) -> Vec<u8> {
+    let mut bytes = sound.0.clone();
+    fills.iter().for_each(|&(block, fill)| bytes[block_at(block)].fill(fill));
+    bytes
+}
+
+fn paths_with(report: &serde_json::Value, code: &str) -> BTreeSet<String> {
+    let problems = report["problems"].as_array().unwrap().iter().filter(|it| it["code"] == code);
+    problems.filter_map(|it| Some(it["path"].as_str()?.into())).collect()
+}
+
+#[test]
+fn each_sector_comes_from_the_read_that_has_it() {
+    let (sandbox, sound) = with_texts("");
+    let [f, g] = ["/d0/f003", "/d2/f100"].map(|path| first_block(&sound, path));
+    let merged_from = |reads: &[Vec<u8>], code| {
+        (0..).zip(reads).for_each(|(nth, read)| sandbox.write(&format!("r{nth}"), read));
+        let mirrors: String = (1..reads.len()).map(|nth| format!(" --mirror r{nth}")).collect();
+        let report = sandbox.json(code, &format!("rm -f out; v6fsck --json -o out r0{mirrors}"));
+        assert!(sandbox.read("r0") == reads[0]);
+        (sandbox.read("out") == sound.0, paths_with(&report, "disputed-sector").len())
+    };
+    let with = |fills: &[(u16, u8)]| with_blocks(&sound, fills);
+    assert_eq!(
+        merged_from(&[with(&[(1, 0), (f, 0xe5)]), with(&[(g, 0xff)])[..600_000].into()], 1),
+        (true, 0)
+    );
+    assert_eq!(merged_from(&[with(&[(f, 7)]), with(&[(g, 7)]), with(&[])], 1), (true, 0));
+    assert_eq!(merged_from(&[with(&[(3, 7)]), with(&[(4, 7)])], 1), (true, 0));
+    assert_eq!(merged_from(&[with(&[(f, 7)]), with(&[])], 1), (false, 1));
+    assert_eq!(merged_from(&[with(&[]), with(&[(f, 0)])], 0), (true, 0));
+    sandbox.refuses(16, "r0", "v6fsck -y --mirror r1 r0", &["--output"]);
+}
+
+/// Has ddrescue read `a.dsk` as if these blocks were bad.
+fn rescue(sandbox: &Sandbox, name: &str, bad: &[u16]) {
+    let status = |block| if bad.contains(&block) { '-' } else { '+' };
+    let lines: String = (0..2400)
+        .map(|block| format!("{} 512 {}\n", block_at(block).start, status(block)))
+        .collect();
+    sandbox.write("faults", format!("0 +\n{lines}"));
+    sandbox.ok(&format!("ddrescue -q -b 512 --test-mode=faults a.dsk {name}.dsk {name}.map"));
+}
+
+#[test]
+#[ignore = "needs ddrescue"]
+fn the_maps_of_ddrescue_name_each_hurt_file_and_guide_the_merge() {
+    let (sandbox, sound) = with_texts("");
+    let [f, g, h] = ["/d0/f003", "/d1/f050", "/d2/f100"].map(|path| first_block(&sound, path));
+    rescue(&sandbox, "one", &[f, g, 2390]);
+    rescue(&sandbox, "two", &[g, h]);
+    rescue(&sandbox, "three", &[f, h]);
+    let unread = |code, command: &str| paths_with(&sandbox.json(code, command), "unread-sector");
+    assert_eq!(
+        unread(4, "v6fsck -n --json --mapfile one.map one.dsk"),
+        ["/d0/f003", "/d1/f050"].map(String::from).into()
+    );
+    let merge = "v6fsck --json one.dsk --mapfile one.map --mirror two.dsk --mapfile two.map";
+    assert_eq!(unread(1, &format!("{merge} -o b.dsk")), [String::from("/d1/f050")].into());
+    assert!(sandbox.read("b.dsk") == with_blocks(&sound, &[(g, 0)]));
+    assert!(
+        unread(1, &format!("{merge} --mirror three.dsk --mapfile three.map -o c.dsk")).is_empty()
+    );
+    assert!(sandbox.read("c.dsk") == sound.0);
+}
+
+#[test]
+fn the_map_marks_what_is_wrong_with_a_block() {
+    let (sandbox, mut raw) = with_texts("");
+    let [f, g, h] = ["/d0/f001", "/d0/f002", "/d0/f003"].map(|path| first_block(&raw, path));
+    raw.set_word(inode_at(raw.inode_of("/d0/f001")) + ADDR, g);
+    raw.set_word(520, h);
+    sandbox.write("a.dsk", raw.0);
+    sandbox.write("map", "0 +\n0 512 -\n512 9999999 +\n");
+    let map = sandbox.json(0, "v6stat --map --json --mapfile map a.dsk");
+    let first = |kind: &str| {
+        map["runs"].as_array().unwrap().iter().find(|it| it["kind"] == kind).unwrap()["first"]
+            .clone()
+    };
+    assert_eq!(["unread", "missing", "shared", "used-and-free"].map(first), [0, f, g, h]);
+}
+
+#[test]
+#[ignore = "needs the real disks, ddrescue and SIMH"]
+fn the_page_on_rescue_leads_to_a_disk_that_boots() {
+    let sandbox = Sandbox::with_disks(&["tape-root.dsk"]);
+    sandbox.ok("printf '0 +\\n0 512 -\\n512 51200 +\\n51712 4096 -\\n55808 1992192 +\\n' > a; printf '0 +\\n0 1024 -\\n1024 2046976 +\\n' > b
+                ddrescue -q -H a tape-root.dsk one.dsk one.map; ddrescue -q -H b tape-root.dsk two.dsk two.map");
+    for command in crate::manual::blocks_in("docs/rescue.md", "console").concat().lines() {
+        sandbox.ok(command.strip_prefix("$ ").unwrap());
+    }
+    crate::simh::assert_boots_and_compiles(&sandbox, "mended.dsk");
+}
