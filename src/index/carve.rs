@@ -88,7 +88,7 @@ pub(crate) fn program_size(bytes: &[u8]) -> Option<u32> {
     let [magic, text, data, _, symbols, _, _, is_stripped] =
         std::array::from_fn(|at| u32::from(word(bytes, 2 * at)));
     let copies = if is_stripped == 0 { 2 } else { 1 };
-    (matches!(magic, 0o407 | 0o410 | 0o411) && is_stripped <= 1)
+    (matches!(magic, 0o407..=0o411) && is_stripped <= 1)
         .then_some(16 + copies * (text + data) + symbols)
 }
 
