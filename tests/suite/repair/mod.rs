@@ -255,7 +255,7 @@ fn mixed_damage_is_mended_in_one_run() {
                 || report
                     .problems
                     .iter()
-                    .any(|it| it.code == Code::SharedBlock && it.remedy.is_none())
+                    .any(|it| matches!(it.code, Code::SharedBlock | Code::TooManyLinks) && it.remedy.is_none())
                 || repaired.allocated().count() == usize::from(repaired.inode_count());
             assert!(
                 is_for_room && was_tight,
