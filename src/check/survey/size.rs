@@ -20,23 +20,25 @@ impl Survey<'_> {
         }
         // A group in the middle of the chain passes for the last one if its link has been zeroed.
         let Some(end) = self.end_by_chain()? else { return Ok(held) };
-        Ok(end.max(used_end).max(self.end_by_groups(|_| true)?.unwrap_or(0)))
+        // Then others lie above it. One that lies below is left from an earlier, larger filesystem.
+        let further = self.end_by_groups(|holder, _| holder >= end)?;
+        Ok(end.max(used_end).max(further.unwrap_or(0)))
     }
 
     /// mkfs frees the top of the disk first, so the chain's last group tells where that is.
     fn end_by_chain(&self) -> Result<Option<u32>> {
-        self.end_by_groups(|link| link == 0)
+        self.end_by_groups(|_, link| link == 0)
     }
 
-    /// The highest end of the groups of a chain whose links `is_wanted` picks.
-    fn end_by_groups(&self, is_wanted: impl Fn(u16) -> bool) -> Result<Option<u32>> {
+    /// The highest end of the groups of a chain that `is_wanted` picks by block and link.
+    fn end_by_groups(&self, is_wanted: impl Fn(u32, u16) -> bool) -> Result<Option<u32>> {
         let after_table = self.last_certain() + 1;
         let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
         let mut highest = None;
         for block in (after_table..held).filter(|&block| !self.is_claimed(block)) {
             let group = WordList::decode(&self.disk.read(BlockNo(block))?);
             if let Some([link, listed @ ..]) = group.numbers()
-                && is_wanted(*link)
+                && is_wanted(block, *link)
             {
                 highest =
                     highest.max(end_of_last_group(block, &[&[0], listed].concat(), after_table));
