@@ -86,5 +86,5 @@ pub use fs::{
     Walker,
 };
 pub use layout::{Device, FileType, Owner};
-pub use text::{Mapfile, Script};
+pub use text::{Accounts, Mapfile, Script};
 pub use volume::Interleave;

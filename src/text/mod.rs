@@ -1,8 +1,11 @@
-//! Files that people type: prototypes, device tables, manifests, scripts and mapfiles.
+//! Files that people type: prototypes, device tables, manifests, scripts, mapfiles and patterns.
 //!
 //! All are read here, so a byte-order mark, UTF-16 or CRLF makes no difference to any of them.
 //! Anything that is not UTF-16 is taken as bytes, just as V6 takes names.
 
+mod accounts;
+mod excludes;
+mod line_ends;
 mod mapfile;
 mod script;
 
@@ -11,6 +14,10 @@ use std::io::Read;
 
 use crate::base::limits::MAX_TEXT;
 use crate::base::{Error, ErrorKind, Result, escape, invalid};
+pub use accounts::Accounts;
+pub(crate) use accounts::is_name;
+pub use excludes::Excludes;
+pub(crate) use line_ends::{TextWatch, as_unix_text};
 pub use mapfile::Mapfile;
 pub use script::Script;
 
