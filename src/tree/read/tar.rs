@@ -1,15 +1,15 @@
-//! Tar archives, plain or gzipped, as GNU tar, bsdtar and `git archive` write them.
+//! Tar archives, plain or gzipped, as GNU tar, bsdtar, `git archive` and V7's tar write them.
 
-use std::cell::Cell;
-use std::collections::HashMap;
-use std::io::{self, BufReader, Read};
-
-use tar::{Archive, Entry, EntryType};
-
-use super::tar_pax::{Pax, pax_time, pax_value};
 use super::tar_sparse::SparseMap;
-use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
-use crate::base::{Context, Error, ErrorKind, Result, escape, invalid};
+use std::collections::HashMap;
+use std::io::{self, Read};
+
+use tar::EntryType;
+
+use super::tar_pax::{pax_time, pax_value};
+use super::tar_stream::{Archive, Member};
+use crate::base::limits::MAX_FILE_SIZE;
+use crate::base::{Context, Result, escape, invalid};
 use crate::fs::components;
 use crate::index::{Content, Gaps};
 use crate::layout::{FileType, PERMISSIONS};
@@ -17,96 +17,29 @@ use crate::text::number;
 use crate::tree::data::StreamBudget;
 use crate::tree::node::Foreign;
 use crate::tree::write::tar::Extras;
-use crate::tree::{Attributes, Body, Clash, Data, Tree};
-
-/// The tar crate reads long names and pax headers whole, so they get no more than this.
-const HEADER_ALLOWANCE: u64 = 2 << 20;
-
-/// Bounds what is read, and notes whether the input ran out.
-#[derive(Default)]
-struct Meter {
-    total: Cell<u64>,
-    /// How much more the present member may take.
-    allowance: Cell<u64>,
-    has_ended: Cell<bool>,
-}
-
-struct Metered<'a> {
-    input: Box<dyn Read + 'a>,
-    meter: &'a Meter,
-}
-
-impl Read for Metered<'_> {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let len = self.input.read(bytes)?;
-        if len == 0 && !bytes.is_empty() {
-            self.meter.has_ended.set(true);
-        }
-        self.meter.spend(len as u64)?;
-        Ok(len)
-    }
-}
-
-impl Meter {
-    fn spend(&self, len: u64) -> Result<()> {
-        let over =
-            |limit| Error::from(ErrorKind::LimitExceeded(format!("over the limit of {limit}")));
-        self.total.set(self.total.get() + len);
-        if self.total.get() > MAX_STREAMED {
-            return Err(over(format!("{} GiB for an archive", MAX_STREAMED >> 30)));
-        }
-        let Some(left) = self.allowance.get().checked_sub(len) else {
-            let mib = HEADER_ALLOWANCE >> 20;
-            return Err(over(format!("{mib} MiB for a member's headers, or for padding")));
-        };
-        self.allowance.set(left);
-        Ok(())
-    }
-}
+use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
 impl Tree {
     /// A tar archive, plain or gzipped. A member that climbs out with `..` is an error.
-    pub fn from_tar(mut reader: impl Read) -> Result<Self> {
-        let mut magic = Vec::new();
-        reader.by_ref().take(2).read_to_end(&mut magic)?;
-        let is_gzip = magic == [0x1f, 0x8b];
-        let input = BufReader::with_capacity(1 << 16, magic.chain(reader));
-        let meter = Meter { allowance: HEADER_ALLOWANCE.into(), ..Meter::default() };
-        let input: Box<dyn Read> =
-            if is_gzip { Box::new(crate::disk::Gunzip::new(input)) } else { Box::new(input) };
-        let mut archive = Archive::new(Metered { input: without_label(input)?, meter: &meter });
+    pub fn from_tar(reader: impl Read) -> Result<Self> {
+        let mut archive = Archive::new(reader)?;
         let mut members = Members::default();
-        let outcome = archive.entries()?.try_for_each(|entry| members.add(entry?, &meter));
-        match outcome {
-            Err(error) if matches!(error.kind(), ErrorKind::Io(_)) && meter.total.get() <= 512 => {
-                return Err(invalid("not a directory, or a tar archive, plain or gzipped"));
-            }
-            _ if meter.total.get() == 0 => return Err(invalid("is empty, and not a tar archive")),
-            _ if meter.has_ended.get() => return Err(invalid("the tar archive is cut short")),
-            outcome => outcome?,
+        while let Some(member) = archive.next()? {
+            members.add(member, &mut archive)?;
         }
-        // This checks gzip's sum, and spares whoever writes the padding a closed pipe.
-        meter.allowance.set(HEADER_ALLOWANCE);
-        io::copy(&mut archive.into_inner(), &mut io::sink())?;
-        members.finish()
+        let mut tree = members.finish()?;
+        // Old tars pad with stale copies of earlier headers, and those are no loss.
+        if let Some(path) = archive.finish()?.iter().find(|path| tree.find(path).is_none()) {
+            let why = "follows the end of the archive, so it and all after it are left out";
+            tree.warn(invalid(why).in_image("", path));
+        }
+        Ok(tree)
     }
-}
-
-/// GNU tar's volume label is a header without a size, which the tar crate cannot step over.
-fn without_label<'a>(mut input: Box<dyn Read + 'a>) -> io::Result<Box<dyn Read + 'a>> {
-    let mut first = Vec::new();
-    input.by_ref().take(512).read_to_end(&mut first)?;
-    if first.len() == 512 && tar::Header::from_byte_slice(&first).entry_type().as_byte() == b'V' {
-        first.clear();
-    }
-    Ok(Box::new(io::Cursor::new(first).chain(input)))
 }
 
 #[derive(Default)]
 struct Members {
     tree: Tree,
-    /// Defaults for all later members.
-    global: Pax,
     /// Hard links to members that have not come yet, by their own plain paths.
     early_links: HashMap<Vec<u8>, Vec<u8>>,
     budget: StreamBudget,
@@ -118,43 +51,26 @@ fn plain(path: &[u8]) -> Vec<u8> {
 }
 
 impl Members {
-    fn add(&mut self, mut entry: Entry<'_, impl Read>, meter: &Meter) -> Result<()> {
-        // Records with binary values, such as extended attributes, may not parse; none is ours.
-        let records = entry.pax_extensions()?.into_iter().flatten().flatten();
-        let own =
-            records.map(|record| (record.key_bytes().to_vec(), record.value_bytes().to_vec()));
-        let pax: Pax = self.global.iter().cloned().chain(own).collect();
-        if entry.header().entry_type().is_pax_global_extensions() {
-            let keep = |key: &str| {
-                Some((key.into(), pax_value(&pax, key).filter(|it| it.len() < 64)?.to_vec()))
-            };
-            self.global = ["mtime", "uid", "gid"].into_iter().filter_map(keep).collect();
-            meter.allowance.set(HEADER_ALLOWANCE);
-            return Ok(());
-        }
-        meter.allowance.set(HEADER_ALLOWANCE.saturating_add(entry.size()));
-        let path = pax_value(&pax, "GNU.sparse.name")
-            .map_or_else(|| entry.path_bytes().to_vec(), Vec::from);
+    fn add(&mut self, mut member: Member, archive: &mut Archive<'_>) -> Result<()> {
+        let path = member.path.clone();
         if path.contains(&0) {
             return Err(invalid("has a NUL in its name")).at_name(&path);
         }
-        let member = self.member(&mut entry, &path, &pax).at_name(&path)?;
-        io::copy(&mut entry, &mut io::sink())?;
-        meter.allowance.set(HEADER_ALLOWANCE);
-        if let Some(id) = member {
+        if let Some(id) = self.node_of(&mut member, archive).at_name(&path)? {
             self.early_links.remove(&plain(&path));
             self.tree.place(&path, id, Clash::LaterWins)?;
         }
         Ok(())
     }
 
-    fn member(
+    /// It is absent for a link to a member that is yet to come.
+    fn node_of(
         &mut self,
-        entry: &mut Entry<'_, impl Read>,
-        path: &[u8],
-        pax: &Pax,
-    ) -> Result<Option<crate::tree::NodeId>> {
-        let header = entry.header().clone();
+        member: &mut Member,
+        archive: &mut Archive<'_>,
+    ) -> Result<Option<NodeId>> {
+        let sparse = member.sparse.take();
+        let Member { header, path, pax, .. } = &*member;
         let device = |kind| -> Result<Body> {
             Ok(Body::device(
                 kind,
@@ -162,16 +78,13 @@ impl Members {
                 header.device_minor()?.unwrap_or(0),
             ))
         };
-        self.budget.spend(entry.size())?;
         let extras = pax_value(pax, "comment").and_then(Extras::parse);
         let body = match header.entry_type() {
-            EntryType::Link => {
-                return self.link(path, &entry.link_name_bytes().unwrap_or_default());
-            }
+            EntryType::Link => return self.link(path, &member.link),
             EntryType::Directory => Body::directory(),
             EntryType::Regular if path.ends_with(b"/") => Body::directory(),
             EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
-                Body::File(self.data(entry, pax, extras.as_ref())?)
+                Body::File(self.data(archive, member.size, sparse, extras.as_ref())?)
             }
             EntryType::Char => device(FileType::CharDevice)?,
             EntryType::Block => device(FileType::BlockDevice)?,
@@ -205,7 +118,7 @@ impl Members {
         Ok(Some(self.tree.push(body, attributes)))
     }
 
-    fn link(&mut self, path: &[u8], target: &[u8]) -> Result<Option<crate::tree::NodeId>> {
+    fn link(&mut self, path: &[u8], target: &[u8]) -> Result<Option<NodeId>> {
         match self.tree.find(target) {
             Some(id) if self.tree[id].is_directory() => {
                 Err(invalid("is a hard link to a directory"))
@@ -221,12 +134,12 @@ impl Members {
 
     fn data(
         &mut self,
-        entry: &mut Entry<'_, impl Read>,
-        pax: &Pax,
+        entry: &mut Archive<'_>,
+        size: u64,
+        sparse: Option<SparseMap>,
         extras: Option<&Extras>,
     ) -> Result<Data> {
-        let sparse = SparseMap::of(pax)?;
-        let len = sparse.as_ref().map_or(entry.size(), |map| map.len);
+        let len = sparse.as_ref().map_or(size, |map| map.len);
         if len > MAX_FILE_SIZE.into() {
             return Ok(Data::Described { len: Some(len), sha256: None });
         }

@@ -1,5 +1,4 @@
-//! Sparse members in pax archives: GNU's formats 0.0, 0.1 and 1.0. The tar crate reads only the
-//! older GNU form itself.
+//! Sparse members in pax archives: GNU's formats 0.0, 0.1 and 1.0.
 
 use std::io::Read;
 
@@ -15,7 +14,7 @@ pub(super) struct SparseMap {
     pub len: u64,
     /// The offset and the length of each stretch of data, in turn. In format 1.0 they are at the
     /// start of the member instead.
-    numbers: Option<Vec<u64>>,
+    pub numbers: Option<Vec<u64>>,
 }
 
 fn parse(field: &[u8]) -> Result<u64> {
