@@ -45,4 +45,6 @@ pub enum Advice {
     SavePlainCopy,
     /// End the filesystem before the [swap](crate::Builder::swap) begins.
     LeaveSwap,
+    /// [Convert the line ends](crate::tree::Tree::convert_text) of text.
+    ConvertText,
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Advice, Caution, escape_path};
+use super::{Advice, Caution, counted, escape, escape_path};
 
 /// Something that happened while an image was being opened or written.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +24,14 @@ pub enum Notice {
     Caution(String),
     /// What has been written is sound, but the V6 kernel would damage it.
     BeyondKernel(Caution),
+    /// Text has been copied in with CRLF at the ends of its lines, which V6's programs do not take.
+    #[non_exhaustive]
+    Crlf {
+        /// The path of the first such file in its tree.
+        first: Vec<u8>,
+        /// How many there are.
+        count: usize,
+    },
 }
 
 impl Notice {
@@ -32,6 +40,7 @@ impl Notice {
         match self {
             Self::ShowingOldState(_) => &[Advice::RollBack],
             Self::BeyondKernel(caution) => caution.advice(),
+            Self::Crlf { .. } => &[Advice::ConvertText],
             _ => &[],
         }
     }
@@ -47,6 +56,14 @@ impl fmt::Display for Notice {
             Self::FoundAt(byte) => write!(f, "found the filesystem at byte {byte}"),
             Self::Caution(words) => write!(f, "warning: {words}"),
             Self::BeyondKernel(caution) => write!(f, "warning: {caution}"),
+            Self::Crlf { first, count } => {
+                write!(f, "warning: {} ", escape(first.strip_prefix(b"/").unwrap_or(first)))?;
+                match count - 1 {
+                    0 => write!(f, "has")?,
+                    more => write!(f, "and {} have", counted(more, "more file"))?,
+                }
+                write!(f, " CRLF line ends, on which V6's programs fail")
+            }
             Self::Waiting(limit) => {
                 write!(f, "locked by another process; waiting up to {} s", limit.as_secs_f64())
             }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::size::{Size, geometry_for, table_blocks_for};
-use crate::base::limits::MAX_BLOCKS;
+use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{Advice, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
 use crate::dialect::search;
 use crate::layout::{Entry, Geometry, Slot};
@@ -43,14 +43,17 @@ pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) ->
 
 fn new_geometry(volume: &Volume, size: Size, options: ResizeOptions) -> Result<Geometry> {
     let old = volume.geometry;
+    let free = volume.free_space()?;
+    let used_inodes = u64::from(old.inodes() - free.inode_count());
+    let used_blocks = u64::from(old.data().len() as u32 - free.block_count());
     let table_blocks = match options.inodes {
         Some(inodes) => table_blocks_for(inodes.into())?,
-        None => old.table_blocks(),
+        None => {
+            let wanted = size.with_spare(used_inodes).min(MAX_INODES.into());
+            old.table_blocks().max(table_blocks_for(wanted)?)
+        }
     };
-    let free = volume.free_space()?;
-    let used_inodes = old.inodes() - free.inode_count();
-    let used_blocks = old.data().len() as u32 - free.block_count();
-    geometry_for(size.blocks, table_blocks, used_inodes.into(), used_blocks.into())
+    geometry_for(size.blocks, table_blocks, used_inodes, size.with_spare(used_blocks))
 }
 
 fn clear(volume: &mut Volume, blocks: std::ops::Range<u32>) {
@@ -87,6 +90,9 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     if new_end > held && (disk.placement().is_floppy() || disk.medium().is_device) {
         return Err(invalid(format!("the drive has only {held} blocks")));
     }
+    if held > old_end && is_only_blank_reserve(volume, held)? {
+        return Ok(false);
+    }
     if held > old_end && new_end > old_end {
         let placement = disk.placement();
         let others = search(
@@ -106,6 +112,19 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
         return Err(invalid(why).advising(Advice::Force));
     }
     Ok(held > old_end)
+}
+
+/// Whether all that follows the filesystem is its drive's bad-block track, as we leave it.
+fn is_only_blank_reserve(volume: &Volume, held: u32) -> Result<bool> {
+    if held != volume.end() + Size::reserved_after(volume.end()) {
+        return Ok(false);
+    }
+    for block in volume.end()..held {
+        if volume.disk.read(BlockNo(block))? != ZERO_BLOCK {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// Gives the volume a new geometry, and moves each block that lies outside its data area.

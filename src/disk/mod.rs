@@ -41,7 +41,7 @@ pub(crate) use footer::Footer;
 pub(crate) use gzip::Gunzip;
 #[cfg(test)]
 pub(crate) use journal::Journal;
-pub(crate) use medium::Medium;
+pub(crate) use medium::{Medium, ReadOnly};
 use patch::Patch;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;

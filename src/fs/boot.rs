@@ -1,7 +1,7 @@
 //! Block 0.
 
 use super::Filesystem;
-use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, invalid};
+use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, invalid, is_zero};
 use crate::layout::{BOOT_MAGIC, set_word, word};
 
 const A_OUT_HEADER: usize = 16;
@@ -18,6 +18,11 @@ impl Filesystem {
             Ok(())
         })
     }
+}
+
+/// A disk without a boot program may still have the first word of one.
+pub(crate) fn holds_program(boot: &Block) -> bool {
+    !is_zero(&boot[2..])
 }
 
 pub(crate) fn boot_block(file: &[u8]) -> Result<Block> {

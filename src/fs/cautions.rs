@@ -3,7 +3,7 @@
 use super::Filesystem;
 use super::write_order::changed_inodes;
 use crate::base::caution::{KERNEL_ENTRIES, KERNEL_INODES, RK05_SWAP};
-use crate::base::{Block, BlockNo, Caution, InodeNo, Result, is_zero};
+use crate::base::{Block, BlockNo, Caution, InodeNo, Result};
 use crate::dialect::Variant;
 use crate::layout::{ENTRY_SIZE, Inode};
 use crate::volume::Volume;
@@ -41,10 +41,8 @@ pub(super) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caut
 
 /// Whether a filesystem of `blocks`, on a disk of `disk_blocks`, would be swapped over.
 pub(crate) fn reaches_swap(boot: &Block, blocks: u32, disk_blocks: u32) -> bool {
-    // A disk without a boot program may still have the first word of one.
-    let is_bootable = !is_zero(&boot[2..]);
     let is_rk05 = blocks.max(disk_blocks) <= RK05_SWAP.end;
-    is_bootable && is_rk05 && blocks > RK05_SWAP.start
+    super::holds_program(boot) && is_rk05 && blocks > RK05_SWAP.start
 }
 
 fn is_in_swap(volume: &Volume) -> Result<bool> {

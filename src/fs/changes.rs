@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::read::sealed::next_serial;
 use super::{Filesystem, cautions, write_order};
 use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, invalid};
-use crate::disk::{Manner, Medium};
+use crate::disk::{Manner, Medium, ReadOnly};
 use crate::layout::Geometry;
 use crate::volume::Volume;
 
@@ -73,6 +73,12 @@ impl Filesystem {
         outcome.map_err(|error| self.labelled(error))
     }
 
+    /// From now on, changes can be tried out even though the image is open for reading. None of
+    /// them can be committed.
+    pub fn rehearse(&mut self) {
+        self.is_rehearsal = true;
+    }
+
     /// Fails, and says why, if the image cannot be written whatever state it is in: it is open for
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
@@ -82,6 +88,7 @@ impl Filesystem {
             return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
         }
         match self.volume.disk.medium().read_only {
+            Some(ReadOnly::AsAsked) if self.is_rehearsal => Ok(()),
             Some(reason) => Err(self.labelled(reason.into())),
             None => Ok(()),
         }
@@ -136,6 +143,9 @@ impl Filesystem {
     }
 
     fn commit_keeping(&mut self, undo_file: Option<&Path>) -> Result<()> {
+        if self.is_rehearsal {
+            return Err(invalid("a rehearsal cannot be committed"));
+        }
         if self.volume.disk.has_savepoint() {
             return Err(invalid("cannot commit inside a transaction"));
         }

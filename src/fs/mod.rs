@@ -20,7 +20,7 @@ use crate::dialect::Dialect;
 use crate::index::Gaps;
 use crate::layout::{FileType, Inode, Owner};
 use crate::volume::Volume;
-pub(crate) use boot::boot_block;
+pub(crate) use boot::{boot_block, holds_program};
 pub(crate) use cautions::reaches_swap;
 use changes::Pending;
 pub use file::{File, FileReader};
@@ -78,6 +78,8 @@ pub struct Filesystem {
     is_rearranged: bool,
     /// Whether it has just been made, and never committed.
     is_new: bool,
+    /// Whether changes are only tried out, and never committed.
+    is_rehearsal: bool,
     /// Whether the superblock is not the stored one, but one that a rescue has worked out.
     pub(crate) is_rescued: bool,
     /// Why the dialect that the user gave cannot be right, if it cannot.
@@ -95,6 +97,7 @@ impl Filesystem {
             pending: Pending::Nothing,
             is_rearranged: false,
             is_new: false,
+            is_rehearsal: false,
             is_rescued: false,
             doubt: None,
             provenance: Provenance::default(),

@@ -7,7 +7,8 @@ use crate::layout::PERMISSIONS;
 
 /// A mode as chmod(1) takes it: octal, or clauses such as `u+x,go-w` and `a=rX`.
 ///
-/// A clause that names nobody is for everybody; the process's umask plays no part.
+/// A clause that names nobody is for everybody; the process's umask plays no part, but
+/// [another](Self::with_umask) may.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ModeChange(Vec<Action>);
 
@@ -15,6 +16,9 @@ pub struct ModeChange(Vec<Action>);
 struct Action {
     /// The bits that it may touch.
     who: u16,
+    names_nobody: bool,
+    /// Bits that it does not set, and clears only with `=`.
+    masked: u16,
     operator: u8,
     bits: u16,
     /// Execute bits for directories, and for files that someone may execute already.
@@ -35,7 +39,7 @@ impl ModeChange {
                 // Multiplying repeats the three bits for user, group and others.
                 bits |= (mode >> shift & 0o7) * 0o111;
             }
-            bits &= action.who;
+            bits &= action.who & !action.masked;
             match action.operator {
                 b'+' => mode | bits,
                 b'-' => mode & !bits,
@@ -44,9 +48,26 @@ impl ModeChange {
         })
     }
 
+    /// The same under a umask, whose bits a clause that names nobody leaves out.
+    #[must_use]
+    pub fn with_umask(&self, umask: u16) -> Self {
+        let masked = |action: &Action| Action {
+            masked: if action.names_nobody { umask } else { 0 },
+            ..action.clone()
+        };
+        Self(self.0.iter().map(masked).collect())
+    }
+
     fn parse(text: &str) -> Option<Self> {
-        let set =
-            |who, operator| Action { who, operator, bits: 0, if_executable: false, copied: None };
+        let set = |who, operator| Action {
+            who,
+            names_nobody: false,
+            masked: 0,
+            operator,
+            bits: 0,
+            if_executable: false,
+            copied: None,
+        };
         if text.starts_with(|first: char| first.is_ascii_digit()) {
             let bits = u16::from_str_radix(text, 8).ok().filter(|&bits| bits <= PERMISSIONS)?;
             return Some(Self(vec![Action { bits, ..set(PERMISSIONS, b'=') }]));
@@ -66,7 +87,7 @@ impl ModeChange {
             }
             for letter in operations.bytes() {
                 if b"+-=".contains(&letter) {
-                    actions.push(set(who, letter));
+                    actions.push(Action { names_nobody: people.is_empty(), ..set(who, letter) });
                     continue;
                 }
                 let action = actions.last_mut()?;

@@ -1,9 +1,10 @@
 //! An image as a whole.
 
+use crate::fs::holds_program;
 use std::ops::Range;
 
 use super::{BlockUse, LogRecord, blocks};
-use crate::base::{Result, Timestamp};
+use crate::base::{BlockNo, Result, Timestamp};
 use crate::dialect::Dialect;
 use crate::disk::SectorOrder;
 use crate::index::Pointer;
@@ -73,6 +74,8 @@ pub struct Summary {
     pub free_runs: u32,
     /// When it was last written.
     pub time: Timestamp,
+    /// Whether block 0 holds a program.
+    pub has_boot_program: bool,
 }
 
 /// A CS111 log as it is stored.
@@ -138,6 +141,7 @@ pub(super) fn measure(volume: &Volume) -> Result<Summary> {
             .filter(|run| is_free(&run[0]))
             .count() as u32,
         time: volume.superblock()?.time(),
+        has_boot_program: holds_program(&disk.read(BlockNo::BOOT)?),
     })
 }
 

@@ -23,6 +23,7 @@ mod path;
 mod stat;
 mod v6;
 mod walk;
+mod whole;
 
 use std::fmt::Debug;
 use std::ops::Range;
@@ -35,6 +36,7 @@ pub use path::entry;
 pub(crate) use path::{asks_for_directory, components, join, resolve};
 pub use stat::{Entry, FileNo, Kind, Stat};
 pub use walk::{Entries, Walk, paths_of};
+pub use whole::{accounts, contents};
 
 /// Is told a name in a directory, and the file that it names.
 pub type NameVisitor<'a> = &'a mut dyn FnMut(&[u8], FileNo) -> Result<()>;
@@ -67,6 +69,9 @@ pub trait ReadFs: sealed::Open + Debug + Send + Sync {
 
     /// The target of a symbolic link.
     fn read_link(&self, link: FileNo) -> Result<Vec<u8>>;
+
+    /// The first sector, from which the machine boots.
+    fn boot_block(&self) -> Result<[u8; 512]>;
 }
 
 /// The stretches of a file that have blocks. All else reads as zeros.

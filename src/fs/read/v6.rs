@@ -1,7 +1,7 @@
 //! V6 as one of the formats that can be read.
 
 use super::{Budget, Extents, FileNo, NameVisitor, ReadFs, Stat, sealed};
-use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result, invalid};
+use crate::base::{BLOCK_SIZE, Block, BlockNo, ErrorKind, InodeNo, Result, invalid};
 use crate::fs::{Filesystem, Metadata};
 use crate::layout::Name;
 
@@ -69,5 +69,9 @@ impl ReadFs for Filesystem {
 
     fn read_link(&self, _: FileNo) -> Result<Vec<u8>> {
         Err(invalid("is not a symbolic link; V6 has none"))
+    }
+
+    fn boot_block(&self) -> Result<Block> {
+        self.volume.disk.read(BlockNo::BOOT)
     }
 }
