@@ -1,13 +1,16 @@
 //! Making a filesystem. docs/layout.md describes the result, which later releases must keep.
 
+use std::fs::File;
+use std::io::{Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::size::{Size, geometry_for, table_blocks_for};
+use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{
-    Block, BlockNo, Caution, Context, ErrorKind, InodeNo, Notice, NumberSet, Result, ZERO_BLOCK,
-    invalid,
+    BLOCK_SIZE, Block, BlockNo, Caution, Context, ErrorKind, InodeNo, Notice, NumberSet, Result,
+    ZERO_BLOCK, invalid,
 };
 use crate::dialect::{Container, Found, Variant};
 use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
@@ -80,7 +83,7 @@ impl Builder {
         Self::default()
     }
 
-    /// The size of the disk, swap included.
+    /// The size of the disk, swap included. The default is all of a block device, or else an RK05.
     pub fn size(&mut self, size: Size) -> &mut Self {
         self.size = Some(size);
         self
@@ -131,7 +134,7 @@ impl Builder {
 
     /// Makes the filesystem in memory.
     pub fn in_memory(&self, tree: &Tree) -> Result<Filesystem> {
-        let plan = self.plan(tree)?;
+        let plan = self.plan(tree, None)?;
         let mut disk = Disk::new(Arc::new(Medium::memory(Vec::new())), plan.placement);
         disk.extend_to(plan.disk_blocks);
         self.format(disk, &plan, &CopyOptions::default())
@@ -140,7 +143,7 @@ impl Builder {
     /// Says what [`create`](Self::create) would make, or how it would fail, and writes nothing.
     pub fn dry_run(&self, path: impl AsRef<Path>, tree: &Tree) -> Result<Layout> {
         self.existing(path.as_ref())?;
-        let plan = self.plan(tree)?;
+        let plan = self.plan(tree, self.size_of_device(path.as_ref())?)?;
         if reaches_swap(&plan.boot, plan.geometry.blocks(), plan.disk_blocks) {
             self.options.access.notify(Notice::BeyondKernel(Caution::InSwap));
         }
@@ -165,7 +168,7 @@ impl Builder {
         let path = path.as_ref();
         let progress = &CopyOptions { on_copied: Some(&on_copied), ..CopyOptions::default() };
         let existing = self.existing(path)?;
-        let plan = self.plan(tree)?;
+        let plan = self.plan(tree, self.size_of_device(path)?)?;
         let access = self.options.clone().write(true).access.clone();
         // Opening takes the lock, and leaves no undo file behind to be mistaken for the new image's.
         let old =
@@ -174,7 +177,7 @@ impl Builder {
             self.options.location.offset.is_some() || old.as_ref().is_some_and(|it| it.is_device);
         match old {
             // A rename would part a file from its other names.
-            Some(old) if is_part || existing.is_some_and(|it| it.nlink() > 1) => {
+            Some(old) if is_part || existing.as_ref().is_some_and(|it| it.nlink() > 1) => {
                 let old = if is_part {
                     self.with_room(old, &plan, &access).at_path(path)?
                 } else {
@@ -198,7 +201,7 @@ impl Builder {
                 let mut disk = Disk::new(Arc::new(Medium::of_draft(&draft)?), plan.placement);
                 disk.extend_to(plan.disk_blocks);
                 self.format(disk, &plan, progress)
-                    .and_then(|_| draft.publish(self.replace))
+                    .and_then(|_| draft.publish(self.replace || existing.is_some()))
                     .at_path(path)?;
             }
         }
@@ -225,19 +228,32 @@ impl Builder {
             Ok(it) if !it.is_file() && !it.file_type().is_block_device() => {
                 Err(invalid("exists, and is neither a file nor a block device")).at_path(path)
             }
+            // An empty file, as mktemp makes, has nothing to lose.
+            Ok(it) if it.is_file() && it.len() == 0 => Ok(Some(it)),
             Ok(_) if !self.replace => Err(ErrorKind::AlreadyExists).at_path(path),
             Ok(metadata) => Ok(Some(metadata)),
         }
     }
 
-    fn plan<'a>(&self, tree: &'a Tree) -> Result<Plan<'a>> {
+    /// As much of a block device as lies past the offset, and V6 can use.
+    fn size_of_device(&self, path: &Path) -> Result<Option<Size>> {
+        if !path.metadata().is_ok_and(|it| it.file_type().is_block_device()) {
+            return Ok(None);
+        }
+        let len = File::open(path).and_then(|mut it| it.seek(SeekFrom::End(0))).at_path(path)?;
+        let room = len.saturating_sub(self.options.location.offset.unwrap_or(0).unsigned_abs());
+        let most = MAX_BLOCKS.saturating_add(self.swap);
+        Ok(Some(Size::blocks((room / BLOCK_SIZE as u64).min(most.into()) as u32)))
+    }
+
+    fn plan<'a>(&self, tree: &'a Tree, size_of_device: Option<Size>) -> Result<Plan<'a>> {
         let dialect = self.options.location.dialect.unwrap_or_default();
         let variant = Variant::plain(dialect)
             .ok_or_else(|| invalid(format!("{dialect} images cannot be made")))?;
         let import = ImportPlan::new(tree, dialect, None)?;
         let (used_inodes, footprint) = import.needs(self.settings.gaps())?;
         let (used_blocks, index_blocks) = (footprint.total(), footprint.index as u32);
-        let size = self.size.unwrap_or(Size::RK05);
+        let size = self.size.or(size_of_device).unwrap_or(Size::RK05);
         let blocks = size.blocks.map(|blocks| {
             let left = blocks.checked_sub(self.swap).filter(|&left| left > 0 || self.swap == 0);
             left.ok_or_else(|| {
@@ -245,9 +261,11 @@ impl Builder {
             })
         });
         let blocks = blocks.transpose()?;
-        let fit = |table_blocks| geometry_for(blocks, table_blocks, used_inodes, used_blocks);
-        let most = u64::from(crate::base::limits::MAX_INODES);
-        let least = table_blocks_for(used_inodes.min(most))?;
+        let fit = |table_blocks| {
+            geometry_for(blocks, table_blocks, used_inodes, size.with_spare(used_blocks))
+        };
+        let most = u64::from(MAX_INODES);
+        let least = table_blocks_for(size.with_spare(used_inodes).min(most))?;
         let geometry = match (self.inodes, blocks) {
             (Some(inodes), _) => fit(table_blocks_for(inodes.into())?)?,
             (None, None) => fit(least)?,
@@ -301,7 +319,9 @@ impl Builder {
         volume.allocate_inode(&self.settings.blank_inode(FileType::Directory))?;
         let mut nodes = Nodes { volume: &mut volume, settings: self.settings };
         nodes.start_directory(InodeNo::ROOT, InodeNo::ROOT, plan.import.root_entries())?;
-        plan.import.carry_out(&mut nodes, progress)?;
+        if let Some(notice) = plan.import.carry_out(&mut nodes, progress)? {
+            self.options.access.notify(notice);
+        }
         let mut fs = Filesystem::newly_made(volume, self.settings);
         fs.commit()?;
         for caution in fs.cautions()? {

@@ -10,7 +10,7 @@ use crate::check::{CheckOptions, Rebuild};
 use crate::dialect::Dialect;
 use crate::fs::Settings;
 use crate::layout::Owner;
-use crate::tree::{CopyOptions, FitOptions, HostOptions};
+use crate::tree::{CopyOptions, Excludes, FitOptions, HostOptions};
 
 /// Gives each field a method of the same name. After `=>` comes what to store, if that is not
 /// just the argument.
@@ -56,11 +56,14 @@ setters!(impl for FitOptions {
 setters!(impl for HostOptions {
     follow_symlinks: bool,
     keep_owners: bool,
+    excludes: Excludes,
     image: impl Into<PathBuf> => Some(image.into()),
 });
 
 setters!(impl<'a> for CopyOptions<'a> {
     no_clobber: bool,
+    skip_identical: bool,
+    only_newer: bool,
     protected: impl IntoIterator<Item: Into<PathBuf>>
         => protected.into_iter().map(Into::into).collect(),
     on_copied: &'a (dyn Fn(&[u8], u64) + Sync) => Some(on_copied),

@@ -1,6 +1,6 @@
 //! Changing owners, modes and times throughout a tree.
 
-use super::{Attributes, Node, Tree};
+use super::{Attributes, Body, Node, Tree};
 use crate::base::Timestamp;
 use crate::fs::ModeChange;
 use crate::layout::Owner;
@@ -9,17 +9,25 @@ impl Tree {
     /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
     /// carried over, and modes only for new files, and without set-id and sticky bits.
     pub fn forget_attributes(&mut self) {
-        for Node { attributes, .. } in &mut self.nodes {
+        for Node { attributes, body } in &mut self.nodes {
+            let source_mtime = attributes.mtime.or(attributes.source_mtime);
+            let source_mtime = source_mtime.filter(|_| !matches!(body, Body::Directory(_)));
             let creation_mode =
                 attributes.creation_mode.or(attributes.mode).map(|mode| mode & 0o777);
-            *attributes = Attributes { creation_mode, ..Attributes::default() };
+            *attributes = Attributes { creation_mode, source_mtime, ..Attributes::default() };
         }
     }
 
     /// Gives everything this owner.
     pub fn set_owner(&mut self, owner: Owner) {
+        self.set_ids(Some(owner.uid), Some(owner.gid));
+    }
+
+    /// Gives everything this user, this group, or both.
+    pub fn set_ids(&mut self, uid: Option<u8>, gid: Option<u8>) {
         self.edit_described(|it| {
-            (it.uid, it.gid) = (Some(owner.uid.into()), Some(owner.gid.into()))
+            it.uid = uid.map(u64::from).or(it.uid);
+            it.gid = gid.map(u64::from).or(it.gid);
         });
     }
 

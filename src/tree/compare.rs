@@ -39,6 +39,8 @@ pub enum Aspect {
     Links,
     /// The time of last modification.
     Mtime,
+    /// The boot block, where both trees [have one](Tree::set_boot_block). Its path is `/`.
+    Boot,
 }
 
 impl fmt::Display for Aspect {
@@ -130,9 +132,27 @@ impl Tree {
         });
         let (mut differences, mut patches_left) = (Vec::new(), PATCHES);
         let mut waiting = vec![(b"/".to_vec(), Some(NodeId::ROOT), Some(NodeId::ROOT))];
+        if let (Some(was), Some(is)) = (&self.boot_sum, &other.boot_sum)
+            && was != is
+            && !ignored.contains(&Aspect::Boot)
+        {
+            let [old, new] = [was, is].map(|sum| Some(format!("sha256 {}", &sum[..16])));
+            differences.push(Difference {
+                path: b"/".into(),
+                aspect: Aspect::Boot,
+                old,
+                new,
+                patch: None,
+            });
+        }
         while let Some((path, ours, theirs)) = waiting.pop() {
+            let sides = [ours.map(|id| self[id].attributes), theirs.map(|id| other[id].attributes)];
+            let is_excused = match sides {
+                [Some(one), Some(two)] => one.only_exists || two.only_exists,
+                [only, other] => only.or(other).is_some_and(|it| it.is_optional),
+            };
             let mut note = |aspect, old, new, patch| {
-                if !ignored.contains(&aspect) {
+                if !ignored.contains(&aspect) && !is_excused {
                     differences.push(Difference { path: path.clone(), aspect, old, new, patch });
                 }
             };
@@ -168,6 +188,9 @@ impl Tree {
                 if was.is_some() && is.is_some() && was != is {
                     note(aspect, was, is, None);
                 }
+            }
+            if sides.iter().flatten().any(|it| it.ignores_entries) {
+                continue;
             }
             let children = [self[ours].children(), other[theirs].children()];
             let names: BTreeSet<_> =

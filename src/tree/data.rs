@@ -78,6 +78,16 @@ impl Data {
         }
     }
 
+    /// Whether another file of the same size has the same bytes. `read_other` fills a buffer from
+    /// an offset in it.
+    pub fn equals(&self, mut read_other: impl FnMut(u64, &mut [u8]) -> Result<()>) -> Result<bool> {
+        let mut comparer = Comparer { read_other: &mut read_other, offset: 0, differs: false };
+        match self.write_to(&mut comparer) {
+            Err(_) if comparer.differs => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
     pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
         let mut written = 0;
         self.pieces(|offset, piece| {
@@ -86,6 +96,27 @@ impl Data {
             Ok(out.write_all(piece)?)
         })?;
         Ok(write_zeros(self.len().unwrap_or(0) - written, out)?)
+    }
+}
+
+/// Holds what is written to it against another file, and fails at the first difference.
+struct Comparer<'a> {
+    read_other: &'a mut dyn FnMut(u64, &mut [u8]) -> Result<()>,
+    offset: u64,
+    differs: bool,
+}
+
+impl Write for Comparer<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut other = vec![0; bytes.len().min(PIECE)];
+        (self.read_other)(self.offset, &mut other)?;
+        self.offset += other.len() as u64;
+        self.differs = !bytes.starts_with(&other);
+        if self.differs { Err(io::ErrorKind::InvalidData.into()) } else { Ok(other.len()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -171,11 +202,18 @@ impl Sums {
             }
             let mut hasher = Hasher(Sha256::new());
             data.write_to(&mut hasher)?;
-            self.known
-                .insert(id, hasher.0.finalize().iter().map(|byte| format!("{byte:02x}")).collect());
+            self.known.insert(id, hex(&hasher.0.finalize()));
         }
         Ok(self.known.get(&id).cloned())
     }
+}
+
+pub(super) fn sum_of(bytes: &[u8]) -> String {
+    hex(&Sha256::digest(bytes))
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 struct Hasher(Sha256);

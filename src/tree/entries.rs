@@ -1,5 +1,6 @@
 //! Looking at what a tree holds.
 
+use crate::text::Accounts;
 use std::fmt;
 
 use super::{Tree, Visit};
@@ -24,6 +25,13 @@ impl Tree {
         }
         let data = node.data().ok_or_else(|| crate::base::invalid("is not a regular file"));
         data.and_then(|data| Ok(data.load()?.to_vec())).at_name(path)
+    }
+
+    /// The users and groups that the tree lists, were it the root of an image.
+    pub fn accounts(&self) -> Accounts {
+        let [passwd, group] =
+            [Accounts::PASSWD, Accounts::GROUP].map(|path| self.read(path).unwrap_or_default());
+        Accounts::new(&passwd, &group)
     }
 }
 

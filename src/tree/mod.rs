@@ -25,12 +25,14 @@ mod attributes;
 mod compare;
 mod data;
 mod entries;
+mod filter;
 mod fit;
 mod node;
 mod read;
 mod read_ahead;
 mod sources;
 mod stored;
+mod surplus;
 mod write;
 
 use std::collections::HashMap;
@@ -40,13 +42,13 @@ use crate::base::limits::{MAX_FILE_SIZE, MAX_HELD};
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
 use crate::fs::{NameBudget, components, join};
 use crate::index::{Content, Gaps};
-pub use crate::text::is_text;
+pub use crate::text::{Excludes, is_text};
 pub use compare::{Aspect, Difference};
 use data::{Data, StreamBudget};
 pub use entries::TreeEntry;
 pub use fit::FitOptions;
 use node::{Attributes, Body, Node, NodeId};
-pub use read::{HostOptions, Prototype};
+pub use read::{HostOptions, Prototype, is_tar};
 pub use sources::Sources;
 pub use write::CopyOptions;
 pub(crate) use write::ImportPlan;
@@ -65,6 +67,8 @@ pub struct Tree {
     names: NameBudget,
     held: u64,
     warnings: Vec<String>,
+    /// The SHA-256 sum of the boot block that goes with these files, if that is to count.
+    boot_sum: Option<String>,
 }
 
 /// One name in a tree.
@@ -100,6 +104,7 @@ impl Tree {
             names: NameBudget::default(),
             held: 0,
             warnings: Vec::new(),
+            boot_sum: None,
         }
     }
 
@@ -167,6 +172,17 @@ impl Tree {
     pub fn size(&self) -> u64 {
         let named = self.nodes.iter().zip(self.name_counts()).filter(|(_, names)| *names > 0);
         named.filter_map(|(node, _)| node.data()?.len()).fold(0, u64::saturating_add)
+    }
+
+    /// Has a disk's boot block count in [comparisons](Self::compare) and
+    /// [manifests](Self::write_mtree).
+    pub fn set_boot_block(&mut self, block: &[u8]) {
+        self.boot_sum = Some(data::sum_of(block));
+    }
+
+    /// Whether a boot block goes with these files.
+    pub fn has_boot_block(&self) -> bool {
+        self.boot_sum.is_some()
     }
 
     /// What a user should be told of how the tree was read or fitted, since this was last called.

@@ -53,6 +53,14 @@ pub(super) struct Attributes {
     pub mtime: Option<i64>,
     /// A manifest knows no hard links, only their number.
     pub links: Option<u64>,
+    /// The `mtime` that has been forgotten. It still tells which of two files is the newer.
+    pub source_mtime: Option<i64>,
+    /// Of a manifest: the file need not exist.
+    pub is_optional: bool,
+    /// Of a manifest: what the directory holds is not compared.
+    pub ignores_entries: bool,
+    /// Of a manifest: the file must exist, and nothing else is compared.
+    pub only_exists: bool,
 }
 
 impl Attributes {
@@ -65,6 +73,7 @@ impl Attributes {
             atime: if self.mtime.is_some() { self.atime } else { other.atime },
             mtime: self.mtime.or(other.mtime),
             links: self.links.or(other.links),
+            ..self
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::Tree;
+use super::{Excludes, Tree};
 use crate::base::{Context, ErrorKind, Result, invalid};
 use crate::fs::Filesystem;
 
@@ -35,6 +35,16 @@ pub struct Sources {
     pub tree: Tree,
     /// Whether each source keeps the directories above it, and missing ones are made.
     pub keeps_parents: bool,
+    /// Whether missing directories of the target are made, as with rsync's `--mkpath`. A source
+    /// that is a directory then always goes into the target, and so a second copy does the same.
+    pub makes_target: bool,
+    /// Whether the target is the new name of the one source even if it is a directory, as with
+    /// cp's `-T`.
+    pub replaces_target: bool,
+    /// What is left out of the copy, and spared at its target.
+    pub excludes: Excludes,
+    /// Each source that is a directory: its path in the tree, and the patterns for what it holds.
+    pub(super) directories: Vec<(Vec<u8>, Excludes)>,
     /// Whether there is to be only one source, which a target may then rename.
     is_lone: bool,
     lone: Option<Lone>,
@@ -65,7 +75,29 @@ fn split(path: &[u8]) -> (&[u8], &[u8]) {
 impl Sources {
     /// For this many sources.
     pub fn new(count: usize) -> Self {
-        Self { tree: Tree::new(), keeps_parents: false, is_lone: count == 1, lone: None }
+        Self {
+            tree: Tree::new(),
+            keeps_parents: false,
+            makes_target: false,
+            replaces_target: false,
+            excludes: Excludes::default(),
+            directories: Vec::new(),
+            is_lone: count == 1,
+            lone: None,
+        }
+    }
+
+    /// The patterns for the paths under a source that is spelled like this.
+    ///
+    /// As in rsync, a leading `/` in a pattern stands for the directory that holds `src`, but for
+    /// the source itself if that is spelled `src/` or `src/.`.
+    pub fn excludes_for(&self, spelled: &[u8]) -> Excludes {
+        self.excludes.within(match split(spelled).1 {
+            _ if self.keeps_parents => spelled,
+            _ if self.replaces_target || spelled.ends_with(b"/") => b"",
+            b".." => b"",
+            name => name,
+        })
     }
 
     /// Where in the tree a source that is spelled like this is to be added.
@@ -75,6 +107,9 @@ impl Sources {
             b"." | b".." => b"",
             name => name,
         };
+        if is_dir {
+            self.directories.push((name.into(), self.excludes_for(spelled)));
+        }
         if !self.is_lone {
             return name.into();
         }
@@ -99,7 +134,7 @@ impl Sources {
             false => Found::Nothing,
         };
         let directory = self.aim_at(target, found)?;
-        if self.keeps_parents {
+        if self.keeps_parents || self.makes_target {
             fs.create_dir_all(directory)?;
         }
         Ok(if directory.is_empty() { b"/" } else { directory }.into())
@@ -107,6 +142,15 @@ impl Sources {
 
     /// Names the sources for a target on the host. Returns the directory to extract the tree into.
     pub fn aim_at_host(&mut self, target: &Path) -> Result<PathBuf> {
+        let directory = self.preview_aim_at_host(target)?;
+        if self.keeps_parents || self.makes_target {
+            std::fs::create_dir_all(&directory).at_path(&directory)?;
+        }
+        Ok(directory)
+    }
+
+    /// Like [`aim_at_host`](Self::aim_at_host), but makes no directory.
+    pub fn preview_aim_at_host(&mut self, target: &Path) -> Result<PathBuf> {
         // A link that the user names is followed, unlike those found under it.
         let target = if target.is_symlink() {
             target.canonicalize().at_path(target)?
@@ -121,9 +165,6 @@ impl Sources {
         let directory = self.aim_at(target.as_os_str().as_bytes(), found)?;
         let directory =
             Path::new(OsStr::from_bytes(if directory.is_empty() { b"." } else { directory }));
-        if self.keeps_parents {
-            std::fs::create_dir_all(directory).at_path(directory)?;
-        }
         Ok(directory.into())
     }
 
@@ -135,10 +176,15 @@ impl Sources {
     /// Gives a lone source its name. Returns the directory into which the tree is to be copied,
     /// which is empty for the working directory, and with `keeps_parents` may not exist yet.
     fn aim_at<'a>(&mut self, target: &'a [u8], found: Found) -> Result<&'a [u8]> {
+        let is_dir = self.lone.as_ref().is_some_and(|it| it.is_dir);
         let must_be_directory = self.lone.is_none() || target.ends_with(b"/");
-        let will_be_made = self.keeps_parents && found == Found::Nothing && must_be_directory;
+        let will_be_made = match found {
+            Found::Nothing if self.makes_target => must_be_directory || is_dir,
+            Found::Nothing => self.keeps_parents && must_be_directory,
+            _ => false,
+        };
         let is_directory = found == Found::Directory || will_be_made;
-        let Some(Lone { name, is_dir }) = self.lone.take() else {
+        let Some(Lone { name, .. }) = self.lone.take() else {
             if !is_directory && !self.is_lone {
                 return Err(invalid("is not a directory, and there are several sources"))
                     .at_name(target);
@@ -146,15 +192,28 @@ impl Sources {
             return Ok(target);
         };
         if is_directory {
+            let name = match self.replaces_target {
+                true if is_dir => Some(Vec::new()),
+                true => return Err(ErrorKind::IsADirectory).at_name(target),
+                false => name,
+            };
             let unnamed = || invalid("is a directory; give the name of the file");
-            self.tree.rename(WAITING, name.ok_or_else(unnamed).at_name(target)?)?;
+            self.name_lone(&name.ok_or_else(unnamed).at_name(target)?)?;
             return Ok(target);
         }
         if target.ends_with(b"/") && (found == Found::Other || !is_dir) {
             return Err(ErrorKind::NotADirectory).at_name(target);
         }
         let (directory, name) = split(target);
-        self.tree.rename(WAITING, name)?;
+        self.name_lone(name)?;
         Ok(directory)
+    }
+
+    fn name_lone(&mut self, name: &[u8]) -> Result<()> {
+        for (path, _) in &mut self.directories {
+            *path = name.into();
+        }
+        // A source that has been left out leaves nothing to copy.
+        self.tree.find(WAITING).map_or(Ok(()), |_| self.tree.rename(WAITING, name))
     }
 }

@@ -220,7 +220,8 @@ fn a_bad_line_is_an_error_with_file_line_and_cause() {
     let (table, proto, mtree) =
         ("mkv6fs a.dsk -D in", "mkv6fs a.dsk --proto in", "v6diff in . || exit $(($? - 1))");
     let cases = [
-        (table, "/x c 644 0 0 1", "6 fields"),
+        (table, "/x c", "2 fields"),
+        (table, "/x c 644 0 0 1", "a major and a minor"),
         (table, "/x p 644 0 0 - - - - -", "type 'p'"),
         (table, "/x c 648 0 0 1 1 - - -", "mode '648'"),
         (table, "/x c 644 256 0 1 1 - - -", "uid '256'"),

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
 use crate::layout::{FileType, PERMISSIONS};
 use crate::tree::node::Foreign;
-use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
+use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 
 /// How to read from the host.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub struct HostOptions {
     pub keep_owners: bool,
     /// A file to leave out under any name, with a warning: the image that is being written.
     pub image: Option<PathBuf>,
+    /// What to leave out, by its path under the source. It is not even looked into.
+    pub excludes: Excludes,
 }
 
 /// The device and inode numbers of a host file.
@@ -44,6 +46,7 @@ struct Reader<'a> {
     tree: &'a mut Tree,
     options: &'a HostOptions,
     image: Option<Identity>,
+    top: &'a Path,
     waiting: Vec<Unread>,
     /// The directory being read, and those above it.
     ancestors: Vec<Identity>,
@@ -74,6 +77,7 @@ impl Tree {
             tree: self,
             options,
             image,
+            top: source,
             waiting: Vec::new(),
             ancestors: Vec::new(),
             errors: Vec::new(),
@@ -115,6 +119,12 @@ impl Reader<'_> {
         let name = entry.file_name();
         let source = entry.path();
         let metadata = entry.metadata().at_path(&source)?;
+        let is_dir = metadata.is_dir()
+            || metadata.is_symlink() && self.options.follow_symlinks && source.is_dir();
+        let below_top = &source.as_os_str().as_bytes()[self.top.as_os_str().len()..];
+        if self.options.excludes.covers(below_top, is_dir) {
+            return Ok(());
+        }
         let path_len = directory.path_len + 1 + name.len();
         self.add(source, metadata, path_len, |tree, id| {
             let attached =

@@ -7,7 +7,7 @@ use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
 use crate::layout::FileType;
 use crate::tree::stored::StoredFile;
-use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
+use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 
 impl Tree {
     /// A directory of an image and all under it. Any damage is an error.
@@ -43,6 +43,17 @@ impl Tree {
         walk: &mut Walk<'_>,
         source: &Entry,
     ) -> Result<Vec<Error>> {
+        self.add_from_except(path, walk, source, &Excludes::default())
+    }
+
+    /// Like [`add_from`](Self::add_from), but for what `excludes` covers by its path under `source`.
+    pub fn add_from_except(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        walk: &mut Walk<'_>,
+        source: &Entry,
+        excludes: &Excludes,
+    ) -> Result<Vec<Error>> {
         let mut damage = Vec::new();
         let top = self.image_node(walk, source, &mut damage)?;
         let top = self.place(path.as_ref(), top, Clash::Refuse)?;
@@ -54,6 +65,9 @@ impl Tree {
             let listing = walk.list(&directory);
             damage.extend(listing.errors);
             for entry in listing.entries {
+                if excludes.covers(&entry.path[source.path.len()..], entry.stat.is_dir()) {
+                    continue;
+                }
                 let id = self.image_node(walk, &entry, &mut damage)?;
                 let path = join(&parent_path, entry.name());
                 match self.attach(parent, entry.name(), id, path.len(), Clash::Refuse) {
@@ -137,6 +151,6 @@ fn attributes_of(stat: &Stat) -> Attributes {
         gid: Some(stat.gid.into()),
         atime: Some(stat.accessed.0.into()),
         mtime: Some(stat.modified.0.into()),
-        links: None,
+        ..Attributes::default()
     }
 }

@@ -1,10 +1,11 @@
 //! Manifests in mtree(5) form, with full paths or nested, as we, bsdtar and BSD mtree write them.
 
+use crate::tree::write::mtree::BOOT_LINE;
 use std::collections::{BTreeMap, HashSet};
 use std::io::Read;
 
 use crate::base::{Result, escape, invalid};
-use crate::fs::{components, join};
+use crate::fs::{ModeChange, components, join};
 use crate::layout::{FileType, PERMISSIONS};
 use crate::text::{Text, fields, number};
 use crate::tree::node::Foreign;
@@ -13,9 +14,23 @@ use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 /// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning.
 const USED: [&str; 10] =
     ["type", "mode", "uid", "gid", "nlink", "size", "time", "device", "sha256", "other-sum"];
+/// The keywords that stand alone, with no value.
+const MARKS: [&str; 3] = ["optional", "ignore", "nochange"];
 /// What V6 has no counterpart of.
-const UNUSED: [&str; 9] =
-    ["uname", "gname", "flags", "inode", "resdevice", "link", "contents", "content", "tags"];
+const UNUSED: [&str; 12] = [
+    "uname",
+    "gname",
+    "flags",
+    "inode",
+    "resdevice",
+    "link",
+    "contents",
+    "content",
+    "tags",
+    "acl",
+    "xattrs",
+    "btime",
+];
 const OTHER_SUMS: [&str; 7] = ["cksum", "md5", "rmd160", "ripemd160", "sha1", "sha384", "sha512"];
 
 /// A continued line ends after this many words, which bounds its memory.
@@ -35,6 +50,10 @@ impl Tree {
         for (line, bytes) in text.lines().chain([(0, &b""[..])]) {
             let bytes = bytes.trim_ascii();
             let line = *first_line.get_or_insert(line);
+            if let Some(value) = bytes.strip_prefix(BOOT_LINE.as_bytes()) {
+                manifest.tree.boot_sum =
+                    Some(sum(value).map_err(|error| error.at(text.place(line)))?);
+            }
             let continued = bytes
                 .strip_suffix(b"\\")
                 .filter(|it| !it.ends_with(b"\\") && !it.starts_with(b"#"));
@@ -100,13 +119,16 @@ impl<'a> Manifest<'a> {
             keywords.get(key).map(|value| number(value, radix, max, key)).transpose()
         };
         let attributes = Attributes {
-            mode: get("mode", 8, PERMISSIONS.into())?.map(|mode| mode as u16),
+            mode: keywords.get("mode").map(|value| mode(value)).transpose()?,
             uid: get("uid", 10, u64::MAX)?,
             gid: get("gid", 10, u64::MAX)?,
             mtime: keywords.get("time").map(|value| seconds(value, "time")).transpose()?,
             // 0 means that the count is not given. `None` would have it worked out from the
             // names, and a manifest does not say which of those are one file.
             links: Some(get("nlink", 10, u64::MAX)?.unwrap_or(0)),
+            is_optional: keywords.contains_key("optional"),
+            ignores_entries: keywords.contains_key("ignore"),
+            only_exists: keywords.contains_key("nochange"),
             ..Attributes::default()
         };
         let device = |kind| -> Result<Body> {
@@ -148,7 +170,7 @@ impl<'a> Manifest<'a> {
 fn keyword(word: &[u8]) -> Result<Option<&'static str>> {
     let key = word.strip_suffix(b"digest").unwrap_or(word);
     let among = |keys: &[&'static str]| keys.iter().copied().find(|it| it.as_bytes() == key);
-    match (among(&USED), among(&OTHER_SUMS), among(&UNUSED)) {
+    match (among(&USED).or(among(&MARKS)), among(&OTHER_SUMS), among(&UNUSED)) {
         (None, None, None) => Err(invalid(format!("keyword '{}' is unknown", escape(word)))),
         (used, other_sum, _) => Ok(used.or(other_sum.map(|_| "other-sum"))),
     }
@@ -156,6 +178,10 @@ fn keyword(word: &[u8]) -> Result<Option<&'static str>> {
 
 fn read_keywords<'a>(words: &[&'a [u8]], keywords: &mut Keywords<'a>) -> Result<()> {
     for word in words {
+        if let Some(mark) = MARKS.into_iter().find(|mark| mark.as_bytes() == *word) {
+            keywords.insert(mark, b"");
+            continue;
+        }
         let equals = word.iter().position(|&byte| byte == b'=');
         let equals =
             equals.ok_or_else(|| invalid(format!("'{}' is not keyword=value", escape(word))))?;
@@ -175,6 +201,14 @@ pub(super) fn seconds(value: &[u8], what: &str) -> Result<i64> {
     seconds.ok_or_else(|| invalid(format!("{what} '{}' is not in seconds", escape(value))))
 }
 
+/// In octal, or symbolic.
+fn mode(value: &[u8]) -> Result<u16> {
+    match value {
+        [b'0'..=b'9', ..] => Ok(number(value, 8, PERMISSIONS.into(), "mode")? as u16),
+        _ => Ok(String::from_utf8_lossy(value).parse::<ModeChange>()?.apply(0, false)),
+    }
+}
+
 fn sum(value: &[u8]) -> Result<String> {
     match value.len() == 64 && value.iter().all(u8::is_ascii_hexdigit) {
         true => Ok(String::from_utf8_lossy(value).to_ascii_lowercase()),
@@ -184,10 +218,24 @@ fn sum(value: &[u8]) -> Result<String> {
 
 fn device_numbers(value: &[u8]) -> Result<(u64, u64)> {
     match value.split(|&byte| byte == b',').collect::<Vec<_>>()[..] {
-        [_format, major, minor] => {
-            Ok((number(major, 10, u64::MAX, "major")?, number(minor, 10, u64::MAX, "minor")?))
+        [_format, major, minor] => Ok((c_number(major, "major")?, c_number(minor, "minor")?)),
+        // Linux and NetBSD both pack the two numbers like this.
+        [packed] => {
+            c_number(packed, "device").map(|it| (it >> 8 & 0xfff, it & 0xff | it >> 12 & !0xff))
         }
-        _ => Err(invalid(format!("device '{}' is not native,MAJOR,MINOR", escape(value)))),
+        _ => Err(invalid(format!(
+            "device '{}' is not a number, or native,MAJOR,MINOR",
+            escape(value)
+        ))),
+    }
+}
+
+/// A number as C spells one.
+fn c_number(field: &[u8], what: &str) -> Result<u64> {
+    match field {
+        [b'0', b'x' | b'X', digits @ ..] => number(digits, 16, u64::MAX, what),
+        [b'0', _, ..] => number(field, 8, u64::MAX, what),
+        _ => number(field, 10, u64::MAX, what),
     }
 }
 
@@ -195,21 +243,28 @@ fn unescape(spelled: &[u8]) -> Result<Vec<u8>> {
     let mut name = Vec::new();
     let mut rest = spelled;
     let bad = || invalid(format!("'{}' has a bad escape; write a byte as \\ooo", escape(spelled)));
-    while !rest.is_empty() {
-        let (byte, len) = match *rest {
-            [b'\\', b'0'..=b'3', _, _, ..] => {
-                (number(&rest[1..4], 8, 255, "").map_err(|_| bad())? as u8, 4)
-            }
-            [b'\\', letter, ..] => {
-                let at =
-                    b"stnrabfv\\#".iter().position(|&known| known == letter).ok_or_else(bad)?;
-                (b" \t\n\r\x07\x08\x0c\x0b\\#"[at], 2)
-            }
-            [b'\\'] => return Err(bad()),
-            _ => (rest[0], 1),
-        };
+    while let Some((&first, after)) = rest.split_first() {
+        let (byte, len) = if first == b'\\' { escaped(after).ok_or_else(bad)? } else { (first, 0) };
         name.push(byte);
-        rest = &rest[len..];
+        rest = &after[len..];
     }
     Ok(name)
+}
+
+/// The byte that vis(3) spells like this after a backslash, and the length of the spelling.
+fn escaped(text: &[u8]) -> Option<(u8, usize)> {
+    const META: u8 = 0x80;
+    let control = |letter: u8| if letter == b'?' { 0x7f } else { letter & 0x1f };
+    match *text {
+        [b'M', b'-', plain, ..] => Some((META | plain, 3)),
+        [b'M', b'^', letter, ..] => Some((META | control(letter), 3)),
+        [b'^', letter, ..] => Some((control(letter), 2)),
+        [b'0'..=b'3', _, _, ..] => Some((number(&text[..3], 8, 255, "").ok()? as u8, 3)),
+        [mark, ..] if mark.is_ascii_punctuation() => Some((mark, 1)),
+        [letter, ..] => {
+            let at = b"stnrabfvE".iter().position(|&known| known == letter)?;
+            Some((b" \t\n\r\x07\x08\x0c\x0b\x1b"[at], 1))
+        }
+        [] => None,
+    }
 }

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{Context, Result, escape, invalid};
 use crate::layout::{FileType, INODES_PER_BLOCK};
-use crate::text::{Text, fields, number};
+use crate::text::{Accounts, Text, fields, is_name, number};
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
 /// A prototype file of the 1975 `/etc/mkfs`. The host paths in it are from the working directory.
@@ -34,19 +34,22 @@ impl Prototype {
                 .take_while(|token| !token.starts_with(b":"))
                 .map(move |token| (line, token))
         });
-        let mut parser = Parser { tokens, line: 1, tree: Tree::new() };
+        let mut parser = Parser { tokens, line: 1, tree: Tree::new(), named_owners: Vec::new() };
         parser.parse().map_err(|error| error.at(text.place(parser.line)))
     }
 }
 
-struct Parser<T> {
+struct Parser<'a, T> {
     tokens: T,
     /// That of the last token.
     line: usize,
     tree: Tree,
+    /// The line, the file and its two ids, wherever one is a name. The files that list the names
+    /// may come later.
+    named_owners: Vec<(usize, NodeId, [&'a [u8]; 2])>,
 }
 
-impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
+impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<'a, T> {
     fn parse(&mut self) -> Result<Prototype> {
         let boot = self.host_path("the boot program")?;
         let blocks = self.number(MAX_BLOCKS, "the size")? as u32;
@@ -76,6 +79,13 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
                 open.push((id, path_len));
             }
         }
+        let last_line = self.line;
+        let accounts = self.tree.accounts();
+        for (line, id, ids) in std::mem::take(&mut self.named_owners) {
+            self.line = line;
+            self.set_owner(if id == root { NodeId::ROOT } else { id }, ids, &accounts)?;
+        }
+        self.line = last_line;
         match self.token("") {
             Ok(token) => {
                 Err(invalid(format!("'{}' follows the '$' that ends the root", escape(token))))
@@ -101,11 +111,16 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
         let set_gid = if set_gid == b'g' { 0o2000 } else { 0 };
         let attributes = Attributes {
             mode: Some(permissions.ok_or_else(bad)? as u16 | set_uid | set_gid),
-            uid: Some(self.number(255, "the uid")?),
-            gid: Some(self.number(255, "the gid")?),
             ..Attributes::default()
         };
-        let body = match kind {
+        let ids = [self.token("the uid")?, self.token("the gid")?];
+        let id = self.tree.push(Body::directory(), attributes);
+        if ids.into_iter().any(is_name) {
+            self.named_owners.push((self.line, id, ids));
+        } else {
+            self.set_owner(id, ids, &Accounts::default())?;
+        }
+        self.tree[id].body = match kind {
             b'd' => Body::directory(),
             b'-' => Body::File(self.contents()?),
             _ => {
@@ -117,7 +132,19 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<T> {
                 )
             }
         };
-        Ok(self.tree.push(body, attributes))
+        Ok(id)
+    }
+
+    fn set_owner(
+        &mut self,
+        id: NodeId,
+        [user, group]: [&[u8]; 2],
+        accounts: &Accounts,
+    ) -> Result<()> {
+        let attributes = &mut self.tree[id].attributes;
+        attributes.uid = Some(accounts.uid(user)?.into());
+        attributes.gid = Some(accounts.gid(group)?.into());
+        Ok(())
     }
 
     fn contents(&mut self) -> Result<Data> {

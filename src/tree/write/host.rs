@@ -120,6 +120,30 @@ fn identity_of(stat: &Stat) -> Identity {
     (stat.st_dev as u64, stat.st_ino as u64)
 }
 
+#[allow(clippy::unnecessary_cast, reason = "the field's type differs between systems")]
+pub(super) fn mtime_of(stat: &Stat) -> i64 {
+    stat.st_mtime as i64
+}
+
+/// Opens the file that `old` describes, if it has just these bytes.
+pub(super) fn open_if_identical(
+    directory: &File,
+    path: &[u8],
+    old: &Stat,
+    data: Option<&Data>,
+) -> Result<Option<File>> {
+    let is_file = FileType::from_raw_mode(old.st_mode) == FileType::RegularFile;
+    let Some(data) = data.filter(|it| is_file && it.len() == Some(old.st_size as u64)) else {
+        return Ok(None);
+    };
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+    let Ok(file) = sys::openat(directory, path, flags, Mode::empty()).map(File::from) else {
+        return Ok(None);
+    };
+    let is_same = data.equals(|offset, bytes| Ok(file.read_exact_at(bytes, offset)?))?;
+    Ok(is_same.then_some(file))
+}
+
 fn mode(bits: u16) -> Mode {
     Mode::from_raw_mode(bits.into())
 }
@@ -167,6 +191,7 @@ impl Extraction<'_> {
         };
         let stat = sys::statat(&parent, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
         match FileType::from_raw_mode(stat.st_mode) {
+            FileType::Directory if self.options.is_sync() && !is_new => {}
             FileType::Directory => self.options.copied(&visit.path, 0),
             FileType::Symlink => return Err(not_followed()),
             _ => return Err(ErrorKind::NotADirectory.into()),
@@ -216,10 +241,35 @@ impl Extraction<'_> {
         });
     }
 
-    /// Returns whether the file was written.
+    /// The file that has this name and these bytes already, if that is to make a difference.
+    fn identical_file(&self, directory: &File, visit: &Visit<'_>) -> Result<Option<File>> {
+        if !self.options.skip_identical {
+            return Ok(None);
+        }
+        match sys::statat(directory, visit.name, AtFlags::SYMLINK_NOFOLLOW) {
+            Ok(old) if !self.options.spares(&visit.node.attributes, mtime_of(&old)) => {
+                open_if_identical(directory, visit.name, &old, visit.node.data())
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Returns whether the name now has the file's bytes.
     fn write_file(&self, directory: &File, visit: &Visit<'_>) -> Result<bool> {
         let Some(data) = visit.node.data() else { return Ok(false) };
         let attributes = visit.node.attributes;
+        if let Some(same) = self.identical_file(directory, visit)? {
+            let old = same.metadata()?;
+            // Through another name, new attributes could reach outside the target.
+            if old.nlink() == 1 {
+                return apply(&same, &attributes).map(|()| true);
+            }
+            if attributes.mode.is_none_or(|mode| u32::from(mode) == old.mode() & 0o7777)
+                && attributes.mtime.is_none_or(|mtime| mtime == old.mtime())
+            {
+                return Ok(true);
+            }
+        }
         let is_written = self.put(directory, visit, |name, replaced| {
             let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
             let initial =
@@ -249,6 +299,15 @@ impl Extraction<'_> {
         let directory = self.open(to)?;
         if !self.setbacks().1.contains(&visit.id) {
             let from = self.open(from)?;
+            let identity = |directory, name| {
+                sys::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW).map(|it| identity_of(&it))
+            };
+            // Renaming one name of a file over another would leave both.
+            if identity(&directory, visit.name)
+                .is_ok_and(|it| Ok(it) == identity(&from, first_name))
+            {
+                return Ok(());
+            }
             let link = |name: &[u8], _: Option<&Stat>| {
                 sys::linkat(&from, first_name, &directory, name, AtFlags::empty()).map(Ok)
             };
@@ -281,6 +340,11 @@ impl Extraction<'_> {
         }
         let old = sys::statat(directory, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
         match FileType::from_raw_mode(old.st_mode) {
+            FileType::RegularFile
+                if self.options.spares(&visit.node.attributes, mtime_of(&old)) =>
+            {
+                return Ok(false);
+            }
             _ if self.protected.contains(&identity_of(&old)) => {
                 return Err(invalid("is the image being read; not replaced"));
             }

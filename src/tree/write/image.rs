@@ -3,11 +3,12 @@
 //! The order of allocation here is the layout that docs/layout.md promises: people pin the hashes
 //! of images. Names go in the tree's order; each takes the next inode, and then all its blocks.
 
+use crate::text::TextWatch;
 use std::collections::HashMap;
 
 use super::CopyOptions;
 use super::image_plan::{Action, ImportPlan, Target, with_holes};
-use crate::base::{Context, ErrorKind, InodeNo, Result};
+use crate::base::{Context, ErrorKind, InodeNo, Notice, Result};
 use crate::fs::{Filesystem, Nodes};
 use crate::index::{Footprint, Gaps};
 use crate::layout::{Device, FileType, Inode, Name};
@@ -27,20 +28,16 @@ impl Filesystem {
         self.volume()
             .directory_inode(top.metadata.number)
             .map_err(|error| self.at(&top.path, error))?;
-        let plan = ImportPlan::new(
-            tree,
-            self.dialect(),
-            Some(Target {
-                fs: self,
-                top: &top,
-                no_clobber: options.no_clobber,
-                careful: options.careful,
-            }),
-        )?;
-        self.change(|fs| {
+        let plan =
+            ImportPlan::new(tree, self.dialect(), Some(Target { fs: self, top: &top, options }))?;
+        let notice = self.change(|fs| {
             plan.make_room(&mut fs.nodes()).map_err(|error| fs.labelled(error))?;
             plan.carry_out(&mut fs.nodes(), options)
-        })
+        })?;
+        if let Some(notice) = notice {
+            self.volume().disk.medium().notify(notice);
+        }
+        Ok(())
     }
 }
 
@@ -74,25 +71,35 @@ impl ImportPlan<'_> {
         nodes.volume.require_blocks(blocks)
     }
 
-    pub fn carry_out(&self, nodes: &mut Nodes<'_>, options: &CopyOptions<'_>) -> Result<()> {
-        let written = self.steps.iter().filter(|(_, action)| *action != Action::Link);
+    /// Returns what the user should be told of the files, if anything.
+    pub fn carry_out(
+        &self,
+        nodes: &mut Nodes<'_>,
+        options: &CopyOptions<'_>,
+    ) -> Result<Option<Notice>> {
+        let written = self.steps.iter().filter(|(_, action)| action.writes_data());
         let host_files = written.filter_map(|(visit, _)| match visit.node.data()? {
             Data::Host(path, len) if !nodes.settings.sparse => Some((path.as_path(), *len)),
             _ => None,
         });
         ReadAhead::with(&host_files.collect::<Vec<_>>(), |host_bytes| {
-            self.take_steps(nodes, host_bytes, options)?;
-            host_bytes.finish()
+            let with_crlf = self.take_steps(nodes, host_bytes, options)?;
+            host_bytes.finish()?;
+            Ok(with_crlf
+                .first()
+                .map(|it| Notice::Crlf { first: it.to_vec(), count: with_crlf.len() }))
         })
     }
 
+    /// Returns the paths of the text files that have CRLF.
     fn take_steps(
         &self,
         nodes: &mut Nodes<'_>,
         host_bytes: &mut ReadAhead,
         options: &CopyOptions<'_>,
-    ) -> Result<()> {
+    ) -> Result<Vec<&[u8]>> {
         let mut numbers = HashMap::new();
+        let mut with_crlf = Vec::new();
         for (visit, action) in &self.steps {
             let parent = numbers.get(&visit.parent).copied().unwrap_or(InodeNo::ROOT);
             let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
@@ -103,19 +110,26 @@ impl ImportPlan<'_> {
                 Action::Merge(number) => {
                     nodes.volume.reserve_entries(number, room).map(|()| number)
                 }
-                Action::Overwrite(number) => Ok(number),
+                Action::Overwrite(number) | Action::Keep(number) => Ok(number),
                 Action::Create => nodes.make(parent, name, new_inode(nodes, visit), room),
             };
             let number = number.at_name(&visit.path)?;
             numbers.insert(visit.id, number);
-            let data = visit.node.data().filter(|_| *action != Action::Link);
+            let data = visit.node.data().filter(|_| action.writes_data());
             if !visit.node.is_directory() {
                 let mut inode = nodes.volume.inode(number)?;
-                data.map_or(Ok(()), |data| fill(nodes, &mut inode, data, host_bytes))?;
+                if let Some(data) = data
+                    && fill(nodes, &mut inode, data, host_bytes)?.is_text_with_crlf()
+                {
+                    with_crlf.push(&visit.path[..]);
+                }
                 apply(nodes, &visit.node.attributes, &mut inode);
                 nodes.volume.put_inode(number, &inode)?;
             }
-            options.copied(&visit.path, data.and_then(Data::len).unwrap_or(0));
+            let is_as_it_was = matches!(action, Action::Keep(_) | Action::Merge(_));
+            if !is_as_it_was || !options.is_sync() {
+                options.copied(&visit.path, data.and_then(Data::len).unwrap_or(0));
+            }
         }
         // Last, because each new entry has touched its directory.
         for (visit, _) in self.steps.iter().filter(|(visit, _)| visit.node.is_directory()) {
@@ -123,27 +137,39 @@ impl ImportPlan<'_> {
             apply(nodes, &visit.node.attributes, &mut inode);
             nodes.volume.put_inode(numbers[&visit.id], &inode)?;
         }
-        Ok(())
+        Ok(with_crlf)
     }
 }
 
+/// Writes a file's bytes, and returns what was seen of them.
 fn fill(
     nodes: &mut Nodes<'_>,
     inode: &mut Inode,
     data: &Data,
     host_bytes: &mut ReadAhead,
-) -> Result<()> {
-    match (with_holes(data, nodes.settings.gaps())?, data) {
-        (Some(content), _) => nodes.volume.write_content(inode, &content, Gaps::Holes),
+) -> Result<TextWatch> {
+    let mut watch = TextWatch::default();
+    let (content, gaps) = match (with_holes(data, nodes.settings.gaps())?, data) {
+        (Some(content), _) => (content, Gaps::Holes),
         (None, Data::Host(_, len)) => {
             // Sized first, so that the index block comes before the data.
             nodes.volume.resize(inode, *len, Gaps::Holes)?;
             host_bytes.take(*len, |offset, piece| {
+                watch.see(piece);
                 nodes.volume.write_at(inode, offset, piece, Gaps::Filled)
-            })
+            })?;
+            return Ok(watch);
         }
-        (None, _) => nodes.volume.write_content(inode, &*data.load()?, Gaps::Filled),
+        (None, _) => (data.load()?, Gaps::Filled),
+    };
+    // Text has no zeros, and so is one run. What comes from an image is as its owner wants it.
+    if let ([(0, bytes)], false) = (&content.runs[..], data.keeps_holes())
+        && bytes.len() == content.len as usize
+    {
+        watch.see(bytes);
     }
+    nodes.volume.write_content(inode, &content, gaps)?;
+    Ok(watch)
 }
 
 fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {

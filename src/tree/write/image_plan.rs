@@ -1,5 +1,6 @@
 //! Working out what copying a tree into an image takes, before anything is written.
 
+use super::CopyOptions;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
@@ -21,12 +22,18 @@ pub(super) enum Action {
     Merge(InodeNo),
     /// A file that exists, and keeps its inode, as with cp.
     Overwrite(InodeNo),
+    /// A file or device that is right as it is, but perhaps for its attributes.
+    Keep(InodeNo),
 }
 
 impl Action {
+    pub fn writes_data(self) -> bool {
+        matches!(self, Self::Create | Self::Overwrite(_))
+    }
+
     fn existing(self) -> Option<InodeNo> {
         match self {
-            Self::Merge(number) | Self::Overwrite(number) => Some(number),
+            Self::Merge(number) | Self::Overwrite(number) | Self::Keep(number) => Some(number),
             Self::Create | Self::Link => None,
         }
     }
@@ -47,8 +54,7 @@ pub(crate) struct ImportPlan<'a> {
 pub(crate) struct Target<'a> {
     pub fs: &'a Filesystem,
     pub top: &'a DirEntry,
-    pub no_clobber: bool,
-    pub careful: bool,
+    pub options: &'a CopyOptions<'a>,
 }
 
 impl Target<'_> {
@@ -57,6 +63,24 @@ impl Target<'_> {
         let with_inode = |number| Ok((number, self.fs.volume().live_inode(number)?));
         let found = self.fs.volume().find(parent, Name::cut(visit.name));
         found.and_then(|it| it.map(with_inode).transpose()).map_err(|error| self.at(visit, error))
+    }
+
+    /// Whether `old` is the same file or device, if that is to make a difference.
+    fn has_already(&self, visit: &Visit<'_>, old: &Inode) -> Result<bool> {
+        match &visit.node.body {
+            _ if !self.options.skip_identical => Ok(false),
+            Body::File(data) if old.file_type() == FileType::File => {
+                let read = |offset, bytes: &mut [u8]| {
+                    self.fs.volume().read_at(old, offset, bytes).map(drop)
+                };
+                Ok(data.len() == Some(old.size.into()) && data.equals(read)?)
+            }
+            Body::Device { kind, numbers } => {
+                let old_numbers = old.device().map(|it| (it.major.into(), it.minor.into()));
+                Ok(*kind == old.file_type() && *numbers == old_numbers)
+            }
+            _ => Ok(false),
+        }
     }
 
     fn at(&self, visit: &Visit<'_>, error: impl Into<Error>) -> Error {
@@ -87,20 +111,24 @@ impl<'a> ImportPlan<'a> {
             if let (Some(target), Some(parent)) = (target, parent)
                 && let Some((number, old)) = target.occupant(parent, &visit)?
             {
-                let is_new_file = action == Action::Create && visit.node.data().is_some();
                 match (visit.node.is_directory(), old.file_type()) {
                     (true, FileType::Directory) => action = Action::Merge(number),
                     (true, _) => {
                         conflicts.push(target.at(&visit, ErrorKind::NotADirectory));
                         continue;
                     }
-                    _ if target.no_clobber => continue,
+                    _ if target.options.no_clobber => continue,
                     (_, FileType::Directory) => {
                         conflicts.push(target.at(&visit, ErrorKind::IsADirectory));
                         continue;
                     }
+                    _ if target.options.spares(&visit.node.attributes, old.mtime.0.into()) => {
+                        continue;
+                    }
                     (_, kind)
-                        if target.careful && kind.is_device() && visit.node.data().is_some() =>
+                        if target.options.careful
+                            && kind.is_device()
+                            && visit.node.data().is_some() =>
                     {
                         let why = "is a device; remove it first to put a file in its place";
                         conflicts.push(target.at(&visit, invalid(why)));
@@ -108,7 +136,11 @@ impl<'a> ImportPlan<'a> {
                     }
                     _ if placed.get(&visit.id) == Some(&Some(number)) => continue,
                     // Two files that are copied onto two names of one must not end up as one.
-                    (_, FileType::File) if is_new_file && overwritten.insert(number) => {
+                    _ if action == Action::Link || !overwritten.insert(number) => {
+                        plan.removals.push((parent, Name::cut(visit.name)));
+                    }
+                    _ if target.has_already(&visit, &old)? => action = Action::Keep(number),
+                    (_, FileType::File) if visit.node.data().is_some() => {
                         action = Action::Overwrite(number);
                     }
                     _ => plan.removals.push((parent, Name::cut(visit.name))),

@@ -7,6 +7,9 @@ use crate::base::{Result, octal_escape};
 use crate::tree::data::{StreamBudget, Sums};
 use crate::tree::{Body, Tree};
 
+/// Other readers take this line for a comment.
+pub(in crate::tree) const BOOT_LINE: &str = "#boot sha256digest=";
+
 impl Tree {
     /// Writes a manifest with SHA-256 sums, one sorted line a path, that bsdtar reads. It says
     /// nothing of layout, so it stays the same as long as the files do.
@@ -44,6 +47,9 @@ impl Tree {
         }
         lines.sort_unstable();
         writeln!(out, "#mtree")?;
+        if let Some(sum) = &self.boot_sum {
+            writeln!(out, "{BOOT_LINE}{sum}")?;
+        }
         lines.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         Ok(out.flush()?)
     }
