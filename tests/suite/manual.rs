@@ -23,7 +23,7 @@ fn flags_in_page(page: &str) -> BTreeSet<String> {
         let mut is_flag = false;
         for word in item.split(' ').filter(|word| !matches!(*word, "," | "|")) {
             match word {
-                "Fl" | "Ar" | "Cm" | "Oc" | "Oo" | "Op" => is_flag = word == "Fl",
+                "Fl" | "Ar" | "Cm" | "Ns" | "Oc" | "Oo" | "Op" => is_flag = word == "Fl",
                 _ if !is_flag => {}
                 long if long.starts_with('-') => drop(flags.insert(format!("-{long}"))),
                 letters => flags.extend(letters.chars().map(|letter| format!("-{letter}"))),
@@ -47,9 +47,16 @@ fn flags_of_tool(sandbox: &Sandbox, tool: &str) -> BTreeSet<String> {
 #[test]
 fn each_page_has_just_the_flags_of_its_tool() {
     let sandbox = Sandbox::new();
+    let shared = flags_in_page(&read("man/v6fs.7"));
+    let mut unused = shared.clone();
     for tool in TOOLS {
-        assert_eq!(flags_in_page(&page_of(tool)), flags_of_tool(&sandbox, tool), "{tool}");
+        let flags = flags_of_tool(&sandbox, tool);
+        let mut listed = flags_in_page(&page_of(tool));
+        listed.extend(shared.intersection(&flags).cloned());
+        assert_eq!(listed, flags, "{tool}");
+        unused.retain(|flag| !flags.contains(flag));
     }
+    assert_eq!(unused, BTreeSet::new());
 }
 
 #[test]
@@ -97,7 +104,11 @@ fn the_examples_in_the_readme_run() {
     assert!(sandbox.ok(&demo).contains("v6fsck.8"));
     let commands: Vec<_> = session.lines().filter_map(|line| line.strip_prefix("$ ")).collect();
     assert!(commands.len() > 8);
-    commands.iter().for_each(|command| drop(sandbox.ok(command)));
+    // The line that needs the tape is the one that `simh` follows.
+    let (with_tape, others): (Vec<&&str>, Vec<_>) =
+        commands.iter().partition(|it| it.contains(".tap"));
+    assert_eq!(with_tape, [&blocks_in("docs/emulator.md", "sh")[0].trim()]);
+    others.into_iter().for_each(|command: &&str| drop(sandbox.ok(command)));
 }
 
 #[test]

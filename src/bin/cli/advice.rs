@@ -1,8 +1,12 @@
 //! The library's errors and notices in the tools' words, which name the flag that helps.
 
-use v6fs::{Advice, Error, ErrorKind, Notice};
+use std::collections::BTreeMap;
+use std::os::unix::ffi::OsStrExt;
+
+use v6fs::{Advice, Error, ErrorKind, Notice, escape};
 
 use super::offset::Offset;
+use super::plural::counted;
 
 /// How each piece of advice is worded.
 fn words(advice: &Advice) -> Option<String> {
@@ -30,6 +34,7 @@ fn words(advice: &Advice) -> Option<String> {
         }
         Advice::LeaveSwap => "mkv6fs rk05 --swap 872, or v6edit resize 4000, leaves them free",
         Advice::SavePlainCopy => "v6fsck -o FILE makes a plain copy",
+        Advice::ConvertText => "--text makes them LF",
         _ => return None,
     };
     Some(words.into())
@@ -62,6 +67,33 @@ pub fn explain(error: &Error) -> String {
         }
         advice => format!("{message}; {}", listed(advice)),
     }
+}
+
+/// Like [`explain`], for what V6 cannot hold. All that is in a hidden directory, such as the `.git`
+/// of a checkout, takes one line.
+pub fn explain_misfits(error: &Error) -> String {
+    let errors = match error.kind() {
+        ErrorKind::Several(errors) => &errors[..],
+        _ => std::slice::from_ref(error),
+    };
+    let hidden_directory = |error: &Error| {
+        let mut directories = error.path()?.parent()?.iter();
+        directories.find(|name| name.as_bytes().starts_with(b".")).map(|it| escape(it.as_bytes()))
+    };
+    let mut lines = Vec::new();
+    let mut hidden = BTreeMap::<_, Vec<_>>::new();
+    for error in errors {
+        match hidden_directory(error) {
+            Some(name) => hidden.entry(name).or_default().push(error),
+            None => lines.push(explain(error)),
+        }
+    }
+    for (name, errors) in hidden {
+        lines.push(explain(errors[0]));
+        let count = counted(errors.len(), "name");
+        lines.push(format!("V6 cannot hold {count} under {name}; --exclude {name} leaves it out"));
+    }
+    lines.join("\n")
 }
 
 /// A notice's message, and then any advice in brackets.

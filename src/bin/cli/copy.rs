@@ -9,15 +9,18 @@ use v6fs::tree::{HostOptions, Sources};
 
 use super::show;
 
-/// Where in the tree a source that is spelled like this goes.
+/// Where in the tree a source that is spelled like this goes, unless it is excluded.
 pub fn place(
     sources: &mut Sources,
     spelled: &[u8],
     is_dir: bool,
     is_recursive: bool,
-) -> Result<Vec<u8>> {
+) -> Result<Option<Vec<u8>>> {
+    if sources.excludes_for(spelled).covers(b"", is_dir) {
+        return Ok(None);
+    }
     ensure!(is_recursive || !is_dir, "{}: is a directory; -r copies one", escape(spelled));
-    Ok(sources.place(spelled, is_dir))
+    Ok(Some(sources.place(spelled, is_dir)))
 }
 
 pub fn add_host(
@@ -30,7 +33,7 @@ pub fn add_host(
         let place = sources
             .place_unnamed()
             .context("standard input has no name, so it must be the only source")?;
-        let added = sources.tree.add_file(place, std::io::stdin().lock());
+        let added = sources.tree.add_file(place, super::files::input(source)?.1);
         return added.map_err(|error| renamed(&error, "standard input"));
     }
     // Without -r, cp takes the bytes of whatever it is given: through a link, or from a pipe.
@@ -39,12 +42,26 @@ pub fn add_host(
     let metadata =
         if options.follow_symlinks { source.metadata() } else { source.symlink_metadata() };
     let metadata = metadata.with_context(|| show(source))?;
-    let place = place(sources, source.as_os_str().as_bytes(), metadata.is_dir(), is_recursive)?;
+    let spelled = source.as_os_str().as_bytes();
+    let Some(place) = place(sources, spelled, metadata.is_dir(), is_recursive)? else {
+        return Ok(());
+    };
+    options.excludes = sources.excludes_for(spelled);
     if is_recursive || metadata.is_file() {
         return Ok(sources.tree.add_host(place, source, &options)?);
     }
     let (_, reader) = super::files::input(source)?;
     sources.tree.add_file(place, reader).map_err(|error| renamed(&error, &show(source)))
+}
+
+/// Fails if the one source is the image itself, which would copy nothing.
+pub fn require_other_than(image: &Path, sources: &[impl AsRef<Path>]) -> Result<()> {
+    let name = show(image);
+    ensure!(
+        !matches!(sources, [only] if super::files::is_same_file(only.as_ref(), image)),
+        "{name}: is the image itself; a source in it is written {name}:/PATH"
+    );
+    Ok(())
 }
 
 fn renamed(error: &v6fs::Error, name: &str) -> anyhow::Error {

@@ -1,22 +1,27 @@
 //! Host files that are named on the command line.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use v6fs::WholeFile;
+use v6fs::{OpenOptions, WholeFile, read};
 
+use super::operand::{InImage, is_no_image, open_with};
+use super::progress::{self, Counted};
 use super::{show, syncs};
 
 /// Opens a file, or standard input for `-`. Returns it with a name for messages.
 pub fn input(path: &Path) -> Result<(String, Box<dyn Read>)> {
     if path == Path::new("-") {
-        return Ok(("stdin".into(), Box::new(io::stdin().lock())));
+        if io::stdin().is_terminal() {
+            progress::end();
+        }
+        return Ok(("stdin".into(), Box::new(Counted(io::stdin().lock()))));
     }
     let file = File::open(path).with_context(|| show(path))?;
-    Ok((path.to_string_lossy().into_owned(), Box::new(file)))
+    Ok((path.to_string_lossy().into_owned(), Box::new(Counted(file))))
 }
 
 pub fn read_mapfile(path: &Path) -> Result<v6fs::Mapfile> {
@@ -24,8 +29,24 @@ pub fn read_mapfile(path: &Path) -> Result<v6fs::Mapfile> {
     Ok(v6fs::Mapfile::read(&name, reader)?)
 }
 
-/// Reads a boot program. One that is cut short here is too large in any case.
-pub fn read_boot_program(path: &Path) -> Result<Vec<u8>> {
+/// Reads a boot program: a host file, a file in an image, or an image's own boot block.
+pub fn read_boot_program(path: &Path, source: &OpenOptions) -> Result<Vec<u8>> {
+    /// No image is smaller, and a larger program is mostly symbols.
+    const SMALLEST_IMAGE: u64 = 4 * 512;
+    if let Some(inside) = InImage::parse(path.as_os_str()) {
+        let fs = open_with(source, &inside.image)?;
+        return Ok(match &inside.path[..] {
+            b"/" => fs.boot_block()?.into(),
+            path => read::contents(&*fs, path)?,
+        });
+    }
+    if path.metadata().is_ok_and(|it| it.is_file() && it.len() >= SMALLEST_IMAGE) {
+        match open_with(source, path) {
+            Err(error) if is_no_image(&error) => {}
+            fs => return Ok(fs?.boot_block()?.into()),
+        }
+    }
+    // One that is cut short here is too large in any case.
     let mut bytes = Vec::new();
     input(path)?.1.take(1 << 16).read_to_end(&mut bytes).with_context(|| show(path))?;
     Ok(bytes)

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use v6fs::read::{self, Entry, ReadFs};
+use v6fs::{Advice, ErrorKind, OpenOptions};
 
 use super::options::Opening;
 
@@ -69,7 +70,27 @@ fn could_be_image(path: &Path) -> bool {
 
 /// Opens an image of which only the files are wanted.
 pub fn open_files(opening: &Opening, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
-    Ok(Arc::new(opening.read(image)?))
+    open_with(&opening.options(image), image)
+}
+
+pub fn open_with(options: &OpenOptions, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
+    Ok(Arc::new(options.open(image)?))
+}
+
+/// Whether a file has failed to open because there is no filesystem anywhere in it.
+pub fn is_no_image(error: &v6fs::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_))
+        && !matches!(error.advice(), [Advice::GiveOffset { .. }, ..])
+}
+
+/// If the words are an image and then a path, the operand that was meant.
+pub fn joined(image: &OsStr, path: &OsStr) -> Option<String> {
+    let is_path = !path.as_bytes().starts_with(b"-") && InImage::parse(path).is_none();
+    let [image, path] = [image, path].map(Path::new);
+    (is_path && could_be_image(image)).then(|| {
+        let path = super::show(path);
+        format!("{}:/{}", super::show(image), path.trim_start_matches('/'))
+    })
 }
 
 /// The one thing that a path or pattern names.

@@ -1,21 +1,29 @@
 //! Options that are spelled the same in every tool.
 
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::Args;
-use v6fs::tree::{FitOptions, HostOptions, Tree};
+use v6fs::tree::{Excludes, FitOptions, HostOptions, Tree};
 use v6fs::{
-    Clock, Dialect, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings, Timestamp,
+    Accounts, Clock, Dialect, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings,
+    Timestamp,
 };
 
-use super::advice::{explain, explain_notice};
+use super::advice::{explain, explain_misfits, explain_notice};
 use super::offset::Offset;
+use super::owner::{Ids, NewOwner};
 use super::{say, show, usage, warn_of};
+
+/// The heading in `--help` under which the options go that few people need.
+pub const RARE: &str = "Rare options";
 
 /// How to open an image.
 #[derive(Args, Clone)]
+#[command(next_help_heading = RARE)]
 pub struct Opening {
     /// The filesystem starts this many blocks into the file, or bytes, as in 256B
     #[arg(long, value_name = "BLOCKS", global = true, allow_hyphen_values = true)]
@@ -62,6 +70,11 @@ impl Opening {
         self.options(image).open(image)
     }
 
+    /// For reading another image than the one that these options describe.
+    pub fn for_source(&self, offset: Option<Offset>, image: &Path) -> OpenOptions {
+        Self { offset, dialect: None, sector_order: None, ..self.clone() }.options(image)
+    }
+
     /// The same, at another offset if there is one.
     pub fn at_offset(&self, offset: Option<Offset>) -> Self {
         Self { offset: offset.or(self.offset), ..self.clone() }
@@ -76,9 +89,10 @@ pub fn is_write_denied(error: &v6fs::Error) -> bool {
 
 /// How to write an image.
 #[derive(Args)]
+#[command(next_help_heading = RARE)]
 pub struct Writing {
     /// Write TIME, in seconds or ISO 8601, for every time
-    #[arg(long, value_name = "TIME", global = true)]
+    #[arg(long, value_name = "TIME", global = true, value_parser = timestamp, help_heading = None)]
     pub timestamp: Option<Timestamp>,
     /// Skip fsync: still atomic if the process dies, but not if the power does
     #[arg(long, global = true)]
@@ -109,39 +123,75 @@ impl Writing {
 
 /// What new files are like.
 #[derive(Args)]
+#[command(next_help_heading = RARE)]
 pub struct NewFiles {
-    /// The owner of what comes in [default: 0:0]
-    #[arg(long, value_name = "UID:GID", global = true)]
-    pub owner: Option<Owner>,
+    /// The owner of what comes in, by name or number [default: 0:0]
+    #[arg(long, value_name = "USER:GROUP", global = true, help_heading = None)]
+    owner: Option<NewOwner>,
     /// Clear these mode bits, in octal, on the way in
     #[arg(long, value_name = "MASK", global = true, value_parser = mask)]
-    umask: Option<u16>,
+    pub umask: Option<u16>,
     /// Store blocks of zeros as holes
     #[arg(long, global = true)]
     sparse: bool,
 }
 
 impl NewFiles {
-    pub fn settings(&self, writing: &Writing) -> Result<Settings> {
+    /// The ids that `--owner` gives. `accounts` is called only if that has a name.
+    pub fn ids(&self, accounts: impl FnOnce() -> Accounts) -> v6fs::Result<Ids> {
+        self.owner.as_ref().map_or(Ok(Ids::default()), |owner| owner.ids(accounts))
+    }
+
+    pub fn settings(&self, ids: Ids, writing: &Writing) -> Result<Settings> {
         Ok(Settings::default()
             .clock(writing.clock()?)
-            .owner(self.owner.unwrap_or_default())
+            .owner(ids.over(Owner::default()))
             .umask(self.umask.unwrap_or(0))
             .sparse(self.sparse))
     }
 
-    pub fn apply(&self, tree: &mut Tree) {
-        if let Some(owner) = self.owner {
-            tree.set_owner(owner);
-        }
+    /// The settings, with names as the image has them now.
+    pub fn settings_in(&self, fs: &Filesystem, writing: &Writing) -> Result<Settings> {
+        self.settings(self.ids(|| v6fs::read::accounts(fs))?, writing)
+    }
+
+    pub fn apply(&self, ids: Ids, tree: &mut Tree) {
+        tree.set_ids(ids.uid, ids.gid);
         if let Some(mask) = self.umask {
             tree.clear_mode_bits(mask);
         }
     }
 }
 
+/// What to leave out.
+#[derive(Args, Default)]
+pub struct Excluding {
+    /// Leave out what this matches, as in rsync: *.o, /build, .git/
+    #[arg(long, value_name = "PATTERN", allow_hyphen_values = true, help_heading = None)]
+    exclude: Vec<OsString>,
+    /// Leave out what the patterns in this file match
+    #[arg(long, value_name = "FILE", help_heading = RARE)]
+    exclude_from: Vec<PathBuf>,
+}
+
+impl Excluding {
+    /// The patterns on the command line come before those in files.
+    pub fn read(&self) -> Result<Excludes> {
+        let mut excludes = Excludes::default();
+        for pattern in &self.exclude {
+            excludes.add(pattern.as_bytes()).map_err(usage)?;
+        }
+        for path in &self.exclude_from {
+            let (name, reader) = super::files::input(path)?;
+            excludes.read(&name, reader)?;
+        }
+        Ok(excludes)
+    }
+}
+
 /// Ways past what V6 cannot hold.
 #[derive(Args)]
+#[command(next_help_heading = RARE)]
 pub struct Fitting {
     /// Follow symbolic links on the host
     #[arg(short = 'L', long, global = true)]
@@ -160,13 +210,14 @@ impl Fitting {
         HostOptions::default().follow_symlinks(self.dereference).image(image)
     }
 
-    pub fn fit(&self, tree: &mut Tree, dialect: Dialect) -> v6fs::Result<()> {
+    pub fn fit(&self, tree: &mut Tree, dialect: Dialect) -> Result<()> {
         let options = FitOptions::default()
             .dialect(dialect)
             .skip_unsupported(self.skip_unsupported)
             .truncate_names(self.truncate_names);
         let mut warnings = tree.take_warnings();
-        tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)))?;
+        let outcome = tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)));
+        outcome.map_err(|error| anyhow!(explain_misfits(&error)))?;
         warn_of(warnings);
         Ok(())
     }
@@ -176,7 +227,7 @@ impl Fitting {
 #[derive(Args)]
 pub struct Undoing {
     /// Keep an undo file, with which `v6edit IMAGE undo FILE` restores the earlier bytes
-    #[arg(short = 'z', long = "undo", value_name = "FILE", global = true)]
+    #[arg(short = 'z', long = "undo", value_name = "FILE", global = true, help_heading = RARE)]
     pub undo_file: Option<PathBuf>,
 }
 
@@ -187,6 +238,20 @@ impl Undoing {
             None => fs.commit(),
         }
     }
+}
+
+fn timestamp(text: &str) -> v6fs::Result<Timestamp> {
+    let time = text.parse()?;
+    if text.len() == "19750718".len()
+        && !text.starts_with('@')
+        && let Ok(date) = text.parse::<jiff::civil::Date>()
+        && (1970..=2106).contains(&date.year())
+    {
+        say(format_args!(
+            "warning: {text} is taken as seconds, which is {time}; for the date, write {date}"
+        ));
+    }
+    Ok(time)
 }
 
 fn seconds(text: &str) -> Result<Duration> {

@@ -1,14 +1,18 @@
 //! Reading what goes into the image.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 use v6fs::Size;
-use v6fs::tree::{Prototype, Tree};
+use v6fs::read::Walk;
+use v6fs::tree::{Excludes, Prototype, Tree, is_tar};
 
 use crate::Args;
-use crate::cli::{files, show};
+use crate::cli::operand::{InImage, is_no_image, only_match, open_with};
+use crate::cli::owner::Ids;
+use crate::cli::{files, say, show};
 
 /// All the inputs, laid over one another.
 #[derive(Default)]
@@ -19,28 +23,54 @@ pub struct Content {
     /// What a prototype asks for.
     pub size: Option<Size>,
     pub inodes: Option<u32>,
+    /// What `--owner` stands for.
+    pub ids: Ids,
+}
+
+struct Layer {
+    /// On the command line.
+    position: usize,
+    tree: Tree,
+    /// Whether it spells out its owners and modes, which the options then leave alone.
+    has_owners: bool,
 }
 
 impl Content {
     /// `matches` gives the order of the layers on the command line.
     pub fn read(args: &Args, matches: &ArgMatches) -> Result<Self> {
         let mut content = Self::default();
+        let excludes = args.excluding.read()?;
         let mut layers = Vec::new();
         for (position, source) in matches.indices_of("from").into_iter().flatten().zip(&args.from) {
-            layers.push((position, read_layer(source, args)?));
+            layers.push(Layer {
+                position,
+                tree: read_layer(source, &excludes, args)?,
+                has_owners: false,
+            });
         }
         if let Some(path) = &args.boot {
-            content.boot = files::read_boot_program(path)?;
+            content.boot = files::read_boot_program(path, &args.source_options(path))?;
         }
         if let Some(path) = &args.proto {
-            let layer = content.read_prototype(path, args)?;
-            layers.push((matches.index_of("proto").unwrap_or(0), layer));
+            let mut tree = content.read_prototype(path, args)?;
+            tree.exclude(&excludes);
+            layers.push(Layer {
+                position: matches.index_of("proto").unwrap_or(0),
+                tree,
+                has_owners: true,
+            });
         }
+        layers.sort_by_key(|layer| layer.position);
 
-        layers.sort_by_key(|(position, _)| *position);
-        let mut layers = layers.into_iter().map(|(_, layer)| layer);
-        content.tree = layers.next().unwrap_or_default();
-        layers.for_each(|layer| content.tree.overlay(layer));
+        content.ids =
+            args.new_files.ids(|| overlaid(layers.iter().map(|it| it.tree.clone())).accounts())?;
+        for layer in layers.iter_mut().filter(|layer| !layer.has_owners) {
+            args.new_files.apply(content.ids, &mut layer.tree);
+        }
+        content.tree = overlaid(layers.into_iter().map(|layer| layer.tree));
+        if args.text {
+            content.tree.convert_text()?;
+        }
         for path in &args.devtable {
             let (name, reader) = files::input(path)?;
             content.tree.apply_device_table(&name, reader)?;
@@ -58,20 +88,54 @@ impl Content {
         if args.boot.is_none() {
             let context =
                 || format!("{}: its boot program (/dev/null is none, --boot another)", show(path));
-            self.boot = files::read_boot_program(&prototype.boot).with_context(context)?;
+            self.boot =
+                files::read_boot_program(&prototype.boot, &args.source_options(&prototype.boot))
+                    .with_context(context)?;
         }
         Ok(prototype.tree)
     }
 }
 
-fn read_layer(source: &Path, args: &Args) -> Result<Tree> {
-    let mut tree = Tree::new();
+fn overlaid(mut layers: impl Iterator<Item = Tree>) -> Tree {
+    let mut tree = layers.next().unwrap_or_default();
+    layers.for_each(|layer| tree.overlay(layer));
+    tree
+}
+
+fn read_layer(source: &Path, excludes: &Excludes, args: &Args) -> Result<Tree> {
     if source.is_dir() {
-        tree.add_host("/", source.join("."), &args.fitting.host_options(&args.image))?;
-    } else {
-        let (name, reader) = files::input(source)?;
-        tree = Tree::from_tar(reader).with_context(|| v6fs::escape(name))?;
+        let mut tree = Tree::new();
+        let options = args.fitting.host_options(&args.image).excludes(excludes.clone());
+        tree.add_host("/", source.join("."), &options)?;
+        return Ok(tree);
     }
-    args.new_files.apply(&mut tree);
+    if let Some(inside) = InImage::parse(source.as_os_str()) {
+        return read_image(&inside, excludes, args);
+    }
+    // A pipe can be read only once, so it is always taken for an archive.
+    let is_stored =
+        source.metadata().is_ok_and(|it| it.is_file() || it.file_type().is_block_device());
+    if is_stored && !is_tar(files::input(source)?.1) {
+        match read_image(&InImage::or_whole(source.as_os_str()), excludes, args) {
+            Err(error) if error.downcast_ref().is_some_and(is_no_image) => {}
+            outcome => return outcome,
+        }
+    }
+    let (name, reader) = files::input(source)?;
+    let mut tree = Tree::from_tar(reader).with_context(|| v6fs::escape(name))?;
+    tree.exclude(excludes);
+    Ok(tree)
+}
+
+fn read_image(source: &InImage, excludes: &Excludes, args: &Args) -> Result<Tree> {
+    let fs = open_with(&args.source_options(&source.image), &source.image)?;
+    let top = only_match(&*fs, &[&source.path[..], b"/"].concat())?;
+    let mut tree = Tree::new();
+    let damage = tree.add_from_except("/", &mut Walk::shared(&fs), &top, excludes)?;
+    damage.iter().for_each(say);
+    ensure!(damage.is_empty(), "nothing was made; v6cp --salvage copies what can be read");
+    if files::is_same_file(&source.image, &args.image) {
+        tree.release_images()?;
+    }
     Ok(tree)
 }

@@ -4,46 +4,47 @@
 mod cli;
 mod content;
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use clap::{ArgMatches, Parser};
-use cli::options::{Fitting, NewFiles, Opening, Writing};
-use cli::progress::Progress;
-use cli::{Exits, say, show};
+use cli::operand::InImage;
+use cli::options::{Excluding, Fitting, NewFiles, Opening, RARE, Writing};
+use cli::{Exits, progress, say, show};
 use content::Content;
 use v6fs::tree::Tree;
-use v6fs::{Builder, ErrorKind, Interleave, Layout, Size};
+use v6fs::{Advice, Builder, ErrorKind, Interleave, Layout, OpenOptions, Size};
 
 /// Make a Unix Sixth Edition filesystem image
 #[derive(Parser)]
 struct Args {
-    /// The file or block device to make it in
+    /// The file or block device to make it in, or - for stdout
     image: PathBuf,
-    /// Blocks, 400K, 2M, a drive (rk05, rl01, rl02, rx01, rx02, rf11, tu56), or min [default: rk05]
+    /// Blocks, 400K, 2M, a drive (rk05, rl01, rl02, rx01, rx02, rf11, tu56), min, min+200 or min+10% [default: rk05, or all of a device]
     size: Option<Size>,
-    /// Content: a directory, a tar archive, or - for one on stdin; later layers win
-    #[arg(short = 'd', long, value_name = "DIR|TAR|-")]
+    /// Content: a directory, IMAGE[:PATH], a tar archive, or - for one on stdin; later layers win
+    #[arg(short = 'd', long, value_name = "SOURCE")]
     from: Vec<PathBuf>,
     /// Add devices, and set modes and owners, from a genext2fs device table
     #[arg(short = 'D', long, value_name = "FILE")]
     devtable: Vec<PathBuf>,
     /// Content, sizes and boot program from a prototype file of the 1975 mkfs
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", help_heading = RARE)]
     proto: Option<PathBuf>,
     /// The number of inodes [default: as in 1975, or enough for the content]
     #[arg(short = 'N', long, value_name = "N")]
     inodes: Option<u32>,
-    /// The program for block 0
+    /// The program for block 0: a host file, IMAGE:PATH, or IMAGE for its block 0
     #[arg(short, long, value_name = "FILE")]
     boot: Option<PathBuf>,
     /// Leave this much of SIZE after the filesystem
     #[arg(long, value_name = "BLOCKS", default_value_t = 0, hide_default_value = true)]
     swap: u32,
     /// Interleave blocks as the 1975 mkfs does: 3:24 on an RK, 4:10 on an RP
-    #[arg(long, value_name = "STEP:PERIOD")]
+    #[arg(long, value_name = "STEP:PERIOD", help_heading = RARE)]
     interleave: Option<Interleave>,
     /// Replace IMAGE if it exists
     #[arg(short, long)]
@@ -51,6 +52,14 @@ struct Args {
     /// Say what would be made, and write nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
+    /// Make LF of CRLF, and drop a byte-order mark, in files that are text
+    #[arg(long)]
+    text: bool,
+    /// The offset in the images that --from and --boot name
+    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
+    source_offset: Option<cli::offset::Offset>,
+    #[command(flatten)]
+    excluding: Excluding,
     #[command(flatten)]
     new_files: NewFiles,
     #[command(flatten)]
@@ -59,6 +68,17 @@ struct Args {
     writing: Writing,
     #[command(flatten)]
     opening: Opening,
+}
+
+impl Args {
+    /// For an operand that may be an image to read from.
+    fn source_options(&self, operand: &Path) -> OpenOptions {
+        self.opening.for_source(self.source_offset, &InImage::or_whole(operand.as_os_str()).image)
+    }
+
+    fn is_for_stdout(&self) -> bool {
+        self.image == Path::new("-")
+    }
 }
 
 fn main() -> ExitCode {
@@ -70,8 +90,13 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     if inputs.filter(|path| *path == Path::new("-")).count() > 1 {
         return Err(cli::usage("only one input can come from stdin"));
     }
-    let settings = args.new_files.settings(&args.writing)?;
-    let content = Content::read(&args, matches)?;
+    ensure!(
+        !args.is_for_stdout() || args.dry_run || !io::stdout().is_terminal(),
+        "will not write an image to a terminal"
+    );
+    args.writing.clock()?;
+    let content = Content::read(&args, matches).map_err(with_source_offset)?;
+    let settings = args.new_files.settings(content.ids, &args.writing)?;
 
     let mut builder = Builder::new();
     builder.settings(settings).boot(&*content.boot).swap(args.swap).replace(args.force);
@@ -94,16 +119,42 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
         ErrorKind::NoInodes { .. } => anyhow!("{}: {error}; -N gives more", show(&args.image)),
         _ => error.into(),
     })?;
+    if args.image.extension().is_some_and(|it| it == "gz") {
+        let name = show(&args.image);
+        say(format_args!(
+            "warning: {name} is not compressed; for that: mkv6fs - ... | gzip > {name}"
+        ));
+    }
     summarize(&layout, &args)?;
     Ok(0)
 }
 
-fn make(builder: &Builder, tree: &Tree, args: &Args) -> v6fs::Result<Layout> {
-    if args.dry_run {
-        return builder.dry_run(&args.image, tree);
+/// The library advises `--offset`, which here is that of the new image.
+fn with_source_offset(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref::<v6fs::Error>().map(v6fs::Error::advice) {
+        Some([Advice::GiveOffset { .. } | Advice::CheckOffset, ..]) => {
+            anyhow!(cli::advice::explain_chain(&error).replace("--offset", "--source-offset"))
+        }
+        _ => error,
     }
-    let progress = Progress::new(tree.size());
-    builder.create_with_progress(&args.image, tree, |_, bytes| progress.advance(bytes))
+}
+
+fn make(builder: &Builder, tree: &Tree, args: &Args) -> v6fs::Result<Layout> {
+    // An image is not written in order, so one for a pipe is made in a file first.
+    let scratch = args.is_for_stdout().then(tempfile::tempdir).transpose()?;
+    let path = scratch.as_ref().map_or(args.image.clone(), |it| it.path().join("stdout"));
+    if args.dry_run {
+        return builder.dry_run(path, tree);
+    }
+    progress::step(tree.size());
+    let layout = builder.create_with_progress(&path, tree, |_, bytes| progress::advance(bytes))?;
+    if let Some(scratch) = scratch {
+        let mut image = File::open(path)?;
+        drop(scratch);
+        io::copy(&mut image, &mut io::stdout().lock())?;
+        io::stdout().flush()?;
+    }
+    Ok(layout)
 }
 
 fn summarize(layout: &Layout, args: &Args) -> Result<()> {
@@ -115,7 +166,10 @@ fn summarize(layout: &Layout, args: &Args) -> Result<()> {
     );
     match (cli::is_quiet(), args.dry_run) {
         (true, _) => {}
-        (false, true) => writeln!(std::io::stdout(), "{summary}; dry run, nothing written")?,
+        (false, true) => {
+            progress::end();
+            writeln!(io::stdout(), "{summary}; dry run, nothing written")?;
+        }
         (false, false) => say(summary),
     }
     Ok(())

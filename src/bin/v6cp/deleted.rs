@@ -27,6 +27,7 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
     }
     let files = args.opening.at_offset(args.source_offset).read(&image)?.removed_files()?;
     let mut sources = Sources::new(1);
+    sources.makes_target = args.mkpath;
     let folder = sources.place(b"/.", true);
     sources.tree.add_dir(&folder)?;
     for file in &files {
@@ -46,5 +47,12 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
             counted(files.len(), "file")
         ));
     }
-    Ok(Gathered { sources, count: 1, images: vec![image], has_failures: false, has_damage: false })
+    Ok(Gathered {
+        sources,
+        count: 1,
+        images: vec![image],
+        first_image: None,
+        has_failures: false,
+        has_damage: false,
+    })
 }

@@ -14,9 +14,11 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 use cli::operand::InImage;
-use cli::options::{Fitting, NewFiles, Opening, Undoing, Writing};
+use cli::options::{Excluding, Fitting, NewFiles, Opening, RARE, Undoing, Writing};
+use cli::owner::Ids;
 use cli::{Exits, usage};
 use v6fs::ModeChange;
+use v6fs::tree::Tree;
 
 /// Copy files into, out of and between Unix Sixth Edition images
 #[derive(Parser)]
@@ -34,33 +36,59 @@ struct Args {
     /// The same as -r -p
     #[arg(short, long)]
     archive: bool,
+    /// Skip files that have the same bytes already
+    #[arg(short, long)]
+    checksum: bool,
+    /// Skip files that are no older at the target
+    #[arg(short, long)]
+    update: bool,
     /// Leave files that exist as they are
     #[arg(short, long)]
     no_clobber: bool,
-    /// Replace even an image, a write-protected file, or a device in an image
-    #[arg(short, long)]
-    force: bool,
-    /// Keep each source's whole path under a target directory, and make missing directories
+    /// Remove what the source directories lack from their copies, unless it is excluded
+    #[arg(long, conflicts_with_all = ["tar", "deleted"])]
+    delete: bool,
+    /// Make the target directory, and any that are missing above it
     #[arg(long)]
-    parents: bool,
-    /// The mode of the files copied, as chmod takes it
-    #[arg(long, value_name = "MODE")]
-    mode: Option<ModeChange>,
-    /// Write TARGET as a tar archive, with all that V6 stores
+    mkpath: bool,
+    /// Name what would be copied and removed, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Make LF of CRLF, and drop a byte-order mark, in files that are text
+    #[arg(long)]
+    text: bool,
+    /// Write TARGET as a tar archive, with all that the image stores
     #[arg(long)]
     tar: bool,
-    /// Copy what can be read of a damaged image into another, in place of failing
-    #[arg(long)]
-    salvage: bool,
-    /// Cut removed files out of the free blocks, in place of copying live ones
-    #[arg(long)]
-    deleted: bool,
-    /// The offset of source images, where it is not the target's
-    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
-    source_offset: Option<cli::offset::Offset>,
     /// Name each file that is copied
     #[arg(short, long)]
     verbose: bool,
+    /// Replace even an image, a write-protected file, or a device in an image
+    #[arg(short, long, help_heading = RARE)]
+    force: bool,
+    /// Copy every operand into this directory
+    #[arg(short, long, value_name = "DIR", conflicts_with = "tar", help_heading = RARE)]
+    target_directory: Option<OsString>,
+    /// Take TARGET for the source's new name, even if it is a directory
+    #[arg(short = 'T', long, conflicts_with_all = ["target_directory", "parents", "tar"], help_heading = RARE)]
+    no_target_directory: bool,
+    /// Keep each source's whole path under a target directory, and make missing directories
+    #[arg(long, help_heading = RARE)]
+    parents: bool,
+    /// The mode of the files copied, as chmod takes it
+    #[arg(long, value_name = "MODE", help_heading = RARE)]
+    mode: Option<ModeChange>,
+    /// Copy what can be read of a damaged image into another, in place of failing
+    #[arg(long, help_heading = RARE)]
+    salvage: bool,
+    /// Cut removed files out of the free blocks, in place of copying live ones
+    #[arg(long, help_heading = RARE)]
+    deleted: bool,
+    /// The offset of source images, where it is not the target's
+    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true, help_heading = RARE)]
+    source_offset: Option<cli::offset::Offset>,
+    #[command(flatten)]
+    excluding: Excluding,
     #[command(flatten)]
     undoing: Undoing,
     #[command(flatten)]
@@ -71,6 +99,16 @@ struct Args {
     writing: Writing,
     #[command(flatten)]
     opening: Opening,
+}
+
+impl Args {
+    /// Gives a tree the owner and the modes that are asked for.
+    fn apply_to(&self, ids: Ids, tree: &mut Tree) {
+        self.new_files.apply(ids, tree);
+        if let Some(mode) = &self.mode {
+            tree.change_file_modes(mode);
+        }
+    }
 }
 
 enum Target<'a> {
@@ -88,7 +126,19 @@ fn main() -> ExitCode {
 fn run(mut args: Args) -> Result<u8> {
     args.recursive |= args.archive;
     args.preserve |= args.archive || args.tar;
-    let Some((last, operands)) = args.operands.split_last().filter(|(_, rest)| !rest.is_empty())
+    slips::require_no_rsync_flags(&args)?;
+    if let Some(mut directory) = args.target_directory.take() {
+        directory.push("/");
+        args.operands.push(directory);
+    }
+    if args.delete && !args.recursive {
+        return Err(usage("--delete needs -r or -a"));
+    }
+    if args.no_target_directory && args.operands.len() > 2 {
+        return Err(usage("-T is for one source"));
+    }
+    let all_operands = std::mem::take(&mut args.operands);
+    let Some((last, operands)) = all_operands.split_last().filter(|(_, rest)| !rest.is_empty())
     else {
         return Err(usage("a source and a target are needed"));
     };
@@ -111,16 +161,27 @@ fn run(mut args: Args) -> Result<u8> {
     if !matches!(target, Target::Image(_)) && may_replace && !args.force {
         slips::require_expendable(path, &gathered.images)?;
     }
+    let is_whole = !gathered.has_failures && !gathered.has_damage;
+    if args.delete && !is_whole {
+        cli::say("warning: not all of the sources can be read, so nothing is removed");
+        args.delete = false;
+    }
     let tree = &mut gathered.sources.tree;
     if !args.preserve {
         tree.forget_attributes();
     }
-    args.new_files.apply(tree);
-    if let Some(mode) = &args.mode {
-        tree.change_file_modes(mode);
+    if args.text {
+        tree.convert_text()?;
     }
+    if !matches!(target, Target::Image(_)) {
+        cli::warn_of(tree.take_warnings());
+        let accounts =
+            || gathered.first_image.as_deref().map(v6fs::read::accounts).unwrap_or_default();
+        args.apply_to(args.new_files.ids(accounts)?, tree);
+    }
+    // From here on, only the tree keeps an image open.
+    gathered.first_image = None;
 
-    let is_whole = !gathered.has_failures && !gathered.has_damage;
     match target {
         Target::Image(_) if gathered.has_failures => anyhow::bail!("nothing was copied"),
         Target::Image(_) if gathered.has_damage && !args.salvage => {
@@ -128,6 +189,9 @@ fn run(mut args: Args) -> Result<u8> {
         }
         Target::Image(inside) => targets::to_image(gathered.sources, &inside, &args)?,
         _ if gathered.count == 0 => {}
+        Target::Tar(_) | Target::Stream(_) if args.dry_run => {
+            targets::list(&gathered.sources.tree)?
+        }
         Target::Tar(path) => targets::to_tar(gathered, path, &args)?,
         Target::Stream(path) => targets::to_stream(&mut gathered.sources.tree, path)?,
         Target::Host(path) => targets::to_host(gathered, path, &args)?,

@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use v6fs::ErrorKind;
-use v6fs::read::{self, Entry, Walk};
+use v6fs::read::{self, Entry, ReadFs, Walk};
 use v6fs::tree::Sources;
 
 use crate::cli::copy;
 use crate::cli::operand::{InImage, open_files};
 use crate::cli::{complain, say, show, usage};
+use crate::slips::warn_of_trailing_slash;
 use crate::{Args, Target};
 
 pub struct Gathered {
@@ -19,6 +22,8 @@ pub struct Gathered {
     /// How many have been read.
     pub count: usize,
     pub images: Vec<PathBuf>,
+    /// Its accounts name the owners of a copy onto the host.
+    pub first_image: Option<Arc<dyn ReadFs>>,
     /// Whether a source is missing altogether. That has been said.
     pub has_failures: bool,
     /// Whether part of one could not be read. That has been said too.
@@ -27,6 +32,9 @@ pub struct Gathered {
 
 pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result<Gathered> {
     let (mut on_host, mut in_images, mut images) = (Vec::new(), Vec::new(), BTreeMap::new());
+    if let Target::Image(inside) = target {
+        copy::require_other_than(&inside.image, operands)?;
+    }
     for operand in operands {
         match (InImage::parse(operand), target) {
             (Some(inside), _) => in_images.push(inside),
@@ -53,21 +61,27 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         on_host.len() + matches.iter().map(|(_, found)| found.entries.len().max(1)).sum::<usize>();
     let mut sources = Sources::new(count);
     sources.keeps_parents = args.parents;
+    sources.makes_target = args.mkpath;
+    sources.replaces_target = args.no_target_directory;
+    sources.excludes = args.excluding.read()?;
     let mut gathered = Gathered {
         sources,
         count: 0,
         images: images.keys().cloned().collect(),
+        first_image: in_images.first().map(|it| images[&it.image].clone()),
         has_failures: false,
         has_damage: false,
     };
 
     for (source, image) in on_host {
+        warn_of_trailing_slash(source.as_os_str().as_bytes(), args);
         let mut options = args.fitting.host_options(image);
         options.keep_owners = args.preserve;
         let outcome = copy::add_host(&mut gathered.sources, source, &options, args.recursive);
         gathered.note(outcome)?;
     }
     for (inside, found) in matches {
+        warn_of_trailing_slash(&inside.path, args);
         found.errors.iter().for_each(say);
         gathered.has_failures |= found.entries.is_empty();
         gathered.has_damage |= !found.errors.is_empty();
@@ -108,6 +122,14 @@ impl Gathered {
         is_stream: bool,
         args: &Args,
     ) -> Result<()> {
+        let last = inside.path.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
+        let end: &[u8] = match last {
+            Some(b"." | b"..") => b"/.",
+            _ if inside.path.ends_with(b"/") => b"/",
+            _ => b"",
+        };
+        let spelled = [&entry.path, end].concat();
+        let excludes = self.sources.excludes_for(&spelled);
         let place = if is_stream {
             ensure!(
                 entry.stat.is_file(),
@@ -115,18 +137,12 @@ impl Gathered {
                 inside.show(&entry.path)
             );
             // A tree is in the order of its names.
-            format!("{:020}", self.count).into()
+            (!excludes.covers(b"", false)).then(|| format!("{:020}", self.count).into())
         } else {
-            let last = inside.path.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
-            let dot: &[u8] = if matches!(last, Some(b"." | b"..")) { b"/." } else { b"" };
-            copy::place(
-                &mut self.sources,
-                &[&entry.path, dot].concat(),
-                entry.stat.is_dir(),
-                args.recursive,
-            )?
+            copy::place(&mut self.sources, &spelled, entry.stat.is_dir(), args.recursive)?
         };
-        let damage = self.sources.tree.add_from(place, walk, entry)?;
+        let Some(place) = place else { return Ok(()) };
+        let damage = self.sources.tree.add_from_except(place, walk, entry, &excludes)?;
         damage.iter().for_each(say);
         self.has_damage |= !damage.is_empty();
         Ok(())

@@ -1,61 +1,106 @@
 //! Writing what has been gathered.
 
+use std::ffi::OsStr;
+use std::fs;
 use std::io::{self, IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Mutex;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use v6fs::tree::{CopyOptions, Sources, Tree};
-use v6fs::{escape, escape_text};
+use v6fs::{escape, escape_text, read};
 
 use crate::Args;
 use crate::cli::operand::InImage;
-use crate::cli::progress::Progress;
+use crate::cli::owner::accounts_after;
+use crate::cli::plural::counted;
+use crate::cli::progress::{self, Counted};
 use crate::cli::{self, show};
 use crate::sources::Gathered;
 
-/// Runs a copy under a progress bar. With -v, names what it copied once it has succeeded.
-fn observed<T>(
-    tree: &Tree,
-    directory: &str,
-    args: &Args,
-    copy: impl FnOnce(CopyOptions<'_>) -> Result<T>,
-) -> Result<T> {
-    let (progress, copied) = (Progress::new(tree.size()), Mutex::new(Vec::new()));
-    let observe = |path: &[u8], bytes| {
-        progress.advance(bytes);
-        if let Some(Ok(mut copied)) = (args.verbose && path != b"/").then(|| copied.lock()) {
-            copied.push(escape(path));
+/// What a copy has done, for `-v` and `--dry-run`. Paths are under the target directory.
+struct Log<'a> {
+    args: &'a Args,
+    deleted: Vec<Vec<u8>>,
+    copied: Mutex<Vec<Vec<u8>>>,
+}
+
+impl<'a> Log<'a> {
+    fn new(args: &'a Args) -> Self {
+        Self { args, deleted: Vec::new(), copied: Mutex::default() }
+    }
+
+    fn is_wanted(&self) -> bool {
+        self.args.verbose || self.args.dry_run
+    }
+
+    /// Runs a copy under the progress bar.
+    fn observe<T>(&self, tree: &Tree, copy: impl FnOnce(CopyOptions<'_>) -> T) -> T {
+        progress::step(tree.size());
+        let observe = |path: &[u8], bytes| {
+            progress::advance(bytes);
+            if let Some(Ok(mut copied)) =
+                (self.is_wanted() && path != b"/").then(|| self.copied.lock())
+            {
+                copied.push(path[1..].into());
+            }
+        };
+        let mut options = CopyOptions::default()
+            .no_clobber(self.args.no_clobber)
+            .skip_identical(self.args.checksum)
+            .only_newer(self.args.update)
+            .on_copied(&observe);
+        options.careful = !self.args.force;
+        copy(options)
+    }
+
+    /// The copy is done, whether or not anyone listens.
+    fn print(self, directory: &str) {
+        if !self.is_wanted() {
+            return;
         }
-    };
-    let mut options = CopyOptions::default();
-    options.no_clobber = args.no_clobber;
-    options.careful = !args.force;
-    options.on_copied = Some(&observe);
-    let outcome = copy(options)?;
-    drop(progress);
-    let (mut copied, mut out) = (copied.into_inner().unwrap_or_default(), cli::stdout());
-    copied.sort();
-    // The copy is done, whether or not anyone listens.
-    let _ = copied
-        .iter()
-        .try_for_each(|path| writeln!(out, "{}{path}", directory.trim_end_matches('/')));
-    Ok(outcome)
+        let directory = directory.trim_end_matches('/');
+        let mut copied = self.copied.into_inner().unwrap_or_default();
+        copied.sort();
+        let deleted = self.deleted.iter().map(|path| ("deleting ", path));
+        let mut out = cli::stdout();
+        let _ = deleted
+            .chain(copied.iter().map(|path| ("", path)))
+            .try_for_each(|(verb, path)| writeln!(out, "{verb}{directory}/{}", escape(path)));
+    }
 }
 
 pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<()> {
     // Done before the target is locked, so that two copies that run in opposite directions, or one
     // within an image, cannot wait for each other.
     sources.tree.release_images()?;
-    let settings = args.new_files.settings(&args.writing)?;
-    let mut fs = args.writing.options(&args.opening, &target.image).open(&target.image)?;
-    *fs.settings_mut() = settings;
+    args.writing.clock()?;
+    let mut options = args.writing.options(&args.opening, &target.image);
+    let mut fs = options.write(!args.dry_run).open(&target.image)?;
+    if args.dry_run {
+        fs.rehearse();
+    }
+    // The owner's name may be one that this very copy brings, so it is not known to all yet.
+    let early_ids = args.new_files.ids(|| read::accounts(&fs)).unwrap_or_default();
+    *fs.settings_mut() = args.new_files.settings(early_ids, &args.writing)?;
     let directory = sources.aim_into_image(&mut fs, &target.path)?;
+    let ids = args.new_files.ids(|| accounts_after(&fs, &directory, &sources.tree))?;
+    *fs.settings_mut() = args.new_files.settings(ids, &args.writing)?;
+    args.apply_to(ids, &mut sources.tree);
     args.fitting.fit(&mut sources.tree, fs.dialect())?;
-    observed(&sources.tree, &target.show(&directory), args, |options| {
-        fs.import(&sources.tree, &directory, &options)?;
-        Ok(args.undoing.commit(&mut fs)?)
-    })
+
+    let mut log = Log::new(args);
+    if args.delete {
+        log.deleted = sources.delete_in_image(&mut fs, &directory)?;
+    }
+    log.observe(&sources.tree, |options| fs.import(&sources.tree, &directory, &options))?;
+    if !args.dry_run {
+        args.undoing.commit(&mut fs)?;
+    }
+    drop(fs);
+    log.print(&target.show(&directory));
+    Ok(())
 }
 
 pub fn to_host(
@@ -63,16 +108,43 @@ pub fn to_host(
     target: &Path,
     args: &Args,
 ) -> Result<()> {
-    let directory = &sources.aim_at_host(target)?;
+    let aim = if args.dry_run { Sources::preview_aim_at_host } else { Sources::aim_at_host };
+    let directory = &aim(&mut sources, target)?;
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
-    let warnings = observed(&sources.tree, &show(directory), args, |mut options| {
-        options.protected = images;
-        Ok(sources.tree.extract(directory, &options)?)
-    })?;
-    cli::warn_of(warnings.iter().map(|warning| format!("{warning}; --tar keeps it")).collect());
+    let mut log = Log::new(args);
+    if args.delete {
+        log.deleted = sources.surplus_on_host(directory, &images)?;
+    }
+    if args.dry_run {
+        log.observe(&sources.tree, |options| sources.tree.preview_extract(directory, &options))?;
+    } else {
+        for path in &log.deleted {
+            remove(&directory.join(OsStr::from_bytes(path)))?;
+        }
+        let extract =
+            |options: CopyOptions<'_>| sources.tree.extract(directory, &options.protected(images));
+        let warnings = log.observe(&sources.tree, extract)?;
+        cli::warn_of(warnings.iter().map(|warning| format!("{warning}; --tar keeps it")).collect());
+    }
+    drop(sources);
+    log.print(&show(directory));
     Ok(())
+}
+
+/// Removes one name on the host. A directory must be empty.
+fn remove(path: &Path) -> Result<()> {
+    let is_dir = path.symlink_metadata().is_ok_and(|it| it.is_dir());
+    if is_dir { fs::remove_dir(path) } else { fs::remove_file(path) }.with_context(|| show(path))
+}
+
+/// Says how much would go into an archive or a stream.
+pub fn list(tree: &Tree) -> Result<()> {
+    let files = counted(tree.iter().filter(|it| it.size().is_some()).count(), "file");
+    let mut out = cli::stdout();
+    writeln!(out, "{files}, {}; dry run, nothing written", counted(tree.size(), "byte"))?;
+    Ok(out.flush()?)
 }
 
 pub fn to_tar(
@@ -100,12 +172,13 @@ pub fn to_tar(
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
+    progress::step(sources.tree.size());
     cli::files::write_output(target, |out| {
         if !target.extension().is_some_and(|extension| extension == "gz" || extension == "tgz") {
-            return Ok(sources.tree.write_tar(out)?);
+            return Ok(sources.tree.write_tar(Counted(out))?);
         }
         let mut packed = flate2::write::GzEncoder::new(out, flate2::Compression::default());
-        sources.tree.write_tar(&mut packed)?;
+        sources.tree.write_tar(Counted(&mut packed))?;
         Ok(packed.try_finish()?)
     })
 }
@@ -119,6 +192,10 @@ pub fn to_stream(tree: &mut Tree, target: &Path) -> Result<()> {
     release_for_pipe(tree);
     let is_stdout =
         target == Path::new("-") || cli::files::is_same_file(target, Path::new("/dev/stdout"));
+    if is_stdout {
+        // The terminal is for these bytes, or for a pager.
+        progress::end();
+    }
     cli::files::write_output(target, |out| match is_stdout && io::stdout().is_terminal() {
         true => Ok(tree.write_contents(Escaping(out))?),
         false => Ok(tree.write_contents(out)?),

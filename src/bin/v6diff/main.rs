@@ -9,14 +9,14 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Parser, ValueEnum};
 use cli::operand::{InImage, open_files, start_of};
-use cli::options::Opening;
+use cli::options::{Excluding, Opening, RARE};
 use cli::{Exits, json, say, show};
 use v6fs::escape;
 use v6fs::read::{ReadFs, Walk};
-use v6fs::tree::{Aspect, Difference, HostOptions, Tree, is_text};
+use v6fs::tree::{Aspect, Difference, Excludes, HostOptions, Tree, is_text};
 
 // The exit codes of diff(1).
 const DIFFERENT: u8 = 1;
@@ -39,15 +39,23 @@ struct Args {
     /// Leave these out
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     ignore: Vec<Attribute>,
-    /// Compare these even against a host directory
+    /// Compare the boot block too, or these even against a host directory
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     also: Vec<Attribute>,
     /// Print an array of objects, one for each difference
     #[arg(long)]
     json: bool,
     /// The offset of A, where it is not that of B
-    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
+    #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true, help_heading = RARE)]
     source_offset: Option<cli::offset::Offset>,
+    /// Accepted for diff(1)'s sake; directories are always compared whole
+    #[arg(short, long, help_heading = RARE)]
+    recursive: bool,
+    /// Accepted for diff(1)'s sake; text always gets a unified diff
+    #[arg(short, long, help_heading = RARE)]
+    unified: bool,
+    #[command(flatten)]
+    excluding: Excluding,
     #[command(flatten)]
     opening: Opening,
 }
@@ -58,6 +66,7 @@ enum Attribute {
     Owner,
     Mode,
     Links,
+    Boot,
 }
 
 impl From<Attribute> for Aspect {
@@ -67,6 +76,7 @@ impl From<Attribute> for Aspect {
             Attribute::Owner => Self::Owner,
             Attribute::Mode => Self::Mode,
             Attribute::Links => Self::Links,
+            Attribute::Boot => Self::Boot,
         }
     }
 }
@@ -87,24 +97,39 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<u8> {
     let openings = [args.opening.at_offset(args.source_offset), args.opening.clone()];
     let operands = [&args.a, &args.b];
+    let excludes = &args.excluding.read()?;
     // Images go first, because a host file means something else beside a file in an image.
     let mut sides = [None, None];
     for at in 0..2 {
-        let read =
-            |inside: InImage| from_image(open_files(&openings[at], &inside.image)?, &inside.path);
+        let read = |inside: InImage| {
+            from_image(open_files(&openings[at], &inside.image)?, &inside.path, excludes)
+        };
         sides[at] = InImage::parse(operands[at]).map(read).transpose()?;
     }
     let lone_file = sides.iter().flatten().find_map(|side| side.lone_file.clone());
     let [a, b] = [0, 1].map(|at| {
-        sides[at].take().map_or_else(|| read(operands[at], &openings[at], lone_file.is_some()), Ok)
+        sides[at]
+            .take()
+            .map_or_else(|| read(operands[at], &openings[at], lone_file.is_some(), excludes), Ok)
     });
     let (a, b) = (a?, b?);
     if a.lone_file.is_some() != b.lone_file.is_some() {
         bail!("cannot compare a file with a directory");
     }
 
-    let unasked = [Attribute::Mtime, Attribute::Owner].into_iter();
-    let unasked = unasked.filter(|it| (a.is_host || b.is_host) && !args.also.contains(it));
+    for (side, operand) in [&a, &b].into_iter().zip(operands) {
+        ensure!(
+            side.tree.has_boot_block() || !args.also.contains(&Attribute::Boot),
+            "{}: has no boot block; a manifest gets one from v6ls --mtree --also boot",
+            show(operand.as_ref())
+        );
+    }
+
+    let only_on_request: &[_] = match a.is_host || b.is_host {
+        true => &[Attribute::Boot, Attribute::Mtime, Attribute::Owner],
+        false => &[Attribute::Boot],
+    };
+    let unasked = only_on_request.iter().copied().filter(|it| !args.also.contains(it));
     let ignored: Vec<_> = args.ignore.iter().copied().chain(unasked).map(Aspect::from).collect();
     let mut differences = a.tree.compare(&b.tree, &ignored)?;
     let is_damaged = a.is_damaged || b.is_damaged;
@@ -122,11 +147,18 @@ fn run(args: &Args) -> Result<u8> {
 }
 
 /// Reads an operand that has no `:PATH`.
-fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> {
+fn read(
+    operand: &OsStr,
+    opening: &Opening,
+    is_lone_file: bool,
+    excludes: &Excludes,
+) -> Result<Side> {
     let path = Path::new(operand);
     if path.is_dir() || is_lone_file {
-        let (mut side, mut options) =
-            (Side { is_host: true, ..Side::default() }, HostOptions::default());
+        let (mut side, mut options) = (
+            Side { is_host: true, ..Side::default() },
+            HostOptions::default().excludes(excludes.clone()),
+        );
         (options.keep_owners, options.follow_symlinks) = (true, !path.is_dir());
         side.lone_file = (!path.is_dir()).then(|| LONE_FILE.into());
         match &side.lone_file {
@@ -138,12 +170,13 @@ fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> 
     let is_stream = operand == "-"
         || path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type()));
     if !is_stream && !is_text(&start_of(path)) {
-        return from_image(open_files(opening, path)?, b"/");
+        return from_image(open_files(opening, path)?, b"/", excludes);
     }
     let (name, reader) = cli::files::input(path)?;
     let mut reader = io::BufReader::new(reader);
     if is_text(reader.fill_buf().with_context(|| show(path))?) {
         let mut tree = Tree::from_mtree(&name, reader)?;
+        tree.exclude(excludes);
         cli::warn_of(tree.take_warnings());
         return Ok(Side { tree, ..Side::default() });
     }
@@ -153,15 +186,16 @@ fn read(operand: &OsStr, opening: &Opening, is_lone_file: bool) -> Result<Side> 
             .context(escape(name)));
     }
     let fs = opening.options(path).open_bytes(bytes).with_context(|| escape(name))?;
-    from_image(Arc::new(fs), b"/")
+    from_image(Arc::new(fs), b"/", excludes)
 }
 
-fn from_image(fs: Arc<dyn ReadFs>, path: &[u8]) -> Result<Side> {
+fn from_image(fs: Arc<dyn ReadFs>, path: &[u8], excludes: &Excludes) -> Result<Side> {
     let mut tree = Tree::new();
     let entry = cli::operand::only_match(&*fs, path)?;
     let lone_file = (!entry.stat.is_dir()).then(|| entry.path.to_vec());
     let place = if lone_file.is_some() { LONE_FILE } else { b"/" };
-    let damage = tree.add_from(place, &mut Walk::shared(&fs), &entry)?;
+    tree.set_boot_block(&fs.boot_block()?);
+    let damage = tree.add_from_except(place, &mut Walk::shared(&fs), &entry, excludes)?;
     damage.iter().for_each(say);
     Ok(Side { tree, is_host: false, is_damaged: !damage.is_empty(), lone_file })
 }

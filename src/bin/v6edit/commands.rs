@@ -5,10 +5,12 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use clap::{FromArgMatches, Subcommand};
+use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Subcommand};
 use v6fs::{FileType, ModeChange, Size, Timestamp, escape};
 
-use crate::values::{self, NewOwner, NewSize};
+use crate::cli::options::Excluding;
+use crate::cli::owner::NewOwner;
+use crate::values::{self, NewSize};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -87,15 +89,31 @@ pub enum Command {
         /// Change all under a directory too
         #[arg(short = 'R', long)]
         recursive: bool,
-        #[arg(value_name = "UID:GID")]
+        #[arg(value_name = "USER:GROUP")]
+        new_owner: NewOwner,
+        #[arg(required = true, value_name = "PATH")]
+        paths: Vec<OsString>,
+    },
+    /// Change groups
+    Chgrp {
+        /// Change all under a directory too
+        #[arg(short = 'R', long)]
+        recursive: bool,
+        #[arg(value_name = "GROUP", value_parser = NewOwner::of_group)]
         new_owner: NewOwner,
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<OsString>,
     },
     /// Set times, or make empty files
     Touch {
-        /// Seconds, ISO 8601 or CCYYMMDDhhmm[.ss], in UTC [default: now]
-        #[arg(short, long, visible_short_alias = 'd', value_parser = values::time)]
+        /// The time as [[CC]YY]MMDDhhmm[.ss], in UTC [default: now]
+        #[arg(short = 't', value_parser = values::stamp, group = "when")]
+        stamp: Option<Timestamp>,
+        /// The time as a date: 19750718, 1975-07-18 13:17, or @SECONDS
+        #[arg(short, long, value_parser = values::date, group = "when")]
+        date: Option<Timestamp>,
+        /// The time in seconds or ISO 8601
+        #[arg(long, value_parser = values::time, group = "when")]
         time: Option<Timestamp>,
         /// Set only the access time
         #[arg(short)]
@@ -120,19 +138,9 @@ pub enum Command {
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<OsString>,
     },
-    /// Copy a host file in, as v6cp does
-    Put {
-        /// Copy a directory and all under it
-        #[arg(short, long)]
-        recursive: bool,
-        /// Keep owners, modes and times
-        #[arg(short, long)]
-        preserve: bool,
-        #[arg(value_name = "HOSTFILE")]
-        source: PathBuf,
-        path: OsString,
-    },
-    /// Put a host file in block 0
+    /// Copy host files in, as v6cp does
+    Put(Put),
+    /// Put a program in block 0: a host file, IMAGE:PATH, or IMAGE for its block 0
     Boot { file: PathBuf },
     /// Grow or shrink the filesystem
     Resize {
@@ -142,7 +150,7 @@ pub enum Command {
         /// Grow even over what follows the filesystem
         #[arg(short, long)]
         force: bool,
-        /// Blocks, 400K, 2M, a drive, or min
+        /// Blocks, 400K, 2M, a drive, min, min+200 or min+10%
         #[arg(required_unless_present = "inodes")]
         size: Option<Size>,
     },
@@ -152,12 +160,52 @@ pub enum Command {
     Undo { file: PathBuf },
 }
 
+#[derive(Args)]
+pub struct Put {
+    /// Copy directories and all under them
+    #[arg(short, long, visible_short_alias = 'R')]
+    pub recursive: bool,
+    /// Keep owners, modes and times
+    #[arg(short, long)]
+    pub preserve: bool,
+    /// Make LF of CRLF, and drop a byte-order mark, in files that are text
+    #[arg(long)]
+    pub text: bool,
+    #[command(flatten)]
+    pub excluding: Excluding,
+    #[arg(required = true, value_name = "HOSTFILE")]
+    pub sources: Vec<PathBuf>,
+    pub path: OsString,
+}
+
+impl Command {
+    /// The operands that are paths in the image.
+    pub fn paths_mut(&mut self) -> &mut [OsString] {
+        match self {
+            Self::Mkdir { paths, .. }
+            | Self::Rm { paths, .. }
+            | Self::Rmdir { paths, .. }
+            | Self::Mv { paths, .. }
+            | Self::Ln { paths, .. }
+            | Self::Chmod { paths, .. }
+            | Self::Chown { paths, .. }
+            | Self::Chgrp { paths, .. }
+            | Self::Touch { paths, .. }
+            | Self::Truncate { paths, .. } => paths,
+            Self::Mknod { path, .. } | Self::Put(Put { path, .. }) => std::slice::from_mut(path),
+            Self::Boot { .. } | Self::Resize { .. } | Self::Compact | Self::Undo { .. } => &mut [],
+        }
+    }
+}
+
 /// Parses the lines of a script. Building one takes much longer than using it.
 pub struct ScriptParser(clap::Command);
 
 impl ScriptParser {
     pub fn new() -> Self {
+        let verbose = Arg::new("verbose").short('v').long("verbose").action(ArgAction::SetTrue);
         let command = clap::Command::new("v6edit").no_binary_name(true).subcommand_required(true);
+        let command = command.arg(verbose.global(true));
         Self(
             Command::augment_subcommands(command)
                 .disable_help_flag(true)
@@ -165,9 +213,11 @@ impl ScriptParser {
         )
     }
 
-    pub fn parse(&mut self, words: Vec<Vec<u8>>) -> Result<Command> {
+    /// Returns the command, and whether it has `-v`.
+    pub fn parse(&mut self, words: Vec<Vec<u8>>) -> Result<(Command, bool)> {
         let matches = self.0.try_get_matches_from_mut(words.into_iter().map(OsString::from_vec));
-        matches.and_then(|matches| Command::from_arg_matches(&matches)).map_err(|error| {
+        let parsed = |it: ArgMatches| Ok((Command::from_arg_matches(&it)?, it.get_flag("verbose")));
+        matches.and_then(parsed).map_err(|error| {
             let text = error.to_string();
             let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
             anyhow!(escape(cause.split_whitespace().collect::<Vec<_>>().join(" ")))

@@ -1,32 +1,75 @@
 //! Carrying commands out, each as its coreutils namesake would.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use v6fs::tree::{CopyOptions, Sources};
 use v6fs::{
-    Device, DirEntry, ErrorKind, Filesystem, ModeChange, ResizeOptions, Size, Walker, escape,
+    Device, DirEntry, ErrorKind, Filesystem, ModeChange, ResizeOptions, Size, Walker, escape, read,
 };
 
-use crate::cli::copy;
-use crate::cli::options::{Fitting, NewFiles};
-use crate::commands::Command;
+use crate::Args;
+use crate::cli::operand::InImage;
+use crate::cli::owner::accounts_after;
+use crate::cli::{copy, files, show};
+use crate::commands::{Command, Put};
 
 pub struct Editor<'a> {
     pub fs: &'a mut Filesystem,
-    pub image: &'a Path,
-    pub new_files: &'a NewFiles,
-    pub fitting: &'a Fitting,
+    pub args: &'a Args,
+    /// What the last command did, a line for each thing.
+    done: Vec<String>,
 }
 
 fn is_missing(error: &v6fs::Error) -> bool {
     matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::NameTooLong)
 }
 
-impl Editor<'_> {
-    pub fn run(&mut self, command: &Command) -> Result<()> {
+impl<'a> Editor<'a> {
+    pub fn new(fs: &'a mut Filesystem, args: &'a Args) -> Self {
+        Self { fs, args, done: Vec::new() }
+    }
+
+    /// Returns a line for each thing that it did.
+    pub fn run(&mut self, mut command: Command) -> Result<Vec<String>> {
+        for path in command.paths_mut() {
+            self.drop_image_name(path)?;
+        }
+        // An earlier command may have changed the accounts. `put` may bring them itself.
+        if !matches!(command, Command::Put(_)) {
+            *self.fs.settings_mut() =
+                self.args.new_files.settings_in(self.fs, &self.args.writing)?;
+        }
+        self.carry_out(&command)?;
+        Ok(std::mem::take(&mut self.done))
+    }
+
+    /// A path may be written `IMAGE:/PATH`, as in the other tools.
+    fn drop_image_name(&self, path: &mut OsString) -> Result<()> {
+        let Some(inside) = InImage::parse(path).filter(|it| it.image.is_file()) else {
+            return Ok(());
+        };
+        if files::is_same_file(&inside.image, &self.args.image) {
+            *path = OsString::from_vec(inside.path);
+        } else if !self.fs.exists(path.as_bytes())?
+            && path.as_bytes().windows(2).any(|it| it == b":/")
+        {
+            bail!("{}: is in another image; v6cp copies between images", escape(path.as_bytes()));
+        }
+        Ok(())
+    }
+
+    fn did(&mut self, what: &str, path: &[u8]) {
+        self.done.push(format!("{what} {}", escape(path)));
+    }
+
+    fn masked(&self, mode: &ModeChange) -> ModeChange {
+        mode.with_umask(self.fs.settings().umask)
+    }
+
+    fn carry_out(&mut self, command: &Command) -> Result<()> {
         match command {
             Command::Mkdir { parents, mode, paths } => paths
                 .iter()
@@ -37,14 +80,17 @@ impl Editor<'_> {
             Command::Rmdir { parents, paths } => {
                 paths.iter().try_for_each(|path| self.rmdir(path, *parents))
             }
-            Command::Mv { no_clobber, paths, .. } => self.pairwise(paths, |fs, source, target| {
-                if !(*no_clobber && fs.exists(target)?) {
+            Command::Mv { no_clobber, paths, .. } => {
+                self.pairwise("renamed", paths, |fs, source, target| {
+                    if *no_clobber && fs.exists(target)? {
+                        return Ok(false);
+                    }
                     require_distinct(fs, source, target)?;
                     fs.rename(source.path(), target)?;
-                }
-                Ok(())
-            }),
-            Command::Ln { force, paths } => self.pairwise(paths, |fs, source, target| {
+                    Ok(true)
+                })
+            }
+            Command::Ln { force, paths } => self.pairwise("linked", paths, |fs, source, target| {
                 if *force && fs.exists(target)? {
                     ensure!(
                         fs.entry(target)?.path() != source.path(),
@@ -53,7 +99,8 @@ impl Editor<'_> {
                     );
                     fs.remove_file(target)?;
                 }
-                Ok(fs.hard_link(source.path(), target)?)
+                fs.hard_link(source.path(), target)?;
+                Ok(true)
             }),
             Command::Mknod { mode, path, kind, major, minor } => {
                 self.fs.create_device(
@@ -61,11 +108,14 @@ impl Editor<'_> {
                     *kind,
                     Device { major: *major, minor: *minor },
                 )?;
-                mode.as_ref().map_or(Ok(()), |mode| {
-                    Ok(self.fs.set_mode(path.as_bytes(), mode.apply(0o666, false))?)
-                })
+                if let Some(mode) = mode {
+                    self.fs.set_mode(path.as_bytes(), self.masked(mode).apply(0o666, false))?;
+                }
+                self.did("made", path.as_bytes());
+                Ok(())
             }
             Command::Chmod { recursive, mode, paths } => {
+                let mode = self.masked(mode);
                 self.each(paths, *recursive, |fs, entry| {
                     fs.set_mode(
                         entry.path(),
@@ -73,13 +123,16 @@ impl Editor<'_> {
                     )
                 })
             }
-            Command::Chown { recursive, new_owner, paths } => {
+            Command::Chown { recursive, new_owner, paths }
+            | Command::Chgrp { recursive, new_owner, paths } => {
+                let ids = new_owner.ids(|| read::accounts(self.fs))?;
                 self.each(paths, *recursive, |fs, entry| {
-                    fs.set_owner(entry.path(), new_owner.apply(entry.metadata().owner()))
+                    fs.set_owner(entry.path(), ids.over(entry.metadata().owner()))
                 })
             }
-            Command::Touch { time, access, modification, no_create, paths } => {
-                let time = time.unwrap_or_else(|| self.fs.settings().clock.now());
+            Command::Touch { stamp, date, time, access, modification, no_create, paths } => {
+                let time =
+                    stamp.or(*date).or(*time).unwrap_or_else(|| self.fs.settings().clock.now());
                 self.each_or_new(paths, *no_create, |fs, entry| {
                     let accessed =
                         if *modification && !access { entry.metadata().accessed() } else { time };
@@ -93,12 +146,8 @@ impl Editor<'_> {
                     fs.open_file(entry.path())?.set_len(size.apply(entry.metadata().size()))
                 })
             }
-            Command::Put { recursive, preserve, source, path } => {
-                self.put(source, path.as_bytes(), *recursive, *preserve)
-            }
-            Command::Boot { file } => {
-                Ok(self.fs.set_boot_program(&crate::cli::files::read_boot_program(file)?)?)
-            }
+            Command::Put(put) => self.put(put),
+            Command::Boot { file } => self.boot(file),
             Command::Resize { inodes, force, size } => {
                 let mut options = ResizeOptions::default();
                 (options.inodes, options.force) = (*inodes, *force);
@@ -114,8 +163,13 @@ impl Editor<'_> {
     fn mkdir(&mut self, path: &[u8], parents: bool, mode: Option<&ModeChange>) -> Result<()> {
         let is_new = !self.fs.exists(path)?;
         if parents { self.fs.create_dir_all(path) } else { self.fs.create_dir(path) }?;
-        mode.filter(|_| is_new)
-            .map_or(Ok(()), |mode| Ok(self.fs.set_mode(path, mode.apply(0o777, true))?))
+        if let Some(mode) = mode.filter(|_| is_new) {
+            self.fs.set_mode(path, self.masked(mode).apply(0o777, true))?;
+        }
+        if is_new {
+            self.did("made", path);
+        }
+        Ok(())
     }
 
     fn rm(&mut self, pattern: &OsString, recursive: bool, force: bool) -> Result<()> {
@@ -123,21 +177,27 @@ impl Editor<'_> {
             Err(error) if force && error.downcast_ref().is_some_and(is_missing) => return Ok(()),
             entries => entries?,
         };
-        Ok(entries.iter().try_for_each(|entry| match recursive && entry.metadata().is_dir() {
-            true => self.fs.remove_dir_all(entry.path()),
-            false => self.fs.remove_file(entry.path()),
-        })?)
+        for entry in entries {
+            match recursive && entry.metadata().is_dir() {
+                true => self.fs.remove_dir_all(entry.path())?,
+                false => self.fs.remove_file(entry.path())?,
+            }
+            self.did("removed", entry.path());
+        }
+        Ok(())
     }
 
     fn rmdir(&mut self, pattern: &OsString, parents: bool) -> Result<()> {
         for entry in self.removable(pattern)? {
             let mut path = entry.path();
             self.fs.remove_dir(path)?;
+            self.did("removed", path);
             while let Some(slash @ 1..) =
                 path.iter().rposition(|&byte| byte == b'/').filter(|_| parents)
             {
                 path = &path[..slash];
                 self.fs.remove_dir(path)?;
+                self.did("removed", path);
             }
         }
         Ok(())
@@ -154,11 +214,13 @@ impl Editor<'_> {
         Ok(self.fs.glob(pattern.as_bytes()).into_result()?)
     }
 
-    /// Runs `work` on each source and its target, as mv and ln pair them.
+    /// Runs `work` on each source and its target, as mv and ln pair them. It returns whether it
+    /// has done what `verb` says.
     fn pairwise(
         &mut self,
+        verb: &str,
         paths: &[OsString],
-        work: impl Fn(&mut Filesystem, &DirEntry, &[u8]) -> Result<()>,
+        work: impl Fn(&mut Filesystem, &DirEntry, &[u8]) -> Result<bool>,
     ) -> Result<()> {
         let Some((target, patterns)) = paths.split_last() else { return Ok(()) };
         let target = target.as_bytes();
@@ -179,7 +241,9 @@ impl Editor<'_> {
                 target.to_vec()
             };
             ensure!(made.insert(target.clone()), "{}: two sources have this name", escape(target));
-            work(self.fs, source, &target)?;
+            if work(self.fs, source, &target)? {
+                self.did(&format!("{verb} {} ->", escape(source.path())), &target);
+            }
         }
         Ok(())
     }
@@ -197,7 +261,10 @@ impl Editor<'_> {
                 let trees = entries.iter().map(|top| walker.list_all(top).into_result());
                 entries = trees.collect::<Result<Vec<_>, _>>()?.concat();
             }
-            entries.iter().try_for_each(|entry| work(self.fs, entry))?;
+            for entry in &entries {
+                work(self.fs, entry)?;
+                self.did("changed", entry.path());
+            }
         }
         Ok(())
     }
@@ -221,20 +288,56 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn put(&mut self, source: &Path, target: &[u8], recursive: bool, preserve: bool) -> Result<()> {
-        let mut sources = Sources::new(1);
-        let mut options = self.fitting.host_options(self.image);
-        options.keep_owners = preserve;
-        copy::add_host(&mut sources, source, &options, recursive)?;
-        if !preserve {
+    fn put(&mut self, put: &Put) -> Result<()> {
+        let Args { image, new_files, fitting, writing, .. } = self.args;
+        copy::require_other_than(image, &put.sources)?;
+        let mut sources = Sources::new(put.sources.len());
+        sources.excludes = put.excluding.read()?;
+        let options = fitting.host_options(image).keep_owners(put.preserve);
+        for source in &put.sources {
+            let is_in_image =
+                InImage::parse(source.as_os_str()).is_some_and(|it| it.image.is_file());
+            ensure!(
+                !is_in_image,
+                "{}: put takes host files; v6cp copies from an image",
+                show(source)
+            );
+            copy::add_host(&mut sources, source, &options, put.recursive)?;
+        }
+        if !put.preserve {
             sources.tree.forget_attributes();
         }
-        self.new_files.apply(&mut sources.tree);
-        let directory = sources.aim_into_image(self.fs, target)?;
-        self.fitting.fit(&mut sources.tree, self.fs.dialect())?;
+        if put.text {
+            sources.tree.convert_text()?;
+        }
+        let directory = sources.aim_into_image(self.fs, put.path.as_bytes())?;
+        let ids = new_files.ids(|| accounts_after(self.fs, &directory, &sources.tree))?;
+        *self.fs.settings_mut() = new_files.settings(ids, writing)?;
+        new_files.apply(ids, &mut sources.tree);
+        fitting.fit(&mut sources.tree, self.fs.dialect())?;
         let mut options = CopyOptions::default();
         options.careful = true;
-        Ok(self.fs.import(&sources.tree, directory, &options)?)
+        self.fs.import(&sources.tree, &directory, &options)?;
+        let directory = directory.strip_suffix(b"/").unwrap_or(&directory);
+        sources
+            .tree
+            .iter()
+            .skip(1)
+            .for_each(|it| self.did("copied", &[directory, it.path()].concat()));
+        Ok(())
+    }
+
+    fn boot(&mut self, file: &Path) -> Result<()> {
+        let inside = InImage::parse(file.as_os_str());
+        // The image is locked, so it cannot be opened a second time.
+        let program = match inside.filter(|it| files::is_same_file(&it.image, &self.args.image)) {
+            Some(inside) => self.fs.read(inside.path)?,
+            None => {
+                copy::require_other_than(&self.args.image, &[file])?;
+                files::read_boot_program(file, &self.args.opening.for_source(None, file))?
+            }
+        };
+        Ok(self.fs.set_boot_program(&program)?)
     }
 }
 

@@ -4,13 +4,16 @@
 mod cli;
 mod commands;
 mod editor;
+mod hints;
 mod values;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Parser;
+use cli::operand::InImage;
 use cli::options::{Fitting, NewFiles, Opening, Undoing, Writing};
 use cli::{Exits, usage};
 use commands::{Command, ScriptParser};
@@ -29,6 +32,9 @@ struct Args {
     /// Run the commands in this file, one a line, or - for stdin
     #[arg(short, long = "file", value_name = "SCRIPT")]
     file: Option<PathBuf>,
+    /// Say what was done to each file
+    #[arg(short, long, global = true)]
+    verbose: bool,
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
@@ -43,14 +49,30 @@ struct Args {
     opening: Opening,
 }
 
-fn main() -> ExitCode {
-    cli::main(Exits::USUAL, |args, _| run(&args).map(|()| 0))
+/// A command to run.
+struct Step {
+    /// Where it stands, if that is in a script.
+    place: Option<String>,
+    command: Command,
+    is_verbose: bool,
 }
 
-fn run(args: &Args) -> Result<()> {
-    match (&args.command, &args.file) {
-        (Some(Command::Undo { file }), None) => undo(file, args),
-        (Some(command), None) => edit(args, |editor| editor.run(command)),
+fn main() -> ExitCode {
+    cli::main_with_hint(Exits::USUAL, hints::right_command, |args, _| run(args).map(|()| 0))
+}
+
+fn run(mut args: Args) -> Result<()> {
+    if let Some(inside) = InImage::parse(args.image.as_os_str()).filter(|it| it.image.is_file()) {
+        let image = cli::show(&inside.image);
+        return Err(usage(format!(
+            "the image comes alone, and paths after the command: v6edit {image} COMMAND PATH"
+        )));
+    }
+    let command = args.command.take();
+    let args = &args;
+    match (command, &args.file) {
+        (Some(Command::Undo { file }), None) => undo(&file, args),
+        (Some(command), None) => edit(args, [Ok(Step { place: None, command, is_verbose: false })]),
         (None, Some(path)) => run_script(path, args),
         _ => Err(usage("give either a command or -f SCRIPT")),
     }
@@ -62,32 +84,41 @@ fn run_script(path: &Path, args: &Args) -> Result<()> {
     let (script, mut parser) = (Script::read(&name, reader)?, ScriptParser::new());
     let mut commands = script.commands().map(|line| -> Result<_> {
         let (place, words) = line?;
-        let command = parser.parse(words).with_context(|| place.clone())?;
-        Ok((place, command))
+        let (command, is_verbose) = parser.parse(words).with_context(|| place.clone())?;
+        Ok(Step { place: Some(place), command, is_verbose })
     });
     let first: Vec<_> = commands.by_ref().take(2).collect();
-    if let [Ok((place, Command::Undo { file }))] = &first[..] {
-        return undo(file, args).with_context(|| place.clone());
+    if let [Ok(Step { place, command: Command::Undo { file }, .. })] = &first[..] {
+        return placed(undo(file, args), place.clone());
     }
-    edit(args, |editor| {
-        first.into_iter().chain(commands).try_for_each(|line| {
-            let (place, command) = line?;
-            editor.run(&command).context(place)
-        })
-    })
+    edit(args, first.into_iter().chain(commands))
 }
 
-fn edit(args: &Args, work: impl FnOnce(&mut Editor<'_>) -> Result<()>) -> Result<()> {
-    let settings = args.new_files.settings(&args.writing)?;
+fn edit(args: &Args, steps: impl IntoIterator<Item = Result<Step>>) -> Result<()> {
+    args.writing.clock()?;
     let mut fs = args.writing.options(&args.opening, &args.image).open(&args.image)?;
-    *fs.settings_mut() = settings;
-    work(&mut Editor {
-        fs: &mut fs,
-        image: &args.image,
-        new_files: &args.new_files,
-        fitting: &args.fitting,
-    })?;
-    Ok(args.undoing.commit(&mut fs)?)
+    let mut editor = Editor::new(&mut fs, args);
+    let mut lines = Vec::new();
+    for step in steps {
+        let Step { place, command, is_verbose } = step?;
+        let done = placed(editor.run(command), place)?;
+        if is_verbose || args.verbose {
+            lines.extend(done);
+        }
+    }
+    args.undoing.commit(&mut fs)?;
+    drop(fs);
+    // The change is made, whether or not anyone listens.
+    let mut out = cli::stdout();
+    let _ = lines.iter().try_for_each(|line| writeln!(out, "{line}"));
+    Ok(())
+}
+
+fn placed<T>(outcome: Result<T>, place: Option<String>) -> Result<T> {
+    match place {
+        Some(place) => outcome.context(place),
+        None => outcome,
+    }
 }
 
 fn undo(file: &Path, args: &Args) -> Result<()> {

@@ -1,8 +1,8 @@
-//! Arguments as chown, mknod, touch and truncate take them.
+//! Arguments as mknod, touch and truncate take them.
 
 use std::str::FromStr;
 
-use v6fs::{FileType, Owner, Timestamp};
+use v6fs::{Clock, FileType, Timestamp};
 
 pub fn device_kind(text: &str) -> Result<FileType, &'static str> {
     match text {
@@ -12,38 +12,50 @@ pub fn device_kind(text: &str) -> Result<FileType, &'static str> {
     }
 }
 
-/// Twelve digits are too many for seconds, so they are touch's own form.
-pub fn time(text: &str) -> v6fs::Result<Timestamp> {
+/// touch's `-t`: `[[CC]YY]MMDDhhmm[.ss]`, where that is a date; or else any other time.
+pub fn stamp(text: &str) -> v6fs::Result<Timestamp> {
     let (digits, seconds) = text.split_once('.').unwrap_or((text, "00"));
-    if digits.len() == 12 && digits.bytes().all(|digit| digit.is_ascii_digit()) {
-        return format!("{}T{}{seconds}Z", &digits[..8], &digits[8..]).parse();
-    }
-    text.parse()
-}
-
-/// `UID:GID`, `UID` or `:GID`.
-#[derive(Clone, Copy)]
-pub struct NewOwner {
-    uid: Option<u8>,
-    gid: Option<u8>,
-}
-
-impl NewOwner {
-    pub fn apply(self, old: Owner) -> Owner {
-        Owner { uid: self.uid.unwrap_or(old.uid), gid: self.gid.unwrap_or(old.gid) }
+    let start = match digits.len() {
+        _ if !is_digits(digits) => return text.parse(),
+        8 => Clock::System.now().to_string()[..4].into(),
+        10 => century_of(digits).to_owned(),
+        _ => String::new(),
+    };
+    let digits = start + digits;
+    match digits.split_at_checked(8).filter(|_| digits.len() == 12) {
+        Some((date, time)) => format!("{date}T{time}{seconds}Z")
+            .parse()
+            .or_else(|error| text.parse().map_err(|_| error)),
+        None => text.parse(),
     }
 }
 
-impl FromStr for NewOwner {
-    type Err = &'static str;
+/// touch's `-d`: `[CC]YYMMDD`, where that is a date, and perhaps a time; or else any other time.
+pub fn date(text: &str) -> v6fs::Result<Timestamp> {
+    let text = text.strip_suffix(" UTC").unwrap_or(text);
+    let (date, time) = text.split_once(' ').unwrap_or((text, "00:00"));
+    let century = match date.len() {
+        _ if !is_digits(date) => return text.parse(),
+        6 => century_of(date),
+        8 => "",
+        12 => return stamp(text),
+        _ => return text.parse(),
+    };
+    format!("{century}{date}T{}Z", time.replace(':', "")).parse().or_else(|_| text.parse())
+}
 
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (uid, gid) = text.split_once(':').unwrap_or((text, ""));
-        match [uid, gid].map(|id| (!id.is_empty()).then(|| id.parse()).transpose()) {
-            [Ok(uid), Ok(gid)] if uid.or(gid).is_some() => Ok(Self { uid, gid }),
-            _ => Err("an owner is UID:GID, UID or :GID, with numbers from 0 to 255"),
-        }
-    }
+/// `--time`: seconds or ISO 8601. Twelve digits are too many for seconds, so they are touch's form.
+pub fn time(text: &str) -> v6fs::Result<Timestamp> {
+    if text.split('.').next().is_some_and(|it| it.len() == 12) { stamp(text) } else { text.parse() }
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|digit| digit.is_ascii_digit())
+}
+
+/// As POSIX has it, for digits that start with a year of two.
+fn century_of(digits: &str) -> &'static str {
+    if digits >= "69" { "19" } else { "20" }
 }
 
 /// A size, or a way from the old size to a new one.

@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, ensure};
 use clap::Parser;
 use cli::advice::{explain, explain_notice};
-use cli::options::{Opening, Undoing, Writing, is_write_denied};
+use cli::options::{Opening, RARE, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
 use v6fs::{Filesystem, Mapfile, Notice};
@@ -47,13 +47,13 @@ struct Args {
     #[arg(short, group = "mode")]
     yes: bool,
     /// Accepted for fsck(8)'s sake; every check is a full one
-    #[arg(short)]
+    #[arg(short, help_heading = RARE)]
     force: bool,
     /// Repair a copy in this new file, and leave IMAGE alone
     #[arg(short, long, value_name = "FILE", conflicts_with = "undo_file")]
     output: Option<PathBuf>,
     /// Do not keep IMAGE.before-fsck, the undo file of a repair that could lose data
-    #[arg(long, conflicts_with = "undo_file")]
+    #[arg(long, conflicts_with = "undo_file", help_heading = RARE)]
     no_undo: bool,
     /// Another read of the same disk, from which to take what IMAGE lacks
     #[arg(long, value_name = "FILE", requires = "output")]
@@ -65,13 +65,13 @@ struct Args {
     #[arg(long)]
     rebuild_superblock: bool,
     /// The filesystem's size, in place of the one worked out
-    #[arg(long, value_name = "N", requires = "rebuild_superblock")]
+    #[arg(long, value_name = "N", requires = "rebuild_superblock", help_heading = RARE)]
     blocks: Option<u32>,
     /// The number of inodes, in place of the one worked out
-    #[arg(long, value_name = "N", requires = "rebuild_superblock")]
+    #[arg(long, value_name = "N", requires = "rebuild_superblock", help_heading = RARE)]
     inodes: Option<u32>,
     /// Give directories that lack a time that of their newest entry
-    #[arg(long)]
+    #[arg(long, help_heading = RARE)]
     times: bool,
     /// Print one JSON object for each image
     #[arg(long)]
@@ -298,7 +298,7 @@ enum Answer {
 }
 
 fn ask(problems: &[Problem], verbose: bool) -> io::Result<Answer> {
-    let mut out = io::stdout().lock();
+    let mut out = cli::stdout();
     report::write_problems(&mut out, "", problems, verbose, report::Unrepaired::WithPlan)?;
     if problems.iter().any(|problem| !problem.is_safe) {
         writeln!(out, "This could lose data.")?;

@@ -2,42 +2,109 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use v6fs::escape;
+use clap::ColorChoice;
 use v6fs::read::{Entry, Kind, Stat};
+use v6fs::{Accounts, escape};
 
 use crate::Args;
 
 const GUTTER: usize = 2;
 
-pub fn write_entries(
-    out: &mut impl Write,
-    entries: &[Entry],
-    name: &dyn Fn(&Entry) -> String,
-    args: &Args,
-) -> io::Result<()> {
-    // Worked out twice rather than kept, so that a large directory takes little memory.
-    let mut widths = Vec::new();
-    for entry in entries {
-        let fields = fields(&entry.stat, args);
-        widths.resize(fields.len(), 0);
-        widths.iter_mut().zip(fields).for_each(|(width, field)| *width = field.len().max(*width));
+/// How entries are to look.
+pub struct Style<'a> {
+    args: &'a Args,
+    has_colour: bool,
+    /// Empty unless owners are shown by name.
+    pub accounts: Accounts,
+}
+
+impl<'a> Style<'a> {
+    pub fn new(args: &'a Args) -> Self {
+        let has_colour = match args.color {
+            ColorChoice::Always => true,
+            ColorChoice::Auto => crate::cli::wants_colour(),
+            ColorChoice::Never => false,
+        };
+        Self { args, has_colour, accounts: Accounts::default() }
     }
-    let line = |entry: &Entry| {
-        let fields = fields(&entry.stat, args).into_iter().zip(&widths);
-        let fields: String = fields.map(|(field, &width)| format!("{field:>width$} ")).collect();
-        format!("{fields}{}{}", name(entry), mark(&entry.stat, args))
-    };
-    match terminal_width().filter(|_| !args.long && !args.one_a_line) {
-        Some(width) => write_columns(out, entries, &line, width),
-        None => entries.iter().try_for_each(|entry| writeln!(out, "{}", line(entry))),
+
+    pub fn write_entries(
+        &self,
+        out: &mut impl Write,
+        entries: &[Entry],
+        name: &dyn Fn(&Entry) -> String,
+    ) -> io::Result<()> {
+        // Worked out twice rather than kept, so that a large directory takes little memory.
+        let mut widths = Vec::new();
+        for entry in entries {
+            let fields = self.fields(&entry.stat);
+            widths.resize(fields.len(), 0);
+            widths
+                .iter_mut()
+                .zip(fields)
+                .for_each(|(width, field)| *width = field.len().max(*width));
+        }
+        let line = |entry: &Entry| {
+            let fields = self.fields(&entry.stat).into_iter().zip(&widths);
+            let fields: String =
+                fields.map(|(field, &width)| format!("{field:>width$} ")).collect();
+            format!("{fields}{}", self.dressed(&name(entry), entry))
+        };
+        match terminal_width().filter(|_| !self.args.long && !self.args.one_a_line) {
+            Some(width) => write_columns(out, entries, &line, width),
+            None => entries.iter().try_for_each(|entry| writeln!(out, "{}", line(entry))),
+        }
+    }
+
+    pub fn tree_label(&self, entry: &Entry) -> String {
+        let fields = self.fields(&entry.stat);
+        let fields =
+            if fields.is_empty() { String::new() } else { format!("[{}]  ", fields.join(" ")) };
+        format!("{fields}{}", self.dressed(&escape(entry.name()), entry))
+    }
+
+    /// What goes before the name.
+    fn fields(&self, stat: &Stat) -> Vec<String> {
+        let mut fields = Vec::new();
+        if self.args.inode {
+            fields.push(stat.number.to_string());
+        }
+        if self.args.long {
+            fields.push(mode(stat));
+            fields.push(stat.links.to_string());
+            fields.push(self.accounts.user_name(stat.uid).map_or(stat.uid.to_string(), escape));
+            fields.push(self.accounts.group_name(stat.gid).map_or(stat.gid.to_string(), escape));
+            fields.push(match stat.device {
+                Some((major, minor)) => format!("{major}, {minor}"),
+                None if self.args.human_readable => human_size(stat.size),
+                None => stat.size.to_string(),
+            });
+            fields.push(stat.modified.to_string()[.."1975-07-18 15:36".len()].to_owned());
+        }
+        fields
+    }
+
+    /// A name in the colour that GNU ls gives its kind, and with its mark.
+    fn dressed(&self, name: &str, entry: &Entry) -> String {
+        let (colour, mark) = match entry.stat.kind {
+            Kind::Directory => ("01;34", "/"),
+            Kind::File if entry.stat.mode & 0o111 != 0 => ("01;32", "*"),
+            Kind::File => return name.into(),
+            _ => ("01;33", ""),
+        };
+        let mark = if self.args.classify { mark } else { "" };
+        match self.has_colour {
+            true => format!("\x1b[{colour}m{name}\x1b[0m{mark}"),
+            false => format!("{name}{mark}"),
+        }
     }
 }
 
-pub fn tree_label(entry: &Entry, args: &Args) -> String {
-    let (fields, name) = (fields(&entry.stat, args), escape(entry.name()));
-    let fields =
-        if fields.is_empty() { String::new() } else { format!("[{}]  ", fields.join(" ")) };
-    format!("{fields}{name}{}", mark(&entry.stat, args))
+/// The characters of a cell that show. Names are escaped, so each escape starts one of our colours.
+fn width_of(cell: &str) -> usize {
+    let mut pieces = cell.split('\x1b');
+    let first = pieces.next().unwrap_or_default().chars().count();
+    first + pieces.filter_map(|piece| Some(piece.split_once('m')?.1.chars().count())).sum::<usize>()
 }
 
 fn terminal_width() -> Option<usize> {
@@ -52,41 +119,13 @@ fn write_columns(
     cell: &dyn Fn(&Entry) -> String,
     width: usize,
 ) -> io::Result<()> {
-    let cell_width =
-        entries.iter().map(|entry| cell(entry).chars().count()).max().unwrap_or(0) + GUTTER;
+    let cell_width = entries.iter().map(|entry| width_of(&cell(entry))).max().unwrap_or(0) + GUTTER;
     let rows = entries.len().div_ceil((width / cell_width).max(1));
     (0..rows).try_for_each(|row| {
-        let cells =
-            entries[row..].iter().step_by(rows).map(|entry| format!("{:cell_width$}", cell(entry)));
+        let padded = |cell: String| cell.clone() + &" ".repeat(cell_width - width_of(&cell));
+        let cells = entries[row..].iter().step_by(rows).map(cell).map(padded);
         writeln!(out, "{}", cells.collect::<String>().trim_end())
     })
-}
-
-/// What goes before the name.
-fn fields(stat: &Stat, args: &Args) -> Vec<String> {
-    let mut fields = Vec::new();
-    if args.inode {
-        fields.push(stat.number.to_string());
-    }
-    if args.long {
-        fields.push(mode(stat));
-        fields.extend([stat.links, stat.uid, stat.gid].map(|number| number.to_string()));
-        fields.push(match stat.device {
-            Some((major, minor)) => format!("{major}, {minor}"),
-            None if args.human_readable => human_size(stat.size),
-            None => stat.size.to_string(),
-        });
-        fields.push(stat.modified.to_string()[.."1975-07-18 15:36".len()].to_owned());
-    }
-    fields
-}
-
-fn mark(stat: &Stat, args: &Args) -> &'static str {
-    match stat.kind {
-        Kind::Directory if args.classify => "/",
-        Kind::File if args.classify && stat.mode & 0o111 != 0 => "*",
-        _ => "",
-    }
 }
 
 fn mode(stat: &Stat) -> String {

@@ -12,10 +12,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
-use clap::{ArgAction, Parser};
+use clap::{ArgAction, ColorChoice, Parser};
 use cli::operand::InImage;
-use cli::options::Opening;
+use cli::options::{Opening, RARE};
 use cli::{Exits, say};
+use format::Style;
 use v6fs::escape;
 use v6fs::read::{self, Entries, Entry, ReadFs, Walk};
 use v6fs::tree::Tree;
@@ -30,6 +31,15 @@ struct Args {
     /// Show mode, links, owner, size and time (UTC)
     #[arg(short)]
     long: bool,
+    /// Show owners by their names in the image's /etc/passwd and /etc/group
+    #[arg(long, overrides_with = "numbers")]
+    names: bool,
+    /// Show owners as numbers, as happens anyway; it implies -l
+    #[arg(short = 'n', help_heading = RARE)]
+    numbers: bool,
+    /// Colour names by their kind
+    #[arg(long, value_name = "WHEN", num_args = 0..=1, require_equals = true, default_missing_value = "always", default_value = "never", hide_default_value = true)]
+    color: ColorChoice,
     /// Show names that start with a dot
     #[arg(short, long)]
     all: bool,
@@ -72,18 +82,22 @@ struct Args {
     /// Print a manifest of the whole tree, with SHA-256 sums
     #[arg(long, group = "form")]
     mtree: bool,
+    /// Put this in the manifest too
+    #[arg(long, value_name = "WHAT", value_parser = ["boot"], requires = "mtree", help_heading = RARE)]
+    also: Option<String>,
     /// Print the paths of removed files, in place of live ones
     #[arg(long, conflicts_with_all = ["tree", "mtree"])]
     deleted: bool,
-    #[command(flatten)]
-    opening: Opening,
     /// Print help
     #[arg(long, action = ArgAction::Help)]
     help: Option<bool>,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 struct Lister<'a, W> {
     args: &'a Args,
+    style: Style<'a>,
     out: W,
     /// Whether anything has been printed, so that the next thing needs a separator.
     has_begun: bool,
@@ -91,7 +105,7 @@ struct Lister<'a, W> {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits::USUAL, |args, _| run(&args))
+    cli::main(Exits::USUAL, |args: Args, _| run(&Args { long: args.long || args.numbers, ..args }))
 }
 
 fn run(args: &Args) -> Result<u8> {
@@ -102,13 +116,22 @@ fn run(args: &Args) -> Result<u8> {
     if args.deleted {
         return deleted::list(&operands, args);
     }
-    let mut lister = Lister { args, out: cli::stdout(), has_begun: false, has_failed: false };
+    let mut lister = Lister {
+        args,
+        style: Style::new(args),
+        out: cli::stdout(),
+        has_begun: false,
+        has_failed: false,
+    };
     let groups: Vec<_> = operands.chunk_by(|one, next| one.image == next.image).collect();
     for group in &groups {
         let prefix = if groups.len() > 1 { group[0].show(b"") } else { String::new() };
         match cli::operand::open_files(&args.opening, &group[0].image) {
             Ok(fs) => lister.list_image(&fs, group, &prefix)?,
-            Err(error) => lister.report(&[error]),
+            Err(error) => {
+                lister.report(&[error]);
+                hint_at_path(&operands[0], &group[0]);
+            }
         }
     }
     if args.json {
@@ -116,6 +139,16 @@ fn run(args: &Args) -> Result<u8> {
     }
     lister.out.flush()?;
     Ok(lister.has_failed.into())
+}
+
+/// A word after an image that is no image itself may be meant as a path in the first.
+fn hint_at_path(first: &InImage, failed: &InImage) {
+    let meant = cli::operand::joined(first.image.as_os_str(), failed.image.as_os_str());
+    let is_like_first =
+        failed.image.extension().is_some_and(|it| first.image.extension() == Some(it));
+    if let Some(meant) = meant.filter(|_| failed.image != first.image && !is_like_first) {
+        say(format_args!("for a path in the image, write: v6ls {meant}"));
+    }
 }
 
 impl<W: Write> Lister<'_, W> {
@@ -154,6 +187,9 @@ impl<W: Write> Lister<'_, W> {
         prefix: &str,
     ) -> Result<()> {
         let args = self.args;
+        if args.names {
+            self.style.accounts = read::accounts(&**fs);
+        }
         let matches: Vec<_> =
             operands.iter().map(|operand| self.sorted(read::glob(&**fs, &operand.path))).collect();
         if args.mtree {
@@ -207,7 +243,7 @@ impl<W: Write> Lister<'_, W> {
     fn write_entries(&mut self, entries: &[Entry], name: &dyn Fn(&Entry) -> String) -> Result<()> {
         if !self.args.json {
             self.has_begun |= !entries.is_empty();
-            return Ok(format::write_entries(&mut self.out, entries, name, self.args)?);
+            return Ok(self.style.write_entries(&mut self.out, entries, name)?);
         }
         for entry in entries {
             let separator = if std::mem::replace(&mut self.has_begun, true) { ',' } else { '[' };
@@ -232,7 +268,7 @@ impl<W: Write> Lister<'_, W> {
                 };
                 self.out.write_all(strokes[usize::from(level.len() == 0)].as_bytes())?;
             }
-            writeln!(self.out, "{}", format::tree_label(&entry, self.args))?;
+            writeln!(self.out, "{}", self.style.tree_label(&entry))?;
             if entry.stat.is_dir() {
                 levels.push(self.entries_of(walk, &entry).into_iter());
             }
@@ -250,6 +286,9 @@ impl<W: Write> Lister<'_, W> {
             };
             let damage = tree.add_from(place, &mut walk, entry)?;
             self.report(&damage);
+        }
+        if self.args.also.is_some() {
+            tree.set_boot_block(&fs.boot_block()?);
         }
         if !matches.is_empty() {
             tree.write_mtree(&mut self.out)?;

@@ -21,6 +21,7 @@ const IS_DAEMON: &str = "V6MOUNT_DAEMON";
 const READY: &[u8] = b"ready";
 
 pub fn run(args: &Args) -> Result<u8> {
+    crate::cli::progress::end();
     let is_daemon = std::env::var_os(IS_DAEMON).is_some();
     if args.foreground || is_daemon { serve(args, is_daemon).map(|()| 0) } else { start_daemon() }
 }
@@ -64,7 +65,7 @@ fn open(args: &Args) -> Result<Filesystem> {
             Err(error) if is_write_denied(&error) => error,
             opened => {
                 let mut fs = opened?;
-                *fs.settings_mut() = args.new_files.settings(&args.writing)?;
+                *fs.settings_mut() = args.new_files.settings_in(&fs, &args.writing)?;
                 let Some(why) = why_read_only(&mut fs) else { return Ok(fs) };
                 why
             }

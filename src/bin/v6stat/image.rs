@@ -43,6 +43,7 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
         "devices": it.devices,
         "fragmentation": {"fragmented_files": it.fragmented_files, "fragments": it.fragments, "free_runs": it.free_runs},
         "time": it.time.seconds(),
+        "boot_program": it.has_boot_program,
     }));
     let pending = if fs.log().is_some_and(|log| log.is_pending) {
         ", shown after replay of a pending log"
@@ -88,6 +89,7 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
             counted(it.free_runs, "run")
         ),
     );
+    view.row("boot block", if it.has_boot_program { "holds a program" } else { "no program" });
     view.row("written", format_args!("{} UTC", it.time));
     Ok(view)
 }

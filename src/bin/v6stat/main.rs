@@ -86,7 +86,12 @@ impl View {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits::USUAL, |args, _| run(&args).map(|()| 0))
+    cli::main_with_hint(Exits::USUAL, right_command, |args, _| run(&args).map(|()| 0))
+}
+
+fn right_command(words: &[OsString]) -> Option<String> {
+    let [image, path] = words else { return None };
+    Some(format!("for a path in the image, write: v6stat {}", cli::operand::joined(image, path)?))
 }
 
 fn run(args: &Args) -> Result<()> {

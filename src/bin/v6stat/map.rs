@@ -1,6 +1,6 @@
 //! A picture of the disk by kind of block.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 
 use serde_json::{Value, json};
 use v6fs::inspect::BlockUse;
@@ -103,8 +103,7 @@ pub fn view(blocks: &[BlockUse]) -> View {
     let mut view = View::new(
         json!({"blocks": blocks.len(), "runs": runs(blocks).map(run).collect::<Value>()}),
     );
-    let has_colour =
-        io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
+    let has_colour = crate::cli::wants_colour();
     let paint = |kind: Kind| match has_colour {
         true => format!("\x1b[38;5;{}m{}\x1b[0m", kind.shade, kind.letter),
         false => kind.letter.to_string(),
