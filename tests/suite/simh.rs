@@ -2,6 +2,7 @@
 
 use v6fs::check::Policy;
 
+use crate::manual::blocks_in;
 use crate::repair::damage::{DAMAGES, Sound, Victim};
 use crate::support::raw::Raw;
 use crate::support::{Sandbox, noise, shared};
@@ -149,4 +150,24 @@ fn a_prototype_gives_the_tree_that_the_1975_mkfs_gives() {
     let (ours, theirs) = (Raw(sandbox.read("ours.dsk")), Raw(sandbox.read("theirs.dsk")));
     assert_eq!(ours.0[..516], theirs.0[..516], "the boot block and the sizes");
     assert_eq!(ours.chain(), theirs.chain(), "the interleave");
+}
+
+/// Each step of the page, with v6sim at the console.
+#[test]
+#[ignore = "needs the real disks and SIMH"]
+fn the_page_for_emulator_users_leads_to_a_programs_output() {
+    let page = "docs/emulator.md";
+    let sandbox = Sandbox::with_disks(&["dist.tap.gz", "tape-root.dsk"]);
+    let [make, put, get] = <[String; 3]>::try_from(blocks_in(page, "sh")).unwrap();
+    sandbox.ok(&format!("{make}v6diff tape-root.dsk root.dsk\n{put}grep -q $'\\r' hello.c"));
+    let simulator = std::fs::read_to_string(shared().join("tools/v6sim")).unwrap();
+    for line in blocks_in(page, "ini").concat().lines() {
+        assert!(simulator.contains(&line.replace("root.dsk", "rk0")), "{line}");
+    }
+    let session = blocks_in(page, "console").concat();
+    let commands: Vec<_> = session.lines().filter_map(|line| line.strip_prefix("# ")).collect();
+    // v6sim throws its root away, so the output is carried over to the same disk as the second.
+    let keep = [MOUNT, "cp /tmp/out /mnt/tmp/out", UNMOUNT];
+    v6(&sandbox, "--write --root root.dsk root.dsk", &[&commands[..], &keep].concat());
+    assert_eq!(sandbox.ok(&get), "hello from 1975\n");
 }

@@ -252,10 +252,9 @@ fn mixed_damage_is_mended_in_one_run() {
             // Only a copy of a large file can use up a disk that was not nearly full, or cut.
             let was_tight = sound.raw.chain().unwrap().1.len() <= 500
                 || victim.raw.0.len() < sound.raw.0.len()
-                || report
-                    .problems
-                    .iter()
-                    .any(|it| matches!(it.code, Code::SharedBlock | Code::TooManyLinks) && it.remedy.is_none())
+                || report.problems.iter().any(|it| {
+                    matches!(it.code, Code::SharedBlock | Code::TooManyLinks) && it.remedy.is_none()
+                })
                 || repaired.allocated().count() == usize::from(repaired.inode_count());
             assert!(
                 is_for_room && was_tight,
