@@ -111,6 +111,7 @@ fn is_sound(disk: &Disk, found: &Found) -> Result<bool> {
         start: 0,
         order: Some(found.sector_order),
         is_found: true,
+        later: None,
     };
     let Ok((disk, geometry, variant)) = site.open() else { return Ok(false) };
     let mut volume = Volume::new(disk, geometry, variant);

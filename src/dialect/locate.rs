@@ -7,6 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::later::{Bytes, Format};
 use super::probe::{Evidence, has_free_list, weigh};
 use super::{Dialect, Found, Variant, epfl, foreign, search};
 use crate::base::limits::{MAX_SEARCHED, SEARCHED_AROUND};
@@ -34,6 +35,8 @@ pub(crate) struct Site {
     pub order: Option<SectorOrder>,
     /// Whether a search has found directories here, which outweighs any other format's magic.
     pub is_found: bool,
+    /// What its superblock says, if it is one of V6's descendants. It then does not open as V6.
+    pub later: Option<Format>,
 }
 
 /// A file without its wrappings, and the filesystems in it.
@@ -65,12 +68,19 @@ impl Location {
                 return Ok(Some(site));
             }
         }
-        Ok(None)
+        let later = Format::at(site.bytes())?;
+        Ok(later.is_some().then_some(Site { later, ..site }))
     }
 
     fn as_told(self, medium: &Arc<Medium>) -> Option<Site> {
         let start = self.offset.unwrap_or(0).try_into().ok()?;
-        Some(Site { medium: medium.clone(), start, order: self.order, is_found: false })
+        Some(Site {
+            medium: medium.clone(),
+            start,
+            order: self.order,
+            is_found: false,
+            later: None,
+        })
     }
 
     fn choose(self, container: &Container, access: &Access) -> Result<Site> {
@@ -81,6 +91,9 @@ impl Location {
             return Ok(container.site_of(found, true));
         }
         if let Some(site) = self.as_told(&container.medium) {
+            if let Some(format) = Format::damaged_at(site.bytes(), self.dialect)? {
+                return Ok(Site { later: Some(format), ..site });
+            }
             let is_surely_here = site.has_sound_superblock()?;
             let is_echo = |it: &Found| {
                 is_surely_here
@@ -187,12 +200,13 @@ impl Container {
     /// at an offset that the user `has_confirmed`.
     pub fn site_of(&self, found: &Found, has_confirmed: bool) -> Site {
         let order = Some(found.sector_order);
+        let later = found.later.clone();
         let is_plain = !found.is_swapped && !self.medium.origin.is_tape && has_confirmed;
         if let (true, Ok(start)) = (is_plain, found.byte_offset.try_into()) {
-            return Site { medium: self.medium.clone(), start, order, is_found: true };
+            return Site { medium: self.medium.clone(), start, order, is_found: true, later };
         }
         let window = self.medium.window(found.byte_offset..self.end_of(found), found.is_swapped);
-        Site { medium: Arc::new(window), start: 0, order, is_found: true }
+        Site { medium: Arc::new(window), start: 0, order, is_found: true, later }
     }
 
     /// A disk on a tape ends where the next one starts, or else with the tape's file.
@@ -222,6 +236,10 @@ fn search_odd_files(data: &Medium, file_ends: &[u64]) -> Result<Vec<Found>> {
 }
 
 impl Site {
+    fn bytes(&self) -> Bytes<'_> {
+        Bytes { medium: &self.medium, start: self.start }
+    }
+
     /// Every reading that the user's word and the container's length allow.
     pub fn readings(&self) -> Vec<Disk> {
         let orders = SectorOrder::ALL
@@ -254,6 +272,9 @@ impl Site {
 
     /// Takes the best reading, and replays its log if it has one.
     pub fn open(&self) -> Result<(Disk, Geometry, Variant)> {
+        if self.later.is_some() {
+            return Err(self.refusal()?);
+        }
         let mut weighed = Vec::new();
         for disk in self.readings() {
             weighed.push((weigh(&disk)?.0, disk));
@@ -288,6 +309,9 @@ impl Site {
 
     /// What lies here, if it is something else that we know.
     pub fn foreign_name(&self) -> Result<Option<&'static str>> {
+        if let Some(format) = &self.later {
+            return Ok(Some(format.dialect().in_words()));
+        }
         if self.is_found {
             return Ok(None);
         }
@@ -301,7 +325,13 @@ impl Site {
     pub fn refusal(&self) -> Result<Error> {
         let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
         let len = self.medium.len();
-        Ok(if len == 0 {
+        Ok(if let Some(format) = &self.later {
+            not_v6(format!(
+                "it is {}, which is only read, and never written",
+                format.dialect().in_words()
+            ))
+            .advising(Advice::OpenAny)
+        } else if len == 0 {
             not_v6("it is an empty file".into())
         } else if len <= self.start {
             let block = self.start / BLOCK_SIZE as u64;

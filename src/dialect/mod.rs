@@ -1,11 +1,13 @@
-//! Telling what a disk holds: standard V6, a course's variant of it, or something else.
+//! Telling what a disk holds: standard V6, a course's variant of it, a descendant, or something else.
 
 pub(crate) mod cs111;
 mod epfl;
 mod foreign;
+pub(crate) mod later;
 mod locate;
 mod probe;
 mod search;
+mod search_later;
 
 use std::fmt;
 use std::str::FromStr;
@@ -19,7 +21,8 @@ use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
 use crate::disk::Disk;
 use crate::layout::{Geometry, Inode, LastPointer, SMALL_FILE_SIZE, Superblock};
 
-/// A variant of the format. It prints and parses as `v6`, `v5`, `cs111` or `epfl`.
+/// A variant of the format. It prints and parses as `v6`, `v5`, `cs111`, `epfl`, `v7`, `2.9bsd`,
+/// `2.11bsd` or `ffs`. The last four are opened by [`open_any`](crate::OpenOptions::open_any).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Dialect {
@@ -33,14 +36,55 @@ pub enum Dialect {
     /// That of the Fourth and Fifth Editions and Mini-Unix. The eighth pointer is singly indirect,
     /// so a file ends at 1 MiB. Only a file of over 917,504 bytes shows the difference.
     V5,
+    /// The Seventh Edition's.
+    V7,
+    /// 2.9BSD's, which is V7's with blocks of 1,024 bytes.
+    Bsd29,
+    /// 2.11BSD's, which adds long names.
+    Bsd211,
+    /// The Fast File System of 4.2BSD and 4.3BSD, and its later layout.
+    Ffs,
 }
 
 impl Dialect {
-    const ALL: [Self; 4] = [Self::V6, Self::V5, Self::Cs111, Self::Epfl];
+    const ALL: [Self; 8] = [
+        Self::V6,
+        Self::V5,
+        Self::Cs111,
+        Self::Epfl,
+        Self::V7,
+        Self::Bsd29,
+        Self::Bsd211,
+        Self::Ffs,
+    ];
 
     /// The most bytes that a file can have.
     pub fn largest_file(self) -> u64 {
-        self.last_pointer().largest_file().into()
+        match self {
+            Self::V7 => 1_082_201_088,
+            Self::Bsd29 | Self::Bsd211 | Self::Ffs => i32::MAX as u64,
+            _ => self.last_pointer().largest_file().into(),
+        }
+    }
+
+    /// What people call it, as in `a 2.11BSD filesystem`.
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::V7 => "a Seventh Edition (V7) filesystem",
+            Self::Bsd29 => "a 2.9BSD filesystem",
+            Self::Bsd211 => "a 2.11BSD filesystem",
+            Self::Ffs => "a BSD Fast File System (FFS)",
+            _ => "a V6 filesystem",
+        }
+    }
+
+    /// The most bytes that a name can have.
+    pub fn longest_name(self) -> u32 {
+        match self {
+            Self::Bsd211 => 63,
+            Self::Ffs => 255,
+            _ => crate::base::limits::MAX_NAME as u32,
+        }
     }
 
     pub(crate) fn size_limit_in_words(self) -> &'static str {
@@ -59,7 +103,7 @@ impl Dialect {
 
     /// Whether images of this dialect can be changed and repaired, and not only read and checked.
     pub fn is_writable(self) -> bool {
-        self != Self::Epfl
+        matches!(self, Self::V6 | Self::V5 | Self::Cs111)
     }
 }
 
@@ -70,6 +114,10 @@ impl fmt::Display for Dialect {
             Self::V5 => "v5",
             Self::Cs111 => "cs111",
             Self::Epfl => "epfl",
+            Self::V7 => "v7",
+            Self::Bsd29 => "2.9bsd",
+            Self::Bsd211 => "2.11bsd",
+            Self::Ffs => "ffs",
         })
     }
 }

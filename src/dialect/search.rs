@@ -9,8 +9,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::later::Format;
 use super::probe::{self, Evidence};
-use super::{Dialect, cs111, epfl, names_itself};
+use super::{Dialect, cs111, epfl, names_itself, search_later};
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
 use crate::disk::{Disk, Medium, Placement, SectorOrder, swap_bytes};
 use crate::layout::{ENTRY_SIZE, Entry, Geometry, INODE_SIZE, Inode, Name, word};
@@ -38,14 +39,18 @@ pub struct Found {
     pub byte_offset: i64,
     /// Which variant of the format it is.
     pub dialect: Dialect,
-    /// Its size in blocks of 512 bytes, unless its superblock is lost.
+    /// Its size, unless its superblock is lost: in the format's own blocks, or an FFS's fragments.
     pub blocks: Option<u32>,
     /// The order of its sectors.
     pub sector_order: SectorOrder,
     /// Whether the two bytes of each word are swapped.
     pub is_swapped: bool,
+    /// Its letter in the disk's label, if there is one.
+    pub partition: Option<char>,
     /// The bytes that it takes, as far as is known.
     pub(crate) len: u64,
+    /// What its superblock says, if it is one of V6's descendants.
+    pub(crate) later: Option<Format>,
 }
 
 impl Found {
@@ -68,6 +73,9 @@ impl fmt::Display for Found {
         }
         if self.sector_order != SectorOrder::Flat {
             write!(f, ", {} sector order", self.sector_order)?;
+        }
+        if let Some(letter) = self.partition {
+            write!(f, ", partition {letter}")?;
         }
         if self.is_swapped {
             write!(f, ", bytes swapped")?;
@@ -99,6 +107,9 @@ pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>>
     let mut found = Vec::new();
     for (clues, is_swapped) in clues.iter().zip([false, true]) {
         Suspects { medium, is_swapped, looks: 0, found: &mut found }.examine(clues)?;
+        found.extend(
+            clues.later.examine(&medium.window(0..medium.len() as i64, is_swapped), is_swapped)?,
+        );
     }
     Ok(without_echoes(found))
 }
@@ -117,6 +128,7 @@ struct Clues {
     roots: Vec<(i64, u16, bool)>,
     /// Superblocks whose sizes add up as EPFL's do. Its directories do not name themselves.
     epfl_superblocks: Vec<i64>,
+    later: search_later::Clues,
 }
 
 fn push_within<T>(list: &mut Vec<T>, most: usize, item: T) {
@@ -128,6 +140,7 @@ fn push_within<T>(list: &mut Vec<T>, most: usize, item: T) {
 impl Clues {
     fn note(&mut self, start: i64, chunk: &[u8]) {
         for (at, sector) in (start..).step_by(STEP).zip(chunk.as_chunks::<STEP>().0) {
+            self.later.note(at, sector);
             if let Some(inode) = dot_of(sector) {
                 push_within(&mut self.dots, MOST_CLUES, (at, inode));
                 if inode == InodeNo::ROOT && self.root_blocks.len() < MOST_ROOTS {
@@ -307,7 +320,9 @@ impl Suspects<'_> {
             blocks,
             sector_order: disk.placement().order(),
             is_swapped: self.is_swapped,
+            partition: None,
             len: disk.placement().len_for(end),
+            later: None,
         });
     }
 }

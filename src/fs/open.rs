@@ -135,7 +135,11 @@ impl OpenOptions {
     }
 
     pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Filesystem> {
-        let (disk, geometry, variant) = self.site_in(medium)?.open()?;
+        self.open_site(&self.site_in(medium)?, label)
+    }
+
+    pub(crate) fn open_site(&self, site: &Site, label: String) -> Result<Filesystem> {
+        let (disk, geometry, variant) = site.open()?;
         self.in_dialect(Volume::new(disk, geometry, variant), label)
     }
 
@@ -192,6 +196,15 @@ impl OpenOptions {
                     .volume;
                 found.dialect = volume.variant.dialect();
                 nested.extend(files_of(&volume, &found, &container.found)?);
+            }
+            if found.later.is_some() {
+                // What lies wholly inside it is one of its files, or is left from before it.
+                let inside = container.found.iter().filter(|it| {
+                    found.extent().contains(&it.byte_offset)
+                        && it.extent().end <= found.extent().end
+                        && it.partition.is_none()
+                });
+                nested.extend(inside.map(|it| it.byte_offset));
             }
             listed.push(found);
         }
