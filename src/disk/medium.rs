@@ -1,6 +1,7 @@
-//! Opening what holds an image: a locked file or device, a gzip or pipe read into memory, a
+//! Opening what holds an image: a locked file or device, a gzip or pipe read to its end, a
 //! reader, or plain memory. A change that was interrupted is dealt with before anything is read.
 
+use super::spool::spool;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
@@ -18,7 +19,6 @@ use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::tape::Tape;
 use super::undo::Rewound;
 use super::window::Window;
-use crate::base::limits::MAX_UNPACKED_IMAGE;
 use crate::base::{Advice, Error, ErrorKind, Notice, Result, is_zero};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
@@ -111,6 +111,10 @@ impl Medium {
         Ok(Self { read_only: Some(ReadOnly::Reader), ..Self::plain(storage) })
     }
 
+    pub fn stream(reader: impl Read) -> Result<Self> {
+        Ok(Self { read_only: Some(ReadOnly::Stream), ..Self::plain(spool(reader)?) })
+    }
+
     pub fn of_draft(draft: &Draft) -> Result<Self> {
         let storage = HostFile::new(draft.file().try_clone()?, false)?;
         Ok(Self { is_draft: true, ..Self::plain(Box::new(storage)) })
@@ -123,8 +127,7 @@ impl Medium {
             return Err(ErrorKind::NotV6("it is a directory".into()).into());
         }
         if !kind.is_file() && !kind.is_block_device() {
-            let bytes = read_bounded(File::open(path)?)?;
-            return Ok(Self { read_only: Some(ReadOnly::Stream), ..Self::memory(bytes) });
+            return Self::stream(File::open(path)?);
         }
         let (file, _) = open_locked(path, access)?;
         if access.write
@@ -184,13 +187,13 @@ impl Medium {
         Ok(magic == GZIP_MAGIC)
     }
 
-    /// Unpacks gzip into memory.
+    /// Unpacks gzip.
     pub fn gunzipped(&self) -> Result<Self> {
         let packed = io::BufReader::new(Sequential { storage: &*self.storage, at: 0 });
-        let bytes = read_bounded(super::Gunzip::new(packed));
-        let bytes = bytes.map_err(|error| error.at("unpacking gzip"))?;
+        let storage =
+            spool(super::Gunzip::new(packed)).map_err(|error| error.at("unpacking gzip"))?;
         let origin = Origin { is_gzip: true, ..self.origin };
-        Ok(self.derived(Box::new(Memory(bytes.into())), origin, ReadOnly::Gzip))
+        Ok(self.derived(storage, origin, ReadOnly::Gzip))
     }
 
     /// If this is a tape: its data, and what else it tells.
@@ -248,18 +251,6 @@ impl Medium {
         })?;
         Ok((draft, copy))
     }
-}
-
-fn read_bounded(reader: impl Read) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    reader.take(MAX_UNPACKED_IMAGE + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MAX_UNPACKED_IMAGE {
-        let mib = MAX_UNPACKED_IMAGE >> 20;
-        let why = format!("over the limit of {mib} MiB for a compressed or piped image");
-        return Err(ErrorKind::LimitExceeded(why).into());
-    }
-    bytes.shrink_to_fit();
-    Ok(bytes)
 }
 
 struct Sequential<'a> {

@@ -18,6 +18,7 @@ mod patch;
 mod placement;
 mod recovery;
 mod replace;
+mod spool;
 mod storage;
 mod sweep;
 mod tape;

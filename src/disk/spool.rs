@@ -1,0 +1,48 @@
+//! Keeping a stream, so that it can be read at any offset.
+
+use std::io::Read;
+use std::os::unix::fs::FileExt;
+
+use super::storage::{CHUNK, HostFile, Memory, Storage};
+use crate::base::limits::{MAX_UNPACKED_IMAGE, UNPACKED_IN_MEMORY};
+use crate::base::{Context, ErrorKind, Result, is_zero};
+
+/// The host leaves a hole for a page of zeros that is not written.
+const PAGE: usize = 4096;
+
+/// Reads a stream to its end: a short one into memory, and a long one into a sparse temporary file
+/// that has no name.
+pub(super) fn spool(mut reader: impl Read) -> Result<Box<dyn Storage>> {
+    let mut bytes = Vec::new();
+    if reader.by_ref().take(UNPACKED_IN_MEMORY).read_to_end(&mut bytes)?
+        < UNPACKED_IN_MEMORY as usize
+    {
+        bytes.shrink_to_fit();
+        return Ok(Box::new(Memory(bytes.into())));
+    }
+    let directory = std::env::temp_dir();
+    let file = tempfile::tempfile_in(&directory).at_path(&directory)?;
+    let mut len = 0;
+    while !bytes.is_empty() {
+        if len + bytes.len() as u64 > MAX_UNPACKED_IMAGE {
+            let gib = MAX_UNPACKED_IMAGE >> 30;
+            let why = format!("over the limit of {gib} GiB for a compressed or piped image");
+            return Err(ErrorKind::LimitExceeded(why).into());
+        }
+        let pages: Vec<_> = bytes.chunks(PAGE).map(is_zero).collect();
+        let mut at = 0;
+        for run in pages.chunk_by(|one, next| one == next) {
+            let end = bytes.len().min(at + run.len() * PAGE);
+            if !run[0] {
+                file.write_all_at(&bytes[at..end], len + at as u64).at_path(&directory)?;
+            }
+            at = end;
+        }
+        len += bytes.len() as u64;
+        bytes.clear();
+        bytes.shrink_to(CHUNK);
+        reader.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)?;
+    }
+    file.set_len(len).at_path(&directory)?;
+    Ok(Box::new(HostFile::new(file, false)?))
+}
