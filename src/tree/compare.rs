@@ -1,5 +1,6 @@
 //! Comparing two trees by what they hold, and not by how it is laid out.
 
+use crate::fs::read::Kind;
 use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::time::Duration;
@@ -27,7 +28,7 @@ pub enum Aspect {
     Added,
     /// The kind of file.
     Type,
-    /// The bytes.
+    /// The bytes, or the target of a symbolic link.
     Content,
     /// The numbers of a device.
     Device,
@@ -102,6 +103,9 @@ impl Side<'_> {
             (Aspect::Device, Body::Device { numbers, .. }) => {
                 numbers.map(|(major, minor)| format!("{major},{minor}"))
             }
+            (Aspect::Content, body) => body.link_target().map(escape),
+            // The host gives every link the same mode.
+            (Aspect::Mode, body) if body.kind() == Kind::Symlink => None,
             (Aspect::Mode, _) => it.mode.map(|mode| format!("{mode:04o}")),
             (Aspect::Owner, _) => {
                 Some(format!("{}:{}", known(it.uid, other.uid), known(it.gid, other.gid)))
@@ -180,9 +184,14 @@ impl Tree {
                 patches_left -= usize::from(patch.is_some());
                 note(Aspect::Content, Some(was), Some(is), patch);
             }
-            for aspect in
-                [Aspect::Device, Aspect::Mode, Aspect::Owner, Aspect::Links, Aspect::Mtime]
-            {
+            for aspect in [
+                Aspect::Content,
+                Aspect::Device,
+                Aspect::Mode,
+                Aspect::Owner,
+                Aspect::Links,
+                Aspect::Mtime,
+            ] {
                 let was = old.describe(ours, aspect, &other[theirs].attributes);
                 let is = new.describe(theirs, aspect, &self[ours].attributes);
                 if was.is_some() && is.is_some() && was != is {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
@@ -57,6 +58,15 @@ impl Data {
     /// Whether what it does not store is to stay a hole in a copy.
     pub fn keeps_holes(&self) -> bool {
         matches!(self, Self::Held(_, Gaps::Holes) | Self::Stored(..))
+    }
+
+    /// The blocks of 512 bytes that are to stay holes.
+    pub fn holes(&self) -> Vec<Range<u32>> {
+        match self {
+            Self::Held(content, Gaps::Holes) => content.gaps().collect(),
+            Self::Stored(_, file) => file.holes(),
+            _ => Vec::new(),
+        }
     }
 
     /// Whether [`Self::load`] can give its bytes.
@@ -121,8 +131,9 @@ impl Write for Comparer<'_> {
 }
 
 fn write_zeros(count: u64, out: &mut dyn Write) -> io::Result<()> {
-    if count > 0 {
-        io::copy(&mut io::repeat(0).take(count), out)?;
+    static ZEROS: [u8; PIECE] = [0; PIECE];
+    for done in (0..count).step_by(PIECE) {
+        out.write_all(&ZEROS[..(count - done).min(PIECE as u64) as usize])?;
     }
     Ok(())
 }

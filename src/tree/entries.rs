@@ -51,6 +51,11 @@ impl TreeEntry<'_> {
         self.0.node.data()?.len()
     }
 
+    /// The target of a symbolic link, if it is known.
+    pub fn link_target(&self) -> Option<&[u8]> {
+        self.0.node.body.link_target()
+    }
+
     /// The permission, set-id and sticky bits, if the tree says.
     pub fn mode(&self) -> Option<u16> {
         self.0.node.attributes.mode

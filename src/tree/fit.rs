@@ -194,7 +194,7 @@ fn body_fault(body: &Body, dialect: Dialect) -> Option<Fault> {
         {
             format!("device {major},{minor} is over V6's limit of 255 for each number")
         }
-        Body::Foreign(Foreign::Symlink) => {
+        Body::Foreign(Foreign::Symlink(_)) => {
             let why = "V6 has no symlinks (symbolic links)".into();
             return Some(Fault::Unsupported { why, advice: Some(Advice::FollowSymlinks) });
         }

@@ -31,11 +31,12 @@ pub(super) enum Body {
 }
 
 /// A kind of file that V6 does not have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Foreign {
-    Symlink,
-    Fifo,
-    Socket,
+    /// With its target, unless a manifest leaves that out.
+    Symlink(Option<Box<[u8]>>),
+    /// One that has nothing but its kind, such as a socket.
+    Bare(Kind),
 }
 
 /// What is absent is not compared, stays as it is on a file that exists, and gets the default on
@@ -87,14 +88,25 @@ impl Body {
         Self::Device { kind, numbers: Some((major.into(), minor.into())) }
     }
 
+    pub fn symlink(target: impl Into<Box<[u8]>>) -> Self {
+        Self::Foreign(Foreign::Symlink(Some(target.into())))
+    }
+
+    pub fn bare(kind: Kind) -> Self {
+        Self::Foreign(Foreign::Bare(kind))
+    }
+
+    pub fn link_target(&self) -> Option<&[u8]> {
+        if let Self::Foreign(Foreign::Symlink(target)) = self { target.as_deref() } else { None }
+    }
+
     pub fn kind(&self) -> Kind {
         match self {
             Self::File(_) => Kind::File,
             Self::Directory(_) => Kind::Directory,
             Self::Device { kind, .. } => (*kind).into(),
-            Self::Foreign(Foreign::Symlink) => Kind::Symlink,
-            Self::Foreign(Foreign::Fifo) => Kind::Fifo,
-            Self::Foreign(Foreign::Socket) => Kind::Socket,
+            Self::Foreign(Foreign::Symlink(_)) => Kind::Symlink,
+            Self::Foreign(Foreign::Bare(kind)) => *kind,
         }
     }
 

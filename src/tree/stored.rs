@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::base::{ErrorKind, Result};
+use crate::base::{BLOCK_SIZE, ErrorKind, Result};
 use crate::fs::read::{FileNo, ReadFs};
 use crate::index::Content;
 
@@ -36,6 +36,18 @@ impl StoredFile {
             }
         }
         Ok(())
+    }
+
+    /// The blocks of 512 bytes between the stretches that are stored.
+    pub fn holes(&self) -> Vec<Range<u32>> {
+        let starts = [0].into_iter().chain(self.stored.iter().map(|it| it.end));
+        let ends = self.stored.iter().map(|it| it.start).chain([self.len]);
+        let block = |byte: u64| byte.div_ceil(BLOCK_SIZE as u64) as u32;
+        starts
+            .zip(ends)
+            .map(|(start, end)| block(start)..block(end))
+            .filter(|it| !it.is_empty())
+            .collect()
     }
 
     /// The file must be small enough for V6.

@@ -1,6 +1,7 @@
 //! Shell patterns over the names in an image.
 
-use super::{Entries, Entry, ReadFs, Walk, components, entry, join};
+use super::path::{Detours, trace};
+use super::{Entries, Entry, Kind, ReadFs, Walk, components, entry, join};
 use crate::base::{Error, ErrorKind};
 
 /// What a pattern matches, sorted by path. The errors tell of damage that may hide further
@@ -16,14 +17,32 @@ pub fn glob(fs: &dyn ReadFs, pattern: impl AsRef<[u8]>) -> Entries {
         return Entries::of(literal);
     }
     let mut found = Entries::of(entry(fs, "/"));
+    let mut detours = Detours::default();
     for part in components(pattern) {
+        follow_links(fs, &mut found, &mut detours);
         found.entries = match_part(fs, &found.entries, part, &mut found.errors);
+    }
+    if pattern.ends_with(b"/") {
+        follow_links(fs, &mut found, &mut detours);
     }
     found.entries.retain(|entry| entry.stat.is_dir() || !pattern.ends_with(b"/"));
     if found.entries.is_empty() && found.errors.is_empty() {
         found.errors.push(Error::from(ErrorKind::NotFound).in_image(fs.label(), pattern));
     }
     found
+}
+
+/// Puts what each symbolic link leads to in its place. One that leads nowhere stays.
+fn follow_links(fs: &dyn ReadFs, found: &mut Entries, detours: &mut Detours) {
+    for link in found.entries.iter_mut().filter(|it| it.stat.kind == Kind::Symlink) {
+        match trace(fs, &link.path, true, detours) {
+            Ok(target) => link.stat = target.stat,
+            Err(error) if matches!(error.kind(), ErrorKind::LimitExceeded(_)) => {
+                return found.errors.push(error.in_image(fs.label(), &link.path));
+            }
+            Err(_) => {}
+        }
+    }
 }
 
 /// What one part of a pattern matches in those of `parents` that are directories.
@@ -38,6 +57,10 @@ fn match_part(
     let mut walk = Walk::new(fs);
     let mut matches = Vec::new();
     for directory in parents.iter().filter(|it| it.stat.is_dir()) {
+        // Through links, a sound directory may be reached more than once. The budgets still hold.
+        if fs.has_symlinks() {
+            walk.listed.clear();
+        }
         let found = match part {
             b".." => Entries::of(entry(fs, join(&directory.path, part))),
             _ => walk.list_where(directory, |name| is_match(&tokens, name)),

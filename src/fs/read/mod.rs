@@ -32,8 +32,8 @@ use crate::base::{Error, Result};
 pub use budget::Budget;
 pub(crate) use budget::NameBudget;
 pub use glob::glob;
-pub use path::entry;
 pub(crate) use path::{asks_for_directory, components, join, resolve};
+pub use path::{entry, followed};
 pub use stat::{Entry, FileNo, Kind, Stat};
 pub use walk::{Entries, Walk, paths_of};
 pub use whole::{accounts, contents};
@@ -104,6 +104,10 @@ pub(crate) mod sealed {
         fn label(&self) -> &str;
         /// Tells this filesystem from any other, and from any of the host's devices.
         fn serial(&self) -> u64;
+        /// Whether the format has symbolic links.
+        fn has_symlinks(&self) -> bool {
+            false
+        }
     }
 
     /// A number for [`Open::serial`] that has not been used. They count down, as devices count up.

@@ -41,7 +41,7 @@ pub struct Walk<'a> {
     pub(crate) fs: &'a dyn ReadFs,
     /// The same filesystem, if others may keep it open.
     pub(crate) shared: Option<&'a Arc<dyn ReadFs>>,
-    listed: HashSet<FileNo>,
+    pub(super) listed: HashSet<FileNo>,
     blocks: Budget,
     names: NameBudget,
     shows_dots: bool,

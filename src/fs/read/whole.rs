@@ -1,6 +1,6 @@
 //! Small files of an image, read whole.
 
-use super::{ReadFs, entry};
+use super::{ReadFs, followed};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
 use crate::text::Accounts;
@@ -8,7 +8,7 @@ use crate::text::Accounts;
 /// All the bytes of a file that is small enough for V6.
 pub fn contents(fs: &dyn ReadFs, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
     let at = |error: Error| error.in_image(fs.label(), path.as_ref());
-    let stat = entry(fs, &path)?.stat;
+    let stat = followed(fs, &path)?.stat;
     if stat.size > MAX_FILE_SIZE.into() {
         return Err(at(ErrorKind::FileTooLarge.into()));
     }

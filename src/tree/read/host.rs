@@ -1,5 +1,6 @@
 //! Files and directories on the host. Only names and attributes are read now; bytes come later.
 
+use crate::fs::read::Kind;
 use std::fs::{self, Metadata};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
@@ -187,8 +188,10 @@ fn body(source: PathBuf, metadata: &Metadata) -> Body {
         kind if kind.is_file() => Body::File(Data::Host(source, metadata.len())),
         kind if kind.is_char_device() => device(FileType::CharDevice),
         kind if kind.is_block_device() => device(FileType::BlockDevice),
-        kind if kind.is_symlink() => Body::Foreign(Foreign::Symlink),
-        kind if kind.is_fifo() => Body::Foreign(Foreign::Fifo),
-        _ => Body::Foreign(Foreign::Socket),
+        kind if kind.is_symlink() => Body::Foreign(Foreign::Symlink(
+            fs::read_link(source).ok().map(|it| it.as_os_str().as_bytes().into()),
+        )),
+        kind if kind.is_fifo() => Body::bare(Kind::Fifo),
+        _ => Body::bare(Kind::Socket),
     }
 }

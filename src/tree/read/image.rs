@@ -6,6 +6,7 @@ use crate::fs::read::{Entry, Kind, Stat, Walk};
 use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
 use crate::layout::FileType;
+use crate::tree::node::Foreign;
 use crate::tree::stored::StoredFile;
 use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 
@@ -111,7 +112,15 @@ impl Tree {
             Kind::Directory => return Ok(self.push(Body::directory(), attributes_of(stat))),
             Kind::CharDevice => Body::device(FileType::CharDevice, major, minor),
             Kind::BlockDevice => Body::device(FileType::BlockDevice, major, minor),
-            _ => Body::File(self.image_data(walk, entry, damage)?),
+            Kind::File => Body::File(self.image_data(walk, entry, damage)?),
+            Kind::Symlink => match walk.fs.read_link(stat.number) {
+                Ok(target) => self.names.spend(target.len()).map(|()| Body::symlink(target))?,
+                Err(error) => {
+                    damage.push(walk.at(&entry.path, error));
+                    Body::Foreign(Foreign::Symlink(None))
+                }
+            },
+            kind => Body::bare(kind),
         };
         let id = self.push(body, attributes_of(stat));
         self.identities.insert(identity, id);

@@ -1,5 +1,6 @@
 //! Manifests in mtree(5) form, with full paths or nested, as we, bsdtar and BSD mtree write them.
 
+use crate::fs::read::Kind;
 use crate::tree::write::mtree::BOOT_LINE;
 use std::collections::{BTreeMap, HashSet};
 use std::io::Read;
@@ -12,18 +13,28 @@ use crate::tree::node::Foreign;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
 /// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning.
-const USED: [&str; 10] =
-    ["type", "mode", "uid", "gid", "nlink", "size", "time", "device", "sha256", "other-sum"];
+const USED: [&str; 11] = [
+    "type",
+    "mode",
+    "uid",
+    "gid",
+    "nlink",
+    "size",
+    "time",
+    "device",
+    "link",
+    "sha256",
+    "other-sum",
+];
 /// The keywords that stand alone, with no value.
 const MARKS: [&str; 3] = ["optional", "ignore", "nochange"];
 /// What V6 has no counterpart of.
-const UNUSED: [&str; 12] = [
+const UNUSED: [&str; 11] = [
     "uname",
     "gname",
     "flags",
     "inode",
     "resdevice",
-    "link",
     "contents",
     "content",
     "tags",
@@ -146,9 +157,14 @@ impl<'a> Manifest<'a> {
             }
             Some(b"char") => device(FileType::CharDevice)?,
             Some(b"block") => device(FileType::BlockDevice)?,
-            Some(b"link") => Body::Foreign(Foreign::Symlink),
-            Some(b"fifo") => Body::Foreign(Foreign::Fifo),
-            Some(b"socket") => Body::Foreign(Foreign::Socket),
+            Some(b"link") => {
+                let target = keywords.get("link").map(|it| unescape(it)).transpose()?;
+                Body::Foreign(Foreign::Symlink(target.map(Into::into)))
+            }
+            Some(b"fifo") => Body::bare(Kind::Fifo),
+            Some(b"socket") => Body::bare(Kind::Socket),
+            Some(b"mpx-char") => Body::bare(Kind::MpxChar),
+            Some(b"mpx-block") => Body::bare(Kind::MpxBlock),
             Some(other) => return Err(invalid(format!("type '{}' is unknown", escape(other)))),
             None if components(&path).next().is_none() => Body::directory(),
             None => return Err(invalid(format!("'{}' has no type", escape(spelled)))),

@@ -11,11 +11,11 @@ use super::tar_stream::{Archive, Member};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Context, Result, escape, invalid};
 use crate::fs::components;
+use crate::fs::read::Kind;
 use crate::index::{Content, Gaps};
 use crate::layout::{FileType, PERMISSIONS};
 use crate::text::number;
 use crate::tree::data::StreamBudget;
-use crate::tree::node::Foreign;
 use crate::tree::write::tar::Extras;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
@@ -88,8 +88,11 @@ impl Members {
             }
             EntryType::Char => device(FileType::CharDevice)?,
             EntryType::Block => device(FileType::BlockDevice)?,
-            EntryType::Symlink => Body::Foreign(Foreign::Symlink),
-            EntryType::Fifo => Body::Foreign(Foreign::Fifo),
+            EntryType::Symlink => {
+                self.tree.names.spend(member.link.len())?;
+                Body::symlink(&member.link[..])
+            }
+            EntryType::Fifo => Body::bare(Kind::Fifo),
             other => match other.as_byte() {
                 // GNU tar's directory in an incremental dump.
                 b'D' => Body::directory(),

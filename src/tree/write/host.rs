@@ -13,7 +13,9 @@ use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::path::Path;
 use std::sync::Mutex;
 
-use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat, Timespec, Timestamps};
+use rustix::fs::{
+    self as sys, AtFlags, FileType, Gid, Mode, OFlags, Stat, Timespec, Timestamps, Uid,
+};
 use rustix::io::Errno;
 
 use super::CopyOptions;
@@ -47,7 +49,8 @@ struct Extraction<'a> {
 impl Tree {
     /// Copies the tree into a host directory that exists, and returns warnings.
     ///
-    /// Devices are left out. It goes on after a failure, and the error lists every one.
+    /// Symbolic links are made last, so that nothing is written through one. Devices, FIFOs and
+    /// sockets are left out. It goes on after a failure, and the error lists every one.
     pub fn extract(
         &self,
         directory: impl AsRef<Path>,
@@ -62,6 +65,7 @@ impl Tree {
 
         let (mut directories, mut order) = (BTreeMap::<NodeId, Directory<'_>>::new(), Vec::new());
         let (mut first_names, mut links, mut warnings) = (HashMap::new(), Vec::new(), Vec::new());
+        let mut symlinks = Vec::new();
         for visit in self.visit() {
             if visit.id != NodeId::ROOT && !directories.contains_key(&visit.parent) {
                 continue;
@@ -82,6 +86,7 @@ impl Tree {
                     first_names.insert(visit.id, (visit.parent, visit.name));
                     directories.entry(visit.parent).and_modify(|it| it.files.push(visit));
                 }
+                body if body.link_target().is_some() => symlinks.push(visit),
                 body => warnings.push(format!(
                     "{}: a {} special file is not made on the host",
                     job.show(&visit),
@@ -101,6 +106,9 @@ impl Tree {
                     visit,
                 ),
             );
+        }
+        for visit in &symlinks {
+            job.note(visit, job.make_symlink(&directories[&visit.parent], visit));
         }
         // Last and deepest first, as a directory's mode may shut us out of it.
         for directory in order.iter().rev().map(|id| &directories[id]) {
@@ -322,6 +330,28 @@ impl Extraction<'_> {
         self.write_file(&directory, visit).map(drop)
     }
 
+    fn make_symlink(&self, directory: &Directory<'_>, visit: &Visit<'_>) -> Result<()> {
+        let directory = self.open(directory)?;
+        let target = visit.node.body.link_target().unwrap_or_default();
+        let old = sys::readlinkat(&directory, visit.name, Vec::new());
+        if self.options.is_sync() && old.is_ok_and(|old| old.as_bytes() == target) {
+            return Ok(());
+        }
+        let attributes = visit.node.attributes;
+        let create = |name: &[u8], _: Option<&Stat>| {
+            sys::symlinkat(target, &directory, name)?;
+            let [uid, gid] = ids_of(&attributes);
+            let (uid, gid) = (uid.map(Uid::from_raw), gid.map(Gid::from_raw));
+            let _ = sys::chownat(&directory, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW);
+            let set = |times| sys::utimensat(&directory, name, &times, AtFlags::SYMLINK_NOFOLLOW);
+            Ok(times_of(&attributes).map_or(Ok(()), set).map_err(host))
+        };
+        if self.put(&directory, visit, create)? {
+            self.options.copied(&visit.path, 0);
+        }
+        Ok(())
+    }
+
     /// Makes a file with `create`, which fails if the name is taken, and otherwise returns how
     /// filling it went. A name is either left as it was or holds the whole file.
     fn put(
@@ -354,6 +384,7 @@ impl Extraction<'_> {
                 );
             }
             FileType::RegularFile => {}
+            FileType::Symlink if visit.node.body.link_target().is_some() => {}
             FileType::Symlink => return Err(not_followed()),
             FileType::Directory => return Err(ErrorKind::IsADirectory.into()),
             _ => return Err(invalid("exists, and is not a regular file")),
@@ -385,9 +416,20 @@ fn write_data(mut file: &File, data: &Data) -> Result<()> {
     }
 }
 
+/// An id of all ones would mean no change, and so is left out.
+fn ids_of(attributes: &Attributes) -> [Option<u32>; 2] {
+    [attributes.uid, attributes.gid].map(|id| id?.try_into().ok().filter(|&id| id != u32::MAX))
+}
+
+fn times_of(attributes: &Attributes) -> Option<Timestamps> {
+    let mtime = attributes.mtime?;
+    let [last_access, last_modification] =
+        [attributes.atime.unwrap_or(mtime), mtime].map(|tv_sec| Timespec { tv_sec, tv_nsec: 0 });
+    Some(Timestamps { last_access, last_modification })
+}
+
 fn apply(file: &File, attributes: &Attributes) -> Result<()> {
-    let [uid, gid] =
-        [attributes.uid, attributes.gid].map(|id| id.and_then(|id| id.try_into().ok()));
+    let [uid, gid] = ids_of(attributes);
     if uid.or(gid).is_some() {
         // Only root can give a file away; as with tar, anyone else keeps it.
         let _ = fchown(file, uid, gid);
@@ -395,10 +437,8 @@ fn apply(file: &File, attributes: &Attributes) -> Result<()> {
     if let Some(bits) = attributes.mode {
         sys::fchmod(file, mode(bits)).map_err(host)?;
     }
-    if let Some(mtime) = attributes.mtime {
-        let [last_access, last_modification] = [attributes.atime.unwrap_or(mtime), mtime]
-            .map(|tv_sec| Timespec { tv_sec, tv_nsec: 0 });
-        sys::futimens(file, &Timestamps { last_access, last_modification }).map_err(host)?;
+    if let Some(times) = times_of(attributes) {
+        sys::futimens(file, &times).map_err(host)?;
     }
     Ok(())
 }

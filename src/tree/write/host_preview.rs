@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use rustix::fs::{AtFlags, statat};
+use rustix::fs::{AtFlags, readlinkat, statat};
 
 use super::CopyOptions;
 use super::host::{mtime_of, open_if_identical};
@@ -25,8 +25,16 @@ impl Tree {
                 .as_ref()
                 .and_then(|root| Some((root, statat(root, path, AtFlags::SYMLINK_NOFOLLOW).ok()?)));
             let is_copied = match (&visit.node.body, old) {
-                (Body::Device { .. } | Body::Foreign(_), _) => false,
+                (body @ (Body::Device { .. } | Body::Foreign(_)), _)
+                    if body.link_target().is_none() =>
+                {
+                    false
+                }
                 (_, None) => true,
+                (Body::Foreign(_), Some((root, _))) if options.is_sync() => {
+                    let old = readlinkat(root, path, Vec::new()).ok();
+                    old.as_ref().map(|it| it.as_bytes()) != visit.node.body.link_target()
+                }
                 (Body::Directory(_), _) => !options.is_sync(),
                 (_, Some((_, old))) if options.spares(&visit.node.attributes, mtime_of(&old)) => {
                     false

@@ -17,13 +17,9 @@ impl Tree {
         StreamBudget::default().spend(self.size())?;
         let (name_counts, mut sums, mut lines) = (self.name_counts(), Sums::default(), Vec::new());
         for visit in self.visit() {
-            let (it, mut line) = (visit.node.attributes, String::from("."));
-            for &byte in visit.path.iter().filter(|_| !visit.name.is_empty()) {
-                match byte.is_ascii_graphic() && !b"\\#=*?[".contains(&byte) {
-                    true => line.push(byte.into()),
-                    false => octal_escape(&[byte], &mut line),
-                }
-            }
+            let it = visit.node.attributes;
+            let mut line =
+                format!(".{}", quoted(if visit.name.is_empty() { b"" } else { &visit.path }));
             let mut add = |key: &str, value: Option<String>| {
                 value.map(|value| write!(line, " {key}={value}"))
             };
@@ -41,7 +37,7 @@ impl Tree {
                 Body::Device { numbers, .. } => {
                     add("device", numbers.map(|(major, minor)| format!("native,{major},{minor}")))
                 }
-                Body::Directory(_) | Body::Foreign(_) => None,
+                body => add("link", body.link_target().map(quoted)),
             };
             lines.push(line);
         }
@@ -53,4 +49,16 @@ impl Tree {
         lines.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         Ok(out.flush()?)
     }
+}
+
+/// Escapes what a reader would take for a separator, a comment or a pattern.
+fn quoted(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for &byte in bytes {
+        match byte.is_ascii_graphic() && !b"\\#=*?[".contains(&byte) {
+            true => text.push(byte.into()),
+            false => octal_escape(&[byte], &mut text),
+        }
+    }
+    text
 }

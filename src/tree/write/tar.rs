@@ -8,11 +8,11 @@ use std::os::unix::ffi::OsStrExt;
 
 use tar::{Builder, EntryType, Header};
 
-use crate::base::{Context, ErrorKind, Result, is_zero};
+use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, is_zero};
+use crate::fs::read::Kind;
 use crate::index::Content;
-use crate::layout::FileType;
 use crate::tree::data::StreamBudget;
-use crate::tree::{Attributes, Body, Tree, Visit};
+use crate::tree::{Attributes, Body, Data, Tree, Visit};
 
 const MARK: &str = "v6fs holes=";
 
@@ -50,7 +50,8 @@ impl Extras {
 
 impl Tree {
     /// Writes a GNU tar archive, from which [`from_tar`](Self::from_tar) gets the same tree back:
-    /// owners, modes, both times, hard links, devices, holes, and names as bytes.
+    /// owners, modes, both times, hard links, devices, holes, and names as bytes. Symbolic links
+    /// and FIFOs go in too; what tar has no type for, such as a socket, is left out.
     pub fn write_tar(&self, out: impl Write) -> Result<()> {
         StreamBudget::default().spend(self.size())?;
         let (mut archive, mut first_names) = (Builder::new(out), HashMap::new());
@@ -59,6 +60,9 @@ impl Tree {
             .visit()
             .filter(|it| !it.node.is_directory() || it.node.attributes != Attributes::default())
         {
+            if entry_type(&visit.node.body).is_none() {
+                continue;
+            }
             let mut name =
                 if visit.name.is_empty() { b".".to_vec() } else { visit.path[1..].to_vec() };
             let first_name = first_names.entry(visit.id).or_insert_with(|| name.clone());
@@ -89,39 +93,62 @@ fn append(
         header.set_entry_type(EntryType::Link);
         return Ok(archive.append_link(&mut header, name, OsStr::from_bytes(target))?);
     }
-    let holes = match visit.node.data() {
-        Some(data) if data.keeps_holes() => data.load()?.gaps().collect(),
-        _ => Vec::new(),
-    };
-    if let Some(atime) = it.atime.filter(|_| !holes.is_empty() || it.atime != it.mtime) {
+    let holes = visit.node.data().map(Data::holes).unwrap_or_default();
+    // A symbolic link may need the one pax header for its target.
+    let has_extras =
+        (!holes.is_empty() || it.atime != it.mtime) && visit.node.body.link_target().is_none();
+    if let Some(atime) = it.atime.filter(|_| has_extras) {
         let (atime, comment) = (atime.to_string(), Extras { holes }.comment());
         archive.append_pax_extensions([
             ("atime", atime.as_bytes()),
             ("comment", comment.as_bytes()),
         ])?;
     }
-    match &visit.node.body {
-        Body::File(data) => {
-            let bytes = data.load()?.to_vec();
-            header.set_entry_type(EntryType::Regular);
-            header.set_size(bytes.len() as u64);
-            return Ok(archive.append_data(&mut header, name, &bytes[..])?);
-        }
-        Body::Directory(_) => header.set_entry_type(EntryType::Directory),
-        Body::Device { kind, numbers } => {
-            let (major, minor) = numbers.unwrap_or_default();
-            header.set_entry_type(if *kind == FileType::BlockDevice {
-                EntryType::Block
-            } else {
-                EntryType::Char
-            });
-            header.set_device_major(major as u32)?;
-            header.set_device_minor(minor as u32)?;
-        }
-        body => {
-            return Err(ErrorKind::Unsupported(format!("V6 has no {}s", body.type_name())))
-                .at_name(&visit.path);
-        }
+    let body = &visit.node.body;
+    header.set_entry_type(entry_type(body).unwrap_or(EntryType::Regular));
+    header.set_size(visit.node.data().and_then(Data::len).unwrap_or(0));
+    if let Some(target) = body.link_target() {
+        return append_symlink(archive, header, name, target);
+    }
+    if let Body::Device { numbers, .. } = body {
+        let (major, minor) = numbers.unwrap_or_default();
+        header.set_device_major(major as u32)?;
+        header.set_device_minor(minor as u32)?;
+    }
+    archive.append_data(&mut header, name, io::empty())?;
+    // The bytes are streamed after the header, as a file may have gigabytes.
+    if let Some(data) = visit.node.data() {
+        let len = data.len().unwrap_or(0);
+        data.write_to(archive.get_mut())?;
+        let padding = len.next_multiple_of(BLOCK_SIZE as u64) - len;
+        archive.get_mut().write_all(&ZERO_BLOCK[..padding as usize])?;
+    }
+    Ok(())
+}
+
+/// The target goes in byte for byte, where the tar crate would tidy it up.
+fn append_symlink(
+    archive: &mut Builder<impl Write>,
+    mut header: Header,
+    name: &OsStr,
+    target: &[u8],
+) -> Result<()> {
+    if header.set_link_name_literal(target).is_err() {
+        archive.append_pax_extensions([("linkpath", target)])?;
+        header.set_link_name_literal(&target[..target.len().min(100)])?;
     }
     Ok(archive.append_data(&mut header, name, io::empty())?)
+}
+
+/// It is absent for what an archive cannot hold.
+fn entry_type(body: &Body) -> Option<EntryType> {
+    Some(match body.kind() {
+        Kind::File => EntryType::Regular,
+        Kind::Directory => EntryType::Directory,
+        Kind::CharDevice => EntryType::Char,
+        Kind::BlockDevice => EntryType::Block,
+        Kind::Fifo => EntryType::Fifo,
+        Kind::Symlink if body.link_target().is_some() => EntryType::Symlink,
+        _ => return None,
+    })
 }
