@@ -33,6 +33,7 @@
 //! | make one | [`Builder`] |
 //! | copy in and out, or compare | [`tree`] |
 //! | list and read, whatever the format | [`read`] |
+//! | open V7 and the BSDs too | [`family`] |
 //! | check and repair | [`check`] |
 //! | see how it is laid out | [`inspect`] |
 //!
@@ -56,6 +57,8 @@ mod index;
 mod fs;
 
 pub mod check;
+
+pub mod family;
 
 pub mod tree;
 

@@ -26,19 +26,7 @@ pub(super) struct Finding {
 impl Code {
     /// A finding of this kind: what is wrong, and what the repair did about it.
     pub(super) fn finding(self, message: impl Into<String>, remedy: impl Into<String>) -> Finding {
-        let problem = Problem {
-            code: self,
-            message: message.into(),
-            remedy: Some(remedy.into()),
-            repaired: false,
-            is_safe: self.is_safe(),
-            hurts_file: self.hurts_file(),
-            confidence: None,
-            count: 1,
-            inode: None,
-            block: None,
-            path: None,
-        };
+        let problem = Problem { remedy: Some(remedy.into()), ..Problem::new(self, message.into()) };
         Finding { problem, place: None }
     }
 }
@@ -46,6 +34,7 @@ impl Code {
 impl Finding {
     pub fn inode(mut self, inode: InodeNo) -> Self {
         self.problem.inode = Some(inode);
+        self.problem.file = Some(inode.into());
         self
     }
 

@@ -1,5 +1,6 @@
 //! The catalogue of problems. v6fsck(8) lists the same codes.
 
+use crate::fs::read::FileNo;
 use std::fmt;
 
 use crate::base::{BlockNo, InodeNo};
@@ -12,7 +13,8 @@ pub struct Problem {
     pub code: Code,
     /// What is wrong, in plain words that are safe to show.
     pub message: String,
-    /// What a repair does about it, in the past tense. Absent if there is no room to mend it.
+    /// What a repair does about it, in the past tense. Absent if there is no room to mend it, or
+    /// the format is never written.
     pub remedy: Option<String>,
     /// Whether that has been done.
     pub repaired: bool,
@@ -27,10 +29,32 @@ pub struct Problem {
     pub count: usize,
     /// The inode concerned.
     pub inode: Option<InodeNo>,
+    /// The same, in a width that serves every format.
+    pub file: Option<FileNo>,
     /// The block concerned.
     pub block: Option<BlockNo>,
     /// A path of the file concerned, if it has one.
     pub path: Option<Vec<u8>>,
+}
+
+impl Problem {
+    /// One that has no remedy, and concerns nothing in particular.
+    pub(crate) fn new(code: Code, message: String) -> Self {
+        Self {
+            code,
+            message,
+            remedy: None,
+            repaired: false,
+            is_safe: code.is_safe(),
+            hurts_file: code.hurts_file(),
+            confidence: None,
+            count: 1,
+            inode: None,
+            file: None,
+            block: None,
+            path: None,
+        }
+    }
 }
 
 /// How sure a restoration is. It prints as its name in lower case.
@@ -135,6 +159,9 @@ catalogue! {
     MergedReads, "merged-reads", None, "Another read has better sectors.";
     UnreadSector, "unread-sector", Loss, "A sector that is in use was not read.";
     DisputedSector, "disputed-sector", Loss, "The reads disagree on a sector that is in use.";
+    BadSummary, "bad-summary", None, "A descendant's count of what is free or held is wrong.";
+    BadGroup, "bad-group", Guess, "The header of a cylinder group is garbage.";
+    BadInodeMap, "bad-inode-map", None, "A cylinder group's map of inodes is wrong.";
 }
 
 impl Code {

@@ -152,7 +152,7 @@ fn every_code_has_a_damage() {
         Code::ALL.iter().filter(|&&code| DAMAGES.iter().all(|it| it.1 != code)).collect();
     // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
     // The others move what the rule takes to stay in place, or need several files; see `restoring`
-    // and `merging`.
+    // and `merging`. The last three are for the later formats; see `family`.
     assert_eq!(
         lacking,
         [
@@ -161,7 +161,10 @@ fn every_code_has_a_damage() {
             &Code::DroppedSector,
             &Code::MergedReads,
             &Code::UnreadSector,
-            &Code::DisputedSector
+            &Code::DisputedSector,
+            &Code::BadSummary,
+            &Code::BadGroup,
+            &Code::BadInodeMap
         ]
     );
 }

@@ -1,0 +1,172 @@
+//! The cylinder groups of an FFS.
+//!
+//! Checks: each group's maps of inodes and of fragments; and that its summary, the table of all
+//! summaries and the superblock's totals agree with them.
+//! Given: the claims of all inodes.
+//! Leaves: each fragment that a map has marked as free, or as used and free.
+
+use std::ops::Range;
+
+use bitvec::prelude::{BitSlice, Lsb0};
+
+use super::check::Audit;
+use super::{Descendant, UnitUse};
+use crate::base::Result;
+use crate::check::Code;
+use crate::dialect::later::{Ffs, Format, ROOT, ffs};
+use crate::fs::read::Kind;
+
+const SUMMARY_AT: usize = 24;
+const SUMMARY_BYTES: usize = 16;
+
+/// Directories, free whole blocks, free inodes, and free fragments outside whole free blocks.
+type Summary = [u32; 4];
+
+/// A cylinder group, as its header describes it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its fragments.
+    pub fragments: Range<u32>,
+    /// Its inodes.
+    pub inodes: Range<u32>,
+    /// The fragment at which its spare superblock lies. Its header and its inodes follow.
+    pub superblock: u32,
+    /// How many directories it has.
+    pub directories: u32,
+    /// Its whole blocks that are free.
+    pub free_blocks: u32,
+    /// Its inodes that are free.
+    pub free_inodes: u32,
+    /// Its free fragments outside those blocks.
+    pub free_fragments: u32,
+}
+
+fn summary_in(bytes: &[u8], at: usize) -> Summary {
+    std::array::from_fn(|nth| ffs::long(bytes, at + 4 * nth))
+}
+
+fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
+    format!(
+        "{directories} directories, and {blocks} blocks, {fragments} fragments and {inodes} inodes free"
+    )
+}
+
+fn inodes_of(format: &Ffs, group: u32) -> Range<u32> {
+    group * format.inodes_per_group..(group + 1) * format.inodes_per_group
+}
+
+impl Descendant {
+    fn header_of(&self, format: &Ffs, group: u32) -> Result<Vec<u8>> {
+        self.bytes()
+            .read(format.bytes(format.start_of(group) + format.header), format.block_size as usize)
+    }
+
+    /// The cylinder groups of an FFS. No other format has any.
+    pub fn groups(&self) -> Result<Vec<Group>> {
+        let Format::Ffs(format) = &self.format else { return Ok(Vec::new()) };
+        let describe = |group| {
+            let [directories, free_blocks, free_inodes, free_fragments] =
+                summary_in(&self.header_of(format, group)?, SUMMARY_AT);
+            Ok(Group {
+                fragments: format.extent_of(group),
+                inodes: inodes_of(format, group),
+                superblock: format.start_of(group) + format.spare,
+                directories,
+                free_blocks,
+                free_inodes,
+                free_fragments,
+            })
+        };
+        (0..format.groups).map(describe).collect()
+    }
+}
+
+impl Audit<'_> {
+    pub fn check_groups(&mut self, format: &Ffs) -> Result<()> {
+        let table = self
+            .fs
+            .bytes()
+            .read(format.bytes(format.summaries.start), format.groups as usize * SUMMARY_BYTES)?;
+        let mut totals = Some(Summary::default());
+        for group in 0..format.groups {
+            let header = self.fs.header_of(format, group)?;
+            let Some(found) = self.check_maps(format, group, &header) else {
+                let at = format.start_of(group) + format.header;
+                self.note(
+                    Code::BadGroup,
+                    None,
+                    Some(at),
+                    format!("the header of cylinder group {group} is garbage"),
+                );
+                totals = None;
+                continue;
+            };
+            self.compare(
+                &format!("cylinder group {group}"),
+                summary_in(&header, SUMMARY_AT),
+                found,
+            );
+            self.compare(
+                &format!("the summary of cylinder group {group}"),
+                summary_in(&table, group as usize * SUMMARY_BYTES),
+                found,
+            );
+            totals = totals.map(|sum| std::array::from_fn(|nth| sum[nth] + found[nth]));
+        }
+        // A spare keeps the totals of the day on which it was made.
+        if let Some(totals) = totals.filter(|_| format.superblock_at == ffs::SUPERBLOCK_AT) {
+            let stated =
+                self.fs.bytes().read(ffs::SUPERBLOCK_AT + ffs::TOTALS_AT as u64, SUMMARY_BYTES)?;
+            self.compare("the superblock", summary_in(&stated, 0), totals);
+        }
+        Ok(())
+    }
+
+    fn compare(&mut self, who: &str, stated: Summary, found: Summary) {
+        if stated != found {
+            self.note(
+                Code::BadSummary,
+                None,
+                None,
+                format!("{who} counts {}; there are {}", in_words(stated), in_words(found)),
+            );
+        }
+    }
+
+    /// Returns the summary that the maps give, unless the header is no header.
+    fn check_maps(&mut self, format: &Ffs, group: u32, header: &[u8]) -> Option<Summary> {
+        let (inodes_at, fragments_at) =
+            Ffs::maps_in(header).filter(|_| ffs::long(header, ffs::GROUP_NUMBER_AT) == group)?;
+        let (inodes, fragments) = (inodes_of(format, group), format.extent_of(group));
+        let map =
+            |at: usize, len: usize| BitSlice::<u8, Lsb0>::from_slice(header.get(at..)?).get(..len);
+        let (is_used, is_free) =
+            (map(inodes_at, inodes.len())?, map(fragments_at, fragments.len())?);
+
+        for (number, is_used) in inodes.clone().zip(is_used.iter().by_vals()) {
+            if is_used != (number < ROOT || self.live.contains_key(&number)) {
+                let fault = if is_used {
+                    "is free, and marked as used"
+                } else {
+                    "is in use, and marked as free"
+                };
+                self.note(Code::BadInodeMap, Some(number), None, format!("the inode {fault}"));
+            }
+        }
+        for at in is_free.iter_ones() {
+            self.list_as_free(fragments.start + at as u32, UnitUse::Free);
+        }
+        let per_block = format.fragments_per_block() as usize;
+        let whole_blocks = is_free.chunks_exact(per_block).filter(|block| block.all()).count();
+        let directories =
+            self.live.range(inodes).filter(|(_, it)| it.kind == Kind::Directory).count();
+        let summary = [
+            directories,
+            whole_blocks,
+            is_used.count_zeros(),
+            is_free.count_ones() - whole_blocks * per_block,
+        ];
+        Some(summary.map(|count| count as u32))
+    }
+}

@@ -1,0 +1,173 @@
+//! V6's descendants: V7, 2.9BSD, 2.11BSD and the Fast File System. They are read and checked, and
+//! never written.
+//!
+//! ```no_run
+//! use v6fs::family::Image;
+//! use v6fs::read::{self, Walk};
+//!
+//! let image = v6fs::OpenOptions::new().open_any("unknown.dsk.gz")?;
+//! if let Image::Descendant(fs) = &image {
+//!     println!("{}, with {} problems", fs.dialect(), fs.check()?.problems.len());
+//! }
+//! let files = image.into_files();
+//! for entry in Walk::new(&*files).list_all(&read::entry(&*files, "/")?).entries {
+//!     println!("{}", v6fs::escape(&entry.path));
+//! }
+//! # Ok::<(), v6fs::Error>(())
+//! ```
+//!
+//! Addresses count the format's own *units*: blocks, or the fragments of an FFS.
+
+mod bitmaps;
+mod chain;
+mod check;
+mod files;
+mod index;
+mod inspect;
+mod names;
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::base::{Context, ErrorKind, Result, escape_path};
+use crate::dialect::Dialect;
+use crate::dialect::later::{Bytes, Format, Node};
+use crate::disk::Medium;
+use crate::fs::read::{ReadFs, sealed};
+use crate::fs::{Filesystem, OpenOptions};
+use crate::index::Shape;
+pub use bitmaps::Group;
+pub use index::Address;
+pub use inspect::{InodeIndex, Overview, UnitUse};
+
+/// An open image of any format.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Image {
+    /// V6, or one of its dialects.
+    V6(Box<Filesystem>),
+    /// A later format.
+    Descendant(Box<Descendant>),
+}
+
+impl Image {
+    /// Its files.
+    pub fn into_files(self) -> Arc<dyn ReadFs> {
+        match self {
+            Self::V6(fs) => Arc::new(*fs),
+            Self::Descendant(fs) => Arc::new(*fs),
+        }
+    }
+}
+
+impl OpenOptions {
+    /// Like [`open`](Self::open), but for any format that can be read.
+    pub fn open_any(&self, path: impl AsRef<Path>) -> Result<Image> {
+        let path = path.as_ref();
+        self.any_in(self.medium(path)?, escape_path(path)).at_path(path)
+    }
+
+    /// Like [`open_any`](Self::open_any), in memory.
+    pub fn open_any_bytes(&self, bytes: Vec<u8>) -> Result<Image> {
+        self.any_in(Medium::memory(bytes), String::new())
+    }
+
+    /// Like [`open_any`](Self::open_any), for all that a stream yields. It is only for reading.
+    pub fn open_any_stream(&self, stream: impl Read) -> Result<Image> {
+        self.any_in(Medium::stream(stream)?, String::new())
+    }
+
+    fn any_in(&self, medium: Medium, label: String) -> Result<Image> {
+        let site = self.site_in(medium)?;
+        let Some(format) = site.later.clone() else {
+            return Ok(Image::V6(Box::new(self.open_site(&site, label)?)));
+        };
+        if let Some(told) = self.location.dialect.filter(|&told| told != format.dialect()) {
+            return Err(ErrorKind::NotV6(format!(
+                "it is a {} disk, and not {told}",
+                format.dialect()
+            ))
+            .into());
+        }
+        let shape = Shape::new(format.block_size() as u32, 4, [format.direct(), 1, 1, 1])?;
+        let serial = sealed::next_serial();
+        Ok(Image::Descendant(Box::new(Descendant {
+            medium: site.medium,
+            start: site.start,
+            format,
+            shape,
+            label,
+            serial,
+        })))
+    }
+}
+
+/// An open filesystem of V7, 2.9BSD or 2.11BSD, or a Fast File System. [`ReadFs`] gives its files.
+pub struct Descendant {
+    medium: Arc<Medium>,
+    start: u64,
+    format: Format,
+    shape: Shape,
+    label: String,
+    serial: u64,
+}
+
+impl Descendant {
+    /// Which format it is.
+    pub fn dialect(&self) -> Dialect {
+        self.format.dialect()
+    }
+
+    fn bytes(&self) -> Bytes<'_> {
+        Bytes { medium: &self.medium, start: self.start }
+    }
+
+    /// How many of the filesystem's bytes the container holds. The rest read as zeros.
+    fn held(&self) -> u64 {
+        self.medium.len().saturating_sub(self.start)
+    }
+
+    fn node(&self, number: u32) -> Result<Node> {
+        if !(1..=self.format.inodes()).contains(&number) {
+            return Err(ErrorKind::Damaged(format!("there is no inode {number}")).into());
+        }
+        Ok(self
+            .format
+            .node(&self.bytes().read(self.format.place_of(number), self.format.inode_size())?))
+    }
+
+    /// Visits each inode that the container holds and that is not all zeros, in order.
+    fn scan_nodes(&self, mut visit: impl FnMut(u32, Node) -> Result<()>) -> Result<()> {
+        const AT_ONCE: u64 = 256;
+        let size = self.format.inode_size();
+        let mut window = (0..0, Vec::new());
+        for number in 1..=self.format.inodes() {
+            let at = self.format.place_of(number);
+            if at >= self.held() {
+                break;
+            }
+            if !window.0.contains(&at) {
+                window = (
+                    at..at + AT_ONCE * size as u64,
+                    self.bytes().read(at, AT_ONCE as usize * size)?,
+                );
+            }
+            let bytes = &window.1[(at - window.0.start) as usize..][..size];
+            if !crate::base::is_zero(bytes) {
+                visit(number, self.format.node(bytes))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Descendant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Descendant")
+            .field("image", &self.label)
+            .field("format", &self.format)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,244 @@
+//! The directories of a descendant, and the tree that they form.
+//!
+//! Checks: each directory's size and entries; `.` and `..`; that the root reaches every inode in
+//! use; and link counts.
+//! Given: the inodes in use, and the blocks that each directory has to itself.
+//! Leaves: a name for each inode that has one.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::Address;
+use super::check::Audit;
+use crate::base::{ErrorKind, Result, counted};
+use crate::check::Code;
+use crate::dialect::later::entries::{Record, Style};
+use crate::dialect::later::{ROOT, SECTOR};
+use crate::fs::join;
+use crate::fs::read::Kind;
+
+/// The bytes of names that one check holds, each with what it costs to keep.
+const NAME_BUDGET: usize = 192 << 20;
+const NAME_COST: usize = 48;
+
+/// What a directory says of itself.
+#[derive(Default)]
+struct Dots {
+    dot: Option<u32>,
+    dot_dot: Option<u32>,
+}
+
+/// A problem with an entry, whose path is known only once all directories have been read.
+struct BadEntry {
+    code: Code,
+    directory: u32,
+    name: Box<[u8]>,
+    inode: u32,
+    message: String,
+}
+
+#[derive(Default)]
+struct Reading {
+    dots: BTreeMap<u32, Dots>,
+    bad_entries: Vec<BadEntry>,
+    name_bytes: usize,
+}
+
+impl Audit<'_> {
+    pub fn check_names(&mut self) -> Result<()> {
+        if !self.is_directory(ROOT) {
+            self.note(Code::LostRoot, Some(ROOT), None, "the root directory is lost");
+        }
+        let mut reading = Reading::default();
+        let directories: Vec<_> =
+            self.live.keys().copied().filter(|&it| self.is_directory(it)).collect();
+        for &number in &directories {
+            let blocks = self.directory_blocks.remove(&number).unwrap_or_default();
+            self.read_directory(number, &blocks, &mut reading)?;
+        }
+        for BadEntry { code, directory, name, inode, message } in reading.bad_entries {
+            let path = self.path_of(directory).map(|it| join(&it, &name));
+            if let Some(problem) = self.note(code, Some(inode), None, message) {
+                problem.path = path;
+            }
+        }
+        for (&number, dots) in &reading.dots {
+            let parent = if number == ROOT { Some(ROOT) } else { self.parent_of(number) };
+            self.check_dot(Code::BadDot, number, ".", dots.dot, Some(number));
+            self.check_dot(Code::BadDotDot, number, "..", dots.dot_dot, parent);
+        }
+        self.check_rings(&directories);
+        self.check_links();
+        Ok(())
+    }
+
+    fn is_directory(&self, number: u32) -> bool {
+        self.live.get(&number).is_some_and(|it| it.kind == Kind::Directory)
+    }
+
+    fn parent_of(&self, number: u32) -> Option<u32> {
+        Some(self.live.get(&number)?.place.as_ref()?.0)
+    }
+
+    fn read_directory(
+        &mut self,
+        number: u32,
+        blocks: &[Address],
+        reading: &mut Reading,
+    ) -> Result<()> {
+        let fs = self.fs;
+        let node = fs.node(number)?;
+        let step = if fs.format.style() == Style::Fixed { 16 } else { SECTOR };
+        if !node.size.is_multiple_of(step) {
+            self.note(
+                Code::DirectorySize,
+                Some(number),
+                None,
+                format!("the directory's size, {}, is no multiple of {step}", node.size),
+            );
+        }
+        if (blocks.len() as u64) < node.size.div_ceil(fs.format.block_size()) {
+            self.note(
+                Code::DirectoryHole,
+                Some(number),
+                None,
+                "the directory lacks a block of its own",
+            );
+        }
+        reading.dots.entry(number).or_default();
+        let mut names = HashSet::new();
+        for &block in blocks {
+            let fault = fs.entries_in(&node, block, |record| {
+                self.check_entry(number, record, &mut names, reading)
+            })?;
+            if let Some(why) = fault {
+                self.note(
+                    Code::GarbageDirectory,
+                    Some(number),
+                    Some(block.unit),
+                    format!("in block {}, {why}", block.unit),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn check_entry(
+        &mut self,
+        directory: u32,
+        Record { inode, name }: Record<'_>,
+        names: &mut HashSet<Box<[u8]>>,
+        reading: &mut Reading,
+    ) -> Result<()> {
+        reading.name_bytes += NAME_COST + name.len();
+        if reading.name_bytes > NAME_BUDGET {
+            return Err(ErrorKind::LimitExceeded(format!(
+                "over the limit of {} MiB for the names in one check",
+                NAME_BUDGET >> 20
+            ))
+            .into());
+        }
+        let mut complain = |code, message: String| {
+            const MOST: usize = 50_000;
+            if reading.bad_entries.len() < MOST {
+                reading.bad_entries.push(BadEntry {
+                    code,
+                    directory,
+                    name: name.into(),
+                    inode,
+                    message,
+                });
+            }
+        };
+        if name.is_empty() || name.contains(&b'/') {
+            complain(Code::BadName, "the name is empty, or holds a slash".into());
+        } else if !names.insert(name.into()) {
+            complain(Code::DuplicateName, "the directory has this name twice".into());
+        }
+        let is_dots = matches!(name, b"." | b"..");
+        match self.live.get_mut(&inode) {
+            None if is_dots => {}
+            None if inode > self.fs.format.inodes() => complain(
+                Code::BadEntry,
+                format!("the entry names inode {inode}, which cannot exist"),
+            ),
+            None => complain(
+                Code::DanglingEntry,
+                format!("the entry names inode {inode}, which is free"),
+            ),
+            Some(live) => {
+                live.entries += 1;
+                if !is_dots
+                    && live.kind == Kind::Directory
+                    && (live.place.is_some() || inode == ROOT)
+                {
+                    complain(
+                        Code::ExtraDirectoryLink,
+                        format!("a second name of directory {inode}"),
+                    );
+                } else if !is_dots && live.place.is_none() {
+                    live.place = Some((directory, name.into()));
+                }
+            }
+        }
+        let dots = reading.dots.entry(directory).or_default();
+        match name {
+            b"." => dots.dot = dots.dot.or(Some(inode)),
+            b".." => dots.dot_dot = dots.dot_dot.or(Some(inode)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn check_dot(
+        &mut self,
+        code: Code,
+        directory: u32,
+        name: &str,
+        found: Option<u32>,
+        right: Option<u32>,
+    ) {
+        let Some(right) = right.filter(|&right| found != Some(right)) else { return };
+        let message = match found {
+            Some(found) => format!("'{name}' names inode {found}, not {right}"),
+            None => format!("'{name}' is missing"),
+        };
+        self.note(code, Some(directory), None, message);
+    }
+
+    fn check_rings(&mut self, directories: &[u32]) {
+        let mut visited_from = BTreeMap::new();
+        for &start in directories {
+            let mut at = Some(start);
+            while let Some(number) = at.filter(|it| !visited_from.contains_key(it)) {
+                visited_from.insert(number, start);
+                at = self.parent_of(number);
+            }
+            if let Some(number) = at.filter(|it| visited_from[it] == start) {
+                self.note(
+                    Code::DirectoryCycle,
+                    Some(number),
+                    None,
+                    "the directory is in a ring that the root does not reach",
+                );
+            }
+        }
+    }
+
+    fn check_links(&mut self) {
+        let live = std::mem::take(&mut self.live);
+        for (&number, it) in &live {
+            if it.place.is_none() && number != ROOT {
+                let what = if it.kind == Kind::Directory { "directory" } else { "file" };
+                self.note(Code::Orphan, Some(number), None, format!("the {what} has no name"));
+            } else if it.entries != u32::from(it.links) {
+                let message = format!(
+                    "it has {} and {}",
+                    counted(it.entries, "entry"),
+                    counted(it.links, "link")
+                );
+                self.note(Code::LinkCount, Some(number), None, message);
+            }
+        }
+        self.live = live;
+    }
+}
