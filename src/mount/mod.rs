@@ -1,15 +1,19 @@
 //! An image as a folder, through FUSE. Only on Linux, with the `mount` feature.
 
+mod ghost;
 mod protocol;
 mod state;
+mod translate;
 
+use crate::family::Image;
 use std::io;
 use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
-use fuser::{Config, MountOption, Session};
+use fuser::{Config, MountOption, Session, SessionACL};
 use rustix::mount::UnmountFlags;
 
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
@@ -26,12 +30,26 @@ pub fn why_read_only(fs: &mut Filesystem) -> Option<Error> {
     fs.require_clean().err()
 }
 
+/// How an image appears on the host.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MountOptions {
+    /// What the table of mounts gives as the source, by which `umount` also finds it.
+    pub source: Option<PathBuf>,
+    /// Let other users in, as far as each file's mode and owner allow.
+    pub allow_other: bool,
+    /// Let no file be run.
+    pub no_exec: bool,
+}
+
 /// A mounted filesystem. Nothing is served until [`run`](Self::run).
 #[derive(Debug)]
 pub struct Mount {
     session: Session<Protocol>,
     protocol: Protocol,
     directory: PathBuf,
+    /// The number that the host has given this filesystem.
+    device: Option<String>,
     events: (Sender<Event>, Receiver<Event>),
 }
 
@@ -57,7 +75,16 @@ impl Mount {
     /// Mounts on a directory, nosuid and nodev, and read-only if there is [reason](why_read_only).
     ///
     /// Only the user who mounts has access, and to every file, whatever its owner.
-    pub fn new(mut fs: Filesystem, directory: impl AsRef<Path>) -> Result<Self> {
+    pub fn new(fs: Filesystem, directory: impl AsRef<Path>) -> Result<Self> {
+        Self::of_image(Image::V6(Box::new(fs)), directory, &MountOptions::default())
+    }
+
+    /// Like [`new`](Self::new), for any format. V6's descendants are read-only.
+    pub fn of_image(
+        image: Image,
+        directory: impl AsRef<Path>,
+        options: &MountOptions,
+    ) -> Result<Self> {
         let directory = directory.as_ref().canonicalize().at_path(directory.as_ref())?;
         if !directory.is_dir() {
             return Err(ErrorKind::NotADirectory).at_path(&directory);
@@ -67,17 +94,23 @@ impl Mount {
                 "FUSE is missing: there is no {DEVICE}; load the fuse module"
             )));
         }
-        let is_writable = why_read_only(&mut fs).is_none();
+        let state = State::new(image)?;
+        let source = options.source.as_deref().and_then(Path::to_str).unwrap_or("v6fs");
         let mut config = Config::default();
         config.mount_options = vec![
-            MountOption::FSName("v6fs".into()),
+            MountOption::FSName(source.into()),
             MountOption::Subtype("v6fs".into()),
             MountOption::NoSuid,
             MountOption::NoDev,
             MountOption::NoAtime,
-            if is_writable { MountOption::RW } else { MountOption::RO },
+            if options.no_exec { MountOption::NoExec } else { MountOption::Exec },
+            if state.is_writable() { MountOption::RW } else { MountOption::RO },
         ];
-        let protocol = Protocol::new(State::new(fs, is_writable)?);
+        if options.allow_other {
+            config.acl = SessionACL::All;
+            config.mount_options.push(MountOption::DefaultPermissions);
+        }
+        let protocol = Protocol::new(state);
         let needs = format!(
             "cannot mount (that takes access to {DEVICE}, and root or fuse3's fusermount3)"
         );
@@ -87,7 +120,13 @@ impl Mount {
             let device = session.as_fd().try_clone_to_owned()?;
             protocol.device.get_or_init(|| device);
         }
-        Ok(Self { session, protocol, directory, events: mpsc::channel() })
+        Ok(Self {
+            session,
+            protocol,
+            device: device_on(&directory),
+            directory,
+            events: mpsc::channel(),
+        })
     }
 
     /// A way to end the mount.
@@ -101,7 +140,7 @@ impl Mount {
     /// `on_error` is told, the changes wait for the next, and further changes fail until one
     /// succeeds.
     pub fn run(self, mut on_error: impl FnMut(&Error)) -> Result<()> {
-        let Self { mut session, protocol, directory, events: (sender, events) } = self;
+        let Self { mut session, protocol, directory, device, events: (sender, events) } = self;
         let mut unmounter = session.unmount_callable();
         std::thread::spawn(move || sender.send(Event::Unmounted(session.run())));
         loop {
@@ -113,6 +152,10 @@ impl Mount {
                     return protocol.state().close().and(outcome.at_path(&directory));
                 }
                 Ok(Event::Stop) | Err(RecvTimeoutError::Disconnected) => {
+                    // Ours may have been detached, and another filesystem put in its place.
+                    if device_on(&directory) != device {
+                        return protocol.state().close();
+                    }
                     let detach = |_| rustix::mount::unmount(&directory, UnmountFlags::DETACH);
                     let unmounted = unmounter.unmount().or_else(detach).map_err(io::Error::from);
                     return protocol.state().close().and(unmounted.at_path(&directory));
@@ -120,4 +163,25 @@ impl Mount {
             }
         }
     }
+}
+
+/// The device number of the topmost filesystem that is mounted on a directory. It comes from the
+/// table of mounts, since asking the directory would wait for whoever serves it.
+fn device_on(directory: &Path) -> Option<String> {
+    let mut spelled = Vec::new();
+    for &byte in directory.as_os_str().as_bytes() {
+        match byte {
+            b' ' | b'\t' | b'\n' | b'\\' => spelled.extend(format!("\\{byte:03o}").bytes()),
+            _ => spelled.push(byte),
+        }
+    }
+    let table = std::fs::read("/proc/self/mountinfo").ok()?;
+    table.rsplit(|&byte| byte == b'\n').find_map(|line| {
+        match crate::text::fields(line).collect::<Vec<_>>()[..] {
+            [_, _, device, _, place, ..] if place == spelled => {
+                String::from_utf8(device.into()).ok()
+            }
+            _ => None,
+        }
+    })
 }

@@ -8,34 +8,37 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use fuser::{
-    BsdFileFlags, Errno, FileAttr, FileHandle, FopenFlags, Generation, INodeNo, LockOwner,
+    AccessFlags, BsdFileFlags, Errno, FileHandle, FopenFlags, Generation, INodeNo, LockOwner,
     OpenFlags, RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyEmpty,
     ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::state::{NewAttributes, State};
-use crate::base::limits::MAX_NAME;
-use crate::base::{BLOCK_SIZE, Error, ErrorKind, InodeNo, Result, Timestamp};
-use crate::fs::read::{Kind, Stat};
-use crate::layout::{Device, FileType, Name};
+use super::ghost::NewAttributes;
+use super::state::State;
+use super::translate::{Numbering, errno, kind, narrow_id};
+use crate::base::{Result, Timestamp};
+use crate::fs::read::Stat;
+use crate::layout::{Device, FileType};
 
 /// The image is locked, so nothing changes behind the kernel's back.
 const TTL: Duration = Duration::from_secs(3600);
+/// An inode is not reused while the kernel holds it, so one generation serves all.
+const GENERATION: Generation = Generation(0);
 const LINGER: Duration = Duration::from_micros(150);
-/// The size of write that programs should prefer. Each costs a trip through the kernel.
-const IO_SIZE: u32 = 128 * 1024;
 
 #[derive(Clone, Debug)]
 pub(super) struct Protocol {
     state: Arc<Mutex<State>>,
+    numbers: Numbering,
     /// Where requests come from, once mounted, if there is a processor to spare for watching it.
     pub device: Arc<OnceLock<OwnedFd>>,
 }
 
 impl Protocol {
     pub fn new(state: State) -> Self {
-        Self { state: Arc::new(Mutex::new(state)), device: Arc::default() }
+        let numbers = Numbering { root: state.files().root() };
+        Self { state: Arc::new(Mutex::new(state)), numbers, device: Arc::default() }
     }
 
     /// Stays awake for a moment after a reply. A copy's next request is about to come, and waking
@@ -54,7 +57,10 @@ impl Protocol {
     fn reply_entry(&self, reply: ReplyEntry, work: impl FnOnce(&mut State) -> Result<Stat>) {
         let mut state = self.state();
         match work(&mut state) {
-            Ok(it) => reply.entry(&TTL, &attributes(&it), Generation(state.generation(it.number))),
+            Ok(stat) => {
+                state.remember(stat.number);
+                reply.entry(&TTL, &self.numbers.attributes(&stat), GENERATION);
+            }
             Err(error) => reply.error(errno(&error)),
         }
         drop(state);
@@ -71,84 +77,45 @@ impl Protocol {
 
     fn reply_attributes(&self, reply: ReplyAttr, work: impl FnOnce(&mut State) -> Result<Stat>) {
         match work(&mut self.state()) {
-            Ok(metadata) => reply.attr(&TTL, &attributes(&metadata)),
+            Ok(metadata) => reply.attr(&TTL, &self.numbers.attributes(&metadata)),
             Err(error) => reply.error(errno(&error)),
         }
     }
 }
 
-fn errno(error: &Error) -> Errno {
-    match error.kind() {
-        ErrorKind::NotFound => Errno::ENOENT,
-        ErrorKind::AlreadyExists => Errno::EEXIST,
-        ErrorKind::NotADirectory => Errno::ENOTDIR,
-        ErrorKind::IsADirectory => Errno::EISDIR,
-        ErrorKind::DirectoryNotEmpty => Errno::ENOTEMPTY,
-        ErrorKind::NameTooLong => Errno::ENAMETOOLONG,
-        ErrorKind::FileTooLarge => Errno::EFBIG,
-        ErrorKind::TooManyLinks => Errno::EMLINK,
-        ErrorKind::NoBlocks { .. } | ErrorKind::NoInodes { .. } => Errno::ENOSPC,
-        ErrorKind::InvalidInput(_) => Errno::EINVAL,
-        ErrorKind::ReadOnly(_) => Errno::EROFS,
-        _ => Errno::EIO,
-    }
-}
-
-/// The kernel only uses numbers that we have given it.
-fn number(node: INodeNo) -> InodeNo {
-    InodeNo(node.0 as u16)
-}
-
-fn name_of(name: &OsStr) -> Result<Name> {
-    Name::new(name.as_bytes())
-}
-
-fn kind(kind: Kind) -> fuser::FileType {
-    match kind {
-        Kind::File => fuser::FileType::RegularFile,
-        Kind::Directory => fuser::FileType::Directory,
-        Kind::CharDevice | Kind::MpxChar => fuser::FileType::CharDevice,
-        Kind::BlockDevice | Kind::MpxBlock => fuser::FileType::BlockDevice,
-        Kind::Symlink => fuser::FileType::Symlink,
-        Kind::Fifo => fuser::FileType::NamedPipe,
-        Kind::Socket => fuser::FileType::Socket,
-    }
-}
-
-fn attributes(stat: &Stat) -> FileAttr {
-    let mtime = stat.modified.into();
-    FileAttr {
-        ino: INodeNo(stat.number.0.into()),
-        size: stat.size,
-        blocks: stat.size.div_ceil(BLOCK_SIZE as u64),
-        atime: stat.accessed.into(),
-        mtime,
-        ctime: mtime,
-        crtime: mtime,
-        kind: kind(stat.kind),
-        perm: stat.mode,
-        nlink: stat.links,
-        uid: stat.uid,
-        gid: stat.gid,
-        rdev: stat.device.map_or(0, |(major, minor)| major << 8 | minor),
-        blksize: IO_SIZE,
-        flags: 0,
-    }
-}
-
-/// The caller's own id stands for the mount's owner, so that `cp -p` and `rsync -a` work.
-fn narrow_id(id: Option<u32>, callers: Option<u32>, owners: u8) -> Result<Option<u8>> {
-    let narrow = |id| u8::try_from(id).ok().or((Some(id) == callers).then_some(owners));
-    id.map(|id| narrow(id).ok_or_else(|| crate::base::invalid("ids go up to 255"))).transpose()
-}
-
 impl fuser::Filesystem for Protocol {
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.reply_entry(reply, |state| state.lookup(number(parent), name_of(name)?));
+        self.reply_entry(reply, |state| state.lookup(self.numbers.file(parent), name.as_bytes()));
+    }
+
+    fn forget(&self, _: &Request, node: INodeNo, count: u64) {
+        // There is no reply. If this fails, the number just stays out of use.
+        let _ = self.state().forget(self.numbers.file(node), count);
+    }
+
+    /// Whoever mounts is like root, who may do all but run a file that nobody may run.
+    fn access(&self, _: &Request, node: INodeNo, wanted: AccessFlags, reply: ReplyEmpty) {
+        let state = self.state();
+        match state.metadata(self.numbers.file(node)) {
+            Err(error) => reply.error(errno(&error)),
+            Ok(it)
+                if wanted.contains(AccessFlags::X_OK) && !it.is_dir() && it.mode & 0o111 == 0 =>
+            {
+                reply.error(Errno::EACCES)
+            }
+            Ok(_) => reply.ok(),
+        }
+    }
+
+    fn readlink(&self, _: &Request, node: INodeNo, reply: ReplyData) {
+        match self.state().files().read_link(self.numbers.file(node)) {
+            Ok(target) => reply.data(&target),
+            Err(error) => reply.error(errno(&error)),
+        }
     }
 
     fn getattr(&self, _: &Request, node: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        self.reply_attributes(reply, |state| state.metadata(number(node)));
+        self.reply_attributes(reply, |state| state.metadata(self.numbers.file(node)));
     }
 
     fn setattr(
@@ -171,19 +138,22 @@ impl fuser::Filesystem for Protocol {
         reply: ReplyAttr,
     ) {
         self.reply_attributes(reply, |state| {
+            let settings = state.settings();
             let time = |time| match time {
-                TimeOrNow::Now => state.now(),
-                TimeOrNow::SpecificTime(time) => Timestamp::nearest(time),
+                TimeOrNow::Now => settings.clock.now(),
+                TimeOrNow::SpecificTime(time) => {
+                    settings.clock.admit(Timestamp::nearest(time).0.into())
+                }
             };
             let changes = NewAttributes {
                 size,
                 mode: mode.map(|mode| mode as u16),
-                uid: narrow_id(uid, request.uid(), state.owner().uid)?,
-                gid: narrow_id(gid, request.gid(), state.owner().gid)?,
+                uid: narrow_id(uid, request.uid(), settings.owner.uid)?,
+                gid: narrow_id(gid, request.gid(), settings.owner.gid)?,
                 atime: atime.map(time),
                 mtime: mtime.map(time),
             };
-            state.set_attributes(number(node), &changes)
+            state.set_attributes(self.numbers.file(node), &changes)
         });
     }
 
@@ -207,8 +177,7 @@ impl fuser::Filesystem for Protocol {
         let [0, 0, major, minor] = rdev.to_be_bytes() else { return reply.error(Errno::EINVAL) };
         self.reply_entry(reply, |state| {
             state.make(
-                number(parent),
-                name_of(name)?,
+                self.numbers.place(parent, name),
                 file_type,
                 mode as u16,
                 Device { major, minor },
@@ -228,8 +197,7 @@ impl fuser::Filesystem for Protocol {
     ) {
         self.reply_entry(reply, |state| {
             state.make(
-                number(parent),
-                name_of(name)?,
+                self.numbers.place(parent, name),
                 FileType::Directory,
                 mode as u16,
                 Device::default(),
@@ -250,16 +218,19 @@ impl fuser::Filesystem for Protocol {
         reply: ReplyCreate,
     ) {
         let mut state = self.state();
-        match name_of(name).and_then(|it| {
-            state.make(number(parent), it, FileType::File, mode as u16, Device::default())
-        }) {
+        match state.make(
+            self.numbers.place(parent, name),
+            FileType::File,
+            mode as u16,
+            Device::default(),
+        ) {
             Ok(made) => {
-                state.open(number(INodeNo(made.number.0.into())));
-                let generation = Generation(state.generation(made.number));
+                state.remember(made.number);
+                let attributes = self.numbers.attributes(&made);
                 reply.created(
                     &TTL,
-                    &attributes(&made),
-                    generation,
+                    &attributes,
+                    GENERATION,
                     FileHandle(0),
                     FopenFlags::FOPEN_KEEP_CACHE,
                 );
@@ -283,15 +254,17 @@ impl fuser::Filesystem for Protocol {
     }
 
     fn link(&self, _: &Request, node: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.reply_entry(reply, |state| state.link(number(node), number(parent), name_of(name)?));
+        self.reply_entry(reply, |state| {
+            state.link(self.numbers.file(node), self.numbers.place(parent, name))
+        });
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.reply_done(reply, |state| state.unlink(number(parent), name_of(name)?));
+        self.reply_done(reply, |state| state.unlink(self.numbers.place(parent, name)));
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.reply_done(reply, |state| state.rmdir(number(parent), name_of(name)?));
+        self.reply_done(reply, |state| state.rmdir(self.numbers.place(parent, name)));
     }
 
     fn rename(
@@ -310,29 +283,16 @@ impl fuser::Filesystem for Protocol {
         }
         self.reply_done(reply, |state| {
             state.rename(
-                (number(parent), name_of(name)?),
-                (number(new_parent), name_of(new_name)?),
+                self.numbers.place(parent, name),
+                self.numbers.place(new_parent, new_name),
                 flags.is_empty(),
             )
         });
     }
 
-    fn open(&self, _: &Request, node: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
-        self.state().open(number(node));
-        reply.opened(FileHandle(0), FopenFlags::FOPEN_KEEP_CACHE);
-    }
-
-    fn release(
-        &self,
-        _: &Request,
-        node: INodeNo,
-        _: FileHandle,
-        _: OpenFlags,
-        _: Option<LockOwner>,
-        _: bool,
-        reply: ReplyEmpty,
-    ) {
-        self.reply_done(reply, |state| state.release(number(node)));
+    /// The kernel's count of lookups tells what is open, so it need not ask. It then keeps its cache.
+    fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
+        reply.error(Errno::ENOSYS);
     }
 
     fn read(
@@ -346,7 +306,7 @@ impl fuser::Filesystem for Protocol {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        match self.state().read(number(node), offset, size as usize) {
+        match self.state().read(self.numbers.file(node), offset, size as usize) {
             Ok(bytes) => reply.data(&bytes),
             Err(error) => reply.error(errno(&error)),
         }
@@ -364,7 +324,7 @@ impl fuser::Filesystem for Protocol {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        match self.state().write(number(node), offset, bytes) {
+        match self.state().write(self.numbers.file(node), offset, bytes) {
             Ok(()) => reply.written(bytes.len() as u32),
             Err(error) => reply.error(errno(&error)),
         }
@@ -399,13 +359,13 @@ impl fuser::Filesystem for Protocol {
     ) {
         let mut state = self.state();
         if offset == 0 || !state.listings.contains_key(&handle.0) {
-            match state.list(number(node)) {
+            match state.list(self.numbers.file(node)) {
                 Ok(entries) => state.listings.insert(handle.0, entries),
                 Err(error) => return reply.error(errno(&error)),
             };
         }
         for (at, entry) in state.listings[&handle.0].iter().enumerate().skip(offset as usize) {
-            let (node, kind) = (INodeNo(entry.stat.number.0.into()), kind(entry.stat.kind));
+            let (node, kind) = (self.numbers.node(entry.stat.number), kind(entry.stat.kind));
             if reply.add(node, at as u64 + 1, kind, OsStr::from_bytes(entry.name())) {
                 break;
             }
@@ -428,8 +388,8 @@ impl fuser::Filesystem for Protocol {
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         let usage = self.state().usage();
         let [blocks, free_blocks, inodes, free_inodes] =
-            [usage.blocks.0, usage.blocks.1, usage.inodes.0, usage.inodes.1].map(u64::from);
-        let size = BLOCK_SIZE as u32;
+            [usage.blocks, usage.free_blocks, usage.inodes, usage.free_inodes].map(u64::from);
+        let size = usage.block_size;
         reply.statfs(
             blocks,
             free_blocks,
@@ -437,7 +397,7 @@ impl fuser::Filesystem for Protocol {
             inodes,
             free_inodes,
             size,
-            MAX_NAME as u32,
+            usage.longest_name,
             size,
         );
     }

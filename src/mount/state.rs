@@ -1,139 +1,181 @@
 //! What a mount does, by inode number. Each call that fails has changed nothing.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{ErrorKind, InodeNo, Result, Timestamp};
+use super::ghost::{Ghost, NewAttributes};
+use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result};
+use crate::family::{Descendant, Image};
 use crate::fs::read::{Entry, FileNo, ReadFs, Stat, Walk};
-use crate::fs::{Filesystem, Metadata, Nodes};
-use crate::layout::{Device, FileType, Inode, Name, Owner};
+use crate::fs::{Filesystem, Metadata, Nodes, Settings};
+use crate::layout::{Device, FileType, Inode, Name};
 
-/// A file that was removed while open. It lives on in memory alone, so that what is committed
-/// never has an inode without a name.
-#[derive(Debug)]
-struct Ghost {
-    inode: Inode,
-    bytes: Vec<u8>,
-}
-
-/// What `setattr` can change.
-#[derive(Default)]
-pub(super) struct NewAttributes {
-    pub size: Option<u64>,
-    pub mode: Option<u16>,
-    pub uid: Option<u8>,
-    pub gid: Option<u8>,
-    pub atime: Option<Timestamp>,
-    pub mtime: Option<Timestamp>,
-}
-
-/// All, and free.
+/// What `statfs` reports.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Usage {
-    pub blocks: (u32, u32),
-    pub inodes: (u32, u32),
+    pub block_size: u32,
+    pub blocks: u32,
+    pub free_blocks: u32,
+    pub inodes: u32,
+    pub free_inodes: u32,
+    pub longest_name: u32,
+}
+
+#[derive(Debug)]
+enum Backing {
+    Writable(Box<Filesystem>),
+    ReadOnly(Arc<dyn ReadFs>),
 }
 
 #[derive(Debug)]
 pub(super) struct State {
-    fs: Filesystem,
-    is_writable: bool,
+    backing: Backing,
+    /// Whether the mount has ended, although files may still be open.
+    is_closed: bool,
     /// Whether the last commit failed. No more is taken on until one succeeds.
     is_stuck: bool,
     /// As at mounting.
     usage: Usage,
-    open_counts: HashMap<InodeNo, usize>,
-    ghosts: HashMap<InodeNo, Ghost>,
-    /// How often each number has been given out, so that the kernel can tell its users apart.
-    generations: HashMap<FileNo, u64>,
+    /// How often the kernel has been given each inode, and has not yet forgotten it.
+    lookups: HashMap<FileNo, u64>,
+    ghosts: HashMap<FileNo, Ghost>,
     /// By handle: a directory as it was when reading began.
     pub listings: HashMap<u64, Vec<Entry>>,
     pub next_handle: u64,
 }
 
-impl State {
-    pub fn new(fs: Filesystem, is_writable: bool) -> Result<Self> {
+impl Usage {
+    fn of_v6(fs: &Filesystem) -> Result<Self> {
         let it = fs.summary()?;
-        let free_inodes = it.inodes - it.files - it.directories - it.devices;
-        let usage = Usage {
-            blocks: (it.blocks - it.inode_table.end, it.free_blocks),
-            inodes: (it.inodes, free_inodes),
-        };
-        let (open_counts, ghosts, generations, listings) = Default::default();
         Ok(Self {
-            fs,
-            is_writable,
+            block_size: BLOCK_SIZE as u32,
+            blocks: it.blocks - it.inode_table.end,
+            free_blocks: it.free_blocks,
+            inodes: it.inodes,
+            free_inodes: it.inodes - it.files - it.directories - it.devices,
+            longest_name: fs.dialect().longest_name(),
+        })
+    }
+
+    fn of_descendant(fs: &Descendant) -> Result<Self> {
+        let it = fs.overview()?;
+        Ok(Self {
+            block_size: it.unit_size,
+            blocks: it.counts.used_blocks.saturating_add(it.counts.free_blocks),
+            free_blocks: it.counts.free_blocks,
+            inodes: it.inodes,
+            free_inodes: it.free_inodes,
+            longest_name: fs.dialect().longest_name(),
+        })
+    }
+}
+
+impl State {
+    pub fn new(mut image: Image) -> Result<Self> {
+        let (usage, is_writable) = match &mut image {
+            Image::V6(fs) => (Usage::of_v6(fs)?, super::why_read_only(fs).is_none()),
+            Image::Descendant(fs) => (Usage::of_descendant(fs)?, false),
+        };
+        let backing = match image {
+            Image::V6(fs) if is_writable => Backing::Writable(fs),
+            image => Backing::ReadOnly(image.into_files()),
+        };
+        Ok(Self {
+            backing,
+            is_closed: false,
             is_stuck: false,
             usage,
-            open_counts,
-            ghosts,
-            generations,
-            listings,
+            lookups: HashMap::new(),
+            ghosts: HashMap::new(),
+            listings: HashMap::new(),
             next_handle: 0,
         })
     }
 
+    pub fn is_writable(&self) -> bool {
+        matches!(self.backing, Backing::Writable(_))
+    }
+
+    pub fn files(&self) -> &dyn ReadFs {
+        match &self.backing {
+            Backing::Writable(fs) => &**fs,
+            Backing::ReadOnly(fs) => &**fs,
+        }
+    }
+
+    pub fn settings(&self) -> Settings {
+        match &self.backing {
+            Backing::Writable(fs) => *fs.settings(),
+            Backing::ReadOnly(_) => Settings::default(),
+        }
+    }
+
     pub fn commit(&mut self) -> Result<()> {
-        let outcome = self.fs.commit();
+        let Backing::Writable(fs) = &mut self.backing else { return Ok(()) };
+        let outcome = fs.commit();
         self.is_stuck = outcome.is_err();
         outcome
     }
 
     /// A lazy unmount may leave files open; whatever is written to them now fails.
     pub fn close(&mut self) -> Result<()> {
-        self.is_writable = false;
+        self.is_closed = true;
         self.commit()
     }
 
     fn change<T>(&mut self, work: impl FnOnce(&mut Nodes<'_>) -> Result<T>) -> Result<T> {
-        if !self.is_writable {
-            return Err(ErrorKind::ReadOnly("the mount is".into()).into());
-        }
-        if self.is_stuck {
+        if self.is_stuck && !self.is_closed {
             self.commit()?;
         }
-        self.fs.change(|fs| work(&mut fs.nodes()))
-    }
-
-    pub fn now(&self) -> Timestamp {
-        self.fs.settings().clock.now()
-    }
-
-    pub fn owner(&self) -> Owner {
-        self.fs.settings().owner
-    }
-
-    pub fn generation(&self, number: FileNo) -> u64 {
-        self.generations.get(&number).copied().unwrap_or(0)
+        match &mut self.backing {
+            Backing::Writable(fs) if !self.is_closed => fs.change(|fs| work(&mut fs.nodes())),
+            _ => Err(ErrorKind::ReadOnly("the mount is".into()).into()),
+        }
     }
 
     pub fn usage(&self) -> Usage {
-        self.fs.volume().free.as_ref().map_or(self.usage, |free| Usage {
-            blocks: (self.usage.blocks.0, free.block_count()),
-            inodes: (self.usage.inodes.0, free.inode_count()),
+        let Backing::Writable(fs) = &self.backing else { return self.usage };
+        fs.volume().free.as_ref().map_or(self.usage, |free| Usage {
+            free_blocks: free.block_count(),
+            // The kernel forgets in its own time, and that is no business of whoever asks.
+            free_inodes: free.inode_count() + self.ghosts.len() as u32,
+            ..self.usage
         })
     }
 
-    pub fn metadata(&self, number: InodeNo) -> Result<Stat> {
-        let inode = self
-            .ghosts
-            .get(&number)
-            .map_or_else(|| self.fs.volume().inode(number), |it| Ok(it.inode))?;
-        if inode.is_allocated() {
-            Ok(Metadata { number, inode }.into())
-        } else {
-            Err(ErrorKind::NotFound.into())
+    pub fn metadata(&self, file: FileNo) -> Result<Stat> {
+        match self.ghosts.get(&file) {
+            Some(ghost) => Ok(Metadata { number: file.narrow()?, inode: ghost.inode }.into()),
+            None => self.files().stat(file),
         }
     }
 
-    pub fn lookup(&self, parent: InodeNo, name: Name) -> Result<Stat> {
-        self.metadata(self.fs.lookup(parent.into(), name.as_bytes())?.narrow()?)
+    pub fn lookup(&self, parent: FileNo, name: &[u8]) -> Result<Stat> {
+        self.metadata(self.files().lookup(parent, name)?)
+    }
+
+    /// Notes that the kernel has been given an inode once more.
+    pub fn remember(&mut self, file: FileNo) {
+        *self.lookups.entry(file).or_default() += 1;
+    }
+
+    /// Once the kernel has let go of a removed file, its number can be given out again.
+    pub fn forget(&mut self, file: FileNo, count: u64) -> Result<()> {
+        let left = self.lookups.remove(&file).unwrap_or(0).saturating_sub(count);
+        if left > 0 {
+            self.lookups.insert(file, left);
+        } else if let (Some(_), Backing::Writable(fs)) =
+            (self.ghosts.remove(&file), &mut self.backing)
+        {
+            fs.nodes().volume.free_inode(file.narrow()?)?;
+        }
+        Ok(())
     }
 
     /// What can be read of a directory, `.` and `..` included.
-    pub fn list(&self, number: InodeNo) -> Result<Vec<Entry>> {
-        let directory = Entry { path: Box::default(), stat: self.metadata(number)? };
-        match Walk::new(&self.fs).with_dots(true).list(&directory) {
+    pub fn list(&self, file: FileNo) -> Result<Vec<Entry>> {
+        let directory = Entry { path: Box::default(), stat: self.metadata(file)? };
+        match Walk::new(self.files()).with_dots(true).list(&directory) {
             listing if listing.entries.is_empty() => listing.into_result(),
             listing => Ok(listing.entries),
         }
@@ -141,148 +183,109 @@ impl State {
 
     pub fn make(
         &mut self,
-        parent: InodeNo,
-        name: Name,
+        place: Place<'_>,
         kind: FileType,
         mode: u16,
         device: Device,
     ) -> Result<Stat> {
-        let mut inode = self.fs.settings().blank_inode(kind);
-        inode.set_permissions(mode & !self.fs.settings().umask);
+        let (parent, name) = narrow(place)?;
+        let mut inode = self.settings().blank_inode(kind);
+        inode.set_permissions(mode & !self.settings().umask);
         inode.set_device(device);
         let number = self.change(|nodes| nodes.make(parent, name, inode, 0))?;
-        *self.generations.entry(number.into()).or_default() += 1;
-        self.metadata(number)
+        self.metadata(number.into())
     }
 
-    pub fn link(&mut self, target: InodeNo, parent: InodeNo, name: Name) -> Result<Stat> {
-        self.change(|nodes| nodes.link(target, parent, name))?;
+    pub fn link(&mut self, target: FileNo, place: Place<'_>) -> Result<Stat> {
+        let (parent, name) = narrow(place)?;
+        self.change(|nodes| nodes.link(target.narrow()?, parent, name))?;
         self.metadata(target)
     }
 
-    pub fn unlink(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        self.removing(parent, name, |nodes| nodes.unlink(parent, name))
+    pub fn unlink(&mut self, place: Place<'_>) -> Result<()> {
+        let (parent, name) = narrow(place)?;
+        self.removing(place, |nodes| nodes.unlink(parent, name))
     }
 
-    pub fn rmdir(&mut self, parent: InodeNo, name: Name) -> Result<()> {
-        self.change(|nodes| nodes.rmdir(parent, name))
+    pub fn rmdir(&mut self, place: Place<'_>) -> Result<()> {
+        let (parent, name) = narrow(place)?;
+        self.removing(place, |nodes| nodes.rmdir(parent, name))
     }
 
-    pub fn rename(
-        &mut self,
-        from: (InodeNo, Name),
-        to: (InodeNo, Name),
-        may_replace: bool,
-    ) -> Result<()> {
-        if !may_replace && self.fs.volume().find(to.0, to.1)?.is_some() {
+    pub fn rename(&mut self, from: Place<'_>, to: Place<'_>, may_replace: bool) -> Result<()> {
+        let (source, target) = (narrow(from)?, narrow(to)?);
+        if !may_replace && self.files().lookup(to.0, to.1).is_ok() {
             return Err(ErrorKind::AlreadyExists.into());
         }
-        self.removing(to.0, to.1, |nodes| nodes.move_entry(from, to))
+        self.removing(to, |nodes| nodes.move_entry(source, target))
     }
 
-    /// Runs a change that may take the last name from an open file.
+    /// Runs a change that may take the last name from a file that the kernel still holds.
     fn removing(
         &mut self,
-        parent: InodeNo,
-        name: Name,
+        place: Place<'_>,
         work: impl FnOnce(&mut Nodes<'_>) -> Result<()>,
     ) -> Result<()> {
-        let open = self
-            .fs
-            .volume()
-            .find(parent, name)?
-            .filter(|number| self.open_counts.contains_key(number));
+        let held =
+            self.files().lookup(place.0, place.1).ok().filter(|it| self.lookups.contains_key(it));
+        let Some(file) = held else { return self.change(work) };
+        let number = file.narrow()?;
         let ghost = self.change(|nodes| {
-            let Some(number) = open else { return work(nodes).map(|()| None) };
-            let inode = nodes.volume.file_inode(number)?;
-            let content = (inode.links == 1).then(|| nodes.volume.content(&inode)).transpose()?;
+            let inode = nodes.volume.inode(number)?;
+            let is_last_name = inode.links == 1 && inode.file_type() == FileType::File;
+            let bytes =
+                if is_last_name { nodes.volume.content(&inode)?.to_vec() } else { Vec::new() };
             work(nodes)?;
-            let Some(content) = content.filter(|_| nodes.volume.live_inode(number).is_err()) else {
+            if nodes.volume.inode(number)?.is_allocated() {
                 return Ok(None);
-            };
-            // The number is free on disk, but must not be given out while the file is open.
-            nodes.volume.occupy_inode(number, &Inode::default())?;
-            Ok(Some((
-                number,
-                Ghost { inode: Inode { links: 0, ..inode }, bytes: content.to_vec() },
-            )))
-        })?;
-        self.ghosts.extend(ghost);
-        Ok(())
-    }
-
-    pub fn open(&mut self, number: InodeNo) {
-        *self.open_counts.entry(number).or_default() += 1;
-    }
-
-    pub fn release(&mut self, number: InodeNo) -> Result<()> {
-        match self.open_counts.remove(&number) {
-            Some(count @ 2..) => drop(self.open_counts.insert(number, count - 1)),
-            _ if self.ghosts.remove(&number).is_some() => {
-                self.fs.nodes().volume.free_inode(number)?
             }
-            _ => {}
+            // The number is free on disk, but must not be given out yet.
+            nodes.volume.occupy_inode(number, &Inode::default())?;
+            Ok(Some(Ghost::new(inode, bytes)))
+        })?;
+        if let Some(ghost) = ghost {
+            self.ghosts.insert(file, ghost);
         }
         Ok(())
     }
 
-    pub fn read(&self, number: InodeNo, offset: u64, len: usize) -> Result<Vec<u8>> {
-        let size = self.metadata(number)?.size;
-        let mut bytes = vec![0; size.saturating_sub(offset).min(len as u64) as usize];
-        match self.ghosts.get(&number) {
-            _ if bytes.is_empty() => {}
-            Some(ghost) => bytes = ghost.bytes[offset as usize..][..bytes.len()].to_vec(),
-            None => drop(self.fs.read_at(number.into(), offset, &mut bytes)?),
+    pub fn read(&self, file: FileNo, offset: u64, len: usize) -> Result<Vec<u8>> {
+        if let Some(ghost) = self.ghosts.get(&file) {
+            return Ok(ghost.read(offset, len).into());
         }
+        let mut bytes = vec![0; len];
+        let len = self.files().read_at(file, offset, &mut bytes)?;
+        bytes.truncate(len);
         Ok(bytes)
     }
 
-    pub fn write(&mut self, number: InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
-        let now = self.now();
-        let Some(ghost) = self.ghosts.get_mut(&number) else {
-            return self.change(|nodes| nodes.write_file_at(number, offset, bytes));
-        };
-        ghost
-            .resize(offset.saturating_add(bytes.len() as u64).max(ghost.inode.size.into()), now)?;
-        ghost.bytes[offset as usize..][..bytes.len()].copy_from_slice(bytes);
-        Ok(())
+    pub fn write(&mut self, file: FileNo, offset: u64, bytes: &[u8]) -> Result<()> {
+        let now = self.settings().clock.now();
+        match self.ghosts.get_mut(&file) {
+            Some(ghost) => ghost.write(offset, bytes, now),
+            None => self.change(|nodes| nodes.write_file_at(file.narrow()?, offset, bytes)),
+        }
     }
 
-    pub fn set_attributes(&mut self, number: InodeNo, changes: &NewAttributes) -> Result<Stat> {
-        let now = self.now();
-        if let Some(ghost) = self.ghosts.get_mut(&number) {
+    pub fn set_attributes(&mut self, file: FileNo, changes: &NewAttributes) -> Result<Stat> {
+        let now = self.settings().clock.now();
+        if let Some(ghost) = self.ghosts.get_mut(&file) {
             changes.size.map_or(Ok(()), |size| ghost.resize(size, now))?;
             changes.apply(&mut ghost.inode);
         } else {
-            self.metadata(number)?;
             self.change(|nodes| {
+                let number = file.narrow()?;
                 changes.size.map_or(Ok(()), |size| nodes.resize_file(number, size))?;
                 nodes.volume.update_inode(number, |inode| changes.apply(inode))
             })?;
         }
-        self.metadata(number)
+        self.metadata(file)
     }
 }
 
-impl Ghost {
-    fn resize(&mut self, size: u64, now: Timestamp) -> Result<()> {
-        if size > MAX_FILE_SIZE.into() {
-            return Err(ErrorKind::FileTooLarge.into());
-        }
-        self.bytes.resize(size as usize, 0);
-        (self.inode.size, self.inode.mtime) = (size as u32, now);
-        Ok(())
-    }
-}
+/// A directory, and a name in it.
+pub(super) type Place<'a> = (FileNo, &'a [u8]);
 
-impl NewAttributes {
-    fn apply(&self, inode: &mut Inode) {
-        inode.set_permissions(self.mode.unwrap_or(inode.permissions()));
-        inode.owner = Owner {
-            uid: self.uid.unwrap_or(inode.owner.uid),
-            gid: self.gid.unwrap_or(inode.owner.gid),
-        };
-        (inode.atime, inode.mtime) =
-            (self.atime.unwrap_or(inode.atime), self.mtime.unwrap_or(inode.mtime));
-    }
+fn narrow((directory, name): Place<'_>) -> Result<(InodeNo, Name)> {
+    Ok((directory.narrow()?, Name::new(name)?))
 }

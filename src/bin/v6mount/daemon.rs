@@ -8,11 +8,11 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
-use v6fs::Filesystem;
-use v6fs::mount::{Mount, why_read_only};
+use v6fs::family::Image;
+use v6fs::mount::{Mount, MountOptions, why_read_only};
 
 use crate::cli::advice::explain;
-use crate::cli::options::is_write_denied;
+use crate::cli::options::{Opening, is_write_denied};
 use crate::cli::{say, show};
 use crate::{Args, MountOption};
 
@@ -46,9 +46,21 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     let hides_image = args.image.canonicalize().is_ok_and(|image| image.starts_with(&directory));
     ensure!(!hides_image, "{}: holds the image, which the mount would hide", show(&args.dir));
     crate::cli::signals::leave_to_tool();
-    let fs = open(args)?;
+    let mut options = MountOptions::default();
+    options.source = args.image.canonicalize().ok();
+    let (mut opening, mut is_read_only) = (args.opening.clone(), false);
+    for option in &args.options {
+        match *option {
+            MountOption::ReadOnly(wanted) => is_read_only = wanted,
+            MountOption::NoExec(wanted) => options.no_exec = wanted,
+            MountOption::AllowOther => options.allow_other = true,
+            MountOption::Offset(offset) => opening.offset = Some(offset),
+            MountOption::Nothing => {}
+        }
+    }
+    let image = open(args, &opening, is_read_only)?;
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
-    let mount = Mount::new(fs, directory)?;
+    let mount = Mount::of_image(image, directory, &options)?;
     let stopper = mount.stopper();
     std::thread::spawn(move || signals.forever().for_each(|_| stopper.stop()));
     if is_daemon {
@@ -57,23 +69,22 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     Ok(mount.run(|error| say(format_args!("{}; will try again", explain(error))))?)
 }
 
-fn open(args: &Args) -> Result<Filesystem> {
-    let last_access =
-        args.options.iter().rfind(|option| matches!(option, MountOption::Ro | MountOption::Rw));
-    if last_access != Some(&MountOption::Ro) {
-        let why = match args.writing.options(&args.opening, &args.image).open(&args.image) {
-            Err(error) if is_write_denied(&error) => error,
-            opened => {
-                let mut fs = opened?;
+fn open(args: &Args, opening: &Opening, is_read_only: bool) -> Result<Image> {
+    if !is_read_only {
+        let why = match args.writing.options(opening, &args.image).open_any(&args.image) {
+            Ok(Image::V6(mut fs)) => {
                 *fs.settings_mut() = args.new_files.settings_in(&fs, &args.writing)?;
-                let Some(why) = why_read_only(&mut fs) else { return Ok(fs) };
-                why
+                let Some(why) = why_read_only(&mut fs) else { return Ok(Image::V6(fs)) };
+                explain(&why)
             }
+            Ok(_) => format!("{}: only V6 is ever written", show(&args.image)),
+            Err(error) if is_write_denied(&error) => explain(&error),
+            Err(error) => return Err(error.into()),
         };
-        say(format_args!("{}; mounting read-only", explain(&why)));
+        say(format_args!("{why}; mounting read-only"));
     }
     // Opened anew, so that other readers are not shut out.
-    Ok(args.opening.read(&args.image)?)
+    Ok(opening.options(&args.image).open_any(&args.image)?)
 }
 
 /// Lets go of the terminal, the working directory, and whoever waits on our output.

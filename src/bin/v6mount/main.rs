@@ -4,15 +4,17 @@
 mod cli;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod daemon;
+mod options;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, ValueEnum};
+use clap::Parser;
 use cli::Exits;
 use cli::options::{NewFiles, Opening, Writing};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 use daemon::run;
+use options::MountOption;
 
 /// Mount a Unix Sixth Edition image on a directory. `fusermount3 -u DIR` unmounts it
 #[derive(Parser)]
@@ -21,7 +23,7 @@ struct Args {
     image: PathBuf,
     /// Where it is to appear
     dir: PathBuf,
-    /// Mount options
+    /// As in fstab: ro, noexec, allow_other, offset=BLOCKS
     #[arg(short = 'o', long = "options", value_name = "OPTIONS", value_delimiter = ',')]
     options: Vec<MountOption>,
     /// Stay in the foreground until unmounted
@@ -33,15 +35,6 @@ struct Args {
     writing: Writing,
     #[command(flatten)]
     opening: Opening,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum MountOption {
-    Ro,
-    Rw,
-    Nosuid,
-    Nodev,
-    Noatime,
 }
 
 fn main() -> ExitCode {
