@@ -35,6 +35,7 @@ fn words(advice: &Advice) -> Option<String> {
         Advice::LeaveSwap => "mkv6fs rk05 --swap 872, or v6edit resize 4000, leaves them free",
         Advice::SavePlainCopy => "v6fsck -o FILE makes a plain copy",
         Advice::ConvertText => "--text makes them LF",
+        Advice::OpenAny => "v6cp and mkv6fs --from copy its files out",
         _ => return None,
     };
     Some(words.into())

@@ -34,3 +34,8 @@ pub fn file(path: Option<&[u8]>, stat: &Stat) -> Value {
     add(&mut object, "minor", stat.device.map(|(_, minor)| minor));
     object
 }
+
+/// Adds the target of a symbolic link.
+pub fn add_target(object: &mut Value, target: Option<&[u8]>) {
+    add(object, "target", target.map(escape));
+}

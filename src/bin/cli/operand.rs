@@ -74,7 +74,7 @@ pub fn open_files(opening: &Opening, image: &Path) -> v6fs::Result<Arc<dyn ReadF
 }
 
 pub fn open_with(options: &OpenOptions, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
-    Ok(Arc::new(options.open(image)?))
+    Ok(options.open_any(image)?.into_files())
 }
 
 /// Whether a file has failed to open because there is no filesystem anywhere in it.

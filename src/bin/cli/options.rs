@@ -28,7 +28,7 @@ pub struct Opening {
     /// The filesystem starts this many blocks into the file, or bytes, as in 256B
     #[arg(long, value_name = "BLOCKS", global = true, allow_hyphen_values = true)]
     pub offset: Option<Offset>,
-    /// Take the disk as v6, v5, cs111 or epfl
+    /// Take the disk as v6, v5, cs111, epfl, v7, 2.9bsd, 2.11bsd or ffs
     #[arg(long, value_name = "NAME", global = true)]
     pub dialect: Option<Dialect>,
     /// How a floppy's sectors lie in the file: flat, lsx or dec
@@ -193,9 +193,9 @@ impl Excluding {
 #[derive(Args)]
 #[command(next_help_heading = RARE)]
 pub struct Fitting {
-    /// Follow symbolic links on the host
+    /// Follow symbolic links on the host, and those named in an image
     #[arg(short = 'L', long, global = true)]
-    dereference: bool,
+    pub dereference: bool,
     /// Leave out what V6 cannot hold, with a warning
     #[arg(long, global = true)]
     skip_unsupported: bool,

@@ -65,7 +65,7 @@ fn is_image(path: &Path) -> bool {
     if v6fs::tree::is_text(&start_of(path)) {
         return false;
     }
-    let Err(error) = OpenOptions::new().lock_timeout(Duration::ZERO).open(path) else {
+    let Err(error) = OpenOptions::new().lock_timeout(Duration::ZERO).open_any(path) else {
         return true;
     };
     let holds_several = matches!(error.advice(), [Advice::GiveOffset { .. }, ..]);

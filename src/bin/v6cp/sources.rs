@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use v6fs::ErrorKind;
-use v6fs::read::{self, Entry, ReadFs, Walk};
+use v6fs::read::{self, Entry, Kind, ReadFs, Walk};
 use v6fs::tree::Sources;
 
 use crate::cli::copy;
@@ -86,11 +86,21 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         gathered.has_failures |= found.entries.is_empty();
         gathered.has_damage |= !found.errors.is_empty();
         let mut walk = Walk::shared(&images[&inside.image]);
-        for entry in &found.entries {
+        for mut entry in found.entries {
+            // As with cp, a link that is named is followed, unless the copy is recursive.
+            if entry.stat.kind == Kind::Symlink && (!args.recursive || args.fitting.dereference) {
+                match read::followed(&*images[&inside.image], &entry.path) {
+                    Ok(target) => entry.stat = target.stat,
+                    Err(error) => {
+                        gathered.note(Err(error.into()))?;
+                        continue;
+                    }
+                }
+            }
             let outcome = gathered.add_entry(
                 inside,
                 &mut walk,
-                entry,
+                &entry,
                 matches!(target, Target::Stream(_)),
                 args,
             );

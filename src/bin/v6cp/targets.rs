@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
+use v6fs::read::Kind;
 use v6fs::tree::{CopyOptions, Sources, Tree};
 use v6fs::{escape, escape_text, read};
 
@@ -126,11 +127,17 @@ pub fn to_host(
         let extract =
             |options: CopyOptions<'_>| sources.tree.extract(directory, &options.protected(images));
         let warnings = log.observe(&sources.tree, extract)?;
-        cli::warn_of(warnings.iter().map(|warning| format!("{warning}; --tar keeps it")).collect());
+        cli::warn_of(warnings.into_iter().map(with_advice).collect());
     }
     drop(sources);
     log.print(&show(directory));
     Ok(())
+}
+
+fn with_advice(warning: String) -> String {
+    let is_for_tar =
+        ["char", "block", "fifo"].iter().any(|it| warning.contains(&format!(": a {it} special")));
+    if is_for_tar { warning + "; --tar keeps it" } else { warning }
 }
 
 /// Removes one name on the host. A directory must be empty.
@@ -166,6 +173,17 @@ pub fn to_tar(
         return Ok(());
     }
     sources.aim_at_root()?;
+    for it in sources
+        .tree
+        .iter()
+        .filter(|it| matches!(it.kind(), Kind::Socket | Kind::MpxChar | Kind::MpxBlock))
+    {
+        cli::say(format_args!(
+            "warning: {}: an archive cannot hold a {}",
+            escape(it.path()),
+            it.kind()
+        ));
+    }
     if !target.is_file() && (is_stdout || target.exists()) {
         release_for_pipe(&mut sources.tree);
     }

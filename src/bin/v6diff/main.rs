@@ -4,12 +4,12 @@
 mod cli;
 
 use std::ffi::{OsStr, OsString};
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Write};
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Parser, ValueEnum};
 use cli::operand::{InImage, open_files, start_of};
 use cli::options::{Excluding, Opening, RARE};
@@ -24,8 +24,6 @@ const TROUBLE: u8 = 2;
 
 /// Where a file that is compared on its own goes in its tree.
 const LONE_FILE: &[u8] = b"/file";
-/// As much as the library takes of a piped image.
-const MAX_PIPED: u64 = 200 << 20;
 
 /// Compare Unix Sixth Edition images, host directories and manifests by content
 ///
@@ -180,13 +178,8 @@ fn read(
         cli::warn_of(tree.take_warnings());
         return Ok(Side { tree, ..Side::default() });
     }
-    let mut bytes = Vec::new();
-    if reader.take(MAX_PIPED + 1).read_to_end(&mut bytes)? as u64 > MAX_PIPED {
-        return Err(anyhow!("over the limit of {} MiB for a piped image", MAX_PIPED >> 20)
-            .context(escape(name)));
-    }
-    let fs = opening.options(path).open_bytes(bytes).with_context(|| escape(name))?;
-    from_image(Arc::new(fs), b"/", excludes)
+    let image = opening.options(path).open_any_stream(reader).with_context(|| escape(name))?;
+    from_image(image.into_files(), b"/", excludes)
 }
 
 fn from_image(fs: Arc<dyn ReadFs>, path: &[u8], excludes: &Excludes) -> Result<Side> {

@@ -11,12 +11,13 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Parser;
 use cli::advice::{explain, explain_notice};
 use cli::options::{Opening, RARE, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
+use v6fs::family::{Descendant, Image};
 use v6fs::{Filesystem, Mapfile, Notice};
 use way_back::WayBack;
 
@@ -125,7 +126,7 @@ fn run(args: &Args) -> Result<u8> {
     cli::signals::exit_on_interrupt(CANCELLED);
     let mut code = 0;
     for image in &args.images {
-        let mut run = Run { args, image, mode, code: 0, way_back: None };
+        let mut run = Run { args, image, mode, code: 0, way_back: None, is_descendant: false };
         let outcome = run.check();
         code |= run.code;
         if let Err(error) = &outcome {
@@ -153,6 +154,8 @@ struct Run<'a> {
     code: u8,
     /// Set once a repair has left an undo file.
     way_back: Option<WayBack>,
+    /// Whether the image is of a later format, which is never repaired.
+    is_descendant: bool,
 }
 
 impl Run<'_> {
@@ -168,10 +171,18 @@ impl Run<'_> {
             .collect::<Result<Vec<_>>>()?;
         let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
         // An image that cannot be written is still checked, and `refusal` says why it is not mended.
-        let (mut fs, mut refusal) = match self.open(repairs_in_place, &maps) {
+        let (image, mut refusal) = match self.open(repairs_in_place, &maps) {
             Err(error) if is_write_denied(&error) => (self.open(false, &maps)?, Some(error)),
             opened => (opened?, None),
         };
+        let mut fs = match image {
+            Image::V6(fs) => *fs,
+            Image::Descendant(fs) => return self.verify(&fs),
+            _ => bail!("{}: this format cannot be checked", show(self.image)),
+        };
+        if let ([map], []) = (&maps[..], &args.mirror[..]) {
+            fs.set_mapfile(map.clone());
+        }
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());
@@ -211,6 +222,30 @@ impl Run<'_> {
         Ok(report)
     }
 
+    /// Checks one of V6's descendants. To ask for a repair that it needs is to fail.
+    fn verify(&mut self, fs: &Descendant) -> Result<Report> {
+        let name = show(self.image);
+        ensure!(
+            self.args.mapfile.is_empty(),
+            "{name}: --mapfile is for V6, and this is {}",
+            fs.dialect()
+        );
+        self.is_descendant = true;
+        let report = fs.check()?;
+        if !report.is_clean() {
+            self.code |= PROBLEMS_REMAIN;
+        }
+        let wants_repair = matches!(self.mode, Mode::Preen | Mode::Yes) && !report.is_clean();
+        if wants_repair || self.args.output.is_some() {
+            say(format_args!(
+                "{name}: this is {}, which is only checked, and never written",
+                fs.dialect().in_words()
+            ));
+            self.code |= FAILED;
+        }
+        Ok(report)
+    }
+
     /// Writes the repairs to the image, with an undo file if one is asked for or any is unsafe.
     fn commit(&mut self, fs: &mut Filesystem, report: &Report) -> v6fs::Result<()> {
         let args = self.args;
@@ -228,7 +263,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn open(&mut self, write: bool, maps: &[Mapfile]) -> v6fs::Result<Filesystem> {
+    fn open(&mut self, write: bool, maps: &[Mapfile]) -> v6fs::Result<Image> {
         let args = self.args;
         let name = show(self.image);
         let was_rolled_back = Arc::new(AtomicBool::new(false));
@@ -241,27 +276,24 @@ impl Run<'_> {
         let mut rebuild = Rebuild::default();
         rebuild.blocks = args.blocks;
         rebuild.inodes = args.inodes;
-        let fs = if !args.mirror.is_empty() {
+        let v6 = |fs| Image::V6(Box::new(fs));
+        let image = if !args.mirror.is_empty() {
             let mut reads = Reads::new();
             for (nth, path) in
                 [self.image].into_iter().chain(args.mirror.iter().map(PathBuf::as_path)).enumerate()
             {
                 reads.add(path, maps.get(nth).cloned());
             }
-            options.open_merged(&reads, args.rebuild_superblock.then_some(rebuild))
+            options.open_merged(&reads, args.rebuild_superblock.then_some(rebuild)).map(v6)
         } else if args.rebuild_superblock {
-            options.open_rebuilding(self.image, rebuild)
+            options.open_rebuilding(self.image, rebuild).map(v6)
         } else {
-            options.open(self.image)
+            options.open_any(self.image)
         };
         if was_rolled_back.load(Ordering::Relaxed) {
             self.code |= REPAIRED;
         }
-        let mut fs = fs?;
-        if let ([map], []) = (maps, &args.mirror[..]) {
-            fs.set_mapfile(map.clone());
-        }
-        Ok(fs)
+        image
     }
 
     fn repair(&mut self, fs: &mut Filesystem) -> v6fs::Result<Report> {

@@ -42,6 +42,8 @@ pub enum Unrepaired {
     Alone,
     /// With what a repair will do.
     WithPlan,
+    /// On a disk that is never repaired.
+    Lasting,
 }
 
 /// A remedy in the future tense. Some verbs, such as "set" and "put", need no change.
@@ -59,7 +61,7 @@ pub fn write(run: &Run<'_>, outcome: &anyhow::Result<Report>) -> io::Result<()> 
     match outcome {
         Ok(report) if args.json => json::write_line(&mut out, &as_json(&name, report, way_back))?,
         Ok(report) => {
-            write_words(&mut out, &name, report, args.verbose, run.mode == Mode::Preen)?;
+            write_words(&mut out, &name, report, run)?;
             if let Some(WayBack { command, .. }) = way_back {
                 writeln!(out, "{name}: to go back: {command}")?;
             }
@@ -84,7 +86,7 @@ fn as_json(
         json::add(&mut object, "confidence", problem.confidence.map(|it| it.to_string()));
         object["safe"] = problem.is_safe.into();
         object["hurts_file"] = problem.hurts_file.into();
-        json::add(&mut object, "inode", problem.inode.map(|it| it.get()));
+        json::add(&mut object, "inode", problem.file.map(|it| it.get()));
         json::add(&mut object, "block", problem.block.map(|it| it.get()));
         json::add(&mut object, "path", problem.path.as_ref().map(escape));
         json::add(&mut object, "count", (problem.count > 1).then_some(problem.count));
@@ -112,7 +114,7 @@ fn total(problems: &[&Problem]) -> usize {
 }
 
 fn subject(problem: &Problem) -> Option<String> {
-    match (&problem.path, problem.inode) {
+    match (&problem.path, problem.file) {
         (Some(path), Some(inode)) => Some(format!("{} (inode {inode})", escape(path))),
         (Some(path), None) => Some(escape(path)),
         (None, inode) => inode.map(|inode| format!("inode {inode}")),
@@ -139,6 +141,7 @@ pub fn write_problems(
                     format!("; {}", as_plan(remedy))
                 }
                 Some(_) => String::new(),
+                None if unrepaired == Unrepaired::Lasting => String::new(),
                 None => "; no room to mend it".into(),
             };
             let sureness = problem.confidence.map_or(String::new(), |it| format!(" ({it})"));
@@ -160,11 +163,12 @@ fn write_words(
     out: &mut impl Write,
     image: &str,
     report: &Report,
-    verbose: bool,
-    is_preening: bool,
+    run: &Run<'_>,
 ) -> io::Result<()> {
+    let verbose = run.args.verbose;
+    let unrepaired = if run.is_descendant { Unrepaired::Lasting } else { Unrepaired::Alone };
     let Report { problems, counts, .. } = report;
-    write_problems(out, &format!("{image}: "), problems, verbose, Unrepaired::Alone)?;
+    write_problems(out, &format!("{image}: "), problems, verbose, unrepaired)?;
 
     let hurt: BTreeSet<_> =
         problems.iter().filter(|it| it.hurts_file).filter_map(subject).collect();
@@ -181,11 +185,13 @@ fn write_words(
     }
 
     let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
-    let advice = if left.iter().any(|problem| problem.remedy.is_none()) {
+    let advice = if run.is_descendant {
+        "only the disk's own system repairs it"
+    } else if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"
     } else if left.iter().all(|problem| problem.is_safe) {
         "v6fsck -p repairs"
-    } else if is_preening {
+    } else if run.mode == Mode::Preen {
         "nothing was changed, as a repair could lose data; v6fsck -y repairs"
     } else {
         "v6fsck -y repairs"

@@ -1,9 +1,10 @@
 //! Entries as ls prints them.
 
 use std::io::{self, IsTerminal, Write};
+use std::sync::Arc;
 
 use clap::ColorChoice;
-use v6fs::read::{Entry, Kind, Stat};
+use v6fs::read::{self, Entry, Kind, ReadFs, Stat};
 use v6fs::{Accounts, escape};
 
 use crate::Args;
@@ -15,7 +16,9 @@ pub struct Style<'a> {
     args: &'a Args,
     has_colour: bool,
     /// Empty unless owners are shown by name.
-    pub accounts: Accounts,
+    accounts: Accounts,
+    /// The image that is being listed.
+    fs: Option<Arc<dyn ReadFs>>,
 }
 
 impl<'a> Style<'a> {
@@ -25,7 +28,20 @@ impl<'a> Style<'a> {
             ColorChoice::Auto => crate::cli::wants_colour(),
             ColorChoice::Never => false,
         };
-        Self { args, has_colour, accounts: Accounts::default() }
+        Self { args, has_colour, accounts: Accounts::default(), fs: None }
+    }
+
+    pub fn turn_to(&mut self, fs: &Arc<dyn ReadFs>) {
+        if self.args.names {
+            self.accounts = read::accounts(&**fs);
+        }
+        self.fs = Some(fs.clone());
+    }
+
+    /// The target of a symbolic link, if it can be read.
+    pub fn target_of(&self, entry: &Entry) -> Option<Vec<u8>> {
+        let fs = self.fs.as_ref().filter(|_| entry.stat.kind == Kind::Symlink)?;
+        fs.read_link(entry.stat.number).ok()
     }
 
     pub fn write_entries(
@@ -90,9 +106,16 @@ impl<'a> Style<'a> {
             Kind::Directory => ("01;34", "/"),
             Kind::File if entry.stat.mode & 0o111 != 0 => ("01;32", "*"),
             Kind::File => return name.into(),
+            Kind::Symlink => ("01;36", "@"),
+            Kind::Socket => ("01;35", "="),
+            Kind::Fifo => ("33", "|"),
             _ => ("01;33", ""),
         };
-        let mark = if self.args.classify { mark } else { "" };
+        let mark = match self.target_of(entry).filter(|_| self.args.long || self.args.tree) {
+            Some(target) => &format!(" -> {}", escape(target)),
+            None if self.args.classify => mark,
+            None => "",
+        };
         match self.has_colour {
             true => format!("\x1b[{colour}m{name}\x1b[0m{mark}"),
             false => format!("{name}{mark}"),
@@ -134,6 +157,10 @@ fn mode(stat: &Stat) -> String {
         Kind::Directory => 'd',
         Kind::CharDevice => 'c',
         Kind::BlockDevice => 'b',
+        Kind::Symlink => 'l',
+        Kind::Fifo => 'p',
+        Kind::Socket => 's',
+        Kind::MpxChar | Kind::MpxBlock => 'm',
         _ => '?',
     });
     for (shift, special_bit, letters) in
@@ -152,9 +179,10 @@ fn human_size(bytes: u64) -> String {
     let (unit, letter) = match bytes {
         0..1024 => return bytes.to_string(),
         _ if bytes.div_ceil(1 << 10) < 1024 => (1 << 10, 'K'),
-        _ => (1 << 20, 'M'),
+        _ if bytes.div_ceil(1 << 20) < 1024 => (1 << 20, 'M'),
+        _ => (1 << 30, 'G'),
     };
-    match (10 * bytes).div_ceil(unit) {
+    match bytes.saturating_mul(10).div_ceil(unit) {
         tenths @ ..100 => format!("{}.{}{letter}", tenths / 10, tenths % 10),
         _ => format!("{}{letter}", bytes.div_ceil(unit)),
     }

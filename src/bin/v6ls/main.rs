@@ -18,7 +18,7 @@ use cli::options::{Opening, RARE};
 use cli::{Exits, say};
 use format::Style;
 use v6fs::escape;
-use v6fs::read::{self, Entries, Entry, ReadFs, Walk};
+use v6fs::read::{self, Entries, Entry, Kind, ReadFs, Walk};
 use v6fs::tree::Tree;
 
 /// List the files in Unix Sixth Edition images
@@ -172,6 +172,21 @@ impl<W: Write> Lister<'_, W> {
         entries
     }
 
+    /// What a pattern matches. As with ls, a link to a directory stands for that, unless more than
+    /// its name is to be shown.
+    fn named(&mut self, fs: &dyn ReadFs, pattern: &[u8]) -> Vec<Entry> {
+        let args = self.args;
+        let mut entries = self.sorted(read::glob(fs, pattern));
+        let shows_links = args.long || args.directory || args.classify || args.json;
+        for link in entries.iter_mut().filter(|it| it.stat.kind == Kind::Symlink && !shows_links) {
+            if let Some(target) = read::followed(fs, &link.path).ok().filter(|it| it.stat.is_dir())
+            {
+                link.stat = target.stat;
+            }
+        }
+        entries
+    }
+
     fn entries_of(&mut self, walk: &mut Walk<'_>, directory: &Entry) -> Vec<Entry> {
         let mut listing = walk.list(directory);
         let shows_hidden = self.args.all || self.args.almost_all || self.args.json;
@@ -187,11 +202,9 @@ impl<W: Write> Lister<'_, W> {
         prefix: &str,
     ) -> Result<()> {
         let args = self.args;
-        if args.names {
-            self.style.accounts = read::accounts(&**fs);
-        }
+        self.style.turn_to(fs);
         let matches: Vec<_> =
-            operands.iter().map(|operand| self.sorted(read::glob(&**fs, &operand.path))).collect();
+            operands.iter().map(|operand| self.named(&**fs, &operand.path)).collect();
         if args.mtree {
             return self.write_manifest(fs, &matches[0]);
         }
@@ -229,7 +242,10 @@ impl<W: Write> Lister<'_, W> {
                 writeln!(self.out, "{gap}{prefix}{}:", escape(&directory.path))?;
             }
             if args.long && !args.json {
-                let blocks: u64 = entries.iter().map(|entry| entry.stat.size.div_ceil(512)).sum();
+                let blocks: u64 = entries
+                    .iter()
+                    .map(|entry| entry.stat.size.div_ceil(512))
+                    .fold(0, u64::saturating_add);
                 writeln!(self.out, "total {blocks}")?;
             }
             self.write_entries(&entries, &|entry| escape(entry.name()))?;
@@ -247,7 +263,9 @@ impl<W: Write> Lister<'_, W> {
         }
         for entry in entries {
             let separator = if std::mem::replace(&mut self.has_begun, true) { ',' } else { '[' };
-            write!(self.out, "{separator}\n{}", cli::json::file(Some(&entry.path), &entry.stat))?;
+            let mut object = cli::json::file(Some(&entry.path), &entry.stat);
+            cli::json::add_target(&mut object, self.style.target_of(entry).as_deref());
+            write!(self.out, "{separator}\n{object}")?;
         }
         Ok(())
     }

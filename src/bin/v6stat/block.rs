@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 use v6fs::inspect::{BlockUse, Pointer};
-use v6fs::read::paths_of;
+use v6fs::read::{FileNo, paths_of};
 use v6fs::{BlockNo, Filesystem, InodeNo, escape};
 
 use crate::View;
@@ -35,11 +35,7 @@ pub fn view(fs: &Filesystem, block: BlockNo) -> Result<View> {
             (json!({"kind": kind_of(found).name}), kind_of(found).label.to_owned());
         if let Some((inode, Pointer { depth, logical, .. })) = owner(found) {
             let path = paths.next().flatten().map(escape);
-            words += &match depth {
-                0 => format!(", logical block {logical}"),
-                _ => format!(", {}, from logical block {logical}", LEVELS[usize::from(depth)]),
-            };
-            words += &format!(" of inode {inode} ({})", path.as_deref().unwrap_or("no name"));
+            words += &place_in_file(depth, logical.into(), inode.into(), path.as_deref());
             object = json!({"kind": object["kind"], "inode": inode.get(), "path": path, "depth": depth, "logical": logical});
         } else if let BlockUse::Inodes(first, last) = found {
             words += &format!(", inodes {first} to {last}");
@@ -53,8 +49,16 @@ pub fn view(fs: &Filesystem, block: BlockNo) -> Result<View> {
     Ok(view)
 }
 
+pub fn place_in_file(depth: u8, logical: u64, inode: FileNo, path: Option<&str>) -> String {
+    let place = match depth {
+        0 => format!(", logical block {logical}"),
+        _ => format!(", {}, from logical block {logical}", LEVELS[usize::from(depth)]),
+    };
+    format!("{place} of inode {inode} ({})", path.unwrap_or("no name"))
+}
+
 /// As `hexdump -C` shows it.
-fn dump(bytes: &[u8]) -> String {
+pub fn dump(bytes: &[u8]) -> String {
     let (mut text, mut offset) = (String::new(), 0);
     let lines: Vec<_> = bytes.chunks(16).collect();
     for alike in lines.chunk_by(|one, next| one == next) {

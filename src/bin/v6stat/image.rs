@@ -89,21 +89,27 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
             counted(it.free_runs, "run")
         ),
     );
-    view.row("boot block", if it.has_boot_program { "holds a program" } else { "no program" });
+    view.row("boot block", boot_in_words(it.has_boot_program));
     view.row("written", format_args!("{} UTC", it.time));
     Ok(view)
+}
+
+pub fn boot_in_words(has_program: bool) -> &'static str {
+    if has_program { "holds a program" } else { "no program" }
 }
 
 /// Every filesystem in a file.
 pub fn scan_view(found: &[Found], name: &str) -> View {
     let object = |it: &Found| {
-        json!({
+        let mut object = json!({
             "byte_offset": it.byte_offset,
             "dialect": it.dialect.to_string(),
             "blocks": it.blocks,
             "sector_order": it.sector_order.to_string(),
             "swapped": it.is_swapped,
-        })
+        });
+        crate::cli::json::add(&mut object, "partition", it.partition.map(String::from));
+        object
     };
     let mut view = View::new(found.iter().map(object).collect());
     for it in found {

@@ -3,6 +3,7 @@
 mod block;
 #[path = "../cli/mod.rs"]
 mod cli;
+mod descendant;
 mod file;
 mod image;
 mod index;
@@ -10,22 +11,23 @@ mod map;
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use v6fs::family::{Descendant, Image};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::{ArgGroup, Parser};
 use cli::operand::{InImage, only_match};
 use cli::options::Opening;
 use cli::{Exits, show, usage};
 use serde_json::Value;
 use v6fs::inspect::Shape;
-use v6fs::read::paths_of;
-use v6fs::{BlockNo, InodeNo};
+use v6fs::read::{FileNo, ReadFs, paths_of};
+use v6fs::{BlockNo, Filesystem, InodeNo};
 
 /// Show what is inside a Unix Sixth Edition image
 #[derive(Parser)]
-#[command(group = ArgGroup::new("view").args(["inode", "block", "map", "log", "index", "scan"]))]
+#[command(group = ArgGroup::new("view").args(["inode", "block", "map", "log", "index", "scan", "groups"]))]
 struct Args {
     /// An image, or a file in it
     #[arg(
@@ -36,7 +38,7 @@ struct Args {
     operand: Option<OsString>,
     /// Show this inode: its fields, its place and its block tree
     #[arg(long, value_name = "N")]
-    inode: Option<u16>,
+    inode: Option<u32>,
     /// Show who owns this block, and dump it
     #[arg(long, value_name = "N")]
     block: Option<u32>,
@@ -61,6 +63,9 @@ struct Args {
     /// List every filesystem in the file, wherever it lies
     #[arg(long, conflicts_with_all = ["byte", "svg"])]
     scan: bool,
+    /// List the cylinder groups of an FFS
+    #[arg(long, conflicts_with_all = ["byte", "svg"])]
+    groups: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -111,10 +116,15 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     let path = InImage::parse(operand).map(|inside| inside.path);
     let is_map = args.map || args.svg.is_some();
     if path.is_some()
-        && (args.inode.is_some() || args.block.is_some() || args.log || args.scan || is_map)
+        && (args.inode.is_some()
+            || args.block.is_some()
+            || args.log
+            || args.scan
+            || args.groups
+            || is_map)
     {
         return Err(usage(
-            "--inode, --block, --map, --log and --scan take an image without a path",
+            "--inode, --block, --map, --log, --groups and --scan take an image without a path",
         ));
     }
     if args.byte.is_some() && path.is_none() && args.inode.is_none() {
@@ -124,35 +134,73 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     if args.scan {
         return Ok(image::scan_view(&args.opening.options(&image).scan(&image)?, &show(&image)));
     }
-    let mut fs = args.opening.read(&image)?;
+    let path = path.as_deref();
+    match args.opening.options(&image).open_any(&image)? {
+        Image::V6(fs) => look_at_v6(*fs, &image, path, args),
+        Image::Descendant(fs) => look_at_descendant(&fs, &image, path, args),
+        _ => bail!("{}: this format cannot be shown", show(&image)),
+    }
+}
+
+fn look_at_v6(mut fs: Filesystem, image: &Path, path: Option<&[u8]>, args: &Args) -> Result<View> {
+    ensure!(!args.groups, "{}: has no cylinder groups; only an FFS does", show(image));
     if let Some(path) = &args.mapfile {
         fs.set_mapfile(cli::files::read_mapfile(path)?);
     }
-    if let Some(path) = path {
-        let entry = only_match(&fs, &path)?;
-        return file::view(
-            &fs.inspect_inode(InodeNo::new(entry.stat.number.get().try_into()?))?,
-            Some(&entry.path),
-            args.byte,
-        );
-    }
-    if let Some(number) = args.inode.map(InodeNo::new) {
-        return file::view(
-            &fs.inspect_inode(number)?,
-            paths_of(&fs, &[number.into()])[0].as_deref(),
-            args.byte,
-        );
-    }
-    if let Some(svg) = &args.svg {
-        ensure!(!cli::files::is_same_file(svg, &image), "{}: is the image itself", show(svg));
-        let blocks = map::of(&fs)?;
-        cli::files::write_output(svg, |out| Ok(map::write_svg(out, &blocks)?))?;
-        return Ok(View { text: String::new(), ..map::view(&blocks) });
+    if let Some((number, path)) = chosen_file(&fs, path, args)? {
+        let number = number.get().try_into().map_err(|_| usage("V6's inodes end at 65535"))?;
+        return file::view(&fs.inspect_inode(InodeNo::new(number))?, path.as_deref(), args.byte);
     }
     match args.block {
         Some(number) => block::view(&fs, BlockNo::new(number)),
-        None if is_map => Ok(map::view(&map::of(&fs)?)),
-        None if args.log => image::log_view(&fs, &show(&image)),
-        None => image::view(&fs, &show(&image)),
+        None if args.map || args.svg.is_some() => draw(&map::of(&fs)?, image, args),
+        None if args.log => image::log_view(&fs, &show(image)),
+        None => image::view(&fs, &show(image)),
     }
+}
+
+fn look_at_descendant(
+    fs: &Descendant,
+    image: &Path,
+    path: Option<&[u8]>,
+    args: &Args,
+) -> Result<View> {
+    let name = show(image);
+    ensure!(
+        !args.log && args.mapfile.is_none(),
+        "{name}: --log and --mapfile are for V6, and this is {}",
+        fs.dialect()
+    );
+    if let Some((number, path)) = chosen_file(fs, path, args)? {
+        return descendant::file(fs, number, path.as_deref(), args.byte);
+    }
+    match args.block {
+        Some(number) => descendant::unit(fs, number),
+        None if args.map || args.svg.is_some() => draw(&descendant::kinds(fs)?, image, args),
+        None if args.groups => {
+            let groups = fs.groups()?;
+            ensure!(!groups.is_empty(), "{name}: has no cylinder groups; only an FFS does");
+            Ok(descendant::groups(&groups))
+        }
+        None => descendant::summary(fs, &name),
+    }
+}
+
+/// A file's number, and its path if it has one.
+type Chosen = (FileNo, Option<Vec<u8>>);
+
+/// The file that a path or `--inode` names, if either is given.
+fn chosen_file(fs: &dyn ReadFs, path: Option<&[u8]>, args: &Args) -> Result<Option<Chosen>> {
+    if let Some(path) = path {
+        let entry = only_match(fs, path)?;
+        return Ok(Some((entry.stat.number, Some(entry.path.into()))));
+    }
+    Ok(args.inode.map(FileNo::new).map(|number| (number, paths_of(fs, &[number]).remove(0))))
+}
+
+fn draw(blocks: &[&'static map::Kind], image: &Path, args: &Args) -> Result<View> {
+    let Some(svg) = &args.svg else { return Ok(map::view(blocks)) };
+    ensure!(!cli::files::is_same_file(svg, image), "{}: is the image itself", show(svg));
+    cli::files::write_output(svg, |out| Ok(map::write_svg(out, blocks)?))?;
+    Ok(View { text: String::new(), ..map::view(blocks) })
 }

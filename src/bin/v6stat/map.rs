@@ -10,7 +10,6 @@ use crate::View;
 const COLUMNS: usize = 64;
 const MOST_ROWS: usize = 32;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Kind {
     /// In JSON.
     pub name: &'static str,
@@ -19,6 +18,13 @@ pub struct Kind {
     /// Of the terminal's 256.
     shade: u8,
     colour: &'static str,
+}
+
+impl PartialEq for Kind {
+    /// Each has a letter of its own, and a large disk has millions to compare.
+    fn eq(&self, other: &Self) -> bool {
+        self.letter == other.letter
+    }
 }
 
 const fn kind(
@@ -31,58 +37,75 @@ const fn kind(
     Kind { name, label, letter, shade, colour }
 }
 
+const UNREAD: Kind = kind("unread", "unread", 'X', 226, "#000000");
+pub const SHARED: Kind = kind("shared", "shared", '2', 202, "#f0e442");
+pub const USED_AND_FREE: Kind = kind("used-and-free", "used and free", '!', 199, "#0033cc");
+pub const MISSING: Kind = kind("missing", "missing (unclaimed)", '?', 196, "#d7191c");
+pub const SUPERBLOCK: Kind = kind("superblock", "superblock", 'S', 201, "#cc2f9a");
+pub const BOOT: Kind = kind("boot", "boot block", 'B', 244, "#222222");
+pub const GROUP: Kind = kind("group", "group header or summaries", 'G', 130, "#8c510a");
+pub const INODES: Kind = kind("inodes", "inode table", 'I', 141, "#8a6bd1");
+pub const DIRECTORY: Kind = kind("directory", "directory", 'D', 214, "#e69f00");
+pub const INDEX: Kind = kind("indirect", "indirect block", '+', 42, "#009e73");
+pub const FILE: Kind = kind("file", "file data", '#', 39, "#56b4e9");
+pub const FREE_CHAIN: Kind = kind("free-chain", "free chain", ':', 248, "#a3a3a3");
+pub const FREE: Kind = kind("free", "free", '.', 240, "#e8e8e8");
+const DIALECT: Kind = kind("dialect", "log or bitmap", 'L', 130, "#8c510a");
+const OUTSIDE: Kind = kind("outside", "outside the filesystem", ' ', 0, "#ffffff");
+
 /// Where a cell stands for several blocks it shows the commonest kind, but the first six always.
-const KINDS: [Kind; 14] = [
-    kind("unread", "unread", 'X', 226, "#000000"),
-    kind("shared", "shared", '2', 202, "#f0e442"),
-    kind("used-and-free", "used and free", '!', 199, "#0033cc"),
-    kind("missing", "missing (unclaimed)", '?', 196, "#d7191c"),
-    kind("superblock", "superblock", 'S', 201, "#cc2f9a"),
-    kind("boot", "boot block", 'B', 244, "#222222"),
-    kind("inodes", "inode table", 'I', 141, "#8a6bd1"),
-    kind("directory", "directory", 'D', 214, "#e69f00"),
-    kind("indirect", "indirect block", '+', 42, "#009e73"),
-    kind("file", "file data", '#', 39, "#56b4e9"),
-    kind("free-chain", "free chain", ':', 248, "#a3a3a3"),
-    kind("free", "free", '.', 240, "#e8e8e8"),
-    kind("dialect", "log or bitmap", 'L', 130, "#8c510a"),
-    kind("outside", "outside the filesystem", ' ', 0, "#ffffff"),
+const KINDS: [&Kind; 15] = [
+    &UNREAD,
+    &SHARED,
+    &USED_AND_FREE,
+    &MISSING,
+    &SUPERBLOCK,
+    &BOOT,
+    &GROUP,
+    &INODES,
+    &DIRECTORY,
+    &INDEX,
+    &FILE,
+    &FREE_CHAIN,
+    &FREE,
+    &DIALECT,
+    &OUTSIDE,
 ];
 const ALWAYS_SHOWN: usize = 6;
 
-pub fn kind_of(found: BlockUse) -> Kind {
-    KINDS[match found {
-        BlockUse::Unread => 0,
-        BlockUse::Shared => 1,
-        BlockUse::UsedAndFree => 2,
-        BlockUse::Missing => 3,
-        BlockUse::Superblock => 4,
-        BlockUse::Boot => 5,
-        BlockUse::Inodes(..) => 6,
-        BlockUse::Directory(..) => 7,
-        BlockUse::Index(..) => 8,
-        BlockUse::File(..) => 9,
-        BlockUse::FreeChain => 10,
-        BlockUse::Free => 11,
-        BlockUse::Dialect => 12,
-        _ => 13,
-    }]
+pub fn kind_of(found: BlockUse) -> &'static Kind {
+    match found {
+        BlockUse::Unread => &UNREAD,
+        BlockUse::Shared => &SHARED,
+        BlockUse::UsedAndFree => &USED_AND_FREE,
+        BlockUse::Missing => &MISSING,
+        BlockUse::Superblock => &SUPERBLOCK,
+        BlockUse::Boot => &BOOT,
+        BlockUse::Inodes(..) => &INODES,
+        BlockUse::Directory(..) => &DIRECTORY,
+        BlockUse::Index(..) => &INDEX,
+        BlockUse::File(..) => &FILE,
+        BlockUse::FreeChain => &FREE_CHAIN,
+        BlockUse::Free => &FREE,
+        BlockUse::Dialect => &DIALECT,
+        _ => &OUTSIDE,
+    }
 }
 
 /// The use of each block, or else what is wrong with it.
-pub fn of(fs: &v6fs::Filesystem) -> v6fs::Result<Vec<BlockUse>> {
+pub fn of(fs: &v6fs::Filesystem) -> v6fs::Result<Vec<&'static Kind>> {
     let mut blocks = fs.block_map()?;
     for (block, fault) in fs.block_faults()? {
         blocks[usize::from(block)] = fault;
     }
-    Ok(blocks)
+    Ok(blocks.into_iter().map(kind_of).collect())
 }
 
-fn count(kind: Kind, blocks: &[BlockUse]) -> usize {
-    blocks.iter().filter(|&&found| kind_of(found) == kind).count()
+fn count(kind: &Kind, blocks: &[&'static Kind]) -> usize {
+    blocks.iter().filter(|&&found| found == kind).count()
 }
 
-fn legend(blocks: &[BlockUse]) -> Vec<(Kind, usize)> {
+fn legend(blocks: &[&'static Kind]) -> Vec<(&'static Kind, usize)> {
     KINDS
         .into_iter()
         .map(|kind| (kind, count(kind, blocks)))
@@ -91,33 +114,38 @@ fn legend(blocks: &[BlockUse]) -> Vec<(Kind, usize)> {
 }
 
 /// The kind, first block and length of each run.
-fn runs(blocks: &[BlockUse]) -> impl Iterator<Item = (Kind, usize, usize)> {
-    blocks.chunk_by(|one, next| kind_of(*one) == kind_of(*next)).scan(0, |next, run| {
+fn runs(blocks: &[&'static Kind]) -> impl Iterator<Item = (&'static Kind, usize, usize)> {
+    blocks.chunk_by(|one, next| one == next).scan(0, |next, run| {
         *next += run.len();
-        Some((kind_of(run[0]), *next - run.len(), run.len()))
+        Some((run[0], *next - run.len(), run.len()))
     })
 }
 
-pub fn view(blocks: &[BlockUse]) -> View {
-    let run = |(kind, first, count): (Kind, _, _)| json!({"kind": kind.name, "first": first, "count": count});
+/// The kind that stands for each so many blocks.
+fn cells(blocks: &[&'static Kind], per_cell: usize) -> Vec<&'static Kind> {
+    let kind_of_cell = |cell| {
+        let rare = KINDS[..ALWAYS_SHOWN].iter().find(|kind| count(kind, cell) > 0);
+        rare.or_else(|| KINDS.iter().rev().max_by_key(|kind| count(kind, cell))).copied()
+    };
+    blocks.chunks(per_cell).filter_map(kind_of_cell).collect()
+}
+
+pub fn view(blocks: &[&'static Kind]) -> View {
+    let run = |(kind, first, count): (&Kind, _, _)| json!({"kind": kind.name, "first": first, "count": count});
     let mut view = View::new(
         json!({"blocks": blocks.len(), "runs": runs(blocks).map(run).collect::<Value>()}),
     );
     let has_colour = crate::cli::wants_colour();
-    let paint = |kind: Kind| match has_colour {
+    let paint = |kind: &Kind| match has_colour {
         true => format!("\x1b[38;5;{}m{}\x1b[0m", kind.shade, kind.letter),
         false => kind.letter.to_string(),
     };
     let per_cell = blocks.len().div_ceil(COLUMNS * MOST_ROWS).next_power_of_two();
     for (row, blocks) in blocks.chunks(COLUMNS * per_cell).enumerate() {
-        let cells = blocks.chunks(per_cell).filter_map(|cell| {
-            let rare = KINDS[..ALWAYS_SHOWN].iter().find(|&&kind| count(kind, cell) > 0);
-            rare.or_else(|| KINDS.iter().rev().max_by_key(|&&kind| count(kind, cell)))
-        });
         view.text += &format!(
             "{:>5} {}\n",
             row * COLUMNS * per_cell,
-            cells.map(|&kind| paint(kind)).collect::<String>()
+            cells(blocks, per_cell).into_iter().map(paint).collect::<String>()
         );
     }
     view.text += &format!("\nEach mark is {}.\n", crate::cli::plural::counted(per_cell, "block"));
@@ -128,7 +156,10 @@ pub fn view(blocks: &[BlockUse]) -> View {
 }
 
 /// No byte of the image goes into it, only numbers.
-pub fn write_svg(out: &mut dyn Write, blocks: &[BlockUse]) -> io::Result<()> {
+pub fn write_svg(out: &mut dyn Write, all: &[&'static Kind]) -> io::Result<()> {
+    // A disk that is larger than V6's has several blocks to a cell.
+    let per_cell = all.len().div_ceil(1 << 16).next_power_of_two();
+    let blocks = &cells(all, per_cell);
     const GRID: usize = 768;
     const LEFT: usize = 48;
     const MARGIN: usize = 12;
@@ -138,7 +169,7 @@ pub fn write_svg(out: &mut dyn Write, blocks: &[BlockUse]) -> io::Result<()> {
         .into_iter()
         .find(|columns| blocks.len() <= columns * columns / 2)
         .unwrap_or(256);
-    let (cell, legend) = (GRID / columns, legend(blocks));
+    let (cell, legend) = (GRID / columns, legend(all));
     let legend_top = 2 * MARGIN + blocks.len().div_ceil(columns) * cell;
     let (width, height) = (
         LEFT + GRID + MARGIN,
@@ -148,7 +179,7 @@ pub fn write_svg(out: &mut dyn Write, blocks: &[BlockUse]) -> io::Result<()> {
         out,
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">"#
     )?;
-    writeln!(out, "<title>The {} blocks of a V6 filesystem, by kind</title>", blocks.len())?;
+    writeln!(out, "<title>The {} blocks of a filesystem, by kind</title>", all.len())?;
     writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
     for (row, blocks) in blocks.chunks(columns).enumerate() {
         let y = MARGIN + row * cell;
@@ -158,7 +189,7 @@ pub fn write_svg(out: &mut dyn Write, blocks: &[BlockUse]) -> io::Result<()> {
                 r#"<text x="{}" y="{}" text-anchor="end">{}</text>"#,
                 LEFT - 6,
                 y + cell / 2 + 4,
-                row * columns
+                row * columns * per_cell
             )?;
         }
         for (kind, first, count) in runs(blocks) {
