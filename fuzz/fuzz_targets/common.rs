@@ -4,6 +4,8 @@
 use std::io::sink;
 
 use v6fs::check::{CheckOptions, Policy};
+use v6fs::family::Image;
+use v6fs::read::{self, ReadFs, Walk};
 use v6fs::tree::{CopyOptions, FitOptions, Tree};
 use v6fs::{Builder, Filesystem, OpenOptions, ResizeOptions, Size, Walker};
 
@@ -51,6 +53,27 @@ pub fn use_image(mut fs: Filesystem) {
             let _ = fs.resize(Size::MIN, ResizeOptions::default());
         }
         assert_eq!(fs.check().unwrap().problems, []);
+    }
+}
+
+/// Checks, inspects and reads all of a later format.
+pub fn use_descendant(bytes: &[u8]) {
+    let Ok(Image::Descendant(fs)) = OpenOptions::new().open_any_bytes(bytes.into()) else { return };
+    // A size of gigabytes makes a run slow, so only some such are checked.
+    if fs.read_unit(100_000).is_err() || bytes.len() % 64 == 63 {
+        let _ = (fs.check(), fs.overview(), fs.groups(), fs.owners_of(20));
+    }
+    let _ = read::glob(&*fs, "/*/*/");
+    let Ok(root) = read::entry(&*fs, "/") else { return };
+    for entry in Walk::new(&*fs).list_all(&root).entries.iter().take(8) {
+        let _ = fs.inspect_inode(entry.stat.number).map(|it| it.units_to(5000));
+        let _ = fs.read_at(entry.stat.number, entry.stat.size.saturating_sub(700), &mut [0; 900]);
+    }
+    let files = Image::Descendant(fs).into_files();
+    let mut tree = Tree::new();
+    if tree.add_from("/", &mut Walk::shared(&files), &root).is_ok() && tree.size() < SMALL {
+        let _ = (tree.write_tar(sink()), tree.write_mtree(sink()));
+        use_tree(tree);
     }
 }
 

@@ -12,6 +12,7 @@ mod dialects;
 mod diff;
 mod edit;
 mod errors;
+mod family;
 mod finding;
 mod habits;
 mod host_io;

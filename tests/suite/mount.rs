@@ -143,7 +143,8 @@ fn what_v6_cannot_hold_gets_the_right_errno_and_changes_nothing() {
     assert_eq!(errno(fs::write(at("fifteen_bytes_!"), "")), Errno::NAMETOOLONG);
     assert_eq!(errno(file.set_len(1 << 24)), Errno::FBIG);
     assert_eq!(errno(file.write_all_at(b"x", (1 << 24) - 1)), Errno::FBIG);
-    assert_eq!(errno(file.write_all_at(&[1; 60_000], 0)), Errno::NOSPC);
+    // On the heap, as the kernel splits a write at a page that is not in memory yet.
+    assert_eq!(errno(file.write_all_at(&noise(1, 60_000), 0)), Errno::NOSPC);
     assert_eq!(errno(fs::hard_link(at("f"), at("more"))), Errno::MLINK);
     assert_eq!(errno(std::os::unix::fs::symlink("f", at("link"))), Errno::PERM);
     assert_eq!(errno(std::os::unix::fs::chown(at("f"), Some(54_321), None)), Errno::INVAL);
@@ -246,4 +247,13 @@ fn it_returns_when_ready_and_reading_or_damage_changes_no_byte() {
 #[ignore = "needs FUSE"]
 fn the_examples_in_its_page_run() {
     crate::manual::run_examples_of("v6mount");
+}
+
+#[test]
+#[ignore = "needs FUSE and the real disks"]
+fn a_descendant_is_mounted_read_only() {
+    let sandbox = crate::family::with_disk("bsd211-mscp");
+    let _mounted = Mounted::new(&sandbox, "");
+    sandbox.ok("v6diff --also mtime,owner --ignore links a.dsk mnt; cmp mnt/vmunix mnt/unix");
+    sandbox.exits(1, "touch mnt/new").says(&["Read-only"]);
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use serde_json::{Value, json};
 
@@ -42,6 +43,17 @@ fn unescape(text: &str) -> Vec<u8> {
 /// Holds every path, as v6ls lists it and v6cp extracts it, against the disk's table. Returns the
 /// paths that the table lacks.
 fn assert_as_expected(sandbox: &Sandbox, disk: &str, is_repaired: bool) -> Vec<Value> {
+    let table = shared().join("images/expected").join(disk).with_extension("tsv");
+    assert_as_in_table(sandbox, disk, &table, is_repaired)
+}
+
+/// `disk` may have options before it.
+pub fn assert_as_in_table(
+    sandbox: &Sandbox,
+    disk: &str,
+    table: &Path,
+    is_repaired: bool,
+) -> Vec<Value> {
     let lists = [format!("v6ls --json -d {disk}"), format!("v6ls --json -R {disk}")]
         .map(|it| sandbox.json(0, &it));
     let entries = lists.iter().flat_map(|list| list.as_array().unwrap());
@@ -49,7 +61,6 @@ fn assert_as_expected(sandbox: &Sandbox, disk: &str, is_repaired: bool) -> Vec<V
         entries.map(|it| (unescape(it["path"].as_str().unwrap()), it.clone())).collect();
     sandbox.ok(&format!("rm -rf out; v6cp -r {disk}:/ out"));
 
-    let table = shared().join("images/expected").join(disk).with_extension("tsv");
     for line in std::fs::read_to_string(table).unwrap().lines().skip(1) {
         let fields: Vec<_> = line.split('\t').collect();
         let path = unescape(fields[0]);
@@ -64,6 +75,14 @@ fn assert_as_expected(sandbox: &Sandbox, disk: &str, is_repaired: bool) -> Vec<V
             "file" => {
                 assert_eq!(sha256(&std::fs::read(on_host).unwrap()), fields[9], "{disk}: {line}")
             }
+            "symlink" => {
+                assert_eq!(unescape(entry["target"].as_str().unwrap()), unescape(fields[9]));
+                assert_eq!(
+                    on_host.read_link().unwrap().as_os_str().as_bytes(),
+                    unescape(fields[9])
+                );
+            }
+            "socket" | "fifo" => assert!(!on_host.exists()),
             _ => assert!(
                 format!("{},{}", entry["major"], entry["minor"]) == fields[9] && !on_host.exists()
             ),
@@ -187,9 +206,9 @@ fn the_other_disks_give_their_listed_results() {
         assert_eq!((&log["next_sequence"], &log["pending"]), (&sequence.into(), &false.into()));
         assert!(assert_as_expected(&sandbox, disk, false).is_empty());
     }
-    for command in ["v6fsck -y", "v6fsck -y --rebuild-superblock"] {
-        sandbox.refuses(8, "not-v6-v7-head.dsk", &format!("{command} not-v6-v7-head.dsk"), &["V7"]);
-    }
+    let disk = "not-v6-v7-head.dsk";
+    sandbox.refuses(12, disk, &format!("v6fsck -y {disk}"), &["V7", "never written"]);
+    sandbox.refuses(8, disk, &format!("v6fsck -y --rebuild-superblock {disk}"), &["V7"]);
 }
 
 #[test]
