@@ -121,7 +121,10 @@ impl Volume {
                 has_last_block |= is_good && depth == 0 && logical == last;
                 is_good
             })?;
-            fit.has_whole_file |= has_last_block && fit.bad - bad_before <= STRAY_POINTERS;
+            // After a hole, a lowered size could make an index block pass for the last of the data.
+            let follows_data = inode.addr[6] != 0;
+            fit.has_whole_file |=
+                has_last_block && follows_data && fit.bad - bad_before <= STRAY_POINTERS;
         }
         Ok(fit)
     }

@@ -198,7 +198,9 @@ impl Run<'_> {
                 None => self.commit(&mut fs, &report)?,
             }
         }
-        for caution in fs.cautions()? {
+        // On a damaged disk, noise would pass for huge directories.
+        let is_sound = report.problems.iter().all(|problem| problem.repaired);
+        for caution in if is_sound { fs.cautions()? } else { Vec::new() } {
             say(format_args!(
                 "{}: {}",
                 show(self.image),

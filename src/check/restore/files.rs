@@ -15,6 +15,8 @@ use crate::layout::{FileType, Inode};
 
 /// The names that one finding lists.
 const NAMES_SHOWN: usize = 16;
+/// The later passes may need a root and a `/lost+found`.
+const SPARE_INODES: usize = 2;
 
 pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     let lost = ledger.lost_inodes();
@@ -44,10 +46,12 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     }
     let names = missing_names(ledger);
     let mut has_restored = false;
-    let mut unused = (2..=scene.volume.geometry.inodes())
+    let unused: Vec<_> = (2..=scene.volume.geometry.inodes())
         .map(|it| InodeNo(it as u16))
-        .filter(|&it| ledger.is_vacant(it) && ledger.names_of(it) == 0);
-    for (file, number) in files.iter().zip(&mut unused) {
+        .filter(|&it| ledger.is_vacant(it) && ledger.names_of(it) == 0)
+        .collect();
+    let unused = &unused[..unused.len().saturating_sub(SPARE_INODES)];
+    for (file, &number) in files.iter().zip(unused) {
         store(scene, number, 1, file)?;
         let message = format!(
             "a file of {} is in unclaimed blocks; these names are missing: {names}",

@@ -181,6 +181,11 @@ fn slots_of(volume: &Volume, files: &[File]) -> Result<Option<Vec<Listed>>> {
         {
             let left = file.inode.size.saturating_sub(pointer.logical * BLOCK_SIZE as u32) as usize;
             let bytes = volume.disk.read(pointer.block)?;
+            // Among the thousands of "entries" of a large file, some name real inodes by chance.
+            let has_dots = || Entry::decode_all(&bytes).any(|it| it.name.is_dot_or_dot_dot());
+            if file.inode.is_large() && pointer.logical == 0 && !has_dots() {
+                break;
+            }
             for (byte, entry) in (0..left).step_by(ENTRY_SIZE).zip(Entry::decode_all(&bytes)) {
                 slots.push(Listed { directory: file.number, block: pointer.block, byte, entry });
             }

@@ -63,6 +63,15 @@ impl Survey<'_> {
         Ok(!beyond.is_empty() && !is_stray && self.end_by_chain()? != Some(stored))
     }
 
+    /// Whether most of the chain lies past the `stored` size, and its last group bears that out.
+    fn has_chain_past(&self, stored: u32, chain: &FreeList) -> Result<bool> {
+        let inside = stored..self.disk.blocks_held()?;
+        let beyond = chain.blocks.blocks().filter(|it| inside.contains(&it.0)).count() as u32;
+        Ok(beyond >= CONVINCING_BLOCKS
+            && 2 * beyond > chain.blocks.len()
+            && self.end_by_chain()? > Some(stored))
+    }
+
     /// Whether the chain's last group is the one that mkfs wrote for a filesystem of this size.
     fn ends_chain_at(&self, end: u32, chain: &FreeList) -> Result<bool> {
         let Some(&last) = chain.links.last() else { return Ok(false) };
@@ -94,6 +103,7 @@ impl Survey<'_> {
         }
         // Too small, but there is other damage too, so the right size must be estimated.
         if goes_on_densely
+            || self.has_chain_past(stored, chain)?
             || self.proven_end > stored
             || self.has_file_past(stored, table_end, accounted)?
             || (has_files_up_to(held) && self.end_by_chain()?.is_some_and(has_files_up_to))

@@ -1,5 +1,7 @@
 //! Where the inode table ends.
 
+use std::ops::Range;
+
 use super::believable::could_be_inodes;
 use super::{Accounted, LAST_TABLE_END, Survey};
 use crate::base::{BlockNo, NumberSet, Result};
@@ -48,6 +50,16 @@ impl Survey<'_> {
         self.certain().any(|it| it.table_block >= stored && !self.is_claimed(it.table_block))
     }
 
+    /// Whether these are several blocks, of which none could hold inodes. Their files may be lost.
+    fn is_all_noise(&self, blocks: Range<u32>) -> Result<bool> {
+        for block in blocks.clone() {
+            if could_be_inodes(self.disk, block)? {
+                return Ok(false);
+            }
+        }
+        Ok(blocks.len() > 1)
+    }
+
     /// Whether a directory or files' data lies inside the stored table.
     fn is_table_too_long(&self, stored: u32, likely: u32, accounted: &Accounted) -> Result<bool> {
         /// How many claimed blocks are worth reading to find out.
@@ -59,7 +71,7 @@ impl Survey<'_> {
         let holds_data = match data_blocks {
             0 => false,
             // This may be a bad pointer to a hurt block of inodes, so its neighbours must agree.
-            1 => accounted.has_most_of(likely..stored),
+            1 => accounted.has_most_of(likely..stored) || self.is_all_noise(likely..stored)?,
             _ => true,
         };
         Ok(holds_data || self.directory_blocks.iter().any(|&block| block < stored))
