@@ -9,8 +9,8 @@ use std::sync::Arc;
 use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{
-    BLOCK_SIZE, Block, BlockNo, Caution, Context, ErrorKind, InodeNo, Notice, NumberSet, Result,
-    ZERO_BLOCK, invalid,
+    BLOCK_SIZE, Block, BlockNo, Caution, Context, Error, ErrorKind, InodeNo, Notice, NumberSet,
+    Result, ZERO_BLOCK, invalid,
 };
 use crate::dialect::{Container, Found, Variant};
 use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
@@ -175,37 +175,56 @@ impl Builder {
             existing.as_ref().map(|_| Medium::open(path, &access)).transpose().at_path(path)?;
         let is_part =
             self.options.location.offset.is_some() || old.as_ref().is_some_and(|it| it.is_device);
-        match old {
-            // A rename would part a file from its other names.
-            Some(old) if is_part || existing.as_ref().is_some_and(|it| it.nlink() > 1) => {
-                let old = if is_part {
-                    self.with_room(old, &plan, &access).at_path(path)?
-                } else {
-                    Arc::new(old)
-                };
-                let mut disk = Disk::new(old, plan.placement);
-                let cleared = if is_part {
-                    plan.geometry.blocks()
-                } else {
-                    plan.placement.blocks_in(plan.placement.len_for(plan.disk_blocks))
-                };
-                if !is_part {
-                    disk.set_container_len(0);
+        // A rename would part a file from its other names.
+        let is_replaceable = !is_part && existing.as_ref().is_none_or(|it| it.nlink() == 1);
+        let outcome = match old {
+            Some(old) if !is_replaceable => self.overwrite(old, is_part, &plan, progress),
+            old => match (self.make_beside(path, existing.is_some(), &plan, progress), old) {
+                // Nor can a file be replaced that is a mount point, as in a container.
+                (Err(error), Some(old)) if is_busy(&error) => {
+                    self.overwrite(old, false, &plan, progress)
                 }
-                (0..cleared).for_each(|block| disk.write(BlockNo(block), &ZERO_BLOCK));
-                disk.extend_to(plan.disk_blocks);
-                self.format(disk, &plan, progress).at_path(path)?;
-            }
-            _ => {
-                let draft = Draft::beside(path, access.sync).at_path(path)?;
-                let mut disk = Disk::new(Arc::new(Medium::of_draft(&draft)?), plan.placement);
-                disk.extend_to(plan.disk_blocks);
-                self.format(disk, &plan, progress)
-                    .and_then(|_| draft.publish(self.replace || existing.is_some()))
-                    .at_path(path)?;
-            }
-        }
+                (outcome, _) => outcome,
+            },
+        };
+        outcome.at_path(path)?;
         Ok(plan.layout)
+    }
+
+    /// Makes the filesystem in a new file, and renames that.
+    fn make_beside(
+        &self,
+        path: &Path,
+        exists: bool,
+        plan: &Plan<'_>,
+        progress: &CopyOptions<'_>,
+    ) -> Result<()> {
+        let draft = Draft::beside(path, self.options.access.sync)?;
+        let mut disk = Disk::new(Arc::new(Medium::of_draft(&draft)?), plan.placement);
+        disk.extend_to(plan.disk_blocks);
+        self.format(disk, plan, progress)?;
+        draft.publish(self.replace || exists)
+    }
+
+    /// Makes the filesystem in place. Unless it `is_part` of the medium, all else there goes.
+    fn overwrite(
+        &self,
+        old: Medium,
+        is_part: bool,
+        plan: &Plan<'_>,
+        progress: &CopyOptions<'_>,
+    ) -> Result<()> {
+        let old =
+            if is_part { self.with_room(old, plan, &self.options.access)? } else { Arc::new(old) };
+        let mut disk = Disk::new(old, plan.placement);
+        let mut cleared = plan.geometry.blocks();
+        if !is_part {
+            cleared = plan.placement.blocks_in(plan.placement.len_for(plan.disk_blocks));
+            disk.set_container_len(0);
+        }
+        (0..cleared).for_each(|block| disk.write(BlockNo(block), &ZERO_BLOCK));
+        disk.extend_to(plan.disk_blocks);
+        self.format(disk, plan, progress).map(drop)
     }
 
     /// The medium of which the new filesystem is to be a part, unless others are in its way.
@@ -329,4 +348,8 @@ impl Builder {
         }
         Ok(fs)
     }
+}
+
+fn is_busy(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Io(host) if host.kind() == std::io::ErrorKind::ResourceBusy)
 }

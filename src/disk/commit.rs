@@ -9,8 +9,6 @@ use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use rustix::fs::{XattrFlags, fsetxattr, getxattr};
-
 use super::busy::Busy;
 use super::draft::Draft;
 use super::journal::{is_reserved_name, read_undo_file};
@@ -19,10 +17,11 @@ use super::patch::Patch;
 use super::recovery::{recover, too_new};
 use super::replace::Replacement;
 use super::undo::{MAGIC, State, Undo, Unreadable};
+use super::xattr;
 use crate::base::{Context, Error, ErrorKind, Notice, Result, escape_path, invalid};
 
 /// The extended attribute in which a kept undo file has the path of its image.
-const KEPT_FOR: &str = "user.v6fs.image";
+const KEPT_FOR: &[u8] = b"user.v6fs.image";
 
 /// Applies a patch. `kept` is the path of an undo file to leave behind, and the stretch by which
 /// that file is to know the image.
@@ -112,7 +111,7 @@ fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64
     drop(out);
     if let Some(image) = image_path(medium) {
         // Not every host has extended attributes.
-        let _ = fsetxattr(draft.file(), KEPT_FOR, &image, XattrFlags::empty());
+        let _ = xattr::set(draft.file(), KEPT_FOR, &image);
     }
     draft.publish(true)
 }
@@ -124,9 +123,8 @@ fn require_own(medium: &Medium, path: &Path) -> Result<()> {
     if undo.state_of(&*medium.storage)? != State::Foreign {
         return Ok(());
     }
-    let mut kept_for = [0u8; 4096];
-    match getxattr(path, KEPT_FOR, &mut kept_for[..]) {
-        Ok(len) if image_path(medium).as_deref() == Some(&kept_for[..len]) => {}
+    match xattr::get(&File::open(path)?, KEPT_FOR) {
+        Ok(kept_for) if image_path(medium).is_some_and(|image| image == kept_for) => {}
         Ok(_) => return Err(invalid("is the undo file of another image; not replaced")),
         Err(_) => medium.notify(Notice::Caution(format!(
             "replacing {}, which may be the undo file of another image",

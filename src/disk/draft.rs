@@ -43,7 +43,10 @@ impl Draft {
             }
             // Only root can give a file away; anyone else keeps it.
             let _ = fchown(&file, Some(replaced.uid()), Some(replaced.gid()));
-            file.as_file().set_permissions(replaced.permissions())?;
+            // A host without modes refuses to set any, and gives every file the same.
+            if file.as_file().metadata()?.permissions() != replaced.permissions() {
+                file.as_file().set_permissions(replaced.permissions())?;
+            }
         }
         Ok(Self { file, target, syncs, busy })
     }
@@ -57,14 +60,30 @@ impl Draft {
             self.file().sync_all()?;
         }
         let Self { file, target, syncs, busy: _busy } = self;
-        let renamed = if replace { file.persist(&target) } else { file.persist_noclobber(&target) };
-        match renamed.map_err(|failure| failure.error) {
+        let renamed = if replace { rename(file, &target) } else { rename_if_vacant(file, &target) };
+        match renamed {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 Err(ErrorKind::AlreadyExists.into())
             }
             Err(error) => Err(error.into()),
             Ok(_) if syncs => Ok(sync_directory_of(&target)?),
             Ok(_) => Ok(()),
+        }
+    }
+}
+
+fn rename(file: NamedTempFile, target: &Path) -> io::Result<()> {
+    file.persist(target).map(drop).map_err(|failure| failure.error)
+}
+
+fn rename_if_vacant(file: NamedTempFile, target: &Path) -> io::Result<()> {
+    match file.persist_noclobber(target) {
+        Ok(_) => Ok(()),
+        Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Err(failure.error),
+        // On a host without hard links, an empty file has to hold the name first.
+        Err(failure) => {
+            File::create_new(target)?;
+            rename(failure.file, target).inspect_err(|_| _ = fs::remove_file(target))
         }
     }
 }

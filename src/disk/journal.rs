@@ -7,17 +7,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::XattrFlags;
-
 use super::access::Access;
 use super::draft::{directory_of, sync_directory_of};
 use super::lock::is_same_file;
+use super::xattr;
 use crate::base::limits::MAX_UNDO;
 use crate::base::{Context, Result};
 
 const EXTENSION: &str = "v6undo";
 /// Set on the image while its undo file is not where every name of the image would look.
-const POINTER: &str = "user.v6fs.undo";
+const POINTER: &[u8] = b"user.v6fs.undo";
 /// The longest image name that leaves room for our extensions in a 255-byte name.
 const LONGEST_STEM: usize = 230;
 
@@ -78,9 +77,8 @@ impl HostJournal {
     }
 
     fn pointed_at(&self) -> Option<PathBuf> {
-        let mut value = [0; 4200];
-        let len = rustix::fs::fgetxattr(&self.image, POINTER, &mut value[..]).ok()?;
-        let path = value[..len].strip_prefix(self.pointer_prefix().as_bytes())?;
+        let value = xattr::get(&self.image, POINTER).ok()?;
+        let path = value.strip_prefix(self.pointer_prefix().as_bytes())?;
         Some(PathBuf::from(OsStr::from_bytes(path))).filter(|path| is_undo_name(path))
     }
 
@@ -101,7 +99,7 @@ impl HostJournal {
 
     fn forget(&self, path: &Path) -> io::Result<()> {
         // A pointer to nothing is harmless.
-        let _ = rustix::fs::fremovexattr(&self.image, POINTER);
+        let _ = xattr::remove(&self.image, POINTER);
         if self.syncs { sync_directory_of(path) } else { Ok(()) }
     }
 }
@@ -124,7 +122,7 @@ impl Journal for HostJournal {
         if self.needs_pointer() {
             let value =
                 [self.pointer_prefix().as_bytes(), self.path.as_os_str().as_bytes()].concat();
-            let is_set = rustix::fs::fsetxattr(&self.image, POINTER, &value, XattrFlags::empty());
+            let is_set = xattr::set(&self.image, POINTER, &value);
             if is_set.is_ok() && self.syncs {
                 self.image.sync_all()?;
             }

@@ -25,6 +25,7 @@ mod tape;
 mod undo;
 mod whole_file;
 mod window;
+mod xattr;
 
 use std::collections::BTreeMap;
 use std::io;

@@ -6,16 +6,12 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fsetxattr};
-
 use super::draft::Draft;
 use super::lock::is_same_file;
 use super::medium::{Medium, Source};
 use super::patch::Patch;
+use super::xattr;
 use crate::base::Result;
-
-/// The most that Linux allows for an extended attribute, or for the list of them.
-const ATTRIBUTE_BYTES: usize = 1 << 16;
 
 /// An RP06 pack fits. A larger container takes too long to copy for one filesystem in it.
 const LARGEST_COPIED: u64 = 256 << 20;
@@ -65,13 +61,5 @@ fn is_at(file: &File, path: &Path) -> bool {
 
 /// Access control lists are among the extended attributes.
 fn copy_attributes(from: &File, to: &File) -> io::Result<()> {
-    let mut names = vec![0u8; ATTRIBUTE_BYTES];
-    let mut value = vec![0u8; ATTRIBUTE_BYTES];
-    // A host that cannot list them has none.
-    let len = flistxattr(from, &mut names[..]).unwrap_or(0);
-    for name in names[..len].split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-        let len = fgetxattr(from, name, &mut value[..])?;
-        fsetxattr(to, name, &value[..len], XattrFlags::empty())?;
-    }
-    Ok(())
+    xattr::names(from).iter().try_for_each(|name| xattr::set(to, name, &xattr::get(from, name)?))
 }

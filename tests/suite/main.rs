@@ -17,6 +17,7 @@ mod finding;
 mod habits;
 mod host_io;
 mod hostile;
+mod hosts;
 mod inputs;
 mod library;
 mod list;

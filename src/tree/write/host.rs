@@ -9,16 +9,16 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::sync::Mutex;
 
-use rustix::fs::{
-    self as sys, AtFlags, FileType, Gid, Mode, OFlags, Stat, Timespec, Timestamps, Uid,
-};
+use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
 use super::CopyOptions;
+use super::host_attributes::{apply, apply_to_link, mode};
+use super::host_names::Twins;
 use crate::base::{Advice, Context, Error, ErrorKind, Result, escape_path, invalid};
 use crate::disk::Busy;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
@@ -42,6 +42,7 @@ struct Extraction<'a> {
     root: File,
     options: &'a CopyOptions<'a>,
     protected: Vec<Identity>,
+    twins: Twins<'a>,
     /// Errors, and files that are not there to be linked to.
     setbacks: Mutex<(Vec<Error>, HashSet<NodeId>)>,
 }
@@ -61,7 +62,14 @@ impl Tree {
         let root = File::from(root.map_err(io::Error::from).at_path(target)?);
         let protected = options.protected.iter().filter_map(|path| path.metadata().ok());
         let protected = protected.map(|it| (it.dev(), it.ino())).collect();
-        let job = Extraction { target, root, options, protected, setbacks: Mutex::default() };
+        let job = Extraction {
+            target,
+            root,
+            options,
+            protected,
+            twins: Twins::of(self),
+            setbacks: Mutex::default(),
+        };
 
         let (mut directories, mut order) = (BTreeMap::<NodeId, Directory<'_>>::new(), Vec::new());
         let (mut first_names, mut links, mut warnings) = (HashMap::new(), Vec::new(), Vec::new());
@@ -152,10 +160,6 @@ pub(super) fn open_if_identical(
     Ok(is_same.then_some(file))
 }
 
-fn mode(bits: u16) -> Mode {
-    Mode::from_raw_mode(bits.into())
-}
-
 impl Extraction<'_> {
     fn show(&self, visit: &Visit<'_>) -> String {
         escape_path(&self.target.join(OsStr::from_bytes(&visit.path[1..])))
@@ -189,6 +193,7 @@ impl Extraction<'_> {
             return Ok((identity_of(&sys::fstat(&self.root).map_err(host)?), false));
         };
         let (parent, it) = (self.open(parent)?, visit.node.attributes);
+        self.twins.require_apart(&parent, visit)?;
         let is_new = match sys::mkdirat(
             &parent,
             visit.name,
@@ -266,6 +271,7 @@ impl Extraction<'_> {
     fn write_file(&self, directory: &File, visit: &Visit<'_>) -> Result<bool> {
         let Some(data) = visit.node.data() else { return Ok(false) };
         let attributes = visit.node.attributes;
+        self.twins.require_apart(directory, visit)?;
         if let Some(same) = self.identical_file(directory, visit)? {
             let old = same.metadata()?;
             // Through another name, new attributes could reach outside the target.
@@ -305,6 +311,7 @@ impl Extraction<'_> {
         visit: &Visit<'_>,
     ) -> Result<()> {
         let directory = self.open(to)?;
+        self.twins.require_apart(&directory, visit)?;
         if !self.setbacks().1.contains(&visit.id) {
             let from = self.open(from)?;
             let identity = |directory, name| {
@@ -332,6 +339,7 @@ impl Extraction<'_> {
 
     fn make_symlink(&self, directory: &Directory<'_>, visit: &Visit<'_>) -> Result<()> {
         let directory = self.open(directory)?;
+        self.twins.require_apart(&directory, visit)?;
         let target = visit.node.body.link_target().unwrap_or_default();
         let old = sys::readlinkat(&directory, visit.name, Vec::new());
         if self.options.is_sync() && old.is_ok_and(|old| old.as_bytes() == target) {
@@ -340,11 +348,7 @@ impl Extraction<'_> {
         let attributes = visit.node.attributes;
         let create = |name: &[u8], _: Option<&Stat>| {
             sys::symlinkat(target, &directory, name)?;
-            let [uid, gid] = ids_of(&attributes);
-            let (uid, gid) = (uid.map(Uid::from_raw), gid.map(Gid::from_raw));
-            let _ = sys::chownat(&directory, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW);
-            let set = |times| sys::utimensat(&directory, name, &times, AtFlags::SYMLINK_NOFOLLOW);
-            Ok(times_of(&attributes).map_or(Ok(()), set).map_err(host))
+            Ok(apply_to_link(&directory, name, &attributes))
         };
         if self.put(&directory, visit, create)? {
             self.options.copied(&visit.path, 0);
@@ -414,31 +418,4 @@ fn write_data(mut file: &File, data: &Data) -> Result<()> {
         Some(len) if len > end => Ok(file.set_len(len)?),
         _ => Ok(()),
     }
-}
-
-/// An id of all ones would mean no change, and so is left out.
-fn ids_of(attributes: &Attributes) -> [Option<u32>; 2] {
-    [attributes.uid, attributes.gid].map(|id| id?.try_into().ok().filter(|&id| id != u32::MAX))
-}
-
-fn times_of(attributes: &Attributes) -> Option<Timestamps> {
-    let mtime = attributes.mtime?;
-    let [last_access, last_modification] =
-        [attributes.atime.unwrap_or(mtime), mtime].map(|tv_sec| Timespec { tv_sec, tv_nsec: 0 });
-    Some(Timestamps { last_access, last_modification })
-}
-
-fn apply(file: &File, attributes: &Attributes) -> Result<()> {
-    let [uid, gid] = ids_of(attributes);
-    if uid.or(gid).is_some() {
-        // Only root can give a file away; as with tar, anyone else keeps it.
-        let _ = fchown(file, uid, gid);
-    }
-    if let Some(bits) = attributes.mode {
-        sys::fchmod(file, mode(bits)).map_err(host)?;
-    }
-    if let Some(times) = times_of(attributes) {
-        sys::futimens(file, &times).map_err(host)?;
-    }
-    Ok(())
 }

@@ -1,6 +1,8 @@
 //! Writing from a tree.
 
 mod host;
+mod host_attributes;
+mod host_names;
 mod host_preview;
 mod image;
 mod image_plan;
