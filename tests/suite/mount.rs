@@ -257,3 +257,91 @@ fn a_descendant_is_mounted_read_only() {
     sandbox.ok("v6diff --also mtime,owner --ignore links a.dsk mnt; cmp mnt/vmunix mnt/unix");
     sandbox.exits(1, "touch mnt/new").says(&["Read-only"]);
 }
+
+/// Row 53.
+#[test]
+#[ignore = "needs FUSE"]
+fn readers_race_against_renames() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mounted = Mounted::new(&sandbox, "");
+    let at = |name: &str| sandbox.path("mnt").join(name);
+    let version = |number: u8| vec![number; 100 + 50 * usize::from(number)];
+    fs::write(at("f"), version(0)).unwrap();
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for number in (0..=200).cycle().take(2000) {
+                fs::write(at("new"), version(number)).unwrap();
+                fs::rename(at("new"), at("f")).unwrap();
+            }
+        });
+        while !writer.is_finished() {
+            let bytes = fs::read(at("f")).unwrap();
+            assert!(bytes == version(bytes[0]));
+        }
+    });
+
+    fs::create_dir(at("d")).unwrap();
+    let directory = File::open(at("d")).unwrap();
+    fs::remove_dir(at("d")).unwrap();
+    fs::write(at("next"), "").unwrap();
+    let removed = directory.metadata().unwrap();
+    assert!(removed.is_dir() && removed.nlink() == 0);
+    assert_ne!(removed.ino(), at("next").metadata().unwrap().ino());
+    drop(directory);
+    mounted.unmount();
+}
+
+#[test]
+#[ignore = "needs FUSE and fsx"]
+fn fsx_finds_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 20000; printf 'flen = 1200000\\n' > fsx.toml");
+    let mounted = Mounted::new(&sandbox, "--no-sync");
+    sandbox.ok("fsx -N 5000 -S 1 -P . mnt/small; fsx -N 3000 -S 2 -P . -f fsx.toml mnt/large; cp mnt/large .");
+    mounted.unmount();
+    sandbox.ok("v6diff a.dsk:/large large");
+}
+
+/// Row 54.
+#[test]
+#[ignore = "needs FUSE and root"]
+fn it_unmounts_only_itself() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mut mounted = Mounted::new(&sandbox, "");
+    let held = File::create(sandbox.path("mnt/held")).unwrap();
+    sandbox.ok(&format!(
+        "fusermount3 -uz mnt; mount -t tmpfs other mnt; kill {}",
+        mounted.daemon.id()
+    ));
+    assert!(mounted.daemon.wait().unwrap().success());
+    drop(held);
+    assert_eq!(sandbox.ok("findmnt -no SOURCE mnt; umount mnt; v6ls a.dsk"), "other\nheld\n");
+}
+
+/// Row 55.
+#[test]
+#[ignore = "needs FUSE"]
+fn a_fixed_time_holds_and_only_programs_can_be_run() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk; echo x > f");
+    let mounted = Mounted::new(&sandbox, "--timestamp 77");
+    sandbox
+        .ok("cp -p f mnt; test ! -x mnt/f -a -r mnt/f -a -x mnt; chmod o+x mnt/f; test -x mnt/f");
+    mounted.unmount();
+    assert_eq!(sandbox.json(0, "v6ls --json a.dsk")[0]["mtime"], 77);
+}
+
+/// Row 56. mount(8) clears PATH, so the tool is put on the usual one, where only this test sees it.
+#[test]
+#[ignore = "needs FUSE and root"]
+fn it_works_from_fstab() {
+    let sandbox = Sandbox::new();
+    sandbox.write("steps", "mount --bind bin /usr/local/bin; trap 'umount -l mnt 2> /dev/null || true' EXIT
+        mount -T fstab $PWD/mnt; echo x > mnt/f; findmnt -no OPTIONS mnt | grep nosuid,nodev; umount $PWD/a.dsk");
+    sandbox.ok("mkdir mnt bin; cp $(command -v v6mount) bin; mkv6fs --offset 7 a.dsk
+                echo \"$PWD/a.dsk $PWD/mnt fuse.v6mount defaults,nofail,start=7,x-note 0 0\" > fstab
+                unshare -m bash -e steps");
+    assert_eq!(sandbox.ok("v6cp --offset 7 a.dsk:/f -"), "x\n");
+}

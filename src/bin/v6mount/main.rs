@@ -23,7 +23,7 @@ struct Args {
     image: PathBuf,
     /// Where it is to appear
     dir: PathBuf,
-    /// As in fstab: ro, noexec, allow_other, offset=BLOCKS
+    /// As in fstab: ro, noexec, allow_other, start=BLOCKS (the offset)
     #[arg(short = 'o', long = "options", value_name = "OPTIONS", value_delimiter = ',')]
     options: Vec<MountOption>,
     /// Stay in the foreground until unmounted

@@ -49,10 +49,11 @@ impl FromStr for MountOption {
             ("ro" | "rw", _) => Self::ReadOnly(text == "ro"),
             ("exec" | "noexec", _) => Self::NoExec(text == "noexec"),
             ("allow_other", _) => Self::AllowOther,
-            (_, Some(("offset", blocks))) => Self::Offset(blocks.parse()?),
+            // mount(8) keeps `offset` for itself.
+            (_, Some(("start", blocks))) => Self::Offset(blocks.parse()?),
             (_, Some(("user" | "comment", _))) => Self::Nothing,
             _ if WITHOUT_EFFECT.contains(&text) || text.starts_with("x-") => Self::Nothing,
-            _ => return Err("the options are ro, noexec, allow_other and offset=BLOCKS"),
+            _ => return Err("the options are ro, noexec, allow_other and start=BLOCKS"),
         })
     }
 }
