@@ -57,16 +57,20 @@ fn recovered(platters: &Platters, rng: &mut Rng) -> Vec<u8> {
 }
 
 fn assert_old_or_new(image: Vec<u8>, change: Change) {
+    assert_commit_is_whole(image, |disk| run(disk, change));
+}
+
+fn assert_commit_is_whole(image: Vec<u8>, run: impl Fn(&FailingDisk) -> Result<()>) {
     let old = Platters { image, undo: None };
     let sound = FailingDisk::new(old.clone(), None);
-    run(&sound, change).unwrap();
+    run(&sound).unwrap();
     let new = sound.cached();
     assert!(new != old && sound.lose_power(&mut Rng::with_seed(0)) == new, "a commit is durable");
 
     let mut half_written = 0;
     for at in 0..sound.operations() {
         let disk = FailingDisk::new(old.clone(), Some(Fault::From(at)));
-        assert!(run(&disk, change).is_err());
+        assert!(run(&disk).is_err());
         for seed in 0..OUTCOMES {
             let mut rng = Rng::with_seed(seed);
             // A process that dies leaves the cache whole.
@@ -80,7 +84,7 @@ fn assert_old_or_new(image: Vec<u8>, change: Change) {
 
         // Only the very last step, which syncs the undo file's removal, is past taking back.
         let disk = FailingDisk::new(old.clone(), Some(Fault::Once(at)));
-        assert!(run(&disk, change).is_err());
+        assert!(run(&disk).is_err());
         assert!(
             disk.cached() == *if at + 1 < sound.operations() { &old } else { &new },
             "an error at operation {at}"
@@ -98,6 +102,44 @@ fn a_copy_into_a_short_file() {
         tree.add_file("/new/file", &noise(1, 120_000)[..])?;
         fs.import(&tree, "/", &CopyOptions::default())
     });
+}
+
+/// The first file reuses blocks of the one that it replaces, and the others are streamed, over
+/// removed files and past the end of the image.
+#[test]
+fn a_streamed_copy() {
+    let host = tempfile::tempdir().unwrap();
+    for (name, len) in [("39", 9000), ("empty", 0), ("large", 70_000), ("small", 700)] {
+        std::fs::write(host.path().join(name), noise(len as u64, len)).unwrap();
+    }
+    let tree = Tree::from_dir(host.path()).unwrap();
+    let open = |disk: &FailingDisk| {
+        let mut fs = disk.open(true)?;
+        fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(5));
+        Ok::<_, crate::Error>(fs)
+    };
+    let stream =
+        |disk: &FailingDisk| open(disk)?.import_and_commit(&tree, "/d", &CopyOptions::default());
+    for cut in [0, 5000] {
+        let mut image = scattered_image();
+        image.truncate(image.len() - cut);
+        assert_commit_is_whole(image.clone(), stream);
+
+        let [streamed, held] =
+            [(); 2].map(|()| FailingDisk::new(Platters { image: image.clone(), undo: None }, None));
+        stream(&streamed).unwrap();
+        let mut fs = open(&held).unwrap();
+        fs.import(&tree, "/d", &CopyOptions::default()).and_then(|()| fs.commit()).unwrap();
+        assert!(streamed.cached() == held.cached());
+    }
+
+    // A source that fails half way through is like any other failure.
+    std::fs::write(host.path().join("small"), "shorter").unwrap();
+    let old = Platters { image: scattered_image(), undo: None };
+    let disk = FailingDisk::new(old.clone(), None);
+    assert!(
+        stream(&disk).unwrap_err().to_string().contains("its size changed") && disk.cached() == old
+    );
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! The undo file is durable before the first write to the image, and goes only once the image is
 //! durable. So a torn undo file means an untouched image, and a whole one always leads back.
 
+use super::stream::Placed;
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
 use std::ops::Range;
@@ -24,7 +25,7 @@ use crate::base::{Context, Error, ErrorKind, Notice, Result, escape_path, invali
 const KEPT_FOR: &[u8] = b"user.v6fs.image";
 
 /// Applies a patch. `kept` is the path of an undo file to leave behind, and the stretch by which
-/// that file is to know the image.
+/// that file is to know the image. A `stream` goes with neither that nor a copy.
 ///
 /// If a copy has taken the image's place, returns it, and whether the rename is durable.
 pub(super) fn commit(
@@ -32,6 +33,7 @@ pub(super) fn commit(
     mut patch: Patch<'_>,
     kept: Option<(&Path, Range<u64>)>,
     prefers_copy: bool,
+    stream: Option<Placed<'_>>,
 ) -> Result<Option<(Medium, Result<()>)>> {
     let _busy = Busy::begin();
     let storage = &*medium.storage;
@@ -59,27 +61,37 @@ pub(super) fn commit(
     {
         return Ok(Some(replaced));
     }
-    let outcome = apply(medium, &patch);
+    let outcome = apply(medium, &patch, stream);
     if let (Err(_), Some((path, _))) = (&outcome, kept) {
         let _ = std::fs::remove_file(path);
     }
     outcome.map(|()| None)
 }
 
-fn apply(medium: &Medium, patch: &Patch<'_>) -> Result<()> {
+fn apply(medium: &Medium, patch: &Patch<'_>, stream: Option<Placed<'_>>) -> Result<()> {
     let storage = &*medium.storage;
-    let Some(journal) = &medium.journal else { return Ok(patch.write(storage)?) };
-    if patch.is_idle(storage) {
+    let streamed = stream.as_ref().map(Placed::stretches).unwrap_or_default();
+    let write = || {
+        if let Some(mut stream) = stream {
+            patch.lengthen(storage)?;
+            stream.write(storage)?;
+        }
+        Ok::<_, Error>(patch.write(storage)?)
+    };
+    let Some(journal) = &medium.journal else { return write() };
+    if patch.is_idle(storage) && streamed.is_empty() {
         return Ok(());
     }
-    if let Err(error) = journal.save(&|out| patch.write_undo(storage, patch.witness.clone(), out)) {
+    let write_undo =
+        |out: &mut dyn Write| patch.write_undo(storage, patch.witness.clone(), &streamed, out);
+    if let Err(error) = journal.save(&write_undo) {
         // Should this fail too, what stays is torn or a no-op.
         let _ = journal.discard(&journal.path());
         return Err(ErrorKind::NoUndoFile(error)).at_path(&journal.path());
     }
-    let outcome = patch.write(storage).and_then(|()| storage.sync());
-    outcome.and_then(|()| journal.discard(&journal.path())).map_err(|error| {
-        Error::from(error).at(match recover(storage, &**journal) {
+    let finish = |()| Ok(storage.sync().and_then(|()| journal.discard(&journal.path()))?);
+    write().and_then(finish).map_err(|error| {
+        error.at(match recover(storage, &**journal) {
             Ok(Some(Notice::RolledBack(_))) => "writing failed, and the image is as it was".into(),
             Ok(_) => "the change was written, but may not outlast a loss of power".into(),
             Err(_) => format!(
@@ -106,7 +118,7 @@ fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64
     }
     let draft = Draft::beside(path, medium.syncs)?;
     let mut out = BufWriter::new(draft.file());
-    patch.write_undo(&*medium.storage, witness, &mut out)?;
+    patch.write_undo(&*medium.storage, witness, &[], &mut out)?;
     out.flush()?;
     drop(out);
     if let Some(image) = image_path(medium) {
@@ -154,6 +166,7 @@ impl Medium {
                 Patch::reversing(&undo),
                 keep_undo.map(|path| (path, undo.witness.clone())),
                 false,
+                None,
             )
             .map(drop),
             State::Unfinished => {

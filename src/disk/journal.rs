@@ -116,7 +116,7 @@ impl Journal for HostJournal {
         // It holds the image's data, so no more people may read it.
         let mode = self.metadata.mode() & 0o666;
         let file = File::options().write(true).create_new(true).mode(mode).open(&self.path)?;
-        let mut out = BufWriter::new(&file);
+        let mut out = BufWriter::with_capacity(1 << 15, &file);
         write(&mut out)?;
         out.flush()?;
         if self.needs_pointer() {
@@ -135,7 +135,8 @@ impl Journal for HostJournal {
     }
 
     fn load(&self) -> Result<Option<(PathBuf, Vec<u8>)>> {
-        let usual = [self.path.clone(), beside(&self.image_path)];
+        let mut usual = vec![self.path.clone(), beside(&self.image_path)];
+        usual.dedup();
         let mut places = usual.into_iter().chain(self.pointed_at()).chain(self.of_siblings());
         let Some(path) = places.find(|path| path.is_file()) else { return Ok(None) };
         let file = read_undo_file(&path).at_path(&path)?;

@@ -20,6 +20,7 @@ mod recovery;
 mod replace;
 mod spool;
 mod storage;
+mod stream;
 mod sweep;
 mod tape;
 mod undo;
@@ -33,7 +34,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK};
+use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK};
 pub(crate) use access::Access;
 pub(crate) use busy::Busy;
 pub use busy::watch_writes;
@@ -49,6 +50,7 @@ pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
 #[cfg(test)]
 pub(crate) use storage::Storage;
+pub(crate) use stream::Stream;
 pub(crate) use sweep::{ReadBlock, Sweep};
 pub use whole_file::WholeFile;
 pub(crate) use window::swap_bytes;
@@ -83,6 +85,8 @@ pub(crate) struct Manner<'a> {
     pub phases: Phases,
     /// Whether to rename a changed copy over the image, where that can be done.
     pub prefers_copy: bool,
+    /// The blocks that were free at the last commit, if there is a stream into some of them.
+    pub spare: NumberSet,
 }
 
 /// A medium, and the changes not yet committed to it. A clone shares the medium and goes its
@@ -228,6 +232,28 @@ impl Disk {
         Ok(())
     }
 
+    /// Visits these blocks in turn, each with its place among them. Neighbours are read together.
+    pub fn read_each(
+        &self,
+        blocks: &[BlockNo],
+        mut visit: impl FnMut(usize, &Block),
+    ) -> Result<()> {
+        const AT_ONCE: usize = 16;
+        let mut buffer = [ZERO_BLOCK; AT_ONCE];
+        let mut nth = 0;
+        for run in
+            blocks.chunk_by(|one, next| one.0 + 1 == next.0).flat_map(|it| it.chunks(AT_ONCE))
+        {
+            let read = &mut buffer[..run.len()];
+            self.read_run(run[0], read.as_flattened_mut())?;
+            for bytes in read {
+                visit(nth, bytes);
+                nth += 1;
+            }
+        }
+        Ok(())
+    }
+
     fn read_stored(&self, first: BlockNo, bytes: &mut [u8]) -> io::Result<()> {
         let storage = &self.medium.storage;
         if !self.placement.is_floppy() {
@@ -286,20 +312,35 @@ impl Disk {
 
     /// Writes the changes, unprotected, into a medium that nobody else can see.
     pub fn write_into(&self, medium: &Medium) -> Result<()> {
-        Ok(self.patch(0, &Phases::new()).write(&*medium.storage)?)
+        Ok(self.patch(0, &Phases::new(), &NumberSet::default()).write(&*medium.storage)?)
     }
 
     /// Makes all changes permanent, or none.
     ///
     /// `data` is the filesystem's data area. What precedes it is written last, and tells this
     /// image from any other should the commit be interrupted.
-    pub fn commit(&mut self, data: Range<u32>, manner: &Manner<'_>) -> Result<()> {
-        let mut patch = self.patch(data.start, &manner.phases);
+    pub fn commit(
+        &mut self,
+        data: Range<u32>,
+        manner: &Manner<'_>,
+        stream: Option<Stream<'_>>,
+    ) -> Result<()> {
+        let mut joined = NumberSet::default();
+        let stream = stream.map(|Stream { runs, feed }| {
+            let spare_block = |number| {
+                let block = BlockNo(number);
+                self.changes
+                    .get(block)
+                    .filter(|_| manner.spare.contains(block) && joined.insert(block))
+            };
+            Stream { runs, feed }.place(self.placement.start(), spare_block)
+        });
+        let mut patch = self.patch(data.start, &manner.phases, &joined);
         patch.witness = self.placement.bytes_of(data.start);
         // A kept file may be used years later, so it knows the image by every block.
         let kept = manner.keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
         if let Some((medium, outcome)) =
-            commit::commit(&self.medium, patch, kept, manner.prefers_copy)?
+            commit::commit(&self.medium, patch, kept, manner.prefers_copy, stream)?
         {
             self.medium = Arc::new(medium);
             outcome?;
@@ -309,9 +350,9 @@ impl Disk {
     }
 
     /// The changes as writes to the container, in the order of their phases.
-    fn patch(&self, data_start: u32, phases: &Phases) -> Patch<'_> {
+    fn patch(&self, data_start: u32, phases: &Phases, left_out: &NumberSet) -> Patch<'_> {
         let mut writes = Vec::with_capacity(self.changes.len());
-        for (block, bytes) in self.changes.iter() {
+        for (block, bytes) in self.changes.iter().filter(|(block, _)| !left_out.contains(*block)) {
             let phase = if let Some(&phase) = phases.get(&block) {
                 phase
             } else if block.0 >= data_start {

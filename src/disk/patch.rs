@@ -69,10 +69,12 @@ impl<'a> Patch<'a> {
         Ok(())
     }
 
+    pub fn lengthen(&self, storage: &dyn Storage) -> io::Result<()> {
+        if storage.len() < self.new_len { storage.set_len(self.new_len) } else { Ok(()) }
+    }
+
     pub fn write(&self, storage: &dyn Storage) -> io::Result<()> {
-        if storage.len() < self.new_len {
-            storage.set_len(self.new_len)?;
-        }
+        self.lengthen(storage)?;
         self.extents(|offset, bytes| storage.write_at(offset, bytes))?;
         // The end is cut off last, when what lay there has been moved.
         if storage.len() > self.new_len {
@@ -81,14 +83,26 @@ impl<'a> Patch<'a> {
         Ok(())
     }
 
-    /// Writes the undo file for this patch. `storage` must still be in its old state.
+    /// Writes the undo file for this patch, and for the stretches that are `streamed` with it.
+    /// `storage` must still be in its old state.
     pub fn write_undo(
         &self,
         storage: &dyn Storage,
         witness: Range<u64>,
+        streamed: &[Range<u64>],
         out: &mut dyn Write,
     ) -> io::Result<()> {
-        let mut undo = UndoWriter::begin(out, storage, self.new_len, witness)?;
+        let mut undo =
+            UndoWriter::begin(out, storage, self.new_len, witness, !streamed.is_empty())?;
+        for stretch in streamed {
+            let mut rest = stretch.clone();
+            while !rest.is_empty() {
+                let data = storage.data_in(rest.clone());
+                undo.record_spare_zeros(rest.start..data.start)?;
+                rest.start = data.end;
+                read_chunks(storage, data, |offset, old| undo.record_spare(offset, old))?;
+            }
+        }
         let mut old = Vec::new();
         self.extents(|offset, new| {
             old.resize(new.len(), 0);

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError, RwLock};
@@ -18,12 +19,17 @@ pub(crate) trait Storage: Send + Sync {
     fn set_len(&self, len: u64) -> io::Result<()>;
     /// Returns once all earlier writes would survive a loss of power.
     fn sync(&self) -> io::Result<()>;
+
+    /// The first stretch of `within` that may hold anything but zeros. It is empty if none does.
+    fn data_in(&self, within: Range<u64>) -> Range<u64> {
+        within
+    }
 }
 
 /// Reads a range a chunk at a time.
 pub(super) fn read_chunks(
     storage: &dyn Storage,
-    range: std::ops::Range<u64>,
+    range: Range<u64>,
     mut visit: impl FnMut(u64, &mut [u8]) -> io::Result<()>,
 ) -> io::Result<()> {
     // Small, because touching fresh memory costs more than another read.
@@ -73,6 +79,19 @@ impl Storage for HostFile {
 
     fn sync(&self) -> io::Result<()> {
         if self.syncs { self.file.sync_data() } else { Ok(()) }
+    }
+
+    /// To read a hole, the host would first fill its cache with zeros.
+    #[cfg(target_os = "linux")]
+    fn data_in(&self, within: Range<u64>) -> Range<u64> {
+        use rustix::fs::{SeekFrom, seek};
+        let start = match seek(&self.file, SeekFrom::Data(within.start)) {
+            Ok(start) => start.min(within.end),
+            Err(rustix::io::Errno::NXIO) => within.end,
+            Err(_) => return within,
+        };
+        let end = seek(&self.file, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
+        start..end.unwrap_or(within.end).min(within.end)
     }
 }
 

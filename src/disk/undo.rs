@@ -1,20 +1,24 @@
 //! The undo file format, which docs/crash-safety.md describes.
 //!
 //! A record holds both the old and the new bytes of a stretch. The old ones are the way back;
-//! the new ones let us prove that whatever else is there, however torn, is our own doing.
+//! the new ones let us prove that whatever else is there, however torn, is our own doing. Format 2
+//! adds records of *spare* blocks, which were free, and whose new bytes are not known.
 
 use std::io::{self, Write};
 use std::ops::Range;
 
 use super::storage::{CHUNK, Storage, read_chunks};
-use crate::base::is_zero;
 use crate::base::limits::MAX_UNDO;
+use crate::base::{BLOCK_SIZE, is_zero};
 
 pub(super) const MAGIC: &[u8; 8] = b"v6fsundo";
 const END_MAGIC: &[u8; 8] = b"v6fsdone";
-const VERSION: u32 = 1;
+/// The first format is written whenever it will do, so that earlier releases can read the file.
+const PLAIN_VERSION: u32 = 1;
+const SPARE_VERSION: u32 = 2;
 const OLD_IS_ZERO: u8 = 1;
 const NEW_IS_ZERO: u8 = 2;
+const IS_SPARE: u8 = 4;
 /// What the shortest record counts against the limit. It is a floppy's sector, the least that is
 /// ever written, and keeps a file of tiny records from taking much memory.
 const MIN_RECORD_COST: usize = 128;
@@ -34,10 +38,11 @@ impl<'a> UndoWriter<'a> {
         storage: &dyn Storage,
         new_len: u64,
         witness: Range<u64>,
+        has_spare_blocks: bool,
     ) -> io::Result<Self> {
         let mut writer = Self { out, checksum: crc32fast::Hasher::new(), written: 0 };
         writer.put(MAGIC)?;
-        writer.put(&VERSION.to_le_bytes())?;
+        writer.put(&if has_spare_blocks { SPARE_VERSION } else { PLAIN_VERSION }.to_le_bytes())?;
         for number in [storage.len(), new_len, witness.start, witness.end] {
             writer.put(&number.to_le_bytes())?;
         }
@@ -46,18 +51,47 @@ impl<'a> UndoWriter<'a> {
     }
 
     pub fn record(&mut self, offset: u64, old: &[u8], new: &[u8]) -> io::Result<()> {
-        let old_flag = if is_zero(old) { OLD_IS_ZERO } else { 0 };
-        let new_flag = if is_zero(new) { NEW_IS_ZERO } else { 0 };
-        self.put(&offset.to_le_bytes())?;
-        self.put(&(old.len() as u32).to_le_bytes())?;
-        self.put(&[old_flag | new_flag])?;
-        if old_flag == 0 {
-            self.put(old)?;
+        if is_zero(new) {
+            return self.put_old(offset, old, NEW_IS_ZERO);
         }
-        if new_flag == 0 {
-            self.put(new)?;
+        self.put_old(offset, old, 0)?;
+        self.put(new)
+    }
+
+    /// Free blocks are mostly zeros, so those that are not get records of their own.
+    pub fn record_spare(&mut self, mut offset: u64, mut old: &[u8]) -> io::Result<()> {
+        while !old.is_empty() {
+            let mut blocks = old.chunks(BLOCK_SIZE).map(is_zero);
+            let first = blocks.next();
+            let alike = 1 + blocks.take_while(|&it| Some(it) == first).count();
+            let (run, rest) = old.split_at(old.len().min(alike * BLOCK_SIZE));
+            self.put_old(offset, run, NEW_IS_ZERO | IS_SPARE)?;
+            offset += run.len() as u64;
+            old = rest;
         }
         Ok(())
+    }
+
+    pub fn record_spare_zeros(&mut self, stretch: Range<u64>) -> io::Result<()> {
+        stretch.clone().step_by(CHUNK).try_for_each(|offset| {
+            let len = (stretch.end - offset).min(CHUNK as u64) as usize;
+            self.put_head(offset, len, OLD_IS_ZERO | NEW_IS_ZERO | IS_SPARE)
+        })
+    }
+
+    /// All of a record but its new bytes.
+    fn put_old(&mut self, offset: u64, old: &[u8], flags: u8) -> io::Result<()> {
+        if is_zero(old) {
+            return self.put_head(offset, old.len(), flags | OLD_IS_ZERO);
+        }
+        self.put_head(offset, old.len(), flags)?;
+        self.put(old)
+    }
+
+    fn put_head(&mut self, offset: u64, len: usize, flags: u8) -> io::Result<()> {
+        self.put(&offset.to_le_bytes())?;
+        self.put(&(len as u32).to_le_bytes())?;
+        self.put(&[flags])
     }
 
     pub fn finish(mut self) -> io::Result<()> {
@@ -114,6 +148,8 @@ struct Record {
     /// Where the bytes are in the undo file, unless they are all zero.
     old: Option<usize>,
     new: Option<usize>,
+    /// Whether any new bytes may be there.
+    is_spare: bool,
 }
 
 /// How a storage stands to an undo file.
@@ -157,15 +193,15 @@ impl Undo {
         let body = body.strip_suffix(END_MAGIC).filter(|_| is_whole).ok_or(Unreadable::Torn)?;
         let mut fields = Fields { bytes: body, at: MAGIC.len() };
         match fields.take().map(u32::from_le_bytes).ok_or(Unreadable::Torn)? {
-            VERSION => {
-                let undo = Self::parse_fields(fields).ok_or(Unreadable::Torn)?;
+            version @ (PLAIN_VERSION | SPARE_VERSION) => {
+                let undo = Self::parse_fields(fields, version).ok_or(Unreadable::Torn)?;
                 Ok(Self { file, ..undo })
             }
             version => Err(Unreadable::Version(version)),
         }
     }
 
-    fn parse_fields(mut fields: Fields<'_>) -> Option<Self> {
+    fn parse_fields(mut fields: Fields<'_>, version: u32) -> Option<Self> {
         let old_len = fields.offset()?;
         let new_len = fields.offset()?;
         let witness = fields.offset()?..fields.offset()?;
@@ -182,7 +218,8 @@ impl Undo {
             if len == 0 || len > CHUNK || covered > MAX_UNDO {
                 return None;
             }
-            records.push(Record { offset, len, old, new });
+            let is_spare = version == SPARE_VERSION && flags & IS_SPARE != 0;
+            records.push(Record { offset, len, old, new, is_spare });
         }
         records.sort_unstable_by_key(|record| record.offset);
         let is_sane = records.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
@@ -236,9 +273,11 @@ impl Undo {
         if !is_ours {
             return Ok(State::Foreign);
         }
-        let mut is_new = storage.len() == self.new_len;
+        // Nothing shows that spare blocks have been written in full.
+        let mut is_new =
+            storage.len() == self.new_len && !self.records.iter().any(|it| it.is_spare);
         let mut found = Vec::new();
-        for record in &self.records {
+        for record in self.records.iter().filter(|record| !record.is_spare) {
             found.resize(record.len, 0);
             storage.read_at(record.offset, &mut found)?;
             let old = self.bytes(record.old, record.len);

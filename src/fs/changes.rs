@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::read::sealed::next_serial;
 use super::{Filesystem, cautions, write_order};
-use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, invalid};
-use crate::disk::{Manner, Medium, ReadOnly};
+use crate::base::{Advice, Context, Error, ErrorKind, Notice, NumberSet, Result, invalid};
+use crate::disk::{Manner, Medium, ReadOnly, Stream};
 use crate::layout::Geometry;
 use crate::volume::Volume;
 
@@ -133,16 +133,31 @@ impl Filesystem {
 
     /// Writes all changes to the image. A crash at any instant leaves it wholly old or wholly new.
     pub fn commit(&mut self) -> Result<()> {
-        self.commit_keeping(None)
+        self.commit_in(Manner::default(), None)
     }
 
     /// Commits, and leaves a file with which [`undo`](crate::OpenOptions::undo) restores the
     /// earlier bytes.
     pub fn commit_with_undo(&mut self, undo_file: impl AsRef<Path>) -> Result<()> {
-        self.commit_keeping(Some(undo_file.as_ref()))
+        self.commit_in(Manner { keep_undo: Some(undo_file.as_ref()), ..Manner::default() }, None)
     }
 
-    fn commit_keeping(&mut self, undo_file: Option<&Path>) -> Result<()> {
+    /// The blocks into which a commit could [stream](Stream): those that were free at the last.
+    pub(crate) fn spare_blocks(&self) -> Result<NumberSet> {
+        let can_stream = !self.is_rearranged
+            && !self.volume.disk.placement().is_floppy()
+            && self.volume.variant.log().is_none();
+        match self.stored_volume()?.filter(|_| can_stream) {
+            Some(stored) => Ok(stored.free_list()?.blocks),
+            None => Ok(NumberSet::default()),
+        }
+    }
+
+    pub(crate) fn commit_in(
+        &mut self,
+        mut manner: Manner<'_>,
+        stream: Option<Stream<'_>>,
+    ) -> Result<()> {
         if self.is_rehearsal {
             return Err(invalid("a rehearsal cannot be committed"));
         }
@@ -150,11 +165,10 @@ impl Filesystem {
             return Err(invalid("cannot commit inside a transaction"));
         }
         let data = self.volume.geometry.data().start..self.volume.end();
-        let mut manner = Manner { keep_undo: undo_file, ..Manner::default() };
         if !self.has_changes() {
             // A replay that nobody asked for stays unwritten, and the undo file records nothing.
             let mut untouched = self.volume.disk.as_stored();
-            return undo_file.map_or(Ok(()), |_| untouched.commit(data, &manner));
+            return manner.keep_undo.map_or(Ok(()), |_| untouched.commit(data, &manner, None));
         }
         self.require_writable()?;
         self.settle()?;
@@ -164,7 +178,7 @@ impl Filesystem {
             manner.phases = write_order::phases(&stored, &self.volume)?;
             cautions = cautions::brought_about(&stored, &self.volume)?;
         }
-        self.volume.disk.commit(data, &manner).map_err(|error| self.labelled(error))?;
+        self.volume.disk.commit(data, &manner, stream).map_err(|error| self.labelled(error))?;
         for caution in cautions {
             self.volume.disk.medium().notify(Notice::BeyondKernel(caution));
         }

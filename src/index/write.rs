@@ -165,6 +165,18 @@ impl Volume {
         Ok(())
     }
 
+    /// Gives an empty file its size and all its blocks, and returns those in order. They may hold
+    /// anything: the caller writes all of each.
+    pub fn allocate_content(&mut self, inode: &mut Inode, size: u64) -> Result<Vec<BlockNo>> {
+        self.resize(inode, size, Gaps::Holes)?;
+        let mut blocks = Vec::new();
+        self.fill(inode, 0..blocks_for(inode.size), &mut |_, _, block, _| {
+            blocks.push(block);
+            Ok(())
+        })?;
+        Ok(blocks)
+    }
+
     /// Writes within the file's size, allocating where there are holes.
     fn store(&mut self, inode: &mut Inode, start: u32, bytes: &[u8]) -> Result<()> {
         let end = start + bytes.len() as u32;

@@ -95,11 +95,14 @@ pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<(
     if args.delete {
         log.deleted = sources.delete_in_image(&mut fs, &directory)?;
     }
-    log.observe(&sources.tree, |options| fs.import(&sources.tree, &directory, &options))?;
-    if !args.dry_run {
-        args.undoing.commit(&mut fs)?;
-    }
-    drop(fs);
+    log.observe(&sources.tree, |options| {
+        if !args.dry_run && args.undoing.undo_file.is_none() {
+            return fs.import_and_commit(&sources.tree, &directory, &options);
+        }
+        let mut fs = fs;
+        fs.import(&sources.tree, &directory, &options)?;
+        if args.dry_run { Ok(()) } else { args.undoing.commit(&mut fs) }
+    })?;
     log.print(&target.show(&directory));
     Ok(())
 }

@@ -7,6 +7,7 @@ use crate::text::TextWatch;
 use std::collections::HashMap;
 
 use super::CopyOptions;
+use super::host_files::{HostFile, Supply, Tally, Waiting};
 use super::image_plan::{Action, ImportPlan, Target, with_holes};
 use crate::base::{Context, ErrorKind, InodeNo, Notice, Result};
 use crate::fs::{Filesystem, Nodes};
@@ -24,20 +25,58 @@ impl Filesystem {
         directory: impl AsRef<[u8]>,
         options: &CopyOptions<'_>,
     ) -> Result<()> {
-        let top = self.entry(&directory)?;
-        self.volume()
-            .directory_inode(top.metadata.number)
-            .map_err(|error| self.at(&top.path, error))?;
-        let plan =
-            ImportPlan::new(tree, self.dialect(), Some(Target { fs: self, top: &top, options }))?;
+        let plan = self.plan_import(tree, directory.as_ref(), options)?;
         let notice = self.change(|fs| {
             plan.make_room(&mut fs.nodes()).map_err(|error| fs.labelled(error))?;
             plan.carry_out(&mut fs.nodes(), options)
         })?;
+        self.give_notice(notice);
+        Ok(())
+    }
+
+    /// Does what [`import`](Self::import) and then [`commit`](Self::commit) would, and leaves the
+    /// same bytes. Host files go straight into free blocks, so it is faster and takes little memory.
+    pub fn import_and_commit(
+        mut self,
+        tree: &Tree,
+        directory: impl AsRef<[u8]>,
+        options: &CopyOptions<'_>,
+    ) -> Result<()> {
+        /// Below this many bytes, finding the spare blocks costs more than it saves.
+        const WORTH_STREAMING: u64 = 64 * 1024;
+        if tree.size() < WORTH_STREAMING {
+            return self.import(tree, directory, options).and_then(|()| self.commit());
+        }
+        let plan = self.plan_import(tree, directory.as_ref(), options)?;
+        self.prepare_to_write()?;
+        let mut waiting = Waiting::new(self.spare_blocks()?);
+        let mut tally = Tally::new(options);
+        self.change(|fs| {
+            plan.make_room(&mut fs.nodes()).map_err(|error| fs.labelled(error))?;
+            plan.take_steps(&mut fs.nodes(), Supply::Later(&mut waiting), &mut tally)
+        })?;
+        waiting.commit(&mut self, &mut tally)?;
+        self.give_notice(tally.into_notice());
+        Ok(())
+    }
+
+    fn plan_import<'a>(
+        &self,
+        tree: &'a Tree,
+        directory: &[u8],
+        options: &CopyOptions<'_>,
+    ) -> Result<ImportPlan<'a>> {
+        let top = self.entry(directory)?;
+        self.volume()
+            .directory_inode(top.metadata.number)
+            .map_err(|error| self.at(&top.path, error))?;
+        ImportPlan::new(tree, self.dialect(), Some(Target { fs: self, top: &top, options }))
+    }
+
+    fn give_notice(&self, notice: Option<Notice>) {
         if let Some(notice) = notice {
             self.volume().disk.medium().notify(notice);
         }
-        Ok(())
     }
 }
 
@@ -82,24 +121,21 @@ impl ImportPlan<'_> {
             Data::Host(path, len) if !nodes.settings.sparse => Some((path.as_path(), *len)),
             _ => None,
         });
+        let mut tally = Tally::new(options);
         ReadAhead::with(&host_files.collect::<Vec<_>>(), |host_bytes| {
-            let with_crlf = self.take_steps(nodes, host_bytes, options)?;
-            host_bytes.finish()?;
-            Ok(with_crlf
-                .first()
-                .map(|it| Notice::Crlf { first: it.to_vec(), count: with_crlf.len() }))
-        })
+            self.take_steps(nodes, Supply::Ahead(host_bytes), &mut tally)?;
+            host_bytes.finish()
+        })?;
+        Ok(tally.into_notice())
     }
 
-    /// Returns the paths of the text files that have CRLF.
-    fn take_steps(
-        &self,
+    fn take_steps<'a>(
+        &'a self,
         nodes: &mut Nodes<'_>,
-        host_bytes: &mut ReadAhead,
-        options: &CopyOptions<'_>,
-    ) -> Result<Vec<&[u8]>> {
+        mut supply: Supply<'_, 'a>,
+        tally: &mut Tally<'_>,
+    ) -> Result<()> {
         let mut numbers = HashMap::new();
-        let mut with_crlf = Vec::new();
         for (visit, action) in &self.steps {
             let parent = numbers.get(&visit.parent).copied().unwrap_or(InodeNo::ROOT);
             let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
@@ -118,17 +154,24 @@ impl ImportPlan<'_> {
             let data = visit.node.data().filter(|_| action.writes_data());
             if !visit.node.is_directory() {
                 let mut inode = nodes.volume.inode(number)?;
-                if let Some(data) = data
-                    && fill(nodes, &mut inode, data, host_bytes)?.is_text_with_crlf()
-                {
-                    with_crlf.push(&visit.path[..]);
+                match data {
+                    Some(Data::Host(source, len)) if !nodes.settings.sparse => {
+                        let file = HostFile { source, len: *len, path: &visit.path };
+                        supply.fill(nodes.volume, &mut inode, file, tally)?;
+                    }
+                    Some(data) => tally.copied(
+                        &visit.path,
+                        data.len().unwrap_or(0),
+                        &fill(nodes, &mut inode, data)?,
+                    ),
+                    None => {}
                 }
                 apply(nodes, &visit.node.attributes, &mut inode);
                 nodes.volume.put_inode(number, &inode)?;
             }
             let is_as_it_was = matches!(action, Action::Keep(_) | Action::Merge(_));
-            if !is_as_it_was || !options.is_sync() {
-                options.copied(&visit.path, data.and_then(Data::len).unwrap_or(0));
+            if data.is_none() && !(is_as_it_was && tally.options.is_sync()) {
+                tally.options.copied(&visit.path, 0);
             }
         }
         // Last, because each new entry has touched its directory.
@@ -137,30 +180,16 @@ impl ImportPlan<'_> {
             apply(nodes, &visit.node.attributes, &mut inode);
             nodes.volume.put_inode(numbers[&visit.id], &inode)?;
         }
-        Ok(with_crlf)
+        Ok(())
     }
 }
 
 /// Writes a file's bytes, and returns what was seen of them.
-fn fill(
-    nodes: &mut Nodes<'_>,
-    inode: &mut Inode,
-    data: &Data,
-    host_bytes: &mut ReadAhead,
-) -> Result<TextWatch> {
+fn fill(nodes: &mut Nodes<'_>, inode: &mut Inode, data: &Data) -> Result<TextWatch> {
     let mut watch = TextWatch::default();
-    let (content, gaps) = match (with_holes(data, nodes.settings.gaps())?, data) {
-        (Some(content), _) => (content, Gaps::Holes),
-        (None, Data::Host(_, len)) => {
-            // Sized first, so that the index block comes before the data.
-            nodes.volume.resize(inode, *len, Gaps::Holes)?;
-            host_bytes.take(*len, |offset, piece| {
-                watch.see(piece);
-                nodes.volume.write_at(inode, offset, piece, Gaps::Filled)
-            })?;
-            return Ok(watch);
-        }
-        (None, _) => (data.load()?, Gaps::Filled),
+    let (content, gaps) = match with_holes(data, nodes.settings.gaps())? {
+        Some(content) => (content, Gaps::Holes),
+        None => (data.load()?, Gaps::Filled),
     };
     // Text has no zeros, and so is one run. What comes from an image is as its owner wants it.
     if let ([(0, bytes)], false) = (&content.runs[..], data.keeps_holes())

@@ -1,0 +1,169 @@
+//! How the bytes of host files reach an image: at once, or as a stream during the commit.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::CopyOptions;
+use crate::base::{BLOCK_SIZE, BlockNo, Notice, NumberSet, Result, ZERO_BLOCK};
+use crate::disk::{Manner, Stream};
+use crate::fs::Filesystem;
+use crate::index::Gaps;
+use crate::layout::Inode;
+use crate::text::TextWatch;
+use crate::tree::data::read_host;
+use crate::tree::read_ahead::ReadAhead;
+use crate::volume::Volume;
+
+/// A host file, and its path in the tree.
+#[derive(Clone, Copy)]
+pub(super) struct HostFile<'a> {
+    pub source: &'a Path,
+    pub len: u64,
+    pub path: &'a [u8],
+}
+
+/// Where the host's bytes come from.
+pub(super) enum Supply<'a, 'tree> {
+    /// Another thread reads all the files, in the order in which they are asked for.
+    Ahead(&'a mut ReadAhead),
+    Later(&'a mut Waiting<'tree>),
+}
+
+/// Files that have their blocks, and get their bytes during the commit.
+pub(super) struct Waiting<'a> {
+    /// The blocks for which that is safe.
+    spare: NumberSet,
+    files: Vec<HostFile<'a>>,
+    runs: Vec<Range<u32>>,
+}
+
+/// What a copy has to tell of the files whose bytes have gone by.
+pub(super) struct Tally<'a> {
+    pub options: &'a CopyOptions<'a>,
+    /// The first file that is text with CRLF, and how many are.
+    with_crlf: Option<(Vec<u8>, usize)>,
+}
+
+impl<'a> Tally<'a> {
+    pub fn new(options: &'a CopyOptions<'a>) -> Self {
+        Self { options, with_crlf: None }
+    }
+
+    pub fn copied(&mut self, path: &[u8], len: u64, seen: &TextWatch) {
+        self.options.copied(path, len);
+        if seen.is_text_with_crlf() {
+            self.with_crlf.get_or_insert_with(|| (path.into(), 0)).1 += 1;
+        }
+    }
+
+    pub fn into_notice(self) -> Option<Notice> {
+        self.with_crlf.map(|(first, count)| Notice::Crlf { first, count })
+    }
+}
+
+impl<'tree> Supply<'_, 'tree> {
+    /// Gives an empty inode the file's blocks, and its bytes now or later.
+    pub fn fill(
+        &mut self,
+        volume: &mut Volume,
+        inode: &mut Inode,
+        file: HostFile<'tree>,
+        tally: &mut Tally<'_>,
+    ) -> Result<()> {
+        let mut watch = TextWatch::default();
+        match self {
+            Self::Ahead(bytes) => {
+                // Sized first, so that the index block comes before the data.
+                volume.resize(inode, file.len, Gaps::Holes)?;
+                bytes.take(file.len, |offset, piece| {
+                    watch.see(piece);
+                    volume.write_at(inode, offset, piece, Gaps::Filled)
+                })?;
+            }
+            Self::Later(waiting) => {
+                let blocks = volume.allocate_content(inode, file.len)?;
+                if !blocks.is_empty()
+                    && blocks
+                        .iter()
+                        .all(|&it| waiting.spare.contains(it) && !volume.disk.is_changed(it))
+                {
+                    waiting.push(file, &blocks, volume);
+                    return Ok(());
+                }
+                // Until the commit, some of these blocks are another file's.
+                blocks.iter().for_each(|&block| volume.disk.write(block, &ZERO_BLOCK));
+                read_host(file.source, file.len, &mut Vec::new(), |offset, piece| {
+                    watch.see(piece);
+                    volume.write_at(inode, offset, piece, Gaps::Filled)
+                })?;
+            }
+        }
+        tally.copied(file.path, file.len, &watch);
+        Ok(())
+    }
+}
+
+impl<'a> Waiting<'a> {
+    pub fn new(spare: NumberSet) -> Self {
+        Self { spare, files: Vec::new(), runs: Vec::new() }
+    }
+
+    fn push(&mut self, file: HostFile<'a>, blocks: &[BlockNo], volume: &mut Volume) {
+        self.files.push(file);
+        for &BlockNo(block) in blocks {
+            match self.runs.last_mut() {
+                Some(run) if run.end == block => run.end += 1,
+                _ => self.runs.push(block..block + 1),
+            }
+        }
+        volume.disk.extend_to(blocks.iter().max().map_or(0, |last| last.0 + 1));
+    }
+
+    /// Commits the filesystem, with the bytes of these files.
+    pub fn commit(self, fs: &mut Filesystem, tally: &mut Tally<'_>) -> Result<()> {
+        if self.files.is_empty() {
+            return fs.commit();
+        }
+        let sources: Vec<_> = self.files.iter().map(|it| (it.source, it.len)).collect();
+        ReadAhead::with(&sources, |bytes| {
+            let mut feeder =
+                Feeder { bytes, files: &self.files, done: 0, watch: TextWatch::default(), tally };
+            let stream = Stream { runs: &self.runs, feed: &mut |buffer| feeder.fill(buffer) };
+            fs.commit_in(Manner { spare: self.spare, ..Manner::default() }, Some(stream))
+        })
+    }
+}
+
+/// Lays files end to end, each padded to whole blocks.
+struct Feeder<'a, 'options> {
+    bytes: &'a mut ReadAhead,
+    /// The present file, and those after it.
+    files: &'a [HostFile<'a>],
+    /// How many of the present file's bytes have been fed.
+    done: u64,
+    watch: TextWatch,
+    tally: &'a mut Tally<'options>,
+}
+
+impl Feeder<'_, '_> {
+    fn fill(&mut self, mut buffer: &mut [u8]) -> Result<()> {
+        while let (Some(file), false) = (self.files.first(), buffer.is_empty()) {
+            let len = (file.len - self.done).min(buffer.len() as u64) as usize;
+            let (blocks, rest) = buffer.split_at_mut(len.next_multiple_of(BLOCK_SIZE));
+            self.bytes.take(len as u64, |offset, piece| {
+                blocks[offset as usize..][..piece.len()].copy_from_slice(piece);
+                Ok(())
+            })?;
+            blocks[len..].fill(0);
+            self.watch.see(&blocks[..len]);
+            self.done += len as u64;
+            if self.done == file.len {
+                self.tally.copied(file.path, file.len, &std::mem::take(&mut self.watch));
+                self.files = &self.files[1..];
+                self.done = 0;
+            }
+            buffer = rest;
+        }
+        if self.files.is_empty() { self.bytes.finish() } else { Ok(()) }
+    }
+}
