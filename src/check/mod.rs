@@ -28,7 +28,7 @@ mod unread;
 
 use std::collections::HashSet;
 
-use crate::base::Result;
+use crate::base::{Caution, Result};
 use crate::fs::{Filesystem, Provenance};
 use crate::layout::{FileType, Inode};
 use crate::volume::Volume;
@@ -83,6 +83,8 @@ pub struct Report {
     pub problems: Vec<Problem>,
     /// After any repairs.
     pub counts: Counts,
+    /// How the V6 kernel would damage the filesystem, once that has no problem left.
+    pub cautions: Vec<Caution>,
 }
 
 impl Report {
@@ -131,6 +133,8 @@ struct Diagnosis {
     /// What the passes find without the restorations, and no longer find with them.
     symptoms: Vec<Problem>,
     counts: Counts,
+    /// Those of the volume with all its problems mended.
+    cautions: Vec<Caution>,
     /// How many precious blocks the stages so far have left intact.
     precious: u32,
 }
@@ -178,6 +182,13 @@ impl Diagnosis {
         self.symptoms = symptoms;
     }
 
+    /// With nothing repaired.
+    fn into_report(self) -> Report {
+        let problems = self.problems(0);
+        let cautions = if problems.is_empty() { self.cautions } else { Vec::new() };
+        Report { problems, counts: self.counts, cautions }
+    }
+
     /// All problems, when the first `repaired` findings have been mended.
     fn problems(&self, repaired: usize) -> Vec<Problem> {
         let mut problems = self.findings.problems(repaired);
@@ -209,6 +220,7 @@ impl Diagnosis {
             stages: Vec::new(),
             symptoms: Vec::new(),
             counts: blocks.counts,
+            cautions: Vec::new(),
             precious: blocks.precious,
         };
         diagnosis.end_stage(&mut volume, blocks.had_room)?;
@@ -218,6 +230,7 @@ impl Diagnosis {
         diagnosis.end_stage(&mut volume, had_room)?;
         names.check_link_counts(&mut volume, &mut diagnosis.findings)?;
         diagnosis.end_stage(&mut volume, true)?;
+        diagnosis.cautions = names.cautions(&volume)?;
         if options.times {
             names::check_times(&mut volume, &mut diagnosis.findings)?;
             diagnosis.end_stage(&mut volume, true)?;
@@ -269,7 +282,7 @@ impl Filesystem {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
         let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default())?;
-        Ok(Report { problems: diagnosis.problems(0), counts: diagnosis.counts })
+        Ok(diagnosis.into_report())
     }
 
     /// Checks the filesystem and mends it. Like any change, the repairs reach the image with
@@ -287,7 +300,7 @@ impl Filesystem {
             Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
-            return Ok(Report { problems: diagnosis.problems(0), counts: diagnosis.counts });
+            return Ok(diagnosis.into_report());
         };
         geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
@@ -297,6 +310,6 @@ impl Filesystem {
         if problems.iter().all(|problem| problem.repaired) {
             problems.extend(again.findings.problems(0));
         }
-        Ok(Report { problems, counts: again.counts })
+        Ok(Report { problems, ..again.into_report() })
     }
 }

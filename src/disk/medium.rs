@@ -13,7 +13,7 @@ use super::access::Access;
 use super::draft::Draft;
 use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
-use super::other_users::{claim_device, other_writer};
+use super::other_users::{Lookout, claim_device};
 use super::recovery::{Leftover, recover};
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::tape::Tape;
@@ -86,6 +86,7 @@ pub(crate) struct Medium {
     pub is_device: bool,
     pub(super) is_draft: bool,
     pub(super) syncs: bool,
+    _lookout: Option<Lookout>,
 }
 
 impl Medium {
@@ -99,6 +100,7 @@ impl Medium {
             is_device: false,
             is_draft: false,
             syncs: true,
+            _lookout: None,
         }
     }
 
@@ -130,12 +132,8 @@ impl Medium {
             return Self::stream(File::open(path)?);
         }
         let (file, _) = open_locked(path, access)?;
-        if access.write
-            && let Some(warning) = other_writer(path)
-        {
-            access.notify(Notice::Caution(warning));
-        }
-        Self::of_locked(path, file, access)
+        let lookout = Lookout::start(path, access);
+        Ok(Self { _lookout: lookout, ..Self::of_locked(path, file, access)? })
     }
 
     /// `file` holds the lock, and is at `path` or about to be.

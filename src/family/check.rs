@@ -319,6 +319,6 @@ impl<'a> Audit<'a> {
                 problems.push(Problem { count: more, ..Problem::new(code, message) });
             }
         }
-        Report { problems, counts: self.counts }
+        Report { problems, counts: self.counts, cautions: Vec::new() }
     }
 }

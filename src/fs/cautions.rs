@@ -13,16 +13,24 @@ impl Filesystem {
     ///
     /// A commit that brings one about also gives [notice](crate::OpenOptions::on_notice) of it.
     pub fn cautions(&self) -> Result<Vec<Caution>> {
-        let mut cautions = Vec::new();
-        if is_in_swap(&self.volume)? {
-            cautions.push(Caution::InSwap);
-        }
-        self.volume.scan_inodes(|number, inode| {
-            note(&mut cautions, number, &Inode::default(), &inode);
-            Ok(())
-        })?;
-        Ok(cautions)
+        cautions_of(
+            &self.volume,
+            self.volume.inodes()?.iter().map(|(number, inode)| (*number, inode)),
+        )
     }
+}
+
+/// `inodes` are those in use.
+pub(crate) fn cautions_of<'a>(
+    volume: &Volume,
+    inodes: impl Iterator<Item = (InodeNo, &'a Inode)>,
+) -> Result<Vec<Caution>> {
+    let mut cautions = Vec::new();
+    if is_in_swap(volume)? {
+        cautions.push(Caution::InSwap);
+    }
+    inodes.for_each(|(number, inode)| note(&mut cautions, number, &Inode::default(), inode));
+    Ok(cautions)
 }
 
 /// The cautions that the uncommitted changes bring about. Only what has changed is read.

@@ -4,9 +4,8 @@
 
 use super::Filesystem;
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, NumberSet, Result};
-use crate::disk::{ReadBlock, Sweep};
 use crate::index::{Claims, Flaw};
-use crate::layout::{ENTRY_SIZE, Entry};
+use crate::layout::{ENTRY_SIZE, Inode, word};
 use crate::volume::{FreeSpace, Volume};
 
 fn unsafe_to_write(why: impl ToString) -> Error {
@@ -21,9 +20,9 @@ impl Filesystem {
                 true => Err(unsafe_to_write("its superblock is lost")),
                 false => proven_free_space(&self.volume),
             };
-            let free = free.map_err(|error| self.labelled(error))?;
+            let (free, directories) = free.map_err(|error| self.labelled(error))?;
             // A new file under the number of a lost inode would answer to the old name too.
-            let named = self.volume.named_inodes().map_err(|error| self.labelled(error))?;
+            let named = self.volume.named_by(&directories).map_err(|error| self.labelled(error))?;
             self.volume.free = Some(free);
             self.volume.withhold_inodes(&named)?;
         }
@@ -31,8 +30,8 @@ impl Filesystem {
     }
 }
 
-/// The free space, once it is shown that each block has one use.
-fn proven_free_space(volume: &Volume) -> Result<FreeSpace> {
+/// The free space and the directories, once it is shown that each block has one use.
+fn proven_free_space(volume: &Volume) -> Result<(FreeSpace, Vec<Inode>)> {
     let (disk, geometry) = (&volume.disk, volume.geometry);
     if disk.capacity()?.is_some_and(|capacity| capacity < geometry.blocks()) {
         return Err(unsafe_to_write("the filesystem is larger than its drive"));
@@ -44,45 +43,56 @@ fn proven_free_space(volume: &Volume) -> Result<FreeSpace> {
     if let Some(block) = list.repeated.first() {
         return Err(unsafe_to_write(format!("block {block} is listed as free twice")));
     }
-    let Claims { blocks: used, inodes: taken, .. } =
+    let Claims { blocks: used, inodes: taken, directory_inodes, .. } =
         claims.map_err(|Flaw(why)| unsafe_to_write(why))?;
     if let Some(block) = list.blocks.first_shared_with(&used) {
         return Err(unsafe_to_write(format!("block {block} is both used and free")));
     }
     if list.is_implied {
-        return Ok(FreeSpace::new(volume.blocks_except(&used), &taken, geometry));
+        return Ok((
+            FreeSpace::new(volume.blocks_except(&used), &taken, geometry),
+            directory_inodes,
+        ));
     }
-    volume.free_space_as_listed(list, &taken)
+    Ok((volume.free_space_as_listed(list, &taken)?, directory_inodes))
 }
 
 impl Volume {
     /// The inodes that some entry names, free or not. The directories may be damaged.
     pub(crate) fn named_inodes(&self) -> Result<NumberSet> {
+        let mut directories = Vec::new();
+        self.scan_inodes(|_, inode| {
+            if inode.is_directory() && !inode.outgrows_its_form() {
+                directories.push(inode);
+            }
+            Ok(())
+        })?;
+        self.named_by(&directories)
+    }
+
+    fn named_by(&self, directories: &[Inode]) -> Result<NumberSet> {
         // Each block of a directory, and how many of its bytes count.
         let mut blocks = Vec::new();
         let mut seen = NumberSet::default();
-        self.scan_inodes(|_, inode| {
-            if !inode.is_directory() || inode.outgrows_its_form() {
-                return Ok(());
-            }
+        for inode in directories {
             // Taking each block only once bounds the work, however many directories share it.
             let admit_once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
-            for (logical, block) in self.map(&inode, 0..inode.size, admit_once)?.blocks() {
+            for (logical, block) in self.map(inode, 0..inode.size, admit_once)?.blocks() {
                 // Where links are kept, a repair grows the size over the rest of the last block.
                 let rest = inode.size as usize - logical as usize * BLOCK_SIZE;
                 blocks.push((block, if self.variant.keeps_links() { BLOCK_SIZE } else { rest }));
             }
-            Ok(())
-        })?;
+        }
         // In order, blocks that lie together are read together.
         blocks.sort_unstable();
-        let sweep = Sweep::new(&self.disk);
+        let (blocks, lens): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
         let mut named = NumberSet::default();
-        for (block, len) in blocks {
-            for entry in Entry::decode_all(&sweep.read_block(block)?).take(len / ENTRY_SIZE) {
-                named.insert(entry.inode);
+        self.disk.read_each(&blocks, |nth, bytes| {
+            // Only the number is wanted, so the name is not decoded.
+            for entry in bytes.chunks_exact(ENTRY_SIZE).take(lens[nth] / ENTRY_SIZE) {
+                named.insert(word(entry, 0));
             }
-        }
+        })?;
         Ok(named)
     }
 }

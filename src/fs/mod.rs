@@ -21,7 +21,7 @@ use crate::index::Gaps;
 use crate::layout::{FileType, Inode, Owner};
 use crate::volume::Volume;
 pub(crate) use boot::{boot_block, holds_program};
-pub(crate) use cautions::reaches_swap;
+pub(crate) use cautions::{cautions_of, reaches_swap};
 use changes::Pending;
 pub use file::{File, FileReader};
 pub use metadata::{DirEntry, Metadata};

@@ -18,6 +18,8 @@ pub(crate) struct Claims {
     pub blocks: NumberSet,
     /// The inodes that are not free.
     pub inodes: NumberSet,
+    /// The directories among them.
+    pub directory_inodes: Vec<Inode>,
     pub files: u32,
     pub directories: u32,
     pub devices: u32,
@@ -34,7 +36,10 @@ impl Claims {
         }
         match inode.file_type() {
             FileType::File => self.files += 1,
-            FileType::Directory => self.directories += 1,
+            FileType::Directory => {
+                self.directories += 1;
+                self.directory_inodes.push(*inode);
+            }
             _ => self.devices += 1,
         }
     }

@@ -15,12 +15,12 @@ impl Volume {
         let mapping = self.map(directory, 0..directory.size, admit)?;
         let count = directory.size / ENTRY_SIZE as u32;
         let mut slots = Vec::with_capacity(mapping.blocks().count() * ENTRIES_PER_BLOCK);
-        for (logical, block) in mapping.blocks() {
-            let bytes = self.disk.read(block)?;
+        let (logicals, blocks): (Vec<_>, Vec<_>) = mapping.blocks().unzip();
+        self.disk.read_each(&blocks, |nth, bytes| {
             let numbered =
-                (logical * ENTRIES_PER_BLOCK as u32..count).zip(Entry::decode_all(&bytes));
+                (logicals[nth] * ENTRIES_PER_BLOCK as u32..count).zip(Entry::decode_all(bytes));
             slots.extend(numbered.map(|(index, entry)| Slot { index, entry }));
-        }
+        })?;
         Ok((slots, mapping))
     }
 

@@ -295,6 +295,19 @@ impl fuser::Filesystem for Protocol {
         reply.error(Errno::ENOSYS);
     }
 
+    fn release(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        _: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.reply_done(reply, |_| Ok(()));
+    }
+
     fn read(
         &self,
         _: &Request,

@@ -1,7 +1,8 @@
 //! Holding back the signals that end a tool, for as long as something is half written.
 
 use std::ffi::c_int;
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, LazyLock, Once, OnceLock};
 
@@ -64,7 +65,9 @@ fn exit_code(signal: c_int) -> Option<c_int> {
 
 /// A bit for each signal that we were started to ignore, as by nohup. Only Linux tells.
 fn ignored_signals() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    // With room for all of it, this takes one read.
+    let mut status = String::with_capacity(4096);
+    let _ = File::open("/proc/self/status").and_then(|mut file| file.read_to_string(&mut status));
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
     mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0)
 }

@@ -198,9 +198,7 @@ impl Run<'_> {
                 None => self.commit(&mut fs, &report)?,
             }
         }
-        // On a damaged disk, noise would pass for huge directories.
-        let is_sound = report.problems.iter().all(|problem| problem.repaired);
-        for caution in if is_sound { fs.cautions()? } else { Vec::new() } {
+        for caution in report.cautions.iter().cloned() {
             say(format_args!(
                 "{}: {}",
                 show(self.image),

@@ -8,9 +8,10 @@ use std::collections::BTreeMap;
 
 use super::{Namespace, attempt, count_entries};
 use crate::base::limits::MAX_LINKS;
-use crate::base::{InodeNo, Result, counted};
+use crate::base::{Caution, InodeNo, Result, counted};
 use crate::check::Code;
 use crate::check::findings::Findings;
+use crate::fs::cautions_of;
 use crate::layout::{Entry, Inode, Slot};
 use crate::volume::Volume;
 
@@ -25,6 +26,10 @@ pub(in crate::check) struct Names {
 impl Names {
     pub(super) fn new(space: Namespace, found: Vec<u32>) -> Self {
         Self { space, found }
+    }
+
+    pub fn cautions(&self, volume: &Volume) -> Result<Vec<Caution>> {
+        cautions_of(volume, self.space.allocated())
     }
 
     /// How many entries name each inode now.
