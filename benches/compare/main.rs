@@ -1,4 +1,4 @@
-//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount|rescue]`.
+//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount|descendant|rescue]`.
 //!
 //! docs/performance.md gives the method and the current figures.
 
@@ -12,7 +12,8 @@ use std::process::ExitCode;
 use support::{Sandbox, faults, hostile, workload};
 use timing::{Job, median_times, peak_mib};
 
-const MEMORY_MIB: f64 = 48.0;
+const MEMORY_MIB: f64 = 16.0;
+const DESCENDANT_MIB: f64 = 48.0;
 const LISTING_MIB: f64 = 8.0;
 
 /// Prints its figures, and returns whether they meet their targets.
@@ -20,11 +21,12 @@ type Part = fn() -> bool;
 
 fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, Part); 5] = [
+    let parts: [(&str, Part); 6] = [
         ("speed", speed),
         ("scaling", scaling),
         ("hostile", hostile),
         ("mount", mount),
+        ("descendant", descendant),
         ("rescue", rescue),
     ];
     let parts = parts
@@ -47,14 +49,15 @@ fn with_workload() -> Sandbox {
 fn speed() -> bool {
     let sandbox = with_workload();
     sandbox.ok("head -c 3000 /dev/urandom > small; mkv6fs full.dsk 65535 --from tree; mkv6fs empty.dsk 65535
-                mke2fs -q -t ext2 -d tree full.ext2 32M; mkfs.fat -C empty.fat 40000; cp empty.fat full.fat; mcopy -s -i full.fat tree/* ::");
+                mke2fs -q -t ext2 -d tree full.ext2 32M; mkfs.fat -C empty.fat 40000; cp empty.fat full.fat; mcopy -s -i full.fat tree/* ::
+                cp -r tree twin");
     let job = |setup, command| Job { setup, command };
     let make = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree");
     let make_unsynced = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree --no-sync");
     let pairs = [
         (make_unsynced, job("rm -f out.tar", "tar cf out.tar tree"), Some(1.0)),
         (make, job("rm -f out.ext2", "mke2fs -q -t ext2 -d tree out.ext2 32M"), Some(0.6)),
-        (job("", "v6fsck -n full.dsk"), job("", "e2fsck -fn full.ext2"), Some(0.33)),
+        (job("", "v6fsck -n full.dsk"), job("", "e2fsck -fn full.ext2"), Some(0.3)),
         (
             job("v6edit full.dsk rm -f /small", "v6cp --no-sync small full.dsk:/"),
             job("mdel -i full.fat ::small || true", "mcopy -i full.fat small ::"),
@@ -69,8 +72,9 @@ fn speed() -> bool {
         (
             job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
             job("cp empty.fat out.fat", "mcopy -s -i out.fat tree ::"),
-            None,
+            Some(1.0),
         ),
+        (job("", "v6cp -rc tree/. full.dsk:/"), job("", "rsync -rc tree/ twin"), Some(1.0)),
     ];
     println!(
         "\n| ours | ms | against | ms | ratio | at most | our MiB |\n|---|--:|---|--:|--:|--:|--:|"
@@ -174,6 +178,25 @@ fn mount() -> bool {
     let is_met = ours / theirs <= 3.0;
     println!(
         "\n`cp -r` into a mount: {ours:.0} ms; to the host: {theirs:.0} ms; ratio {:.2}{}",
+        ours / theirs,
+        verdict(is_met)
+    );
+    is_met
+}
+
+/// Extracting ten of the usual trees from a Fast File System of 300 MB.
+fn descendant() -> bool {
+    let sandbox = with_workload();
+    sandbox.ok("mkdir big; for n in $(seq 10); do cp -r tree big/$n; done
+                makefs -t ffs -o version=1,bsize=8192,fsize=1024 -s 320m a.dsk big");
+    let extract = Job { setup: "rm -rf out", command: "v6cp -r a.dsk:/ out" };
+    let [ours, theirs] =
+        median_times(&sandbox, [extract, Job { setup: "rm -rf out", command: "cp -r big out" }]);
+    let mib = peak_mib(&sandbox, extract);
+    sandbox.ok("diff -r big out");
+    let is_met = ours <= theirs && mib < DESCENDANT_MIB;
+    println!(
+        "\n`v6cp -r` of an FFS: {ours:.0} ms, {mib:.1} MiB; `cp -r`: {theirs:.0} ms; ratio {:.2}{}",
         ours / theirs,
         verdict(is_met)
     );

@@ -99,8 +99,7 @@ fn the_examples_in_the_readme_run() {
     sandbox.ok(&format!("cp -r '{PROJECT}/man' ."));
     let (first, session) =
         (blocks_in("README.md", "sh").remove(0), blocks_in("README.md", "console").concat());
-    let demo =
-        first.lines().next().unwrap().replace("cargo run -q --bin ", "").replace(" -- ", " ");
+    let demo = first.lines().next().unwrap().replace("cargo run --bin ", "").replace(" -- ", " ");
     assert!(sandbox.ok(&demo).contains("v6fsck.8"));
     let commands: Vec<_> = session.lines().filter_map(|line| line.strip_prefix("$ ")).collect();
     assert!(commands.len() > 8);

@@ -30,7 +30,8 @@ struct Namespace {
 
 impl Namespace {
     fn of_inodes(volume: &Volume) -> Result<Self> {
-        let mut inodes = Vec::new();
+        // Memory that is never touched costs nothing, and growing would copy.
+        let mut inodes = Vec::with_capacity(1 + volume.geometry.inodes() as usize);
         volume.scan_inodes(|number, inode| {
             inodes.resize(number.index(), Inode::default());
             inodes.push(inode);
