@@ -1,7 +1,7 @@
 //! Making a filesystem. docs/layout.md describes the result, which later releases must keep.
 
 use std::fs::File;
-use std::io::{Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{
     BLOCK_SIZE, Block, BlockNo, Caution, Context, Error, ErrorKind, InodeNo, Notice, NumberSet,
-    Result, ZERO_BLOCK, invalid,
+    Result, ZERO_BLOCK, invalid, is_zero,
 };
 use crate::dialect::{Container, Found, Variant};
 use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
@@ -249,8 +249,27 @@ impl Builder {
             }
             // An empty file, as mktemp makes, has nothing to lose.
             Ok(it) if it.is_file() && it.len() == 0 => Ok(Some(it)),
+            Ok(it) if !it.is_file() && !self.replace && self.is_blank(path).at_path(path)? => {
+                Ok(Some(it))
+            }
             Ok(_) if !self.replace => Err(ErrorKind::AlreadyExists).at_path(path),
             Ok(metadata) => Ok(Some(metadata)),
+        }
+    }
+
+    /// Whether a device has only zeros wherever a filesystem could go.
+    fn is_blank(&self, device: &Path) -> std::io::Result<bool> {
+        let mut file = File::open(device)?;
+        file.seek(SeekFrom::Start(self.options.location.offset.unwrap_or(0).unsigned_abs()))?;
+        let mut reader =
+            BufReader::with_capacity(1 << 16, file.take(u64::from(MAX_BLOCKS) * BLOCK_SIZE as u64));
+        loop {
+            let len = match reader.fill_buf()? {
+                [] => return Ok(true),
+                bytes if is_zero(bytes) => bytes.len(),
+                _ => return Ok(false),
+            };
+            reader.consume(len);
         }
     }
 

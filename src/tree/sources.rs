@@ -189,7 +189,8 @@ impl Sources {
                 return Err(invalid("is not a directory, and there are several sources"))
                     .at_name(target);
             }
-            return Ok(target);
+            // A lone source that is excluded leaves a target that was to be its name.
+            return Ok(if is_directory { target } else { split(target).0 });
         };
         if is_directory {
             let name = match self.replaces_target {

@@ -111,6 +111,7 @@ fn owners_are_known_by_the_names_in_the_image() {
         assert_eq!(owner(&sandbox, path), expected, "{command}");
     }
     assert!(sandbox.ok("v6ls -l --names a.dsk:/dev").contains(" ken bin "));
+    assert_eq!(sandbox.json(0, "v6ls --names --json a.dsk:/dev")[0]["group"], "bin");
     assert!(sandbox.ok("v6ls --names -n a.dsk:/dev").contains(" 6 3 "));
     sandbox.refuses(1, "d.dsk", "v6cp --owner dmr f d.dsk:/", &["'dmr'", "/etc/passwd"]);
     sandbox.refuses(1, "d.dsk", "v6edit d.dsk chgrp wheel /f", &["'wheel'", "/etc/group"]);
@@ -183,7 +184,7 @@ fn a_block_device_is_filled_when_no_size_is_given() {
     for (size, blocks) in [("1M", 2048), ("10M", 20_480), ("40M", 65_535)] {
         let summary = Sandbox::new().json(0, &format!(
             "truncate -s {size} disk; device=$(losetup -f --show disk); trap 'losetup -d $device' EXIT
-             XDG_STATE_HOME=$PWD mkv6fs -f $device; v6stat --json $device"
+             export XDG_STATE_HOME=$PWD; mkv6fs $device; mkv6fs $device && exit 9; v6stat --json $device"
         ));
         assert_eq!(summary["blocks"], blocks);
     }

@@ -123,6 +123,7 @@ fn a_checkout_is_built_without_what_is_excluded() {
          v6edit d.dsk put -r {excludes} src/. /; v6diff x.dsk d.dsk --ignore mtime"
     ));
     assert_eq!(paths_in(&sandbox, "x.dsk"), "./a.c ./lib ./lib/b.c ./lib/k.o\n");
+    sandbox.ok("v6cp --exclude '*.o' src/a.o x.dsk:/a.o; v6diff x.dsk y.dsk --ignore owner");
     sandbox.exits(2, "v6cp -r --exclude 'a[' src d.dsk:/").says(&["never closed"]);
 }
 

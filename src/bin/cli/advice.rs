@@ -18,7 +18,7 @@ fn words(advice: &Advice) -> Option<String> {
         Advice::MoveUndoFile => "--undo-dir DIR puts it elsewhere",
         Advice::RollBack => "v6fsck -p rolls it back",
         Advice::Force => "--force does so",
-        Advice::FollowSymlinks => "-L follows one on the host",
+        Advice::FollowSymlinks => "-L follows one on the host or in an image",
         Advice::TruncateNames => "--truncate-names cuts it",
         Advice::SkipUnsupported => "--skip-unsupported leaves it out",
         Advice::SetOwner => "--owner sets another",

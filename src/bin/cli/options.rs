@@ -193,7 +193,7 @@ impl Excluding {
 #[derive(Args)]
 #[command(next_help_heading = RARE)]
 pub struct Fitting {
-    /// Follow symbolic links on the host, and those named in an image
+    /// Follow symbolic links, on the host or in an image
     #[arg(short = 'L', long, global = true)]
     pub dereference: bool,
     /// Leave out what V6 cannot hold, with a warning

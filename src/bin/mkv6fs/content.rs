@@ -131,7 +131,8 @@ fn read_image(source: &InImage, excludes: &Excludes, args: &Args) -> Result<Tree
     let fs = open_with(&args.source_options(&source.image), &source.image)?;
     let top = only_match(&*fs, &[&source.path[..], b"/"].concat())?;
     let mut tree = Tree::new();
-    let damage = tree.add_from_except("/", &mut Walk::shared(&fs), &top, excludes)?;
+    let mut walk = Walk::shared(&fs).following_links(args.fitting.dereference);
+    let damage = tree.add_from_except("/", &mut walk, &top, excludes)?;
     damage.iter().for_each(say);
     ensure!(damage.is_empty(), "nothing was made; v6cp --salvage copies what can be read");
     if files::is_same_file(&source.image, &args.image) {

@@ -85,7 +85,8 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         found.errors.iter().for_each(say);
         gathered.has_failures |= found.entries.is_empty();
         gathered.has_damage |= !found.errors.is_empty();
-        let mut walk = Walk::shared(&images[&inside.image]);
+        let mut walk =
+            Walk::shared(&images[&inside.image]).following_links(args.fitting.dereference);
         for mut entry in found.entries {
             // As with cp, a link that is named is followed, unless the copy is recursive.
             if entry.stat.kind == Kind::Symlink && (!args.recursive || args.fitting.dereference) {

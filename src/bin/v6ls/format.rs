@@ -16,7 +16,7 @@ pub struct Style<'a> {
     args: &'a Args,
     has_colour: bool,
     /// Empty unless owners are shown by name.
-    accounts: Accounts,
+    pub accounts: Accounts,
     /// The image that is being listed.
     fs: Option<Arc<dyn ReadFs>>,
 }

@@ -31,7 +31,7 @@ struct Args {
     /// Show mode, links, owner, size and time (UTC)
     #[arg(short)]
     long: bool,
-    /// Show owners by their names in the image's /etc/passwd and /etc/group
+    /// Like -l, with owners' names from the image's /etc/passwd and /etc/group
     #[arg(long, overrides_with = "numbers")]
     names: bool,
     /// Show owners as numbers, as happens anyway; it implies -l
@@ -105,7 +105,9 @@ struct Lister<'a, W> {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits::USUAL, |args: Args, _| run(&Args { long: args.long || args.numbers, ..args }))
+    cli::main(Exits::USUAL, |args: Args, _| {
+        run(&Args { long: args.long || args.numbers || args.names, ..args })
+    })
 }
 
 fn run(args: &Args) -> Result<u8> {
@@ -265,6 +267,16 @@ impl<W: Write> Lister<'_, W> {
             let separator = if std::mem::replace(&mut self.has_begun, true) { ',' } else { '[' };
             let mut object = cli::json::file(Some(&entry.path), &entry.stat);
             cli::json::add_target(&mut object, self.style.target_of(entry).as_deref());
+            cli::json::add(
+                &mut object,
+                "user",
+                self.style.accounts.user_name(entry.stat.uid).map(escape),
+            );
+            cli::json::add(
+                &mut object,
+                "group",
+                self.style.accounts.group_name(entry.stat.gid).map(escape),
+            );
             write!(self.out, "{separator}\n{object}")?;
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Shell patterns over the names in an image.
 
-use super::path::{Detours, trace};
-use super::{Entries, Entry, Kind, ReadFs, Walk, components, entry, join};
+use super::path::Detours;
+use super::{Entries, Entry, ReadFs, Walk, components, entry, join};
 use crate::base::{Error, ErrorKind};
 
 /// What a pattern matches, sorted by path. The errors tell of damage that may hide further
@@ -34,13 +34,10 @@ pub fn glob(fs: &dyn ReadFs, pattern: impl AsRef<[u8]>) -> Entries {
 
 /// Puts what each symbolic link leads to in its place. One that leads nowhere stays.
 fn follow_links(fs: &dyn ReadFs, found: &mut Entries, detours: &mut Detours) {
-    for link in found.entries.iter_mut().filter(|it| it.stat.kind == Kind::Symlink) {
-        match trace(fs, &link.path, true, detours) {
-            Ok(target) => link.stat = target.stat,
-            Err(error) if matches!(error.kind(), ErrorKind::LimitExceeded(_)) => {
-                return found.errors.push(error.in_image(fs.label(), &link.path));
-            }
-            Err(_) => {}
+    for entry in &mut found.entries {
+        match detours.target_of(fs, entry) {
+            Ok(target) => entry.stat = target.unwrap_or(entry.stat),
+            Err(error) => return found.errors.push(error),
         }
     }
 }
@@ -57,9 +54,9 @@ fn match_part(
     let mut walk = Walk::new(fs);
     let mut matches = Vec::new();
     for directory in parents.iter().filter(|it| it.stat.is_dir()) {
-        // Through links, a sound directory may be reached more than once. The budgets still hold.
+        // Through links, a sound directory may be reached more than once.
         if fs.has_symlinks() {
-            walk.listed.clear();
+            walk.allow_again(directory.stat.number);
         }
         let found = match part {
             b".." => Entries::of(entry(fs, join(&directory.path, part))),

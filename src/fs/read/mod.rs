@@ -32,7 +32,7 @@ use crate::base::{Error, Result};
 pub use budget::Budget;
 pub(crate) use budget::NameBudget;
 pub use glob::glob;
-pub(crate) use path::{asks_for_directory, components, join, resolve};
+pub(crate) use path::{Detours, asks_for_directory, components, join, resolve};
 pub use path::{entry, followed};
 pub use stat::{Entry, FileNo, Kind, Stat};
 pub use walk::{Entries, Walk, paths_of};

@@ -1,6 +1,6 @@
 //! Taking paths apart, and following them.
 
-use super::{Entry, FileNo, Kind, ReadFs};
+use super::{Entry, FileNo, Kind, ReadFs, Stat};
 use crate::base::{ErrorKind, Result, invalid};
 
 /// The parts of a path, without empty ones and `.`.
@@ -38,9 +38,22 @@ pub(crate) fn resolve(fs: &dyn ReadFs, path: &[u8]) -> Result<Entry> {
 
 /// Counts the names that are looked up on account of symbolic links, which can multiply them.
 #[derive(Default)]
-pub(super) struct Detours(usize);
+pub(crate) struct Detours(usize);
 
 impl Detours {
+    /// What an entry leads to, if it is a symbolic link and leads anywhere. Only a limit is an error.
+    pub fn target_of(&mut self, fs: &dyn ReadFs, entry: &Entry) -> Result<Option<Stat>> {
+        if entry.stat.kind != Kind::Symlink {
+            return Ok(None);
+        }
+        match trace(fs, &entry.path, true, self) {
+            Err(error) if matches!(error.kind(), ErrorKind::LimitExceeded(_)) => {
+                Err(error.in_image(fs.label(), &entry.path))
+            }
+            outcome => Ok(outcome.ok().map(|target| target.stat)),
+        }
+    }
+
     fn take_one(&mut self) -> Result<()> {
         const MOST: usize = 20_000;
         self.0 += 1;
@@ -52,12 +65,7 @@ impl Detours {
     }
 }
 
-pub(super) fn trace(
-    fs: &dyn ReadFs,
-    path: &[u8],
-    follows_last: bool,
-    detours: &mut Detours,
-) -> Result<Entry> {
+fn trace(fs: &dyn ReadFs, path: &[u8], follows_last: bool, detours: &mut Detours) -> Result<Entry> {
     /// As many as Linux follows.
     const MAX_LINKS_FOLLOWED: usize = 40;
     let mut parts_left: Vec<_> = components(path).rev().map(<[u8]>::to_vec).collect();

@@ -41,10 +41,11 @@ pub struct Walk<'a> {
     pub(crate) fs: &'a dyn ReadFs,
     /// The same filesystem, if others may keep it open.
     pub(crate) shared: Option<&'a Arc<dyn ReadFs>>,
-    pub(super) listed: HashSet<FileNo>,
+    listed: HashSet<FileNo>,
     blocks: Budget,
     names: NameBudget,
     shows_dots: bool,
+    pub(crate) follows_links: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -57,6 +58,7 @@ impl<'a> Walk<'a> {
             blocks: Budget::default(),
             names: NameBudget::default(),
             shows_dots: false,
+            follows_links: false,
         }
     }
 
@@ -69,6 +71,17 @@ impl<'a> Walk<'a> {
     /// Whether [`list`](Self::list) includes `.` and `..`.
     pub fn with_dots(self, shows_dots: bool) -> Self {
         Self { shows_dots, ..self }
+    }
+
+    /// Whether a [tree](crate::tree::Tree::add_from) takes what each symbolic link leads to, in place
+    /// of the link. One that leads nowhere, or to a directory above it, stays a link.
+    pub fn following_links(self, follows_links: bool) -> Self {
+        Self { follows_links, ..self }
+    }
+
+    /// Lets a directory be listed once more. The budgets still hold.
+    pub(crate) fn allow_again(&mut self, directory: FileNo) {
+        self.listed.remove(&directory);
     }
 
     /// The entries of one directory.

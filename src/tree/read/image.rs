@@ -2,7 +2,7 @@
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
-use crate::fs::read::{Entry, Kind, Stat, Walk};
+use crate::fs::read::{Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk};
 use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
 use crate::layout::FileType;
@@ -60,21 +60,35 @@ impl Tree {
         let top = self.place(path.as_ref(), top, Clash::Refuse)?;
         let mut waiting = Vec::new();
         if source.stat.is_dir() {
-            waiting.push((source.clone(), top, path.as_ref().to_vec()));
+            waiting.push((source.clone(), top, path.as_ref().to_vec(), 0));
         }
-        while let Some((directory, parent, parent_path)) = waiting.pop() {
+        // The directory being read, and those above it.
+        let mut ancestors = Vec::new();
+        let mut detours = Detours::default();
+        while let Some((directory, parent, parent_path, depth)) = waiting.pop() {
+            ancestors.truncate(depth);
+            if walk.follows_links && !ancestors.contains(&directory.stat.number) {
+                walk.allow_again(directory.stat.number);
+            }
+            ancestors.push(directory.stat.number);
             let listing = walk.list(&directory);
             damage.extend(listing.errors);
-            for entry in listing.entries {
+            for mut entry in listing.entries {
+                let is_followed =
+                    walk.follows_links && follow(walk.fs, &mut entry, &ancestors, &mut detours)?;
                 if excludes.covers(&entry.path[source.path.len()..], entry.stat.is_dir()) {
                     continue;
                 }
-                let id = self.image_node(walk, &entry, &mut damage)?;
+                let mut id = self.image_node(walk, &entry, &mut damage)?;
+                if is_followed && !entry.stat.is_dir() {
+                    // As with cp -L, what a link leads to is a copy.
+                    id = self.push(self[id].body.clone(), self[id].attributes);
+                }
                 let path = join(&parent_path, entry.name());
                 match self.attach(parent, entry.name(), id, path.len(), Clash::Refuse) {
                     Err(error) if self.names.is_spent() => return Err(walk.at(&entry.path, error)),
                     Err(error) => damage.push(walk.at(&entry.path, error)),
-                    Ok(id) if entry.stat.is_dir() => waiting.push((entry, id, path)),
+                    Ok(id) if entry.stat.is_dir() => waiting.push((entry, id, path, depth + 1)),
                     Ok(_) => {}
                 }
             }
@@ -148,6 +162,20 @@ impl Tree {
         });
         self.hold(content, Gaps::Holes)
     }
+}
+
+/// Puts what a symbolic link leads to in its place. Returns whether it has.
+fn follow(
+    fs: &dyn ReadFs,
+    entry: &mut Entry,
+    ancestors: &[FileNo],
+    detours: &mut Detours,
+) -> Result<bool> {
+    match detours.target_of(fs, entry)?.filter(|it| !ancestors.contains(&it.number)) {
+        Some(target) => entry.stat = target,
+        None => return Ok(false),
+    }
+    Ok(true)
 }
 
 fn attributes_of(stat: &Stat) -> Attributes {

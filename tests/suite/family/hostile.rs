@@ -122,6 +122,7 @@ fn assert_all_tools_end(shape: impl Fn(&mut Disk)) {
             "v6stat a.dsk:/3",
             "v6stat --map a.dsk",
             "v6cp a.dsk:/3/4/5 -",
+            "v6cp -rL a.dsk:/ b.dsk:/",
         ]) {
             let ran = sandbox.run(&format!("ulimit -v 524288 -t 120; {command} > /dev/null 2>&1"));
             assert!((0..=13).contains(&ran.code), "{command}: {ran:?}");

@@ -161,6 +161,8 @@ fn an_ffs_with_links_holes_and_long_names_comes_back_whole() {
                 mkdir out; v6cp -r --tar a.dsk:/ - | tar -xpf - -C out; v6diff tree out");
     assert_eq!(sandbox.read("found"), b"/absolute/big\n/d/big\n");
     sandbox.exits(1, "v6cp a.dsk:/loop -").says(&["too many levels"]);
+    sandbox.ok("v6cp -rL a.dsk:/ followed; cmp followed/absolute/up tree/d/big; test -L followed/loop
+                test ! -L followed/absolute -a ! -L followed/d/up -a ! followed/d/up -ef followed/d/big");
     // A link on the host is never written through.
     sandbox
         .exits(1, "mkdir safe trap; ln -s ../safe trap/d; v6cp -r a.dsk:/. trap")
