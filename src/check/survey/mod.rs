@@ -260,16 +260,25 @@ mod tests {
     #[test]
     fn a_size_is_too_small_if_the_disk_adds_up_to_a_larger_one() {
         assert_eq!(corrected(&with_files(10..60), 10, 59), Some((10, 60)));
-        assert_eq!(corrected(&with_files((10..59).chain([70])), 10, 59), None);
+        assert_eq!(corrected(&with_files(10..60), 10, 60), None);
     }
 
     #[test]
-    fn without_a_chain_a_size_is_too_small_if_24_blocks_go_on_past_it() {
+    fn a_size_is_too_small_if_a_file_lies_past_it_and_not_if_a_pointer_has_strayed_there() {
+        // Block 58 is unaccounted for, and one bit away.
+        let mut volume = with_files((10..58).chain([58 + 64]));
+        assert_eq!(corrected(&volume, 10, 59), Some((10, 2000)));
+        put_words(&mut volume.disk, 58 + 64, &[0; 256]);
+        assert_eq!(corrected(&volume, 10, 59), None);
+    }
+
+    #[test]
+    fn without_a_chain_a_size_is_too_small_if_any_file_goes_on_past_it() {
         let mut volume = with_files(10..60);
         let impossible_free_count = 999;
         put_words(&mut volume.disk, 1, &[8, 2000, impossible_free_count]);
-        assert_eq!(corrected(&volume, 10, 36), Some((10, 2000)));
-        assert_eq!(corrected(&volume, 10, 37), None);
+        assert_eq!(corrected(&volume, 10, 59), Some((10, 2000)));
+        assert_eq!(corrected(&volume, 10, 60), None);
     }
 
     #[test]
