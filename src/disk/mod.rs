@@ -34,7 +34,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK};
+use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK, is_zero};
 pub(crate) use access::Access;
 pub(crate) use busy::Busy;
 pub use busy::watch_writes;
@@ -98,11 +98,19 @@ pub(crate) struct Disk {
     changes: ChangedBlocks,
     /// The block at which another filesystem starts, if one has been found.
     bound: Option<u32>,
+    /// Blocks that are known to be stored as zeros, until the next commit.
+    blank: Range<u32>,
 }
 
 impl Disk {
     pub fn new(medium: Arc<Medium>, placement: Placement) -> Self {
-        Self { changes: ChangedBlocks::new(medium.storage.len()), medium, placement, bound: None }
+        Self {
+            changes: ChangedBlocks::new(medium.storage.len()),
+            medium,
+            placement,
+            bound: None,
+            blank: 0..0,
+        }
     }
 
     /// The same disk without its changes.
@@ -232,6 +240,23 @@ impl Disk {
         Ok(())
     }
 
+    /// Finds the zeros at the end of these blocks, so that they need not be read again. Most of an
+    /// inode table is like that, and each command scans it several times.
+    pub fn note_blank_end(&mut self, blocks: Range<u32>) -> Result<()> {
+        const AT_ONCE: u32 = 32;
+        let mut buffer = [0; AT_ONCE as usize * BLOCK_SIZE];
+        self.blank = blocks.end..blocks.end;
+        for first in blocks.step_by(AT_ONCE as usize).rev() {
+            let bytes = &mut buffer[..(self.blank.start - first) as usize * BLOCK_SIZE];
+            self.read_stored(BlockNo(first), bytes)?;
+            if !is_zero(bytes) {
+                break;
+            }
+            self.blank.start = first;
+        }
+        Ok(())
+    }
+
     /// Visits these blocks in turn, each with its place among them. Neighbours are read together.
     pub fn read_each(
         &self,
@@ -256,6 +281,12 @@ impl Disk {
 
     fn read_stored(&self, first: BlockNo, bytes: &mut [u8]) -> io::Result<()> {
         let storage = &self.medium.storage;
+        if self.blank.contains(&first.0)
+            && bytes.len() <= (self.blank.end - first.0) as usize * BLOCK_SIZE
+        {
+            bytes.fill(0);
+            return Ok(());
+        }
         if !self.placement.is_floppy() {
             return storage.read_at(self.placement.len_for(first.0), bytes);
         }
@@ -325,6 +356,7 @@ impl Disk {
         manner: &Manner<'_>,
         stream: Option<Stream<'_>>,
     ) -> Result<()> {
+        self.blank = 0..0;
         let mut joined = NumberSet::default();
         let stream = stream.map(|Stream { runs, feed }| {
             let spare_block = |number| {

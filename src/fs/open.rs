@@ -149,6 +149,7 @@ impl OpenOptions {
 
     /// Settles the dialect, of which `volume` has all that its superblock tells.
     pub(crate) fn in_dialect(&self, mut volume: Volume, label: String) -> Result<Filesystem> {
+        volume.disk.note_blank_end(volume.geometry.table())?;
         let told = self.location.dialect;
         let shown = match volume.variant.twin() {
             Some(_) => volume.dialect_shown(told.is_some())?,
