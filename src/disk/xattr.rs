@@ -7,12 +7,15 @@ mod calls {
     use std::fs::File;
     use std::io;
 
+    use rustix::buffer::spare_capacity;
     use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr};
 
+    /// The most that Linux allows for an attribute, or for the list of them.
+    const MOST_BYTES: usize = 1 << 16;
+
     pub fn get(file: &File, name: &[u8]) -> io::Result<Vec<u8>> {
-        let mut value = vec![0u8; fgetxattr(file, name, &mut [0u8; 0][..])?];
-        let len = fgetxattr(file, name, &mut value[..])?;
-        value.truncate(len);
+        let mut value = Vec::with_capacity(MOST_BYTES);
+        fgetxattr(file, name, spare_capacity(&mut value))?;
         Ok(value)
     }
 
@@ -25,9 +28,7 @@ mod calls {
     }
 
     pub fn names(file: &File) -> Vec<Vec<u8>> {
-        /// The most that Linux allows.
-        const LIST_BYTES: usize = 1 << 16;
-        let mut list = vec![0u8; LIST_BYTES];
+        let mut list = vec![0u8; MOST_BYTES];
         let len = flistxattr(file, &mut list[..]).unwrap_or(0);
         list[..len]
             .split(|&byte| byte == 0)

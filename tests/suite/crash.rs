@@ -195,7 +195,7 @@ fn undo_format_1_is_written_and_read() {
     // From the fuzzer: going back to this length would cut off data that no record explains.
     sandbox.write("a.dsk.v6undo", file_from(1, 1024));
     sandbox.refuses(0, "a.dsk", "v6fsck -y a.dsk", &["not applied"]);
-    sandbox.write("a.dsk.v6undo", file(2));
+    sandbox.write("a.dsk.v6undo", file(3));
     sandbox.refuses(1, "a.dsk", "v6edit a.dsk mkdir /d", &["later release"]);
     sandbox.write("a.dsk.v6undo", file(1));
     sandbox.ok("v6fsck -p a.dsk || [ $? = 1 ]; cmp a.dsk old.dsk");
@@ -237,4 +237,20 @@ fn a_block_device_is_an_image_like_any_other() {
         ! v6edit $device resize -f 2049 || exit 1; v6fsck -n $device; test -b $device; test -z "$(ls state/v6fs)""#;
     sandbox.exits(0, script).says(&["only 2048 blocks"]);
     assert!(sandbox.read("backing")[2000 * 512..] == noise(1, 1 << 20)[2000 * 512..]);
+}
+
+/// The undo file is found through the attribute alone, which must therefore be read whole.
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs a temporary directory that has extended attributes"]
+fn an_undo_file_elsewhere_is_found_by_the_attribute_that_points_to_it() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 100; cp a.dsk old.dsk; mkdir far; v6edit -z u a.dsk mkdir /d; mv u far/a.v6undo");
+    let inode = std::os::unix::fs::MetadataExt::ino(&sandbox.path("a.dsk").metadata().unwrap());
+    let pointer = format!("{inode}:{}", sandbox.path("far/a.v6undo").display());
+    let flags = rustix::fs::XattrFlags::empty();
+    rustix::fs::setxattr(sandbox.path("a.dsk"), "user.v6fs.undo", pointer.as_bytes(), flags)
+        .unwrap();
+    sandbox.exits(1, "v6fsck -p a.dsk").says(&["rolled back"]);
+    sandbox.ok("cmp a.dsk old.dsk");
 }

@@ -60,7 +60,7 @@ fn each_of_several_errors_has_its_own_path_and_advice() {
         "mkv6fs: /a_name_of_many_bytes: name of 20 bytes is over V6's limit of 14; \
          --truncate-names cuts it, --skip-unsupported leaves it out\n\
          mkv6fs: /link: V6 has no symlinks (symbolic links); \
-         -L follows one on the host, --skip-unsupported leaves it out\n"
+         -L follows one on the host or in an image, --skip-unsupported leaves it out\n"
     );
 }
 

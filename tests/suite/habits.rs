@@ -245,12 +245,12 @@ fn bash_completes_paths_in_an_image() {
     }
 }
 
-/// Types into a program in tmux, and waits until its screen shows something.
-fn wait_on_terminal(sandbox: &Sandbox, program: &str, keys: &str, wanted: &str) {
+/// Types into a program in tmux once it prompts, and waits until its screen shows something.
+fn wait_on_terminal(sandbox: &Sandbox, program: &str, prompt: &str, keys: &str, wanted: &str) {
     sandbox.ok(&format!(
         "tmux() {{ command tmux -S socket \"$@\"; }}; trap 'tmux capture-pane -p; tmux kill-server' EXIT
-         HOME=$PWD tmux new-session -d {program}; tmux send-keys {keys}
-         for _ in $(seq 200); do tmux capture-pane -p | grep -F '{wanted}' > /dev/null && exit; sleep 0.1; done; false"
+         await() {{ for _ in $(seq 600); do tmux capture-pane -p | grep -F \"$1\" > /dev/null && return; sleep 0.1; done; false; }}
+         HOME=$PWD tmux new-session -d -x 200 {program}; await '{prompt}'; tmux send-keys {keys}; await '{wanted}'"
     ));
 }
 
@@ -259,14 +259,16 @@ fn wait_on_terminal(sandbox: &Sandbox, program: &str, keys: &str, wanted: &str) 
 #[ignore = "needs tmux, zsh and fish"]
 fn each_shell_completes_into_an_image_on_a_terminal() {
     let sandbox = with_disk();
-    sandbox.ok("v6ls --completions bash > .bashrc; mkdir -p z .config/fish; v6ls --completions zsh > z/_v6ls
-                echo 'fpath=(~/z $fpath); autoload compinit; compinit -u' > .zshrc
-                mkdir -p .local/share/fish/generated_completions; v6ls --completions fish > .config/fish/config.fish");
+    sandbox.ok("{ v6ls --completions bash; echo PS1=ready:; } > .bashrc; mkdir -p z .config/fish; v6ls --completions zsh > z/_v6ls
+                echo 'fpath=(~/z $fpath); autoload compinit; compinit -u; PS1=ready:' > .zshrc
+                mkdir -p .local/share/fish/generated_completions; v6ls --completions fish > .config/fish/config.fish
+                echo 'function fish_prompt; echo ready:; end' >> .config/fish/config.fish");
     for shell in ["bash", "zsh", "fish"] {
         let keys = "'v6ls --recurs' Tab 'd.dsk:/e' Tab pa Tab";
         wait_on_terminal(
             &sandbox,
             &format!("{shell} -i"),
+            "ready:",
             keys,
             "v6ls --recursive d.dsk:/etc/passwd",
         );
@@ -277,5 +279,5 @@ fn each_shell_completes_into_an_image_on_a_terminal() {
 #[ignore = "needs tmux"]
 fn a_slow_pipe_shows_progress_on_a_terminal() {
     let program = "'(head -c 3072 /dev/zero; read x) | v6cp - d.dsk:/slow'";
-    wait_on_terminal(&with_disk(), program, "''", "3.00 KiB");
+    wait_on_terminal(&with_disk(), program, "", "''", "3.00 KiB");
 }

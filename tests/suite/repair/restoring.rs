@@ -36,7 +36,8 @@ fn single_faults_are_undone_whatever_the_interleave() {
 #[test]
 #[ignore = "needs the real disks"]
 fn single_faults_are_undone_on_the_real_disks() {
-    assert_targets_are_met(&real_disks(), cases(60));
+    // In fewer, a single wrong restoration would be over the one in a hundred that is allowed.
+    assert_targets_are_met(&real_disks(), cases(300));
 }
 
 #[test]
