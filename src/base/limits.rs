@@ -27,8 +27,8 @@ pub const NAME_COST: u64 = 400;
 pub const MAX_UNPACKED_IMAGE: u64 = 2048 * MIB;
 /// Past this, such an image goes from memory into a temporary file.
 pub const UNPACKED_IN_MEMORY: u64 = 8 * MIB;
-/// The data of a tape, which is held in memory. An RP06 pack fits.
-pub const MAX_TAPE: u64 = 200 * MIB;
+/// An image that has to be in memory, as a tape or a mirror does. An RP06 pack fits.
+pub const MAX_HELD_IMAGE: u64 = 200 * MIB;
 /// The bytes, zeros included, that go into one tar or manifest, or come out of one tar.
 pub const MAX_STREAMED: u64 = 2048 * MIB;
 /// The file data, zeros aside, that a tree holds in memory.

@@ -10,7 +10,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Rebuild;
-use crate::base::limits::MAX_UNPACKED_IMAGE;
+use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Result, escape_path};
 use crate::dialect::unpacked;
 use crate::disk::{Medium, Placement};
@@ -47,10 +47,10 @@ impl OpenOptions {
         let mut media = Vec::new();
         for (path, map) in &reads.0 {
             let medium = unpacked(self.clone().write(false).medium(path)?.into()).at_path(path)?;
-            if medium.len() > MAX_UNPACKED_IMAGE {
+            if medium.len() > MAX_HELD_IMAGE {
                 let why = format!(
                     "over the limit of {} MiB for a read that is merged",
-                    MAX_UNPACKED_IMAGE >> 20
+                    MAX_HELD_IMAGE >> 20
                 );
                 return Err(ErrorKind::LimitExceeded(why)).at_path(path);
             }

@@ -4,24 +4,35 @@ use std::io::Read;
 use std::os::unix::fs::FileExt;
 
 use super::storage::{CHUNK, HostFile, Memory, Storage};
-use crate::base::limits::{MAX_UNPACKED_IMAGE, UNPACKED_IN_MEMORY};
+use crate::base::limits::{MAX_HELD_IMAGE, MAX_UNPACKED_IMAGE, UNPACKED_IN_MEMORY};
 use crate::base::{Context, ErrorKind, Result, is_zero};
 
 /// The host leaves a hole for a page of zeros that is not written.
 const PAGE: usize = 4096;
 
 /// Reads a stream to its end: a short one into memory, and a long one into a sparse temporary file
-/// that has no name.
+/// that has no name. Where no such file can be made, memory serves for as long as it may.
 pub(super) fn spool(mut reader: impl Read) -> Result<Box<dyn Storage>> {
     let mut bytes = Vec::new();
-    if reader.by_ref().take(UNPACKED_IN_MEMORY).read_to_end(&mut bytes)?
-        < UNPACKED_IN_MEMORY as usize
-    {
+    let mut ends_within = |bytes: &mut Vec<u8>, limit: u64| {
+        reader
+            .by_ref()
+            .take(limit - bytes.len() as u64)
+            .read_to_end(bytes)
+            .map(|_| (bytes.len() as u64) < limit)
+    };
+    let in_memory = |mut bytes: Vec<u8>| {
         bytes.shrink_to_fit();
-        return Ok(Box::new(Memory(bytes.into())));
+        Box::new(Memory(bytes.into()))
+    };
+    if ends_within(&mut bytes, UNPACKED_IN_MEMORY)? {
+        return Ok(in_memory(bytes));
     }
     let directory = std::env::temp_dir();
-    let file = tempfile::tempfile_in(&directory).at_path(&directory)?;
+    let file = match tempfile::tempfile_in(&directory) {
+        Err(_) if ends_within(&mut bytes, MAX_HELD_IMAGE + 1)? => return Ok(in_memory(bytes)),
+        file => file.at_path(&directory)?,
+    };
     let mut len = 0;
     while !bytes.is_empty() {
         if len + bytes.len() as u64 > MAX_UNPACKED_IMAGE {

@@ -1,7 +1,7 @@
 //! SIMH's tape files, in which each record stands between two copies of its length.
 
 use super::storage::Storage;
-use crate::base::limits::MAX_TAPE;
+use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{ErrorKind, Result};
 
 const TAPE_MARK: u32 = 0;
@@ -43,8 +43,8 @@ impl Tape {
     }
 
     pub(super) fn read(storage: &dyn Storage) -> Result<Self> {
-        if storage.len() > MAX_TAPE {
-            let why = format!("over the limit of {} MiB for a tape", MAX_TAPE >> 20);
+        if storage.len() > MAX_HELD_IMAGE {
+            let why = format!("over the limit of {} MiB for a tape", MAX_HELD_IMAGE >> 20);
             return Err(ErrorKind::LimitExceeded(why).into());
         }
         let mut bytes = vec![0; storage.len() as usize];

@@ -236,3 +236,14 @@ fn real_foreign_filesystems_are_named() {
         .into_iter()
         .for_each(|(file, name)| assert_refused_as(&sandbox, file, name));
 }
+
+#[test]
+fn a_large_packed_image_opens_with_or_without_a_temporary_directory() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(
+        "mkdir tree; echo x > tree/f; mkv6fs --offset 17000 - 100 --from tree | gzip -1 > a.gz",
+    );
+    for directory in [".", "missing"] {
+        assert_eq!(sandbox.ok(&format!("TMPDIR={directory} v6cp --offset 17000 a.gz:/f -")), "x\n");
+    }
+}
