@@ -1,12 +1,12 @@
 //! A v6edit script, parsed as v6edit parses it.
 #![no_main]
 
-#[allow(dead_code, reason = "nothing is carried out")]
-#[path = "../../src/bin/v6edit/commands.rs"]
-mod commands;
 #[allow(unused_imports, reason = "nothing is carried out")]
 #[path = "../../src/bin/cli/mod.rs"]
 mod cli;
+#[allow(dead_code, reason = "nothing is carried out")]
+#[path = "../../src/bin/v6edit/commands.rs"]
+mod commands;
 #[allow(dead_code, reason = "nothing is carried out")]
 #[path = "../../src/bin/v6edit/values.rs"]
 mod values;
