@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::{ALL_BLOCKS, Pointer, walk};
 use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_zero};
 use crate::dialect::Variant;
-use crate::layout::{Inode, LastPointer};
+use crate::layout::{Inode, LastPointer, words};
 use crate::volume::Volume;
 
 /// The logical blocks that the eighth pointer leads to, in either dialect.
@@ -16,6 +16,8 @@ const EIGHTH: Range<u32> = 7 * 256..ALL_BLOCKS.end;
 const MOST_FILES: usize = 64;
 /// A damaged disk is taken for the rarer dialect only if a file has no more bad pointers than this.
 const STRAY_POINTERS: u32 = 2;
+/// One index block may be hurt. If this many hold something else, they never were index blocks.
+const CONVINCING_DATA: u32 = 2;
 
 /// How well one dialect explains what lies under the eighth pointers.
 #[derive(Default)]
@@ -25,6 +27,21 @@ struct Fit {
     bad: u32,
     /// Whether some file is borne out: it has its last block, and next to no bad pointers.
     has_whole_file: bool,
+}
+
+/// What the blocks that eighth pointers name have in them, whatever the files' sizes say.
+#[derive(Default)]
+struct Contents {
+    /// Pointers to blocks that nothing else has, and that cannot be index blocks.
+    data: u32,
+    /// All other pointers, but those to zeros, which fit either dialect.
+    others: u32,
+}
+
+impl Contents {
+    fn is_plainly_data(&self) -> bool {
+        self.data >= CONVINCING_DATA && self.data > self.others
+    }
 }
 
 impl Fit {
@@ -46,12 +63,21 @@ impl Volume {
             }
             Ok(())
         })?;
-        let fits_twin = |inode: &Inode| !twin.normalize(*inode).outgrows_its_form();
-        if !files.iter().any(|inode| is_thorough || fits_twin(inode)) {
+        let mut is_worth_weighing = false;
+        for inode in &files {
+            is_worth_weighing |= is_thorough
+                || blocks_for(inode.size) > EIGHTH.start
+                    && !twin.normalize(*inode).outgrows_its_form()
+                || self.starts_with_data(inode)?;
+        }
+        if !is_worth_weighing {
             return Ok(None);
         }
         let list = self.free_list()?;
         let others = self.blocks_of_all_else(&list.blocks)?;
+        if self.has_slipped_a_level(&files, &others)? {
+            return Ok(None);
+        }
         let is_list_whole = list.fault.is_none() && !list.is_implied;
         let unexplained = self.geometry.data().len() as u32 - others.len();
         let ours = self.fit(&self.variant, &files, &others, is_list_whole)?;
@@ -60,13 +86,81 @@ impl Volume {
         let has_list = list.blocks.len() > 0;
         let is_convincing =
             |fit: &Fit| fit.has_whole_file || (has_list && fit.bad == 0 && fit.good == unexplained);
-        Ok(if theirs.score() > ours.score() && is_convincing(&theirs) {
-            Some(twin)
-        } else if ours.score() > theirs.score() && is_convincing(&ours) {
-            Some(self.variant.clone())
-        } else {
-            None
-        })
+        if theirs.score() > ours.score() && is_convincing(&theirs) {
+            return Ok(Some(twin));
+        }
+        if ours.score() > theirs.score() && is_convincing(&ours) {
+            return Ok(Some(self.variant.clone()));
+        }
+        // Neither fits as it stands, so a size or the free list is hurt. The blocks still tell.
+        let names_data = self.contents(&files, &others, unexplained)?.is_plainly_data();
+        let is_single = |it: &Variant| it.last_pointer() != LastPointer::DoublyIndirect;
+        Ok([twin, self.variant.clone()].into_iter().find(|it| names_data && is_single(it)))
+    }
+
+    /// The blocks that a block names, if it is taken for an index.
+    fn named_in(&self, index: BlockNo) -> Result<Vec<BlockNo>> {
+        if !self.geometry.is_data(index) {
+            return Ok(Vec::new());
+        }
+        Ok(words(&self.disk.read(index)?).filter_map(BlockNo::from_pointer).collect())
+    }
+
+    /// Whether a quarter of a block's words name no data block, or one that is `taken` or repeated.
+    fn cannot_be_index(&self, block: BlockNo, taken: &NumberSet) -> Result<bool> {
+        let named = self.named_in(block)?;
+        let is_possible = |&&it: &&BlockNo| self.geometry.is_data(it) && !taken.contains(it);
+        let good: NumberSet = named.iter().filter(is_possible).copied().collect();
+        Ok(4 * (good.len() as usize) < 3 * named.len())
+    }
+
+    /// A glance at the first block under the eighth pointer, which in V6 is an index.
+    fn starts_with_data(&self, inode: &Inode) -> Result<bool> {
+        match self.named_in(eighth_pointer(inode))?.first() {
+            Some(&first) => self.cannot_be_index(first, &NumberSet::default()),
+            None => Ok(false),
+        }
+    }
+
+    /// V6 puts an index block right beside the doubly indirect one that names it. One wrong bit
+    /// makes the eighth pointer name the former, and the file then looks just like the twin's.
+    fn has_slipped_a_level(&self, files: &[Inode], others: &NumberSet) -> Result<bool> {
+        for pointer in files.iter().map(eighth_pointer) {
+            let own = self.named_in(pointer)?;
+            for near in (0..16).map(|bit| BlockNo(pointer.0 ^ 1 << bit)) {
+                let is_unclaimed = !others.contains(near) && !own.contains(&near);
+                if is_unclaimed
+                    && self.named_in(near)?.first() == Some(&pointer)
+                    && !self.cannot_be_index(near, others)?
+                {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// `unexplained` is the number of data blocks that are not among the `others`.
+    fn contents(&self, files: &[Inode], others: &NumberSet, unexplained: u32) -> Result<Contents> {
+        let mut contents = Contents::default();
+        let mut accounted = 0;
+        for inode in files.iter().filter(|inode| inode.addr[6] != 0) {
+            accounted += 1;
+            for block in self.named_in(eighth_pointer(inode))? {
+                accounted += 1;
+                if !self.geometry.is_data(block) || others.contains(block) {
+                    contents.others += 1;
+                } else if self.cannot_be_index(block, others)? {
+                    contents.data += 1;
+                } else if !is_zero(&self.disk.read(block)?) {
+                    contents.others += 1;
+                }
+            }
+        }
+        // A size that only V6 can have is taken to be hurt only if no block is left over for it.
+        let as_single = |it: &Inode| Inode { last_pointer: LastPointer::SinglyIndirect, ..*it };
+        let has_size_of_v6 = files.iter().any(|it| as_single(it).outgrows_its_form());
+        Ok(if has_size_of_v6 && unexplained > accounted { Contents::default() } else { contents })
     }
 
     /// The data blocks that are free, or that a file has through its first seven pointers or as a
@@ -101,7 +195,7 @@ impl Volume {
     ) -> Result<Fit> {
         let mut fit = Fit::default();
         let mut taken = others.clone();
-        for file in files {
+        for file in files.iter().filter(|file| blocks_for(file.size) > EIGHTH.start) {
             let inode = variant.normalize(*file);
             let last = blocks_for(inode.size) - 1;
             let bad_before = fit.bad;
@@ -131,9 +225,9 @@ impl Volume {
 }
 
 fn uses_eighth_pointer(inode: &Inode) -> bool {
-    inode.is_allocated()
-        && inode.is_large()
-        && !inode.file_type().is_device()
-        && inode.addr[7] != 0
-        && blocks_for(inode.size) > EIGHTH.start
+    inode.is_allocated() && inode.is_large() && !inode.file_type().is_device() && inode.addr[7] != 0
+}
+
+fn eighth_pointer(inode: &Inode) -> BlockNo {
+    BlockNo(inode.addr[7].into())
 }
