@@ -4,6 +4,7 @@
 //! So only a root that names itself is accepted at a glance. Anything less is accepted only once
 //! a search of the whole container has found nothing that explains the same bytes better.
 
+use super::search::search_unaligned;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -172,22 +173,28 @@ impl Container {
             Some(at) => at.saturating_sub(SEARCHED_AROUND)..at + SEARCHED_AROUND,
             None => 0..MAX_SEARCHED,
         };
-        let plain = Self { found: search(&medium, stretch)?, medium, file_ends: Vec::new() };
+        let mut plain = Self { found: search(&medium, stretch)?, medium, file_ends: Vec::new() };
         // The first words of a disk may pass for a record by chance.
         if plain.found.first().is_some_and(|it| it.byte_offset == 0) {
             return Ok(plain);
         }
-        let Some((data, tape)) = plain.medium.unframed()? else { return Ok(plain) };
+        let Some((data, tape)) = plain.medium.unframed()? else {
+            if plain.found.is_empty() {
+                plain.found = search_unaligned(&plain.medium)?;
+            }
+            return Ok(plain);
+        };
         let mut found = search(&data, 0..data.len())?;
         found.extend(search_odd_files(&data, &tape.file_ends)?);
         found.sort_by_key(|it| it.byte_offset);
         if found.is_empty() && !plain.found.is_empty() {
             return Ok(plain);
         }
-        if tape.bad_records > 0 {
-            let records = counted(tape.bad_records, "record");
-            access
-                .notify(Notice::Caution(format!("the drive had errors in {records} of the tape")));
+        if !data.bad_records.is_empty() {
+            let records = counted(data.bad_records.len(), "record");
+            access.notify(Notice::Caution(format!(
+                "the drive had errors in {records} of the tape; a check names the files"
+            )));
         }
         if let Some(byte) = tape.broken_at {
             access

@@ -3,7 +3,7 @@
 use crate::base::{BlockNo, InodeNo, Result, blocks_for};
 use crate::disk::Disk;
 use crate::layout::{
-    Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, are_distinct, word,
+    Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, WordList, are_distinct, word,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -114,4 +114,15 @@ pub(super) fn has_free_list(superblock: &Superblock, geometry: Geometry) -> bool
         && !blocks.is_empty()
         && are_distinct_data_blocks(blocks, geometry)
         && hint.iter().all(|&inode| geometry.has_inode(InodeNo(inode)))
+}
+
+/// Whether the free list makes sense in the superblock, and in the next group if there is one.
+pub(super) fn has_free_chain(disk: &Disk, geometry: Geometry) -> Result<bool> {
+    let superblock = Superblock(disk.read(BlockNo::SUPER)?);
+    let link =
+        superblock.free_blocks().numbers().and_then(|it| BlockNo::from_pointer(*it.first()?));
+    let Some(link) = link else { return Ok(has_free_list(&superblock, geometry)) };
+    let group = WordList::decode(&disk.read(link)?);
+    Ok(matches!(group.numbers(), Some([_link, blocks @ ..])
+        if !blocks.is_empty() && are_distinct_data_blocks(blocks, geometry)))
 }

@@ -106,10 +106,40 @@ pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>>
     }
     let mut found = Vec::new();
     for (clues, is_swapped) in clues.iter().zip([false, true]) {
-        Suspects { medium, is_swapped, looks: 0, found: &mut found }.examine(clues)?;
+        Suspects { medium, is_swapped, looks: 0, borne_out: HashSet::new(), found: &mut found }
+            .examine(clues)?;
         found.extend(
             clues.later.examine(&medium.window(0..medium.len() as i64, is_swapped), is_swapped)?,
         );
+    }
+    Ok(without_echoes(found))
+}
+
+/// Like [`search`], for a filesystem behind a short header of any length. The first block of its
+/// root, which is the same on every disk, tells where the sectors start.
+pub(crate) fn search_unaligned(medium: &Medium) -> Result<Vec<Found>> {
+    /// The largest inode table, and as much again.
+    const REACH: u64 = 4 << 20;
+    const MOST_TRIES: usize = 4;
+    let mut bytes = vec![0; REACH.min(medium.len()) as usize];
+    medium.read_at(0, &mut bytes)?;
+    let is_root = |mut sector: [u8; STEP]| {
+        let plain = dot_of(&sector);
+        swap_bytes(&mut sector);
+        plain.or(dot_of(&sector)) == Some(InodeNo::ROOT)
+    };
+    let mut phases = Vec::new();
+    for at in (0..bytes.len())
+        .filter(|&at| bytes[at..].starts_with(b"\x01\0.") || bytes[at..].starts_with(b"\0\x01"))
+    {
+        let is_new = !at.is_multiple_of(STEP) && !phases.contains(&(at % STEP));
+        if is_new && bytes[at..].first_chunk().copied().is_some_and(is_root) {
+            phases.push(at % STEP);
+        }
+    }
+    let mut found = Vec::new();
+    for phase in phases.into_iter().take(MOST_TRIES) {
+        found.extend(search(medium, phase as u64..REACH)?);
     }
     Ok(without_echoes(found))
 }
@@ -214,6 +244,8 @@ struct Suspects<'a> {
     medium: &'a Medium,
     is_swapped: bool,
     looks: usize,
+    /// Where the floppies start whose free chains make sense.
+    borne_out: HashSet<i64>,
     found: &'a mut Vec<Found>,
 }
 
@@ -270,6 +302,23 @@ impl Suspects<'_> {
         let root = Inode::decode(&table.as_chunks().0[0]);
         let Some(block) = names_itself(&disk, InodeNo::ROOT, &root)? else { return Ok(()) };
         let geometry = probe::stated_geometry(&disk, block)?;
+        // The first sectors of a floppy also fit one of the other density that starts a track away.
+        // Of two that overlap, the one whose free chain makes sense is the real one.
+        if placement.is_floppy() {
+            let extent = start..start + placement.len_for(0) as i64;
+            let is_rival =
+                |it: &Found| it.sector_order == placement.order() && it.overlaps(&extent);
+            if geometry.map_or(Ok(false), |it| probe::has_free_chain(&disk, it))? {
+                self.found.retain(|it| !is_rival(it) || self.borne_out.contains(&it.byte_offset));
+                self.borne_out.insert(start);
+            } else if self
+                .found
+                .iter()
+                .any(|it| is_rival(it) && self.borne_out.contains(&it.byte_offset))
+            {
+                return Ok(());
+            }
+        }
         self.add(start, &disk, geometry)
     }
 

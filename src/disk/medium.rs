@@ -80,6 +80,8 @@ pub(crate) struct Medium {
     pub(super) source: Option<Source>,
     pub(super) storage: Arc<dyn Storage>,
     pub origin: Origin,
+    /// The stretches of a tape's data that its drive read with an error, in order.
+    pub bad_records: Arc<[Range<u64>]>,
     /// Absent where no crash can be seen: in memory, and in a draft.
     pub(super) journal: Option<Box<dyn Journal>>,
     pub read_only: Option<ReadOnly>,
@@ -95,6 +97,7 @@ impl Medium {
             source: None,
             storage: storage.into(),
             origin: Origin::default(),
+            bad_records: Arc::default(),
             journal: None,
             read_only: None,
             is_device: false,
@@ -202,7 +205,8 @@ impl Medium {
         let mut tape = Tape::read(&*self.storage)?;
         let data = Box::new(Memory(std::mem::take(&mut tape.data).into()));
         let origin = Origin { is_tape: true, ..self.origin };
-        Ok(Some((self.derived(data, origin, ReadOnly::Tape), tape)))
+        let bad_records = std::mem::take(&mut tape.bad_records).into();
+        Ok(Some((Self { bad_records, ..self.derived(data, origin, ReadOnly::Tape) }, tape)))
     }
 
     /// A stretch of this medium as a plain image, perhaps with its bytes swapped back.
@@ -221,7 +225,13 @@ impl Medium {
     }
 
     fn derived(&self, storage: Box<dyn Storage>, origin: Origin, reason: ReadOnly) -> Self {
-        Self { origin, read_only: Some(reason), syncs: self.syncs, ..Self::plain(storage) }
+        Self {
+            origin,
+            bad_records: self.bad_records.clone(),
+            read_only: Some(reason),
+            syncs: self.syncs,
+            ..Self::plain(storage)
+        }
     }
 
     pub fn len(&self) -> u64 {

@@ -1,5 +1,7 @@
 //! SIMH's tape files, in which each record stands between two copies of its length.
 
+use std::ops::Range;
+
 use super::storage::Storage;
 use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{ErrorKind, Result};
@@ -19,7 +21,8 @@ pub(crate) struct Tape {
     pub data: Vec<u8>,
     /// Where in the data each of the tape's files ends.
     pub file_ends: Vec<u64>,
-    pub bad_records: u32,
+    /// Where in the data the records lie that the drive read with an error, in order.
+    pub bad_records: Vec<Range<u64>>,
     /// Where in the tape file the framing stopped making sense, if it did.
     pub broken_at: Option<u64>,
 }
@@ -78,8 +81,10 @@ impl Tape {
             // A file that was cut short still gives the start of its last record.
             let end = bytes.len().min(start + len);
             bytes.copy_within(start..end, written);
+            if marker & BAD_RECORD != 0 && end > start {
+                tape.bad_records.push(written as u64..(written + end - start) as u64);
+            }
             written += end - start;
-            tape.bad_records += u32::from(marker & BAD_RECORD != 0);
             if again.is_none() {
                 tape.broken_at = Some(read as u64);
             }
@@ -98,8 +103,12 @@ mod tests {
     #[test]
     fn framing_marks_gaps_and_padding_are_left_out() {
         let framed = b"\x03\0\0\0abc\0\x03\0\0\0\0\0\0\0\xfe\xff\xff\xff\x02\0\0\x80de\x02\0\0\x80\xff\xff\xff\xffjunk";
-        let expected =
-            Tape { data: b"abcde".into(), file_ends: vec![3, 5], bad_records: 1, broken_at: None };
+        let expected = Tape {
+            data: b"abcde".into(),
+            file_ends: vec![3, 5],
+            bad_records: vec![Range { start: 3, end: 5 }],
+            broken_at: None,
+        };
         assert_eq!(Tape::unframe(framed.into()), expected);
     }
 

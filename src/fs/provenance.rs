@@ -21,7 +21,8 @@ pub(crate) struct Provenance {
 
 impl Provenance {
     pub fn unread_blocks(&self, volume: &Volume) -> NumberSet {
-        if self.map.is_none() && self.unread.is_empty() {
+        let bad_records = &volume.disk.medium().bad_records;
+        if self.map.is_none() && self.unread.is_empty() && bad_records.is_empty() {
             return NumberSet::default();
         }
         let held =
@@ -31,7 +32,10 @@ impl Provenance {
             // What lies past the end of a short file is for the check to judge.
             let is_unmapped =
                 self.map.as_ref().is_some_and(|map| start < held && !map.has(start..end.min(held)));
-            is_unmapped || self.touches(&self.unread, start, end)
+            let next_bad = bad_records.get(bad_records.partition_point(|it| it.end <= start));
+            is_unmapped
+                || next_bad.is_some_and(|it| it.start < end)
+                || self.touches(&self.unread, start, end)
         })
     }
 
