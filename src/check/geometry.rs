@@ -11,10 +11,10 @@ use super::Code;
 use super::findings::Findings;
 use super::survey::Survey;
 use crate::base::limits::MAX_BLOCKS;
-use crate::base::{BLOCK_SIZE, BlockNo, Result, invalid};
+use crate::base::{Advice, BLOCK_SIZE, BlockNo, Result, invalid};
 use crate::dialect::{Found, Site, search};
 use crate::disk::Disk;
-use crate::layout::Geometry;
+use crate::layout::{Geometry, Superblock};
 use crate::volume::Volume;
 
 /// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
@@ -69,35 +69,56 @@ fn others_in_reach(disk: &Disk) -> Result<Vec<(u32, Found)>> {
 
 /// Makes the disk end before the first filesystem that follows this one.
 ///
-/// One that lies among this one's files is no neighbour, but an image kept as a file. Nor is a
+/// One that lies among this one's files, or wholly before the end that its superblock and its
+/// chain agree on, is no neighbour but a *guest*: an image that is a file, or was one. Nor is a
 /// broken one in its free space, which is left from an earlier use of the disk.
 pub(super) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
     let others = others_in_reach(disk)?;
+    let stored_end = u32::from(Superblock(disk.read(BlockNo::SUPER)?).blocks());
     let survey = if others.is_empty() { None } else { Survey::of(disk)? };
+    let chain_end = survey.as_ref().map(Survey::end_by_chain).transpose()?.flatten();
+    let mut guests = Vec::new();
+    let mut end = None;
     for (block, found) in others {
+        let blocks = block..block.saturating_add(found.len.div_ceil(BLOCK_SIZE as u64) as u32);
+        let is_enclosed = chain_end == Some(stored_end) && blocks.end < stored_end;
+        let is_sound = is_sound(disk, &found)?;
         let is_inside = match &survey {
-            Some(survey) if survey.has_files_from(block) => true,
-            Some(survey) => survey.lists_as_free(block)? && !is_sound(disk, &found)?,
+            Some(survey) if is_enclosed || survey.has_files_from(block) => true,
+            Some(survey) => !is_sound && survey.lists_as_free(block)?,
             None => false,
         };
         if !is_inside {
-            disk.end_before(block);
+            // Where the neighbour lacks its boot block, that place is still ours.
+            end = Some(chain_end.filter(|&it| it == block + 1).unwrap_or(block));
             break;
         }
+        if is_sound {
+            guests.push(blocks);
+        }
+    }
+    disk.guests = guests;
+    if let Some(end) = end {
+        disk.end_before(end);
     }
     Ok(())
 }
 
 /// Fails if repairs that are yet to be committed would change another filesystem that is sound.
-/// That can happen only if it was made over this one, whose files are then beyond saving in place.
+/// That can happen only if it was made over this one, or takes all of its free space. A disk that
+/// is only read can be repaired into a copy in any case.
 pub(super) fn require_others_untouched(disk: &Disk) -> Result<()> {
+    if disk.medium().read_only.is_some() {
+        return Ok(());
+    }
     for (_, found) in others_in_reach(disk)? {
         let Range { start, end } = found.extent();
-        if disk.alters(&(start as u64..end as u64))? && is_sound(disk, &found)? {
+        let past_boot_block = start as u64 + BLOCK_SIZE as u64;
+        if disk.alters(&(past_boot_block..end as u64))? && is_sound(disk, &found)? {
             let block = start / BLOCK_SIZE as i64;
-            return Err(invalid(format!(
-                "a repair would overwrite another filesystem ({found}) at block {block}"
-            )));
+            let why =
+                format!("a repair would overwrite another filesystem ({found}) at block {block}");
+            return Err(invalid(why).advising(Advice::SavePlainCopy));
         }
     }
     Ok(())

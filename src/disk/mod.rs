@@ -98,6 +98,8 @@ pub(crate) struct Disk {
     changes: ChangedBlocks,
     /// The block at which another filesystem starts, if one has been found.
     bound: Option<u32>,
+    /// The blocks of sound filesystems that have been found inside this one.
+    pub guests: Vec<Range<u32>>,
     /// Blocks that are known to be stored as zeros, until the next commit.
     blank: Range<u32>,
 }
@@ -109,6 +111,7 @@ impl Disk {
             medium,
             placement,
             bound: None,
+            guests: Vec::new(),
             blank: 0..0,
         }
     }

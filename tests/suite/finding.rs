@@ -5,7 +5,7 @@ use std::io::Read;
 use fastrand::Rng;
 use serde_json::json;
 
-use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
+use crate::support::raw::{ADDR, FSIZE, NFREE, Raw, block_at, inode_at};
 use crate::support::wrap::{gzipped, swapped, tape};
 use crate::support::{Sandbox, cases, noise, sha256, shared};
 
@@ -33,6 +33,8 @@ fn readers_find_a_filesystem_behind_a_header_and_writers_name_its_offset() {
         (noise(1, 512), "1"),
         (noise(2, 256), "256B"),
         (vec![7; 128], "128B"),
+        (vec![0; 32], "32B"),
+        (noise(3, 545), "545B"),
     ] {
         sandbox.write("h.dsk", [&header[..], &disk].concat());
         sandbox.exits(0, "v6diff h.dsk t").says(&["found the filesystem"]);
@@ -137,6 +139,62 @@ fn nothing_reaches_into_a_neighbour() {
     }
 }
 
+/// Case 22. The first sectors of a neighbour say nothing, and may be missing or misread.
+#[test]
+fn a_filesystem_ends_where_its_chain_says_beside_a_neighbour_without_a_boot_block() {
+    let (sandbox, disk) = with_disk();
+    let mut pack = Raw([&disk[..], &disk[512..]].concat());
+    let sound = pack.0.clone();
+    pack.set_word(FSIZE, 400 | 1 << 12);
+    sandbox.write("pack", pack.0);
+    sandbox.exits(1, "v6fsck -y pack");
+    assert!(sandbox.read("pack") == sound);
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_floppy_far_into_a_file_is_found_once() {
+    let sandbox = Sandbox::new();
+    for floppy in ["rx01-lsx.dsk", "rx01-dec.dsk"] {
+        sandbox.write("a", [vec![0; 8192], real(floppy)].concat());
+        assert_eq!(sandbox.ok("v6stat --scan a | wc -l; v6ls a > /dev/null"), "1\n");
+    }
+}
+
+#[test]
+fn an_image_that_was_a_file_is_spared_and_keeps_nothing_from_repair() {
+    for files_after in ["", "v6cp -r t a.dsk:/;"] {
+        let (sandbox, _) = with_disk();
+        sandbox.ok(&format!(
+            "mkv6fs inner 200; mkv6fs -f a.dsk 1000; v6cp inner a.dsk:/; {files_after}
+             v6edit a.dsk rm /inner"
+        ));
+        let found = sandbox.json(0, "v6stat --scan --json a.dsk");
+        let start = found[1]["byte_offset"].as_u64().unwrap() as usize;
+        let mut raw = Raw(sandbox.read("a.dsk"));
+        raw.set_word(NFREE, 0);
+        sandbox.write("a.dsk", &raw.0);
+        sandbox.exits(1, "v6fsck -y a.dsk");
+        sandbox.assert_clean("a.dsk");
+        let mended = Raw(sandbox.read("a.dsk"));
+        assert_eq!(mended.word(FSIZE), 1000);
+        assert!(mended.0[start..][..200 * 512] == raw.0[start..][..200 * 512]);
+    }
+}
+
+#[test]
+fn a_record_that_the_tape_drive_failed_on_is_tied_to_its_file() {
+    let (sandbox, disk) = with_disk();
+    let raw = Raw(disk);
+    let record = usize::from(raw.word(inode_at(raw.inode_of("/etc/motd")) + ADDR)) + 3;
+    let mut bytes = tape(&[&[&[0; 1536][..], &raw.0].concat()], 512);
+    bytes[520 * record + 3] |= 0x80;
+    bytes[520 * record + 519] |= 0x80;
+    sandbox.write("a.tap", bytes);
+    let ran = sandbox.exits(4, "v6fsck -n a.tap");
+    ran.says(&["unread-sector", "1 problem", "    /etc/motd"]);
+}
+
 /// Case 37.
 #[test]
 fn a_boot_program_may_look_like_gzip_or_a_tape() {
@@ -189,6 +247,37 @@ fn a_v5_disk_is_built_recognised_written_and_repaired() {
     }
     sandbox.write("t/big", noise(4, (1 << 20) + 1));
     sandbox.refuses(1, "b.dsk", "mkv6fs --dialect v5 b.dsk --from t", &["1,048,576"]);
+}
+
+/// Case 20, with a fault besides.
+#[test]
+fn one_fault_does_not_hide_the_dialect() {
+    let sandbox = Sandbox::new();
+    let bytes = noise(1, 1_000_000);
+    sandbox.write("t/big", &bytes);
+    sandbox.ok("mkv6fs --dialect v5 v5.dsk --from t; mkv6fs v6.dsk --from t");
+    let sound = Raw(sandbox.read("v5.dsk"));
+    let eighth = inode_at(2) + ADDR + 14;
+    let last_pointer = block_at(sound.word(eighth)).start + 2 * (1_000_000 / 512 - 1792);
+    let high_size = inode_at(2) + 4;
+    let mut faults = vec![(NFREE + 4, sound.word(last_pointer)), (last_pointer, 0)];
+    faults.extend((8..16).map(|bit| (high_size, sound.word(high_size) ^ 1 << bit)));
+    for (at, word) in faults {
+        let mut raw = Raw(sound.0.clone());
+        raw.set_word(at, word);
+        sandbox.write("a.dsk", raw.0);
+        assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v5", "{at}: {word}");
+        sandbox.ok("v6fsck -y --no-undo a.dsk || test $? = 1; v6fsck -n a.dsk; v6cp a.dsk:/big .");
+        assert!(sandbox.read("big").starts_with(&bytes), "{at}: {word}");
+    }
+
+    let sound = Raw(sandbox.read("v6.dsk"));
+    for bit in 0..16 {
+        let mut raw = Raw(sound.0.clone());
+        raw.set_word(eighth, sound.word(eighth) ^ 1 << bit);
+        sandbox.write("a.dsk", raw.0);
+        assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v6", "bit {bit}");
+    }
 }
 
 fn real(name: &str) -> Vec<u8> {

@@ -27,7 +27,7 @@ mod triage;
 use super::Counts;
 use super::findings::Findings;
 use super::geometry;
-use crate::base::{ErrorKind, InodeNo, NumberSet, Result};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
 use crate::index::{Claims, Flaw};
 use crate::layout::{Entry, Geometry, Name};
 use crate::volume::{FreeList, FreeSpace, Volume};
@@ -42,7 +42,7 @@ pub(super) struct Outcome {
     pub had_room: bool,
     /// The first block of a root whose inode is lost, if it could be found.
     pub old_root: Vec<Entry>,
-    /// How many unclaimed blocks held data, as found.
+    /// How many unclaimed blocks held data or a guest, as found.
     pub precious: u32,
 }
 
@@ -87,11 +87,21 @@ pub(super) fn check(
     let old_root = find_old_root(volume, &list, &ownership.used)?;
     let loose = Loose::sort(volume, &list, &ownership.used, findings)?;
 
+    let mut spared = loose.precious.clone();
+    if !is_list_sound {
+        let guests = volume.disk.guests.iter().flat_map(Clone::clone).map(BlockNo);
+        for block in
+            guests.filter(|&it| volume.geometry.is_data(it) && !ownership.used.contains(it))
+        {
+            spared.insert(block);
+        }
+    }
+
     let had_room = ownership.had_room;
     if ownership.is_as_found() {
         claims.blocks = ownership.used;
     } else {
-        ownership.apply(volume, &claims.inodes, &loose.precious)?;
+        ownership.apply(volume, &claims.inodes, &spared)?;
         claims = volume.claims()?.map_err(|Flaw(why)| ErrorKind::Damaged(why))?;
     }
     // A dialect that keeps no free list has loose blocks even when all is well.
@@ -102,10 +112,10 @@ pub(super) fn check(
         true => volume.free_space_as_listed(list, &claims.inodes)?,
         false => {
             FreeSpace::new(volume.blocks_except(&claims.blocks), &claims.inodes, volume.geometry)
-                .sparing(&loose.precious)
+                .sparing(&spared)
         }
     });
-    Ok(Outcome { counts, had_room, old_root, precious: loose.precious.len() })
+    Ok(Outcome { counts, had_room, old_root, precious: spared.len() })
 }
 
 /// Whether each data block is in a file or on the free list, and none is in both.

@@ -26,7 +26,7 @@ impl Survey<'_> {
     }
 
     /// mkfs frees the top of the disk first, so the chain's last group tells where that is.
-    fn end_by_chain(&self) -> Result<Option<u32>> {
+    pub fn end_by_chain(&self) -> Result<Option<u32>> {
         self.end_by_groups(|_, link| link == 0)
     }
 
