@@ -118,6 +118,17 @@ impl Patient {
     }
 }
 
+/// A measure of damage, by which two versions of a disk can be compared: its problems, and the
+/// blocks that are unaccounted for. Nothing is restored, as that would blur the difference.
+fn damage_of(fs: &Filesystem) -> Result<usize> {
+    let patient = Patient::of(fs)?;
+    let blocks = patient.volume.geometry.data().len();
+    let found = Diagnosis::by_passes(patient, Findings::default(), CheckOptions::default())?;
+    let problems: usize = found.problems(0).iter().map(|it| it.count).sum();
+    let accounted = found.counts.used_blocks + found.counts.free_blocks;
+    Ok(problems + blocks.abs_diff(accounted as usize))
+}
+
 /// A stage that found problems, and the volume with them mended.
 struct Stage {
     /// How many findings there were at its end.
@@ -171,9 +182,13 @@ impl Diagnosis {
 
     /// Scripts may look for the usual codes, so what a restoration has cured is still reported.
     fn note_symptoms(&mut self, mut symptoms: Vec<Problem>) {
-        let remaining: HashSet<_> =
-            self.findings.problems(0).iter().map(|it| (it.code, it.inode)).collect();
+        let problems = self.findings.problems(0);
+        let remaining: HashSet<_> = problems.iter().map(|it| (it.code, it.inode)).collect();
         symptoms.retain(|it| !remaining.contains(&(it.code, it.inode)));
+        // A sparse file only seemed to have lost the blocks that another has got back.
+        let restored = problems.iter().filter(|it| it.confidence.is_some());
+        let restored: HashSet<_> = restored.map(|it| it.inode).collect();
+        symptoms.retain(|it| it.code != Code::LostBlocks || restored.contains(&it.inode));
         for symptom in &mut symptoms {
             symptom.remedy = Some("mended it by restoring".into());
             symptom.is_safe = false;

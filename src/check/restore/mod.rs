@@ -12,7 +12,7 @@
 //! |---|---|
 //! | `shift` | all that a dropped sector has moved |
 //! | `copies` | nothing, but clears inodes that are another track's, so that they count as lost |
-//! | `modes` | a directory's type and flags |
+//! | `modes` | a directory's type and flags, and the type of a file |
 //! | `pointers` | a pointer, from the block that it has left unclaimed |
 //! | `indexes` | a whole indirect block |
 //! | `directories`, `files` | inodes that are lost, from their blocks |
@@ -36,6 +36,7 @@ use crate::base::Result;
 use crate::layout::Inode;
 use crate::volume::Volume;
 use ledger::Ledger;
+pub(super) use shift::MOST_DROPPED;
 
 /// An explanation needs this many points, and this many more than any rival.
 const MARGIN: i32 = 2;
@@ -75,9 +76,10 @@ pub(super) fn run(
     if !is_rescued {
         geometry::check(scene.volume, scene.findings)?;
     }
-    let passes: [Pass; 7] = [
+    let passes: [Pass; 8] = [
         copies::clear,
-        modes::restore,
+        modes::restore_directories,
+        modes::restore_files,
         pointers::restore,
         indexes::restore,
         directories::restore,

@@ -1,14 +1,15 @@
-//! A directory whose type or flags went wrong still names itself, and its parent names it.
+//! A directory whose type or flags went wrong still names itself, and its parent names it. A file
+//! that has become a device still has its size, and blocks that nothing else wants.
 
 use super::Scene;
 use super::ledger::Ledger;
-use crate::base::{InodeNo, Result};
+use crate::base::{InodeNo, Result, blocks_for};
 use crate::check::{Code, Confidence};
 use crate::dialect::names_itself;
 use crate::layout::{ENTRY_SIZE, Entry, FileType, Inode, Name, SMALL_FILE_SIZE};
 use crate::volume::Volume;
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore_directories(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_restored = false;
     for (number, stored) in scene.volume.inodes()? {
         // A file may hold a copy of a directory, but has no link from a `.`.
@@ -34,6 +35,29 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
             let finding =
                 Code::RestoredMode.finding(message, format!("set it to {:06o}", directory.mode));
             scene.findings.add(finding.inode(number).sure(Confidence::Certain));
+            has_restored = true;
+        }
+    }
+    Ok(has_restored)
+}
+
+/// A file with one pointer passes for a sound device, whose number that pointer then is.
+pub(super) fn restore_files(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+    let mut has_restored = false;
+    // The ledger has read each device that has a size as a file.
+    for file in ledger.files.iter().filter(|it| it.is_reinterpreted) {
+        let stored = scene.volume.inode(file.number)?;
+        let data_blocks = file.pointers.iter().filter(|it| it.depth == 0).count() as u32;
+        let fits_exactly = data_blocks == blocks_for(stored.size)
+            && file.pointers.iter().all(|it| {
+                scene.volume.geometry.is_data(it.block) && ledger.is_undisputed(it.block)
+            });
+        if stored.file_type().is_device() && stored.field_flaw().is_none() && fits_exactly {
+            scene.volume.put_inode(file.number, &file.inode)?;
+            let message = "it is a device, but has the size and the unclaimed blocks of a file";
+            let remedy = format!("set it to {:06o}", file.inode.mode);
+            let finding = Code::RestoredMode.finding(message, remedy);
+            scene.findings.add(finding.inode(file.number).sure(Confidence::Likely));
             has_restored = true;
         }
     }

@@ -18,7 +18,7 @@ use crate::layout::{INODES_PER_BLOCK, Inode, LIST_LEN, word};
 use crate::volume::Volume;
 
 /// More than a cylinder of an RK05.
-const MOST_DROPPED: u32 = 32;
+pub(in crate::check) const MOST_DROPPED: u32 = 32;
 /// So many landmarks out of place by the same distance are no chance.
 const CONVINCING: usize = 3;
 const MOST_LANDMARKS: usize = 4000;
@@ -166,7 +166,10 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     for landmark in &landmarks {
         strays += usize::from(!landmark.is_at(0, volume)?);
     }
-    if strays < CONVINCING {
+    // A copy that is short by just the distance is evidence of its own.
+    let shortfall = volume.geometry.blocks().saturating_sub(volume.disk.blocks_held()?);
+    let convincing = |shift: u32| if shift == shortfall { 1 } else { CONVINCING };
+    if (1..=MOST_DROPPED).all(|shift| strays < convincing(shift)) {
         return Ok(Vec::new());
     }
     // Among like files a landmark seems to be in many places, and tells nothing.
@@ -178,7 +181,7 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     }
     // One last block in 500 fits any place by chance.
     let is_common = |&shift: &u32| {
-        sightings.iter().filter(|it| it.1 == Some(shift)).count() >= CONVINCING + strays / 50
+        sightings.iter().filter(|it| it.1 == Some(shift)).count() >= convincing(shift) + strays / 50
     };
     let shifts: Vec<_> = [0].into_iter().chain((1..=MOST_DROPPED).filter(is_common)).collect();
     if shifts.len() == 1 {
@@ -186,7 +189,7 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     }
     let mut drops = Vec::new();
     let mut last_seen = (volume.geometry.table().start - 1, 0);
-    for (block, shift) in likeliest_shifts(&sightings, &shifts) {
+    for (block, shift) in likeliest_shifts(&sightings, &shifts, convincing) {
         if shift > last_seen.1 {
             let count = shift - last_seen.1;
             drops.push(Drop { window: (last_seen.0 + 1).min(block - count)..block, count });
@@ -199,17 +202,23 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
 /// Each landmark has been seen at one shift or at none. This gives each one of `shifts`, never less
 /// than the one before, so that as many as can be are in their places with few drops. Returns the
 /// blocks and shifts of those that are.
-fn likeliest_shifts(sightings: &[(u32, Option<u32>)], shifts: &[u32]) -> Vec<(u32, u32)> {
+fn likeliest_shifts(
+    sightings: &[(u32, Option<u32>)],
+    shifts: &[u32],
+    convincing: impl Fn(u32) -> usize,
+) -> Vec<(u32, u32)> {
     const MISS: usize = 2;
-    const DROP: usize = MISS * CONVINCING - 1;
+    let cost_of_drop = |shift| MISS * convincing(shift) - 1;
     // For each shift, the least cost of ending with it; and for each landmark, how it was reached.
-    let mut costs: Vec<_> = shifts.iter().map(|&shift| if shift == 0 { 0 } else { DROP }).collect();
+    let mut costs: Vec<_> =
+        shifts.iter().map(|&shift| if shift == 0 { 0 } else { cost_of_drop(shift) }).collect();
     let mut steps = Vec::new();
     for &(_, seen) in sightings {
         let before = costs.clone();
         let mut step = Vec::new();
         for (to, &shift) in shifts.iter().enumerate() {
-            let cost_from = |from: usize| before[from] + if from == to { 0 } else { DROP };
+            let cost_from =
+                |from: usize| before[from] + if from == to { 0 } else { cost_of_drop(shift) };
             let from = (0..=to).rev().min_by_key(|&from| cost_from(from)).unwrap_or(to);
             let is_there = seen == Some(shift);
             costs[to] = cost_from(from) + if is_there { 0 } else { MISS };
@@ -230,9 +239,10 @@ fn likeliest_shifts(sightings: &[(u32, Option<u32>)], shifts: &[u32]) -> Vec<(u3
     }
     placed.reverse();
     // A drop moves all that follows, though some files end in zeros and so are no landmarks. Less
-    // than half is chance among other damage.
+    // than half is chance among other damage, unless the copy's length bears the shift out.
     let moved = placed.iter().filter(|(_, shift)| *shift > 0).count();
-    if 2 * moved >= shifted { placed } else { Vec::new() }
+    let is_borne_out = placed.last().is_some_and(|&(_, shift)| convincing(shift) < CONVINCING);
+    if 2 * moved >= shifted || is_borne_out { placed } else { Vec::new() }
 }
 
 /// By block.

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::restoring::with_texts;
-use crate::support::Sandbox;
 use crate::support::raw::{ADDR, Raw, block_at, inode_at};
+use crate::support::{Sandbox, noise};
 
 fn first_block(raw: &Raw, path: &str) -> u16 {
     raw.blocks(raw.inode_of(path)).data[&0]
@@ -42,6 +42,54 @@ fn each_sector_comes_from_the_read_that_has_it() {
     assert_eq!(merged_from(&[with(&[(f, 7)]), with(&[])], 1), (false, 1));
     assert_eq!(merged_from(&[with(&[]), with(&[(f, 0)])], 0), (true, 0));
     sandbox.refuses(16, "r0", "v6fsck -y --mirror r1 r0", &["--output"]);
+}
+
+#[test]
+fn reads_that_have_dropped_sectors_are_brought_into_step() {
+    let (sandbox, sound) = with_texts("--interleave 3:24");
+    let without = |block, count| {
+        [&sound.0[..block_at(block).start], &sound.0[block_at(block + count).start..]].concat()
+    };
+    for (name, bytes) in [("one", without(300, 1)), ("two", without(700, 12))] {
+        sandbox.write(name, bytes);
+    }
+    for (first, mirror, code) in [("a.dsk", "one", 0), ("one", "a.dsk", 1), ("two", "one", 1)] {
+        let command = format!("rm -f out; v6fsck -o out {first} --mirror {mirror}");
+        sandbox.exits(code, &command).says(&["one has dropped 1 sector, from sector 300"]);
+        assert!(sandbox.read("out") == sound.0, "{command}");
+    }
+}
+
+#[test]
+fn a_read_of_another_disk_is_refused() {
+    let (sandbox, _) = with_texts("");
+    sandbox.write("u/other", noise(1, 500_000));
+    sandbox.ok("mkv6fs b.dsk 2400 --from u");
+    sandbox.refuses(
+        8,
+        "out",
+        "v6fsck -o out a.dsk --mirror b.dsk",
+        &["b.dsk: is no read of the same"],
+    );
+}
+
+#[test]
+fn soundness_decides_among_several_garbled_indexes_and_inodes() {
+    let (sandbox, sound) = with_texts("");
+    let indexes: Vec<_> = sound.allocated().flat_map(|it| sound.blocks(it).indexes).collect();
+    for (seed, three) in (0..).zip(indexes.chunks_exact(3).take(6)) {
+        let garbled = |blocks: &[u16]| {
+            let mut raw = sound.clone();
+            blocks
+                .iter()
+                .for_each(|&it| raw.put(block_at(it).start, &noise(seed + u64::from(it), 512)));
+            raw.0
+        };
+        sandbox.write("one", garbled(&[3 + seed as u16, three[0], three[1]]));
+        sandbox.write("two", garbled(&three[2..]));
+        sandbox.exits(1, "rm -f out; v6fsck -o out one --mirror two");
+        assert!(sandbox.read("out") == sound.0, "{three:?}");
+    }
 }
 
 /// Has ddrescue read `a.dsk` as if these blocks were bad.
