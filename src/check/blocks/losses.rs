@@ -57,6 +57,11 @@ impl File<'_> {
             let message = format!("it points past its size at block {block}, which holds data");
             return Ok(Some(Code::LostBlocks.finding(message, "left the size").block(block)));
         }
+        // The kernel clears the large flag when it empties a file.
+        if self.inode.is_large() && self.inode.size == 0 && self.loose.precious.len() > 0 {
+            let message = "it is large and yet empty, and unclaimed blocks hold data";
+            return Ok(Some(Code::LostBlocks.finding(message, "left it empty")));
+        }
         // A directory's hole is a problem in any case, and is reported with its entries.
         if self.inode.is_directory() {
             return Ok(None);

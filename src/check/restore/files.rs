@@ -2,21 +2,30 @@
 //!
 //! The files are cut out of the loose blocks. Nothing in a file tells its name, so they get their
 //! old ones only if there is one of each, or if the disk has laid its files out by inode number and
-//! these fill the gap exactly. Otherwise they get unused inodes, and so end up in `/lost+found`.
+//! these fill the gap exactly. Otherwise they get inodes that have no name, and so end up in
+//! `/lost+found`.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Scene;
 use super::ledger::Ledger;
 use super::order::NEXT;
 use crate::base::limits::MAX_LINKS;
-use crate::base::{BlockNo, InodeNo, Result, counted};
+use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
 use crate::check::{Code, Confidence};
 use crate::index::carve::{Carved, Origin, carve};
-use crate::layout::{FileType, Inode};
+use crate::layout::{ENTRY_SIZE, FileType, Inode, set_word};
+use crate::volume::Volume;
 
 /// The names that one finding lists.
 const NAMES_SHOWN: usize = 16;
-/// The later passes may need a root and a `/lost+found`.
-const SPARE_INODES: usize = 2;
+/// The later passes may need a root and a `/lost+found`, and an index for each.
+const SPARE_BLOCKS: usize = 4;
+const ENTRIES_PER_BLOCK: usize = BLOCK_SIZE / ENTRY_SIZE;
+/// More files than this for each lost inode are mostly what removals have left behind.
+const FILES_PER_INODE: usize = 4;
+/// So few places from a neighbour's blocks, a file shows that the neighbours are a guide.
+const NEARBY: u32 = 2;
 
 pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     let lost = ledger.lost_inodes();
@@ -24,8 +33,7 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         return Ok(false);
     }
     let files = carve(scene.volume, &ledger.loose_in_order(), Origin::LostInodes)?;
-    // Many more files than names are what removals have left in a part of the free list that is cut off.
-    if files.is_empty() || ledger.is_list_cut && files.len() > 4 * lost.len() {
+    if files.is_empty() || ledger.is_list_cut && files.len() > FILES_PER_INODE * lost.len() {
         return Ok(false);
     }
     if has_evidence_of_names(&lost, &files, ledger) {
@@ -44,14 +52,10 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         }
         return Ok(true);
     }
+    let files = likeliest(files, &lost, ledger, scene.volume);
     let names = missing_names(ledger);
-    let mut has_restored = false;
-    let unused: Vec<_> = (2..=scene.volume.geometry.inodes())
-        .map(|it| InodeNo(it as u16))
-        .filter(|&it| ledger.is_vacant(it) && ledger.names_of(it) == 0)
-        .collect();
-    let unused = &unused[..unused.len().saturating_sub(SPARE_INODES)];
-    for (file, &number) in files.iter().zip(unused) {
+    let unused = nameless_inodes(scene, ledger, files.len())?;
+    for (file, &number) in files.iter().zip(&unused) {
         store(scene, number, 1, file)?;
         let message = format!(
             "a file of {} is in unclaimed blocks; these names are missing: {names}",
@@ -61,9 +65,79 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         scene
             .findings
             .add(finding.inode(number).block(first_block(file)).sure(Confidence::Possible));
-        has_restored = true;
     }
-    Ok(has_restored)
+    if let Some(left_out @ [first, ..]) = files.get(unused.len()..) {
+        let message = format!(
+            "there is no inode for {} in unclaimed blocks",
+            counted(left_out.len(), "file")
+        );
+        let finding = Code::LostBlocks.finding(message, "left them among the free blocks");
+        scene.findings.add(finding.block(first_block(first)));
+    }
+    Ok(true)
+}
+
+/// Up to `wanted` inodes that are vacant and have no name. If there are too few, lost ones give up
+/// their names, which would be removed in any case.
+fn nameless_inodes(scene: &mut Scene<'_>, ledger: &Ledger, wanted: usize) -> Result<Vec<InodeNo>> {
+    // The later passes need one for `/lost+found`, and one for whatever stands in the root's place.
+    let spare =
+        if ledger.file(InodeNo::ROOT).is_some_and(|it| it.inode.is_directory()) { 1 } else { 2 };
+    let all = (2..=scene.volume.geometry.inodes()).map(|it| InodeNo(it as u16));
+    let (mut vacant, named): (Vec<_>, Vec<_>) =
+        all.filter(|&it| ledger.is_vacant(it)).partition(|&it| ledger.names_of(it) == 0);
+    let unnamed = vacant.len();
+    let mut entries = BTreeMap::<_, Vec<_>>::new();
+    for slot in ledger.slots.iter().filter(|it| it.is_name() && ledger.is_vacant(it.entry.inode)) {
+        entries.entry(slot.entry.inode).or_default().push(slot);
+    }
+    vacant.extend(
+        named.iter().filter(|it| entries[it].iter().all(|slot| ledger.is_undisputed(slot.block))),
+    );
+    vacant.truncate(wanted + spare);
+    for slot in vacant.iter().skip(unnamed).flat_map(|number| &entries[number]) {
+        scene.volume.disk.update(slot.block, |bytes| set_word(bytes, slot.byte, 0))?;
+        let message = format!("the entry names inode {}, which is lost", slot.entry.inode);
+        let finding = Code::DanglingEntry.finding(message, "removed it").losing_data();
+        scene
+            .findings
+            .add(finding.inode(slot.entry.inode).place((slot.directory, slot.entry.name)));
+    }
+    vacant.truncate(vacant.len().saturating_sub(spare));
+    Ok(vacant)
+}
+
+/// Leaves out what is surely left from removed files, and enough more for `/lost+found` to have
+/// room. Those that lie nearest to the lost inodes' neighbours stay.
+fn likeliest(
+    mut files: Vec<Carved>,
+    lost: &[InodeNo],
+    ledger: &Ledger,
+    volume: &Volume,
+) -> Vec<Carved> {
+    let rank = |block| ledger.order().rank(block);
+    let around = lost.iter().flat_map(|&it| <[_; 2]>::from(ledger.blocks_around(it)));
+    let places: BTreeSet<_> = around.flatten().map(rank).collect();
+    let distance = |file: &Carved| {
+        let at = rank(first_block(file));
+        let nearest = [places.range(..at).next_back(), places.range(at..).next()];
+        nearest.into_iter().flatten().map(|place| place.abs_diff(at)).min()
+    };
+    files.sort_by_key(distance);
+    if files.first().and_then(distance).is_some_and(|it| it <= NEARBY) {
+        files.truncate(FILES_PER_INODE * lost.len());
+    }
+    let unclaimed = volume.geometry.data_blocks().filter(|&it| ledger.claims_on(it) == 0).count();
+    let blocks_of = |file: &Carved| {
+        file.data.len() + usize::from(file.is_large) * file.data.len().div_ceil(256)
+    };
+    let mut needed =
+        SPARE_BLOCKS + files.iter().map(blocks_of).sum::<usize>() + files.len() / ENTRIES_PER_BLOCK;
+    while needed > unclaimed && files.len() > lost.len() {
+        needed -= files.pop().as_ref().map_or(0, blocks_of);
+    }
+    files.sort_by_key(|file| rank(first_block(file)));
+    files
 }
 
 fn first_block(file: &Carved) -> BlockNo {

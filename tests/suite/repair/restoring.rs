@@ -91,6 +91,28 @@ fn assert_most_files_are_back(sandbox: &Sandbox, sound: &Raw, percent: usize) {
     assert!(100 * back >= percent * before.len(), "{back} of {}", before.len());
 }
 
+#[test]
+fn files_come_back_on_a_disk_that_has_no_inode_to_spare() {
+    let (sandbox, _) = with_texts("");
+    sandbox.ok(": > t/d0/f020; mkv6fs -f a.dsk 2400 -N 128 --from t");
+    let sound = Raw(sandbox.read("a.dsk"));
+    sandbox.exits(1, "dd if=/dev/zero of=a.dsk seek=3 count=1 conv=notrunc; v6fsck -y a.dsk");
+    assert_most_files_are_back(&sandbox, &sound, 99);
+    let (before, after) = (contents(&sound), contents(&Raw(sandbox.read("a.dsk"))));
+    assert!(before.iter().all(|(path, bytes)| after.get(path).is_none_or(|it| it == bytes)));
+}
+
+#[test]
+fn a_sparse_file_is_not_blamed_for_what_another_has_lost() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkdir t; (echo a; head -c 2046 /dev/zero; echo b) > t/sparse; seq 3000 > t/z; mkv6fs a.dsk --sparse --from t");
+    let mut raw = Raw(sandbox.read("a.dsk"));
+    raw.put(block_at(raw.blocks(raw.inode_of("/z")).indexes[0]).start, &[0; 512]);
+    sandbox.write("a.dsk", raw.0);
+    assert!(!sandbox.exits(1, "v6fsck -y a.dsk").out.contains("/sparse"));
+    sandbox.ok("v6diff a.dsk t");
+}
+
 fn assert_drop_is_found(sandbox: &Sandbox, sound: &Raw, block: u16, count: u16) {
     let dropped =
         [&sound.0[..block_at(block).start], &sound.0[block_at(block + count).start..]].concat();
@@ -108,6 +130,10 @@ fn a_dropped_sector_is_found_and_what_follows_moved_back() {
     for (block, count) in [(5, 1), (30, 1), (400, 1), (700, 8)] {
         assert_drop_is_found(&sandbox, &sound, block, count);
     }
+    // Only the last file shows this one.
+    sandbox.ok("mkv6fs full.dsk min --from t");
+    let full = Raw(sandbox.read("full.dsk"));
+    assert_drop_is_found(&sandbox, &full, full.word(FSIZE) - 2, 1);
 }
 
 #[test]

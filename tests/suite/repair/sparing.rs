@@ -63,6 +63,50 @@ fn a_zeroed_index_is_named_and_its_data_is_handed_out_last() {
     }
 }
 
+/// Cases 24 and 25: the one pointer of such a file passes for a device number.
+#[test]
+fn a_file_that_has_become_a_device_is_not_given_up() {
+    for len in [300, 20_000] {
+        let sandbox = Sandbox::new();
+        let mut raw = disk_with(&sandbox, "200", &[("a", len)]);
+        raw.set_word(inode_at(2), raw.mode(2) | DEVICE);
+        sandbox.write("a.dsk", &raw.0);
+        sandbox.refuses(4, "a.dsk", "v6fsck -p a.dsk", &["restored-mode", "    /a"]);
+        sandbox.exits(1, "v6fsck -y a.dsk");
+        sandbox.ok("v6diff a.dsk t");
+    }
+}
+
+#[test]
+fn a_large_file_that_has_lost_its_size_and_pointers_is_named() {
+    let sandbox = Sandbox::new();
+    let mut raw = disk_with(&sandbox, "200", &[("a", 20_000)]);
+    raw.put(inode_at(2) + 5, &[0; 19]);
+    sandbox.write("a.dsk", &raw.0);
+    sandbox.refuses(4, "a.dsk", "v6fsck -p a.dsk", &["lost-blocks", "    /a"]);
+}
+
+/// Hundreds of this disk's blocks are missing already, and hold what removed files left.
+#[test]
+#[ignore = "needs the real disks"]
+fn one_lost_inode_does_not_fill_a_disk_with_scraps() {
+    for has_list in [true, false] {
+        let sandbox = Sandbox::with_disks(&["tape-doc.dsk"]);
+        let mut raw = Raw(sandbox.read("tape-doc.dsk"));
+        let (lost, paths) = (raw.content(145), raw.paths().len());
+        raw.put(inode_at(145), &[0; 32]);
+        if !has_list {
+            raw.set_word(NFREE, 0);
+        }
+        sandbox.write("a.dsk", &raw.0);
+        sandbox.exits(1, "v6fsck -y a.dsk");
+        sandbox.assert_clean("a.dsk");
+        let repaired = Raw(sandbox.read("a.dsk"));
+        assert!(repaired.paths().len() <= paths + 4);
+        assert!(repaired.allocated().any(|inode| repaired.content(inode) == lost));
+    }
+}
+
 /// Case 26.
 #[test]
 fn a_file_with_a_stray_pointer_keeps_its_bytes_on_a_tiny_disk() {
