@@ -18,6 +18,8 @@ use crate::fs::read::Kind;
 
 const SUMMARY_AT: usize = 24;
 const SUMMARY_BYTES: usize = 16;
+/// For each length from 0 to 7, how many runs of free fragments lie in blocks that are partly used.
+const RUNS_AT: usize = 52;
 
 /// Directories, free whole blocks, free inodes, and free fragments outside whole free blocks.
 type Summary = [u32; 4];
@@ -159,6 +161,16 @@ impl Audit<'_> {
         }
         let per_block = format.fragments_per_block() as usize;
         let whole_blocks = is_free.chunks_exact(per_block).filter(|block| block.all()).count();
+        let mut runs = [0; 8];
+        let free_runs =
+            is_free.chunks(per_block).flat_map(|block| block.split(|_, is_free| !is_free));
+        for run in free_runs.filter(|run| (1..per_block).contains(&run.len())) {
+            runs[run.len()] += 1;
+        }
+        if (1..per_block).any(|len| ffs::long(header, RUNS_AT + 4 * len) != runs[len]) {
+            let why = format!("cylinder group {group} miscounts its runs of free fragments");
+            self.note(Code::BadSummary, None, None, why);
+        }
         let directories =
             self.live.range(inodes).filter(|(_, it)| it.kind == Kind::Directory).count();
         let summary = [

@@ -164,12 +164,12 @@ impl<'a> Audit<'a> {
                 _ => &mut self.counts.files,
             } += 1;
         }
-        if node.size > self.fs.shape.reach() {
+        if node.size > self.fs.shape.reach().min(self.fs.format.largest_size()) {
             self.note(
                 Code::BadSize,
                 Some(number),
                 None,
-                format!("its size, {}, is more than its pointers reach", node.size),
+                format!("its size, {}, is more than a file can have", node.size),
             );
         }
         self.claim_blocks(number, node)

@@ -81,7 +81,7 @@ impl OpenOptions {
 
     fn any_in(&self, medium: Medium, label: String) -> Result<Image> {
         let site = self.site_in(medium)?;
-        let Some(format) = site.later.clone() else {
+        let Some(mut format) = site.later.clone() else {
             return Ok(Image::V6(Box::new(self.open_site(&site, label)?)));
         };
         if let Some(told) = self.location.dialect.filter(|&told| told != format.dialect()) {
@@ -90,6 +90,11 @@ impl OpenOptions {
                 format.dialect()
             ))
             .into());
+        }
+        if let Format::V7(guess) = &mut format
+            && guess.is_guessed
+        {
+            guess.refine_guess(Bytes { medium: &site.medium, start: site.start })?;
         }
         let shape = Shape::new(format.block_size() as u32, 4, [format.direct(), 1, 1, 1])?;
         let serial = sealed::next_serial();

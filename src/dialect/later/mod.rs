@@ -111,7 +111,7 @@ impl Format {
     }
 
     /// The format of a filesystem whose root is damaged: the one that the user has `told`, or else
-    /// one in which another directory names itself.
+    /// one in which another directory names itself, or whose root the container has cut off.
     pub fn damaged_at(bytes: Bytes<'_>, told: Option<Dialect>) -> Result<Option<Self>> {
         const INODES_TRIED: u32 = 4096;
         for format in Self::possible(bytes)? {
@@ -122,6 +122,14 @@ impl Format {
                 if format.names_itself(bytes, number)? {
                     return Ok(Some(format));
                 }
+            }
+        }
+        for format in Self::possible(bytes)? {
+            let root = format.node(&bytes.read(format.place_of(ROOT), format.inode_size())?);
+            let first = root.addresses[0];
+            let is_cut_off = bytes.start + u64::from(first) * format.unit() >= bytes.medium.len();
+            if root.is_directory() && root.links >= 2 && format.is_data(first, 1) && is_cut_off {
+                return Ok(Some(format));
             }
         }
         Ok(None)
@@ -177,6 +185,14 @@ impl Format {
         match self {
             Self::V7(it) => it.is_data(address),
             Self::Ffs(it) => it.is_data(address, units),
+        }
+    }
+
+    /// The largest size that an inode can state. On the PDP-11 it is a signed long.
+    pub fn largest_size(&self) -> u64 {
+        match self {
+            Self::V7(_) => i32::MAX as u64,
+            Self::Ffs(_) => i64::MAX as u64,
         }
     }
 

@@ -12,6 +12,7 @@ pub(crate) const FREE_INODES_AT: usize = 208;
 pub(crate) const TIME_AT: usize = 414;
 pub(crate) const TOTALS_AT: usize = 418;
 const ADDRESSES_AT: usize = 12;
+const REGULAR: u16 = 0o100_000;
 
 /// A long on the PDP-11 is two words, the high one first.
 pub(crate) fn long(bytes: &[u8], at: usize) -> u32 {
@@ -59,7 +60,7 @@ impl V7 {
         let data_start = Self::address_in(dialect, &root, 0);
         let blocks =
             (bytes.medium.len().saturating_sub(bytes.start).min(LARGEST) / block_size) as u32;
-        let is_possible = 2 < data_start && data_start < blocks.min(1 << 16);
+        let is_possible = 2 < data_start && data_start < blocks;
         Ok(is_possible.then_some(Self {
             dialect,
             block_size,
@@ -67,6 +68,28 @@ impl V7 {
             blocks,
             is_guessed: true,
         }))
+    }
+
+    /// Lowers a guessed start of the data to the first block that a file has, or that is a group of
+    /// the free chain. The root's block may lie anywhere.
+    pub(crate) fn refine_guess(&mut self, bytes: Bytes<'_>) -> Result<()> {
+        const FULL_GROUP: u16 = 50;
+        let most_blocks = 2 + (1 << 16) * INODE_SIZE as u32 / self.block_size as u32;
+        self.data_start = self.data_start.min(most_blocks);
+        let mut block = 2;
+        while block < self.data_start {
+            let table = bytes.read(u64::from(block) * self.block_size, self.block_size as usize)?;
+            if block > 2 && word(&table, 0) == FULL_GROUP {
+                self.data_start = block;
+            }
+            let nodes = table.chunks_exact(INODE_SIZE).map(|it| self.node(it));
+            let files =
+                nodes.filter(|it| it.links > 0 && (it.is_directory() || it.type_bits() == REGULAR));
+            let addresses = files.flat_map(|it| it.addresses).filter(|&it| it > block);
+            self.data_start = addresses.fold(self.data_start, u32::min);
+            block += 1;
+        }
+        Ok(())
     }
 
     /// Below a guessed start there may be data too, as blocks are interleaved.

@@ -209,6 +209,7 @@ fn damage_to_an_ffs_is_found() {
     let root_block = long(root + 40);
     for (at, flip, code) in [
         (8192 + 192, 1, "bad-summary"),
+        (header + 56, 1, "bad-summary"),
         (header + 980, 1, "bad-group"),
         (header + 724, 4, "bad-inode-map"),
         (header + 984 + root_block / 8, 1 << (root_block % 8), "used-and-free"),
@@ -220,4 +221,44 @@ fn damage_to_an_ffs_is_found() {
         sandbox.write("a.dsk", damaged);
         assert!(codes(&sandbox.json(4, "v6fsck -n --json a.dsk")).contains(&code), "{code}");
     }
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_size_with_its_sign_bit_set_is_wrong() {
+    let sandbox = with_disk("bsd211-high");
+    let listed = sandbox.json(0, "v6ls -R --json a.dsk");
+    let file = listed.as_array().unwrap().iter().find(|it| it["type"] == "file").unwrap();
+    let mut bytes = sandbox.read("a.dsk");
+    bytes[2048 + 64 * (file["inode"].as_u64().unwrap() as usize - 1) + 9] |= 0x80;
+    sandbox.write("a.dsk", bytes);
+    assert!(codes(&sandbox.json(4, "v6fsck -n --json a.dsk")).contains(&"bad-size"));
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_disk_that_ends_before_its_root_is_cut_off_and_no_v6() {
+    for name in ["v7-kernel-made", "bsd29-kernel-made", "bsd211-kernel-made"] {
+        let report = with_disk(name).json(4, "truncate -s 4096 a.dsk; v6fsck -n --json a.dsk");
+        assert!(codes(&report).contains(&"cut-off"), "{name}: {report}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn without_a_superblock_the_table_does_not_reach_up_to_a_root_that_has_moved() {
+    let sandbox = with_disk("v7-kernel-made");
+    let mut bytes = sandbox.read("a.dsk");
+    let (root_block_at, end) = (1024 + 64 + 13, bytes.len() / 512);
+    let old = usize::from(u16::from_le_bytes([bytes[root_block_at], bytes[root_block_at + 1]]));
+    bytes.extend_from_within(512 * old..512 * (old + 1));
+    bytes[root_block_at..][..2].copy_from_slice(&(end as u16).to_le_bytes());
+    bytes[512 * old..][..512].fill(0);
+    bytes[root_block_at - 1] = (end >> 16) as u8;
+    bytes[512..1024].fill(0);
+    sandbox.write("b.dsk", bytes);
+    let counts =
+        |code, image| sandbox.json(code, &format!("v6fsck -n --json {image}"))["counts"].clone();
+    let (sound, guessed) = (counts(0, "a.dsk"), counts(4, "b.dsk"));
+    assert_eq!([&sound["files"], &sound["devices"]], [&guessed["files"], &guessed["devices"]]);
 }
