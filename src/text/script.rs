@@ -16,7 +16,7 @@ impl Script {
     }
 
     /// The words of each command, after its place as `name:line`. A line that ends in a backslash
-    /// goes on in the next. An unquoted `;`, `&`, `|`, `<` or `>` is an error.
+    /// goes on in the next. An unquoted `;`, `&`, `|`, `<`, `>`, `$(` or backtick is an error.
     pub fn commands(&self) -> impl Iterator<Item = Result<(String, Vec<Vec<u8>>)>> {
         let mut lines = self.0.lines();
         std::iter::from_fn(move || {
@@ -42,10 +42,10 @@ impl Script {
     }
 }
 
-/// The first unquoted character with which a shell would end a command or redirect it. Taken as
-/// a word, it would make operands of all that follows.
+/// The first unquoted character with which a shell would end a command, redirect it or start
+/// another. Taken as a word, it would make operands of all that follows.
 fn first_operator(line: &[u8]) -> Option<char> {
-    let mut bytes = line.iter().copied();
+    let mut bytes = line.iter().copied().peekable();
     let mut quote = None;
     let mut starts_word = true;
     while let Some(byte) = bytes.next() {
@@ -54,7 +54,8 @@ fn first_operator(line: &[u8]) -> Option<char> {
             (None | Some(b'"'), b'\\') => _ = bytes.next(),
             (None, b'\'' | b'"') => quote = Some(byte),
             (None, b'#') if starts_word => return None,
-            (None, b';' | b'&' | b'|' | b'<' | b'>') => return Some(byte.into()),
+            (None, b';' | b'&' | b'|' | b'<' | b'>' | b'`') => return Some(byte.into()),
+            (None, b'$') if bytes.peek() == Some(&b'(') => return Some('$'),
             _ => {}
         }
         starts_word = matches!(byte, b' ' | b'\t');

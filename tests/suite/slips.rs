@@ -96,7 +96,7 @@ fn devices_protected_files_and_undo_files_are_not_replaced() {
 #[test]
 fn a_script_is_no_shell() {
     let sandbox = two_images();
-    for operator in [";", " &&", " |", " <", ">"] {
+    for operator in [";", " &&", " |", " <", ">", " $(", " `"] {
         sandbox.write("script", format!("rm -rf /x{operator} chmod 755 /f\n"));
         sandbox.refuses(1, "a.dsk", "v6edit a.dsk -f script", &["script:1", "quote"]);
     }
