@@ -70,25 +70,30 @@ impl V7 {
         }))
     }
 
-    /// Lowers a guessed start of the data to the first block that a file has, or that is a group of
-    /// the free chain. The root's block may lie anywhere.
+    /// Lowers a guessed start of the data, since the root's block may lie anywhere. The table ends
+    /// before any block of a file, and before the first noise that no file's inode follows.
     pub(crate) fn refine_guess(&mut self, bytes: Bytes<'_>) -> Result<()> {
-        const FULL_GROUP: u16 = 50;
         let most_blocks = 2 + (1 << 16) * INODE_SIZE as u32 / self.block_size as u32;
-        self.data_start = self.data_start.min(most_blocks);
+        let mut end = self.data_start.min(most_blocks);
+        let mut first_noise = None;
         let mut block = 2;
-        while block < self.data_start {
+        while block < end {
             let table = bytes.read(u64::from(block) * self.block_size, self.block_size as usize)?;
-            if block > 2 && word(&table, 0) == FULL_GROUP {
-                self.data_start = block;
+            for node in
+                table.chunks_exact(INODE_SIZE).map(|it| self.node(it)).filter(|it| it.mode != 0)
+            {
+                let has_data = node.is_directory() || node.type_bits() == REGULAR;
+                let used = || node.addresses.iter().copied().filter(|&it| it != 0);
+                if node.type_bits() == 0 || used().any(|it| it >= self.blocks) {
+                    first_noise = first_noise.or(Some(block));
+                } else if let Some(lowest) = used().min().filter(|&it| has_data && it > block) {
+                    end = end.min(lowest);
+                    first_noise = None;
+                }
             }
-            let nodes = table.chunks_exact(INODE_SIZE).map(|it| self.node(it));
-            let files =
-                nodes.filter(|it| it.links > 0 && (it.is_directory() || it.type_bits() == REGULAR));
-            let addresses = files.flat_map(|it| it.addresses).filter(|&it| it > block);
-            self.data_start = addresses.fold(self.data_start, u32::min);
             block += 1;
         }
+        self.data_start = first_noise.unwrap_or(end).max(3);
         Ok(())
     }
 
