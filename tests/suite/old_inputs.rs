@@ -41,6 +41,32 @@ fn a_link_that_has_a_size_hides_no_member() {
     assert_eq!(sandbox.ok("v6ls a.dsk | xargs"), "a b c dir link\n");
 }
 
+/// Row 39.
+#[test]
+fn nor_does_a_directory_that_only_its_slash_marks() {
+    let sandbox = Sandbox::new();
+    let members = [
+        member("d/", EntryType::Regular, 1024, b""),
+        file("d/a", b"a"),
+        file("b", b"b"),
+        END.into(),
+    ];
+    sandbox.write("old.tar", members.concat());
+    assert_eq!(sandbox.ok("mkv6fs a.dsk --from old.tar; v6cp a.dsk:/d/a a.dsk:/b -"), "ab");
+}
+
+#[test]
+fn a_manifest_that_names_owners_without_their_ids_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    let compare = |keywords| {
+        sandbox
+            .exits(0, &format!("mkv6fs -qf a.dsk; echo '. type=dir {keywords}' | v6diff - a.dsk"))
+            .err
+    };
+    assert!(compare("uname=ken").contains("not by name"));
+    assert_eq!(compare("uname=root uid=0"), "");
+}
+
 #[test]
 fn nothing_in_an_archive_is_dropped_in_silence() {
     let sandbox = Sandbox::new();

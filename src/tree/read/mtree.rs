@@ -12,8 +12,9 @@ use crate::text::{Text, fields, number};
 use crate::tree::node::Foreign;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
-/// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning.
-const USED: [&str; 11] = [
+/// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning,
+/// as do names of owners that come without their ids.
+const USED: [&str; 13] = [
     "type",
     "mode",
     "uid",
@@ -25,23 +26,14 @@ const USED: [&str; 11] = [
     "link",
     "sha256",
     "other-sum",
+    "uname",
+    "gname",
 ];
 /// The keywords that stand alone, with no value.
 const MARKS: [&str; 3] = ["optional", "ignore", "nochange"];
 /// What V6 has no counterpart of.
-const UNUSED: [&str; 11] = [
-    "uname",
-    "gname",
-    "flags",
-    "inode",
-    "resdevice",
-    "contents",
-    "content",
-    "tags",
-    "acl",
-    "xattrs",
-    "btime",
-];
+const UNUSED: [&str; 9] =
+    ["flags", "inode", "resdevice", "contents", "content", "tags", "acl", "xattrs", "btime"];
 const OTHER_SUMS: [&str; 7] = ["cksum", "md5", "rmd160", "ripemd160", "sha1", "sha384", "sha512"];
 
 /// A continued line ends after this many words, which bounds its memory.
@@ -77,6 +69,11 @@ impl Tree {
                 first_line = None;
             }
         }
+        if manifest.has_unchecked_owners {
+            manifest
+                .tree
+                .warn(invalid("owners are compared by uid and gid, and not by name").at(name));
+        }
         if manifest.has_unchecked_sums {
             manifest.tree.warn(
                 invalid("only SHA-256 sums are compared, and some files have others")
@@ -97,6 +94,7 @@ struct Manifest<'a> {
     outer: Vec<usize>,
     listed: HashSet<NodeId>,
     has_unchecked_sums: bool,
+    has_unchecked_owners: bool,
 }
 
 impl<'a> Manifest<'a> {
@@ -142,6 +140,8 @@ impl<'a> Manifest<'a> {
             only_exists: keywords.contains_key("nochange"),
             ..Attributes::default()
         };
+        self.has_unchecked_owners |= attributes.uid.is_none() && keywords.contains_key("uname")
+            || attributes.gid.is_none() && keywords.contains_key("gname");
         let device = |kind| -> Result<Body> {
             Ok(Body::Device {
                 kind,

@@ -157,7 +157,7 @@ impl<'a> Archive<'a> {
     }
 
     fn member(&mut self, header: Header, pax: Pax) -> Result<Member> {
-        use EntryType::{Block, Char, Directory, Fifo, GNUSparse, Link, Symlink};
+        use EntryType::{Block, Char, Directory, Fifo, GNUSparse, Link, Regular, Symlink};
         let path = pax_value(&pax, "GNU.sparse.name").or(pax_value(&pax, "path"));
         let path = path.map_or_else(|| header.path_bytes().into(), Vec::from);
         let link = pax_value(&pax, "linkpath").map(Vec::from);
@@ -165,6 +165,8 @@ impl<'a> Archive<'a> {
         let size = match (header.entry_type(), pax_value(&pax, "size")) {
             // V7 and BSD tars give a link the size of its file, and no data follows.
             (Link | Symlink | Directory | Char | Block | Fifo, _) => 0,
+            // Before directories had a type of their own, a slash marked them.
+            (Regular, _) if path.ends_with(b"/") => 0,
             (_, Some(size)) => number(size, 10, u64::MAX, "size")?,
             (_, None) => header.entry_size()?,
         };
