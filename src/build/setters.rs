@@ -64,6 +64,7 @@ setters!(impl<'a> for CopyOptions<'a> {
     no_clobber: bool,
     skip_identical: bool,
     only_newer: bool,
+    parts_links: bool,
     protected: impl IntoIterator<Item: Into<PathBuf>>
         => protected.into_iter().map(Into::into).collect(),
     on_copied: &'a (dyn Fn(&[u8], u64) + Sync) => Some(on_copied),

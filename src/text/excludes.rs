@@ -57,6 +57,8 @@ impl Excludes {
     pub fn add(&mut self, pattern: impl AsRef<[u8]>) -> Result<()> {
         let pattern = pattern.as_ref();
         let rule = match pattern {
+            // Neither matches anything, and an unset shell variable must not leave everything out.
+            b"" | b"/" => return Ok(()),
             b"!" => {
                 self.rules.clear();
                 return Ok(());
@@ -116,8 +118,8 @@ impl Rule {
         let text = text.trim_end_matches('/');
         let (start, text) = text.strip_prefix('/').map_or(("**/", text), |rest| ("", rest));
         let mut spellings = spellings(text)?;
-        // A leading `**/` also matches no directory at all.
-        if let Some(rest) = text.strip_prefix("**/") {
+        // A leading `**/` also matches no directory at all, unless it is anchored.
+        if let Some(rest) = text.strip_prefix("**/").filter(|_| !start.is_empty()) {
             spellings.extend(self::spellings(rest)?);
         }
         if has_contents && spares {

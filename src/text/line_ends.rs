@@ -3,7 +3,8 @@
 use super::UTF8_MARK;
 
 /// Formats that may look like text, but count their own bytes.
-const BINARY_STARTS: [&[u8]; 3] = [b"%PDF-", b"!<arch>\n", b"\x65\xff"];
+const BINARY_STARTS: [&[u8]; 7] =
+    [b"%PDF-", b"!<arch>\n", b"\x65\xff", b"GIF8", b"P4\n", b"P5\n", b"P6\n"];
 /// In text that is not UTF-8, at most one byte in this many is past ASCII.
 const MOSTLY_ASCII: usize = 3;
 
@@ -21,6 +22,13 @@ fn is_binary_byte(byte: u8) -> bool {
     (byte < 7) | ((byte > 13) & (byte < 0x1a)) | ((byte > 0x1b) & (byte < 0x20))
 }
 
+/// A piece may end in the middle of a character, which does not count against it.
+fn is_in_no_alphabet(piece: &[u8]) -> bool {
+    let past_ascii = piece.iter().filter(|byte| !byte.is_ascii()).count();
+    past_ascii * MOSTLY_ASCII > piece.len()
+        && std::str::from_utf8(piece).is_err_and(|error| error.error_len().is_some())
+}
+
 impl TextWatch {
     pub fn see(&mut self, piece: &[u8]) {
         if self.last.is_none() {
@@ -33,6 +41,7 @@ impl TextWatch {
         self.is_binary = self.is_binary || piece.chunks(256).any(has_binary);
         if !self.is_binary && !self.has_crlf && piece.contains(&b'\r') {
             self.has_crlf = piece.windows(2).any(|pair| pair == b"\r\n");
+            self.is_binary = self.has_crlf && is_in_no_alphabet(piece);
         }
     }
 
@@ -46,11 +55,8 @@ impl TextWatch {
 pub(crate) fn as_unix_text(bytes: &[u8]) -> Option<Vec<u8>> {
     let mut watch = TextWatch::default();
     watch.see(bytes);
-    if watch.is_binary || !watch.has_crlf && !bytes.starts_with(UTF8_MARK) {
-        return None;
-    }
-    let past_ascii = bytes.iter().filter(|byte| !byte.is_ascii()).count();
-    if past_ascii * MOSTLY_ASCII > bytes.len() && std::str::from_utf8(bytes).is_err() {
+    let needs_change = watch.has_crlf || bytes.starts_with(UTF8_MARK) && !is_in_no_alphabet(bytes);
+    if watch.is_binary || !needs_change {
         return None;
     }
     let mut text = Vec::with_capacity(bytes.len());
@@ -71,9 +77,15 @@ mod tests {
     fn only_text_changes() {
         assert_eq!(as_unix_text(b"\xef\xbb\xbfa\r\nb\rc\r\n").unwrap(), b"a\nb\rc\n");
         assert_eq!(as_unix_text(b"caf\xe9 _\x08x\r\n").unwrap(), b"caf\xe9 _\x08x\n");
-        let untouched: [&[u8]; 5] =
-            [b"a\nb\n", b"a\r\n\0", b"\x07\x01\r\n", b"%PDF-1.4\r\n", b"\xff\xfe\x90\r\n"];
-        assert_eq!(untouched.map(as_unix_text), [const { None }; 5]);
+        let untouched: [&[u8]; 6] = [
+            b"a\nb\n",
+            b"a\r\n\0",
+            b"\x07\x01\r\n",
+            b"%PDF-1.4\r\n",
+            b"P5\n2 1\n255\n\r\n",
+            b"\xff\xfe\x90\r\n",
+        ];
+        assert_eq!(untouched.map(as_unix_text), [const { None }; 6]);
     }
 
     #[test]

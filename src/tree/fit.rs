@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::node::Foreign;
-use super::{Body, NodeId, Tree};
+use super::{Attributes, Body, NodeId, Tree};
 use crate::base::limits::{MAX_LINKS, MAX_NAME, MAX_SUBDIRECTORIES};
 use crate::base::{Advice, Error, ErrorKind, Result, counted, escape};
 use crate::dialect::Dialect;
@@ -164,6 +164,16 @@ impl Tree {
         if wide > 0 {
             let files = counted(wide, "file");
             let why = format!("a user or group id over 255 became 0, for {files}");
+            warn(unsupported(why).advising(Advice::SetOwner));
+        }
+        let grants_id_0 = |it: &Attributes| {
+            let mode = it.mode.unwrap_or(0);
+            is_wide(it.uid) && mode & 0o4000 != 0 || is_wide(it.gid) && mode & 0o2000 != 0
+        };
+        let set_id = attributes().filter(grants_id_0).count();
+        if set_id > 0 {
+            let why =
+                format!("that makes {} set-id to root, or to group 0", counted(set_id, "file"));
             warn(unsupported(why).advising(Advice::SetOwner));
         }
         if outside > 0 {

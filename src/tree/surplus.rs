@@ -10,6 +10,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use super::write::Protected;
 use super::{Excludes, NodeId, Sources};
 use crate::base::{Context, ErrorKind, Result};
 use crate::fs::{Filesystem, NameBudget, components, join};
@@ -48,11 +49,12 @@ impl Sources {
     /// It follows no symbolic link, and stays out of other filesystems. `protected` files, and the
     /// undo files beside them, are never among the paths.
     pub fn surplus_on_host(&self, directory: &Path, protected: &[PathBuf]) -> Result<Vec<Vec<u8>>> {
+        let files = Protected::new(protected);
         let protected: Vec<_> = protected.iter().filter_map(|it| it.canonicalize().ok()).collect();
         let Ok(directory) = directory.canonicalize() else { return Ok(Vec::new()) };
         let list = |path: &[u8]| {
             let path = directory.join(OsStr::from_bytes(path));
-            list_on_host(&path, &protected).at_path(&path)
+            list_on_host(&path, &protected, &files).at_path(&path)
         };
         Ok(self.surplus(&list)?.into_iter().map(|(path, _)| path).collect())
     }
@@ -138,7 +140,8 @@ fn list_in_image(fs: &Filesystem, path: &[u8]) -> Result<Vec<Present>> {
     Ok(present)
 }
 
-fn list_on_host(path: &Path, protected: &[PathBuf]) -> io::Result<Vec<Present>> {
+/// `protected` are the true paths of `files`.
+fn list_on_host(path: &Path, protected: &[PathBuf], files: &Protected) -> io::Result<Vec<Present>> {
     // A link anywhere on the way makes the true path another.
     if !path.is_dir() || path.canonicalize()? != path {
         return Ok(Vec::new());
@@ -153,10 +156,13 @@ fn list_on_host(path: &Path, protected: &[PathBuf]) -> io::Result<Vec<Present>> 
             rest.is_some_and(|it| matches!(it, b"" | b".v6undo") || it.starts_with(b".before-fsck"))
         };
         let is_mount = metadata.is_dir() && metadata.dev() != device;
+        let identity = (metadata.dev(), metadata.ino());
+        let is_image =
+            files.has(entry.file_name().as_bytes(), identity, metadata.len(), metadata.mtime());
         present.push(Present {
             name: entry.file_name().as_bytes().into(),
             is_dir: metadata.is_dir(),
-            is_protected: is_mount || protected.iter().any(is_beside),
+            is_protected: is_mount || is_image || protected.iter().any(is_beside),
         });
     }
     Ok(present)

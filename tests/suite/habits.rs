@@ -127,6 +127,9 @@ fn a_slip_is_answered_with_the_right_command() {
         (1, "v6ls d.dsk /etc", "v6ls d.dsk:/etc"),
         (2, "v6stat d.dsk /unix", "v6stat d.dsk:/unix"),
         (2, "v6edit d.dsk cat /f", "v6cp d.dsk:/f -"),
+        (2, "v6edit d.dsk get /etc/f g", "v6cp -r d.dsk:/etc/f g"),
+        (2, "v6edit d.dsk cp -r /a '/b c'", "v6cp -r d.dsk:/a 'd.dsk:/b c'"),
+        (8, "v6fsck -o - d.dsk", "./-"),
         (2, "v6edit rm d.dsk:/unix", "v6edit d.dsk rm d.dsk:/unix"),
         (2, "v6cp -avz root/ d.dsk:/", "v6cp -av root/. d.dsk:/"),
         (1, "v6cp d.dsk d.dsk:/x", "d.dsk:/PATH"),
@@ -230,11 +233,14 @@ fn an_image_is_built_from_another_and_its_boot_block_can_count() {
 #[test]
 fn bash_completes_paths_in_an_image() {
     let sandbox = with_disk();
+    sandbox.ok("v6edit d.dsk mkdir -p '/a b/c'");
     for (line, offers) in [
         ("v6ls d.dsk:/etc/pa", "/etc/passwd"),
         ("v6cp -r d.dsk:/e", "/etc/"),
-        ("v6cp d.dsk:", "/etc/ /unix"),
+        ("v6cp d.dsk:", "/etc/ /unix /a\\ b/"),
         ("v6edit d.dsk rm /u", "/unix"),
+        ("mkv6fs x --from=d.dsk:/e", "/etc/"),
+        ("v6ls d.dsk:/a\\ b/", "/a\\ b/c/"),
     ] {
         let tool = line.split(' ').next().unwrap();
         let completed = sandbox.ok(&format!(

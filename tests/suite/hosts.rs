@@ -28,6 +28,16 @@ fn on_exfat_names_that_fold_together_are_both_named() {
     );
 }
 
+#[test]
+#[ignore = "needs FUSE, a loop device and exfat-fuse"]
+fn on_exfat_the_image_is_spared_under_any_spelling() {
+    Sandbox::new().ok(&format!(
+        "{ON_EXFAT} mkv6fs b.dsk; v6cp tree/su b.dsk:/E.dsk; cp b.dsk fat/E.dsk
+         if v6cp -r fat/e.dsk:/. fat; then exit 1; fi; cmp b.dsk fat/E.dsk
+         mkv6fs -f b.dsk; cp b.dsk fat/F.dsk; v6cp -r --delete fat/f.dsk:/. fat; cmp b.dsk fat/F.dsk"
+    ));
+}
+
 /// Rows 58 and 59.
 #[test]
 #[ignore = "needs FUSE, a loop device and exfat-fuse"]
@@ -59,4 +69,24 @@ fn set_id_bits_go_with_an_owner_that_cannot_be_kept() {
          stat -c '%a %u' kept mine",
     );
     assert_eq!(modes, "6755 3\n755 500\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_ordinary_user_syncs_a_read_only_directory_again() {
+    for flags in ["-ac", "-rc"] {
+        Sandbox::new().ok(&format!(
+            "mkdir -p t/d; echo a > t/d/a; echo b > t/d/b; chmod 555 t/d; mkv6fs a.dsk --from t; chmod 777 .; cp $(command -v v6cp) .
+             sync() {{ setpriv --reuid 500 --regid 500 --clear-groups ./v6cp {flags} --delete a.dsk:/. out; }}
+             sync; v6edit a.dsk mv /d/a /d/c; sync; v6diff a.dsk out"
+        ));
+    }
+}
+
+/// Row 59, on the way in.
+#[test]
+#[ignore = "needs root"]
+fn a_set_id_file_that_comes_to_be_roots_gets_a_warning() {
+    let script = "echo x > su; chown 1000 su; chmod 4755 su; mkv6fs a.dsk; v6cp -p su a.dsk:/";
+    Sandbox::new().exits(0, script).says(&["1 file set-id to root"]);
 }

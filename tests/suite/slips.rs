@@ -70,7 +70,31 @@ fn a_forgotten_colon_does_not_replace_an_image() {
     let sandbox = two_images();
     sandbox.refuses(1, "b.dsk", "v6cp a.dsk:/f b.dsk", &["b.dsk:/"]);
     sandbox.refuses(1, "b.dsk", "v6cp --tar a.dsk:/f b.dsk", &["b.dsk:/"]);
+    sandbox.refuses(1, "b.dsk", "v6stat --svg b.dsk a.dsk", &["is an image"]);
+    sandbox.ok("dd if=/dev/zero of=b.dsk seek=1 count=1 conv=notrunc");
+    sandbox.refuses(1, "b.dsk", "v6cp a.dsk:/f b.dsk", &["b.dsk:/"]);
     sandbox.ok("v6cp -f a.dsk:/f b.dsk; cmp in/f b.dsk");
+}
+
+#[test]
+fn a_file_behind_a_descriptor_is_written_and_not_replaced() {
+    let sandbox = two_images();
+    let script = "(echo a; v6cp a.dsk:/f /dev/stdout; echo b) > log; (v6cp a.dsk:/f /dev/fd/3; echo c >&3) 3>> log; cat log";
+    assert_eq!(sandbox.ok(script), "a\nhello\nb\nhello\nc\n");
+}
+
+#[test]
+fn what_is_probably_not_meant_gets_a_warning() {
+    for (command, words) in [
+        ("v6edit a.dsk touch -t 13181317 /f", "taken as seconds"),
+        ("v6edit a.dsk touch -d 19750230 /f", "taken as seconds"),
+        ("v6edit a.dsk rm -rf a.dks:/f", "no image a.dks"),
+        ("v6fsck -o c.dsk.GZ a.dsk", "not compressed"),
+        ("v6cp -r --tar a.dsk:/ a.tar.xz", "not compressed"),
+        ("printf '\\377\\376a\\0' > wide; v6cp --text wide a.dsk:/", "/wide: seems to be UTF-16"),
+    ] {
+        two_images().exits(0, command).says(&["warning", words]);
+    }
 }
 
 /// Case 32.

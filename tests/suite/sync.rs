@@ -83,6 +83,54 @@ fn delete_on_the_host_follows_no_link_and_keeps_the_image() {
 }
 
 #[test]
+fn a_sync_changes_no_file_through_another_of_its_names() {
+    for (flags, change) in [
+        ("-ru", "echo two > s/a; touch -d 2090-01-01 s/a"),
+        ("-ac", "chmod 600 s/a"),
+        ("-r --delete", "echo two > s/a"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.ok(&format!(
+            "mkdir s; echo one > s/a; mkv6fs d.dsk; v6cp -a s d.dsk:/; v6edit d.dsk ln /s/a /keep; cp -p s/a keep
+             {change}; v6cp {flags} s d.dsk:/; v6diff s d.dsk:/s; v6diff keep d.dsk:/keep"
+        ));
+        sandbox.assert_clean("d.dsk");
+    }
+}
+
+#[test]
+fn an_unset_variable_or_rsyncs_flags_destroy_nothing() {
+    let sandbox = with_project();
+    sandbox.ok("v6cp -r src/lib d.dsk:/; rm src/lib/b.c");
+    sandbox.refuses(2, "src/a.c", "v6cp -r --delete d.dsk:/ ''", &["empty"]);
+    sandbox.refuses(1, "d.dsk", "v6edit d.dsk chmod -R 600 ''", &["empty"]);
+    sandbox.refuses(2, "d.dsk", "v6cp -avn --delete src/lib d.dsk:/", &["--dry-run"]);
+    for flags in ["-azv", "-avz"] {
+        sandbox.refuses(
+            2,
+            "d.dsk",
+            &format!("v6cp {flags} --delete src/lib d.dsk:/"),
+            &["write -av"],
+        );
+    }
+    for pattern in ["''", "/", "'/**/lib'"] {
+        sandbox.exits(1, &format!("v6diff --exclude {pattern} src d.dsk")).says(&["/lib/b.c"]);
+    }
+}
+
+#[test]
+fn a_dry_run_to_the_host_fails_where_the_copy_would() {
+    let sandbox = with_project();
+    sandbox.ok(
+        "v6cp src/a.c src/a.o d.dsk:/; mkdir -p out/a.o; echo mine > out/a.c; chmod 444 out/a.c",
+    );
+    let ran = sandbox.exits(1, "v6cp -r --dry-run d.dsk:/. out");
+    ran.says(&["out/a.c: is write-protected", "out/a.o: is a directory"]);
+    sandbox.exits(1, "v6cp --dry-run d.dsk:/a.c none/a.c").says(&["none"]);
+    sandbox.ok("v6cp -rf --delete --dry-run d.dsk:/. out; test -d out/a.o");
+}
+
+#[test]
 fn update_copies_only_what_is_newer() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkv6fs d.dsk; echo old > f; touch -d @1000 f; v6cp -p f d.dsk:/; echo new > f");

@@ -23,7 +23,7 @@ pub(super) const VARIABLE: &str = "V6FS_COMPLETE";
 const BASH: &str = r#"
 _TOOL_in_image() {
     local words offers offer
-    read -ra words <<< "${COMP_LINE:0:COMP_POINT}."
+    read -a words <<< "${COMP_LINE:0:COMP_POINT}."
     words=("${words[@]//[\"\']/}")
     words=("${words[@]/#\~\//$HOME/}")
     words[${#words[@]}-1]=${words[${#words[@]}-1]%.}
@@ -57,7 +57,7 @@ _TOOL_options() {"#;
 
 const FISH: &str = r#"
 function __fish_TOOL_in_image
-    set -l word (commandline -ct)
+    set -l word (commandline -ct | string unescape)
     env V6FS_COMPLETE=1 (commandline -opc) "$word" 2> /dev/null
 end
 complete -c TOOL -n '__fish_TOOL_in_image > /dev/null' -f -a '(__fish_TOOL_in_image)'
@@ -79,7 +79,9 @@ pub(super) fn script(shell: Shell, command: &mut clap::Command) -> String {
 /// Prints the ways to finish the last word. Returns whether that is a path in an image.
 pub(super) fn offer(words: &[OsString]) -> bool {
     let Some((word, earlier)) = words.split_last() else { return false };
-    let Some(inside) = InImage::parse(word).or_else(|| in_edited_image(word, earlier)) else {
+    let value = word.to_str().filter(|it| it.starts_with("--")).and_then(|it| it.split_once('='));
+    let operand = value.map_or(word.as_os_str(), |(_, value)| value.as_ref());
+    let Some(inside) = InImage::parse(operand).or_else(|| in_edited_image(word, earlier)) else {
         return false;
     };
     let mut options = OpenOptions::new();

@@ -4,13 +4,15 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use v6fs::{OpenOptions, WholeFile, read};
+use v6fs::check::Rebuild;
+use v6fs::{Advice, ErrorKind, OpenOptions, WholeFile, read};
 
-use super::operand::{InImage, is_no_image, open_with};
+use super::operand::{InImage, is_no_image, open_with, start_of};
 use super::progress::{self, Counted};
-use super::{show, syncs};
+use super::{say, show, syncs};
 
 /// Opens a file, or standard input for `-`. Returns it with a name for messages.
 pub fn input(path: &Path) -> Result<(String, Box<dyn Read>)> {
@@ -58,12 +60,16 @@ pub fn write_output(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()
         let mut out = BufWriter::with_capacity(1 << 16, out);
         write(&mut out).and_then(|()| Ok(out.flush()?))
     };
-    if path == Path::new("-") {
+    if is_stdout(path) {
         return buffered(&mut io::stdout().lock());
     }
     // A device or a pipe cannot be replaced, so it is written as it is.
-    if path.metadata().is_ok_and(|it| !it.is_file()) {
-        let mut file = File::options().write(true).open(path).with_context(|| show(path))?;
+    if is_stream(path) || path.is_dir() {
+        let mut file = File::options()
+            .write(true)
+            .append(path.is_file())
+            .open(path)
+            .with_context(|| show(path))?;
         return buffered(&mut file).with_context(|| show(path));
     }
     WholeFile::new(path)
@@ -75,4 +81,42 @@ pub fn write_output(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()
 pub fn is_same_file(one: &Path, other: &Path) -> bool {
     let [one, other] = [one, other].map(|path| path.metadata().ok().map(|it| (it.dev(), it.ino())));
     one.is_some() && one == other
+}
+
+pub fn is_stdout(path: &Path) -> bool {
+    ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|it| path == Path::new(it))
+}
+
+/// Whether a path is a device, a pipe or a descriptor. The shell may have led a descriptor to a
+/// file, and goes on writing there, so that file must not be replaced.
+pub fn is_stream(path: &Path) -> bool {
+    let is_descriptor =
+        ["/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|it| path.starts_with(it));
+    is_stdout(path)
+        || path.metadata().is_ok_and(|it| !it.is_dir() && (is_descriptor || !it.is_file()))
+}
+
+/// Whether a file holds a filesystem, even one that has lost its superblock.
+pub fn is_image(path: &Path) -> bool {
+    if v6fs::tree::is_text(&start_of(path)) {
+        return false;
+    }
+    let mut options = OpenOptions::new();
+    let Err(error) = options.lock_timeout(Duration::ZERO).open_any(path) else { return true };
+    matches!(error.advice(), [Advice::GiveOffset { .. }, ..])
+        || matches!(error.kind(), ErrorKind::Locked(_))
+        || options.open_rebuilding(path, Rebuild::default()).is_ok()
+}
+
+/// For a file that is written plain, whatever its name.
+pub fn warn_if_named_as_compressed(path: &Path) {
+    let suffix = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let packer = match &suffix[..] {
+        "gz" | "tgz" => "gzip",
+        "xz" | "txz" => "xz",
+        "bz2" | "tbz2" => "bzip2",
+        "zst" => "zstd",
+        _ => return,
+    };
+    say(format_args!("warning: {} is not compressed; {packer} does that", show(path)));
 }

@@ -119,12 +119,7 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
         ErrorKind::NoInodes { .. } => anyhow!("{}: {error}; -N gives more", show(&args.image)),
         _ => error.into(),
     })?;
-    if args.image.extension().is_some_and(|it| it == "gz") {
-        let name = show(&args.image);
-        say(format_args!(
-            "warning: {name} is not compressed; for that: mkv6fs - ... | gzip > {name}"
-        ));
-    }
+    cli::files::warn_if_named_as_compressed(&args.image);
     summarize(&layout, &args)?;
     Ok(0)
 }

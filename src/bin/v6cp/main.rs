@@ -102,6 +102,15 @@ struct Args {
 }
 
 impl Args {
+    /// Converts text if that is asked for. It comes after aiming, so that warnings have the names.
+    fn convert(&self, tree: &mut Tree) -> Result<()> {
+        if self.text {
+            tree.convert_text()?;
+        }
+        cli::warn_of(tree.take_warnings());
+        Ok(())
+    }
+
     /// Gives a tree the owner and the modes that are asked for.
     fn apply_to(&self, ids: Ids, tree: &mut Tree) {
         self.new_files.apply(ids, tree);
@@ -120,13 +129,17 @@ enum Target<'a> {
 }
 
 fn main() -> ExitCode {
-    cli::main(Exits::USUAL, |args, _| run(args))
+    cli::main_with_hint(Exits::USUAL, slips::hint, |args, _| run(args))
 }
 
 fn run(mut args: Args) -> Result<u8> {
     args.recursive |= args.archive;
     args.preserve |= args.archive || args.tar;
     slips::require_no_rsync_flags(&args)?;
+    // An unset shell variable must not stand for the working directory, or for the root.
+    if args.operands.iter().chain(&args.target_directory).any(|it| it.is_empty()) {
+        return Err(usage("an operand is empty"));
+    }
     if let Some(mut directory) = args.target_directory.take() {
         directory.push("/");
         args.operands.push(directory);
@@ -150,9 +163,7 @@ fn run(mut args: Args) -> Result<u8> {
             return Err(usage("-z is for a target in an image"));
         }
         None if args.tar => Target::Tar(path),
-        None if last == "-" || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir()) => {
-            Target::Stream(path)
-        }
+        None if cli::files::is_stream(path) => Target::Stream(path),
         None => Target::Host(path),
     };
     let gather = if args.deleted { deleted::gather } else { sources::gather };
@@ -170,11 +181,7 @@ fn run(mut args: Args) -> Result<u8> {
     if !args.preserve {
         tree.forget_attributes();
     }
-    if args.text {
-        tree.convert_text()?;
-    }
     if !matches!(target, Target::Image(_)) {
-        cli::warn_of(tree.take_warnings());
         let accounts =
             || gathered.first_image.as_deref().map(v6fs::read::accounts).unwrap_or_default();
         args.apply_to(args.new_files.ids(accounts)?, tree);
@@ -193,7 +200,7 @@ fn run(mut args: Args) -> Result<u8> {
             targets::list(&gathered.sources.tree)?
         }
         Target::Tar(path) => targets::to_tar(gathered, path, &args)?,
-        Target::Stream(path) => targets::to_stream(&mut gathered.sources.tree, path)?,
+        Target::Stream(path) => targets::to_stream(&mut gathered.sources.tree, path, &args)?,
         Target::Host(path) => targets::to_host(gathered, path, &args)?,
     }
     Ok(u8::from(!is_whole))

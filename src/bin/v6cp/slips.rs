@@ -1,23 +1,38 @@
 //! Catching what was most likely not meant.
 
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use v6fs::{Advice, ErrorKind, OpenOptions};
 
 use crate::Args;
-use crate::cli::files::is_same_file;
-use crate::cli::operand::start_of;
+use crate::cli::files::{is_image, is_same_file, is_stream};
 use crate::cli::{say, show, usage};
 
-/// To rsync, `-z` means compression. Here it takes the next word for an undo file.
+/// To rsync, `-n` means a dry run and `-z` compression. Here `-z` takes the rest of its word, or the
+/// next one, for an undo file.
 pub fn require_no_rsync_flags(args: &Args) -> Result<()> {
+    if args.no_clobber && args.delete {
+        return Err(usage(
+            "-n leaves files that exist, so it cannot go with --delete; --dry-run shows what would be done",
+        ));
+    }
     let Some(file) = &args.undoing.undo_file else { return Ok(()) };
+    let cluster = std::env::args_os().find(|word| has_z_among_flags(word));
+    let cluster = cluster.map(|word| word.to_string_lossy().into_owned());
+    if let Some(word) = cluster.as_ref().filter(|word| !word.ends_with('z')) {
+        return Err(usage(without_z(word)));
+    }
     let lacks_source = args.operands.len() < 2 && args.target_directory.is_none();
     if !file.is_dir() && !lacks_source {
+        if cluster.is_some_and(|word| word.contains('a')) {
+            say(format_args!(
+                "warning: -z takes {} for an undo file, and does not compress",
+                show(file)
+            ));
+        }
         return Ok(());
     }
     let source =
@@ -29,6 +44,22 @@ pub fn require_no_rsync_flags(args: &Args) -> Result<()> {
         show(&source),
         operands.join(" ")
     )))
+}
+
+/// Whether a word is several of our flags, with `z` among them.
+fn has_z_among_flags(word: &OsStr) -> bool {
+    let is_flag = |letter: &u8| b"zrRpacunvqfTL".contains(letter);
+    matches!(word.as_bytes(), [b'-', letters @ ..]
+        if letters.len() > 1 && letters.contains(&b'z') && letters.iter().all(is_flag))
+}
+
+fn without_z(word: &str) -> String {
+    format!("-z is for an undo file, and does not compress; write {}", word.replace('z', ""))
+}
+
+/// For words that cannot be parsed, as when no file follows `-avz`.
+pub fn hint(words: &[OsString]) -> Option<String> {
+    Some(without_z(words.iter().find(|word| has_z_among_flags(word))?.to_str()?))
 }
 
 /// To rsync, `src/` means what `src` holds. Whoever gives its flags may expect that.
@@ -49,7 +80,7 @@ pub fn require_expendable(target: &Path, sources: &[PathBuf]) -> Result<()> {
     let holds_data = metadata.is_file() || metadata.file_type().is_block_device();
     // An image that is being read is refused later, force or no force.
     let is_source = metadata.is_file() && sources.iter().any(|it| is_same_file(it, target));
-    if target == Path::new("-") || !holds_data || is_source {
+    if is_stream(target) && !metadata.file_type().is_block_device() || !holds_data || is_source {
         return Ok(());
     }
     let name = show(target);
@@ -59,15 +90,4 @@ pub fn require_expendable(target: &Path, sources: &[PathBuf]) -> Result<()> {
     );
     ensure!(!metadata.permissions().readonly(), "{name}: is write-protected; --force replaces it");
     Ok(())
-}
-
-fn is_image(path: &Path) -> bool {
-    if v6fs::tree::is_text(&start_of(path)) {
-        return false;
-    }
-    let Err(error) = OpenOptions::new().lock_timeout(Duration::ZERO).open_any(path) else {
-        return true;
-    };
-    let holds_several = matches!(error.advice(), [Advice::GiveOffset { .. }, ..]);
-    holds_several || matches!(error.kind(), ErrorKind::Locked(_))
 }

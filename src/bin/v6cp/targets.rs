@@ -1,9 +1,10 @@
 //! Writing what has been gathered.
 
 use std::ffi::OsStr;
-use std::fs;
+use std::fs::{self, Permissions};
 use std::io::{self, IsTerminal, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -51,6 +52,7 @@ impl<'a> Log<'a> {
             .no_clobber(self.args.no_clobber)
             .skip_identical(self.args.checksum)
             .only_newer(self.args.update)
+            .parts_links(self.args.delete || self.args.checksum || self.args.update)
             .on_copied(&observe);
         options.careful = !self.args.force;
         copy(options)
@@ -86,6 +88,7 @@ pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<(
     let early_ids = args.new_files.ids(|| read::accounts(&fs)).unwrap_or_default();
     *fs.settings_mut() = args.new_files.settings(early_ids, &args.writing)?;
     let directory = sources.aim_into_image(&mut fs, &target.path)?;
+    args.convert(&mut sources.tree)?;
     let ids = args.new_files.ids(|| accounts_after(&fs, &directory, &sources.tree))?;
     *fs.settings_mut() = args.new_files.settings(ids, &args.writing)?;
     args.apply_to(ids, &mut sources.tree);
@@ -114,6 +117,7 @@ pub fn to_host(
 ) -> Result<()> {
     let aim = if args.dry_run { Sources::preview_aim_at_host } else { Sources::aim_at_host };
     let directory = &aim(&mut sources, target)?;
+    args.convert(&mut sources.tree)?;
     if let Some(time) = args.writing.timestamp {
         sources.tree.set_times(time);
     }
@@ -122,7 +126,15 @@ pub fn to_host(
         log.deleted = sources.surplus_on_host(directory, &images)?;
     }
     if args.dry_run {
-        log.observe(&sources.tree, |options| sources.tree.preview_extract(directory, &options))?;
+        let will_be_made = args.mkpath || args.parents;
+        ensure!(
+            will_be_made || directory.is_dir(),
+            "{}: No such file or directory",
+            show(directory)
+        );
+        log.observe(&sources.tree, |options| {
+            sources.tree.preview_extract(directory, &options.protected(images), &log.deleted)
+        })?;
     } else {
         for path in &log.deleted {
             remove(&directory.join(OsStr::from_bytes(path)))?;
@@ -143,10 +155,20 @@ fn with_advice(warning: String) -> String {
     if is_for_tar { warning + "; --tar keeps it" } else { warning }
 }
 
-/// Removes one name on the host. A directory must be empty.
+/// Removes one name on the host. A directory must be empty. As in rsync, a parent that an earlier
+/// copy has made read-only is opened up for the moment.
 fn remove(path: &Path) -> Result<()> {
     let is_dir = path.symlink_metadata().is_ok_and(|it| it.is_dir());
-    if is_dir { fs::remove_dir(path) } else { fs::remove_file(path) }.with_context(|| show(path))
+    let remove = || if is_dir { fs::remove_dir(path) } else { fs::remove_file(path) };
+    let with_parent_open = |error: io::Error| {
+        let parent = path.parent().filter(|_| error.kind() == io::ErrorKind::PermissionDenied);
+        let Some(parent) = parent else { return Err(error) };
+        let old = parent.metadata()?.permissions();
+        fs::set_permissions(parent, Permissions::from_mode(old.mode() | 0o200))
+            .map_err(|_| error)?;
+        remove().and(fs::set_permissions(parent, old))
+    };
+    remove().or_else(with_parent_open).with_context(|| show(path))
 }
 
 /// Says how much would go into an archive or a stream.
@@ -162,7 +184,7 @@ pub fn to_tar(
     target: &Path,
     args: &Args,
 ) -> Result<()> {
-    let is_stdout = target == Path::new("-");
+    let is_stdout = cli::files::is_stdout(target);
     ensure!(
         !(is_stdout && io::stdout().is_terminal()),
         "will not write a tar archive to a terminal"
@@ -176,6 +198,7 @@ pub fn to_tar(
         return Ok(());
     }
     sources.aim_at_root()?;
+    args.convert(&mut sources.tree)?;
     for it in sources
         .tree
         .iter()
@@ -187,7 +210,7 @@ pub fn to_tar(
             it.kind()
         ));
     }
-    if !target.is_file() && (is_stdout || target.exists()) {
+    if cli::files::is_stream(target) {
         release_for_pipe(&mut sources.tree);
     }
     if let Some(time) = args.writing.timestamp {
@@ -196,6 +219,7 @@ pub fn to_tar(
     progress::step(sources.tree.size());
     cli::files::write_output(target, |out| {
         if !target.extension().is_some_and(|extension| extension == "gz" || extension == "tgz") {
+            cli::files::warn_if_named_as_compressed(target);
             return Ok(sources.tree.write_tar(Counted(out))?);
         }
         let mut packed = flate2::write::GzEncoder::new(out, flate2::Compression::default());
@@ -209,10 +233,10 @@ fn release_for_pipe(tree: &mut Tree) {
     let _ = tree.release_images();
 }
 
-pub fn to_stream(tree: &mut Tree, target: &Path) -> Result<()> {
+pub fn to_stream(tree: &mut Tree, target: &Path, args: &Args) -> Result<()> {
+    args.convert(tree)?;
     release_for_pipe(tree);
-    let is_stdout =
-        target == Path::new("-") || cli::files::is_same_file(target, Path::new("/dev/stdout"));
+    let is_stdout = cli::files::is_stdout(target);
     if is_stdout {
         // The terminal is for these bytes, or for a pager.
         progress::end();

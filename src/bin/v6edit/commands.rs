@@ -8,6 +8,7 @@ use anyhow::{Result, anyhow};
 use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Subcommand};
 use v6fs::{FileType, ModeChange, Size, Timestamp, escape};
 
+use crate::cli::offset::Offset;
 use crate::cli::options::Excluding;
 use crate::cli::owner::NewOwner;
 use crate::values::{self, NewSize};
@@ -141,7 +142,12 @@ pub enum Command {
     /// Copy host files in, as v6cp does
     Put(Put),
     /// Put a program in block 0: a host file, IMAGE:PATH, or IMAGE for its block 0
-    Boot { file: PathBuf },
+    Boot {
+        /// The offset in the image that the program comes from
+        #[arg(long, value_name = "BLOCKS", allow_hyphen_values = true)]
+        source_offset: Option<Offset>,
+        file: PathBuf,
+    },
     /// Grow or shrink the filesystem
     Resize {
         /// A new number of inodes

@@ -1,5 +1,6 @@
 //! Carrying commands out, each as its coreutils namesake would.
 
+use crate::cli::offset::Offset;
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
@@ -13,7 +14,7 @@ use v6fs::{
 use crate::Args;
 use crate::cli::operand::InImage;
 use crate::cli::owner::accounts_after;
-use crate::cli::{copy, files, show};
+use crate::cli::{copy, files, say, show};
 use crate::commands::{Command, Put};
 
 pub struct Editor<'a> {
@@ -35,6 +36,8 @@ impl<'a> Editor<'a> {
     /// Returns a line for each thing that it did.
     pub fn run(&mut self, mut command: Command) -> Result<Vec<String>> {
         for path in command.paths_mut() {
+            // An unset shell variable must not stand for the root.
+            ensure!(!path.is_empty(), "a path is empty");
             self.drop_image_name(path)?;
         }
         // An earlier command may have changed the accounts. `put` may bring them itself.
@@ -48,10 +51,16 @@ impl<'a> Editor<'a> {
 
     /// A path may be written `IMAGE:/PATH`, as in the other tools.
     fn drop_image_name(&self, path: &mut OsString) -> Result<()> {
-        let Some(inside) = InImage::parse(path).filter(|it| it.image.is_file()) else {
-            return Ok(());
-        };
-        if files::is_same_file(&inside.image, &self.args.image) {
+        let Some(inside) = InImage::parse(path) else { return Ok(()) };
+        if !inside.image.is_file() {
+            let directory = [inside.image.as_os_str().as_bytes(), b":"].concat();
+            if !directory.starts_with(b"/") && !self.fs.exists(&directory).unwrap_or(false) {
+                let (image, directory) = (show(&inside.image), escape(directory));
+                say(format_args!(
+                    "warning: there is no image {image}, so {directory} is taken for a directory"
+                ));
+            }
+        } else if files::is_same_file(&inside.image, &self.args.image) {
             *path = OsString::from_vec(inside.path);
         } else if !self.fs.exists(path.as_bytes())?
             && path.as_bytes().windows(2).any(|it| it == b":/")
@@ -147,7 +156,7 @@ impl<'a> Editor<'a> {
                 })
             }
             Command::Put(put) => self.put(put),
-            Command::Boot { file } => self.boot(file),
+            Command::Boot { source_offset, file } => self.boot(file, *source_offset),
             Command::Resize { inodes, force, size } => {
                 let mut options = ResizeOptions::default();
                 (options.inodes, options.force) = (*inodes, *force);
@@ -307,10 +316,10 @@ impl<'a> Editor<'a> {
         if !put.preserve {
             sources.tree.forget_attributes();
         }
+        let directory = sources.aim_into_image(self.fs, put.path.as_bytes())?;
         if put.text {
             sources.tree.convert_text()?;
         }
-        let directory = sources.aim_into_image(self.fs, put.path.as_bytes())?;
         let ids = new_files.ids(|| accounts_after(self.fs, &directory, &sources.tree))?;
         *self.fs.settings_mut() = new_files.settings(ids, writing)?;
         new_files.apply(ids, &mut sources.tree);
@@ -327,14 +336,14 @@ impl<'a> Editor<'a> {
         Ok(())
     }
 
-    fn boot(&mut self, file: &Path) -> Result<()> {
+    fn boot(&mut self, file: &Path, offset: Option<Offset>) -> Result<()> {
         let inside = InImage::parse(file.as_os_str());
         // The image is locked, so it cannot be opened a second time.
         let program = match inside.filter(|it| files::is_same_file(&it.image, &self.args.image)) {
             Some(inside) => self.fs.read(inside.path)?,
             None => {
                 copy::require_other_than(&self.args.image, &[file])?;
-                files::read_boot_program(file, &self.args.opening.for_source(None, file))?
+                files::read_boot_program(file, &self.args.opening.for_source(offset, file))?
             }
         };
         Ok(self.fs.set_boot_program(&program)?)

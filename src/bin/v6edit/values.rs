@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use v6fs::{Clock, FileType, Timestamp};
 
+use crate::cli::say;
+
 pub fn device_kind(text: &str) -> Result<FileType, &'static str> {
     match text {
         "b" => Ok(FileType::BlockDevice),
@@ -25,7 +27,7 @@ pub fn stamp(text: &str) -> v6fs::Result<Timestamp> {
     match digits.split_at_checked(8).filter(|_| digits.len() == 12) {
         Some((date, time)) => format!("{date}T{time}{seconds}Z")
             .parse()
-            .or_else(|error| text.parse().map_err(|_| error)),
+            .or_else(|error| as_seconds(text).map_err(|_| error)),
         None => text.parse(),
     }
 }
@@ -41,7 +43,18 @@ pub fn date(text: &str) -> v6fs::Result<Timestamp> {
         12 => return stamp(text),
         _ => return text.parse(),
     };
-    format!("{century}{date}T{}Z", time.replace(':', "")).parse().or_else(|_| text.parse())
+    format!("{century}{date}T{}Z", time.replace(':', "")).parse().or_else(|_| as_seconds(text))
+}
+
+/// For digits that have the length of a date, and are none.
+fn as_seconds(text: &str) -> v6fs::Result<Timestamp> {
+    let time = text.parse()?;
+    if is_digits(text) {
+        say(format_args!(
+            "warning: {text} is no date here, and is taken as seconds, which is {time}; @{text} says so"
+        ));
+    }
+    Ok(time)
 }
 
 /// `--time`: seconds or ISO 8601. Twelve digits are too many for seconds, so they are touch's form.

@@ -162,6 +162,11 @@ impl Run<'_> {
     fn check(&mut self) -> Result<Report> {
         let args = self.args;
         if let Some(output) = &args.output {
+            ensure!(
+                output != Path::new("-"),
+                "-o makes a file, as the report goes to stdout; ./- is one of that name"
+            );
+            cli::files::warn_if_named_as_compressed(output);
             ensure!(!output.exists(), "{}: already exists; -o makes a new file", show(output));
         }
         let maps = args

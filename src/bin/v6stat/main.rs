@@ -201,6 +201,11 @@ fn chosen_file(fs: &dyn ReadFs, path: Option<&[u8]>, args: &Args) -> Result<Opti
 fn draw(blocks: &[&'static map::Kind], image: &Path, args: &Args) -> Result<View> {
     let Some(svg) = &args.svg else { return Ok(map::view(blocks)) };
     ensure!(!cli::files::is_same_file(svg, image), "{}: is the image itself", show(svg));
+    ensure!(
+        !svg.is_file() || !cli::files::is_image(svg),
+        "{}: is an image; not replaced",
+        show(svg)
+    );
     cli::files::write_output(svg, |out| Ok(map::write_svg(out, blocks)?))?;
     Ok(View { text: String::new(), ..map::view(blocks) })
 }

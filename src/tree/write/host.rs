@@ -18,7 +18,7 @@ use rustix::io::Errno;
 
 use super::CopyOptions;
 use super::host_attributes::{apply, apply_to_link, mode};
-use super::host_names::Twins;
+use super::host_names::{Protected, Twins};
 use crate::base::{Advice, Context, Error, ErrorKind, Result, escape_path, invalid};
 use crate::disk::Busy;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
@@ -34,6 +34,8 @@ struct Directory<'a> {
     /// What it was when we made sure that no link leads to it.
     identity: Identity,
     is_new: bool,
+    /// The mode that it had, if it was opened up so that it could be written.
+    old_mode: Option<u16>,
     files: Vec<Visit<'a>>,
 }
 
@@ -41,7 +43,7 @@ struct Extraction<'a> {
     target: &'a Path,
     root: File,
     options: &'a CopyOptions<'a>,
-    protected: Vec<Identity>,
+    protected: Protected,
     twins: Twins<'a>,
     /// Errors, and files that are not there to be linked to.
     setbacks: Mutex<(Vec<Error>, HashSet<NodeId>)>,
@@ -60,8 +62,7 @@ impl Tree {
         let target = directory.as_ref();
         let root = sys::open(target, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
         let root = File::from(root.map_err(io::Error::from).at_path(target)?);
-        let protected = options.protected.iter().filter_map(|path| path.metadata().ok());
-        let protected = protected.map(|it| (it.dev(), it.ino())).collect();
+        let protected = Protected::new(&options.protected);
         let job = Extraction {
             target,
             root,
@@ -83,10 +84,15 @@ impl Tree {
                     let made = job.make_directory(directories.get(&visit.parent), &visit);
                     if let Some((identity, is_new)) = job.note(&visit, made) {
                         order.push(visit.id);
-                        directories.insert(
-                            visit.id,
-                            Directory { visit, identity, is_new, files: Vec::new() },
-                        );
+                        let mut directory = Directory {
+                            visit,
+                            identity,
+                            is_new,
+                            old_mode: None,
+                            files: Vec::new(),
+                        };
+                        directory.old_mode = job.open_up(&directory);
+                        directories.insert(directory.visit.id, directory);
                     }
                 }
                 Body::File(_) if first_names.contains_key(&visit.id) => links.push(visit),
@@ -212,8 +218,22 @@ impl Extraction<'_> {
         Ok((identity_of(&stat), is_new))
     }
 
+    /// Lets a sync write into a directory that an earlier one has made read-only, as rsync does.
+    /// Returns the mode that it had.
+    fn open_up(&self, directory: &Directory<'_>) -> Option<u16> {
+        let is_wanted = self.options.is_sync() && !directory.is_new;
+        let opened = is_wanted.then(|| self.open(directory))?.ok()?;
+        let old = opened.metadata().ok()?.mode() as u16 & 0o7777;
+        let source = directory.visit.node.attributes;
+        let is_read_only = |mode: u16| mode & 0o200 == 0;
+        let is_our_doing =
+            is_read_only(old) && source.mode.or(source.creation_mode).is_some_and(is_read_only);
+        (is_our_doing && sys::fchmod(&opened, mode(old | 0o200)).is_ok()).then_some(old)
+    }
+
     fn finish_directory(&self, directory: &Directory<'_>) -> Result<()> {
         let mut attributes = directory.visit.node.attributes;
+        attributes.mode = attributes.mode.or(directory.old_mode);
         let withheld =
             attributes.creation_mode.filter(|_| directory.is_new).map_or(0, |mode| !mode & 0o700);
         if withheld == 0
@@ -373,31 +393,37 @@ impl Extraction<'_> {
             }
         }
         let old = sys::statat(directory, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
-        match FileType::from_raw_mode(old.st_mode) {
-            FileType::RegularFile
-                if self.options.spares(&visit.node.attributes, mtime_of(&old)) =>
-            {
-                return Ok(false);
-            }
-            _ if self.protected.contains(&identity_of(&old)) => {
-                return Err(invalid("is the image being read; not replaced"));
-            }
-            FileType::RegularFile if self.options.careful && old.st_mode & 0o222 == 0 => {
-                return Err(
-                    invalid("is write-protected, and was not replaced").advising(Advice::Force)
-                );
-            }
-            FileType::RegularFile => {}
-            FileType::Symlink if visit.node.body.link_target().is_some() => {}
-            FileType::Symlink => return Err(not_followed()),
-            FileType::Directory => return Err(ErrorKind::IsADirectory.into()),
-            _ => return Err(invalid("exists, and is not a regular file")),
+        if !may_replace(visit, &old, self.options, &self.protected)? {
+            return Ok(false);
         }
         let _busy = Busy::begin();
         let draft = format!(".v6fs-{}-{}", std::process::id(), visit.id.0).into_bytes();
         let filled = create(&draft, Some(&old)).map_err(host)?;
         let rename = |()| sys::renameat(directory, &draft[..], directory, visit.name).map_err(host);
         filled.and_then(rename).map(|()| true).inspect_err(|_| discard(&draft))
+    }
+}
+
+/// Whether what has a file's name already is to be replaced. It fails if that is refused.
+pub(super) fn may_replace(
+    visit: &Visit<'_>,
+    old: &Stat,
+    options: &CopyOptions<'_>,
+    protected: &Protected,
+) -> Result<bool> {
+    match FileType::from_raw_mode(old.st_mode) {
+        FileType::RegularFile if options.spares(&visit.node.attributes, mtime_of(old)) => Ok(false),
+        _ if protected.has(visit.name, identity_of(old), old.st_size as u64, mtime_of(old)) => {
+            Err(invalid("is the image being read; not replaced"))
+        }
+        FileType::RegularFile if options.careful && old.st_mode & 0o222 == 0 => {
+            Err(invalid("is write-protected, and was not replaced").advising(Advice::Force))
+        }
+        FileType::RegularFile => Ok(true),
+        FileType::Symlink if visit.node.body.link_target().is_some() => Ok(true),
+        FileType::Symlink => Err(not_followed()),
+        FileType::Directory => Err(ErrorKind::IsADirectory.into()),
+        _ => Err(invalid("exists, and is not a regular file")),
     }
 }
 

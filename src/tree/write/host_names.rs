@@ -1,7 +1,10 @@
 //! Names that a host may take for one, as it does if it folds case.
 
 use std::collections::HashMap;
-use std::fs::File;
+use std::fs::{File, Metadata};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 
 use rustix::fs::{AtFlags, Dir, statat};
 
@@ -14,6 +17,28 @@ pub(super) struct Twins<'a>(HashMap<(NodeId, &'a [u8]), &'a [u8]>);
 /// FAT and Windows also drop dots and spaces at the end.
 fn folded(name: &[u8]) -> String {
     String::from_utf8_lossy(name).trim_end_matches(['.', ' ']).to_lowercase()
+}
+
+/// Host files that must not be touched, under any spelling.
+pub(in crate::tree) struct Protected(Vec<(String, Metadata)>);
+
+impl Protected {
+    pub fn new(paths: &[PathBuf]) -> Self {
+        let describe = |path: &PathBuf| {
+            let path = path.canonicalize().ok()?;
+            Some((folded(path.file_name()?.as_bytes()), path.metadata().ok()?))
+        };
+        Self(paths.iter().filter_map(describe).collect())
+    }
+
+    /// A host that folds case may give each spelling an inode number of its own. There the name,
+    /// the size and the time tell.
+    pub fn has(&self, name: &[u8], (device, inode): (u64, u64), size: u64, mtime: i64) -> bool {
+        self.0.iter().filter(|(_, it)| it.dev() == device).any(|(own_name, it)| {
+            it.ino() == inode
+                || (it.len(), it.mtime()) == (size, mtime) && *own_name == folded(name)
+        })
+    }
 }
 
 impl<'a> Twins<'a> {

@@ -10,7 +10,7 @@ use super::CopyOptions;
 use super::host_files::{HostFile, Supply, Tally, Waiting};
 use super::image_plan::{Action, ImportPlan, Target, with_holes};
 use crate::base::{Context, ErrorKind, InodeNo, Notice, Result};
-use crate::fs::{Filesystem, Nodes};
+use crate::fs::{Filesystem, Nodes, Settings};
 use crate::index::{Footprint, Gaps};
 use crate::layout::{Device, FileType, Inode, Name};
 use crate::tree::read_ahead::ReadAhead;
@@ -166,7 +166,7 @@ impl ImportPlan<'_> {
                     ),
                     None => {}
                 }
-                apply(nodes, &visit.node.attributes, &mut inode);
+                apply(&nodes.settings, &visit.node.attributes, &mut inode);
                 nodes.volume.put_inode(number, &inode)?;
             }
             let is_as_it_was = matches!(action, Action::Keep(_) | Action::Merge(_));
@@ -177,7 +177,7 @@ impl ImportPlan<'_> {
         // Last, because each new entry has touched its directory.
         for (visit, _) in self.steps.iter().filter(|(visit, _)| visit.node.is_directory()) {
             let mut inode = nodes.volume.inode(numbers[&visit.id])?;
-            apply(nodes, &visit.node.attributes, &mut inode);
+            apply(&nodes.settings, &visit.node.attributes, &mut inode);
             nodes.volume.put_inode(numbers[&visit.id], &inode)?;
         }
         Ok(())
@@ -214,9 +214,9 @@ fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {
     inode
 }
 
-fn apply(nodes: &Nodes<'_>, attributes: &Attributes, inode: &mut Inode) {
+pub(super) fn apply(settings: &Settings, attributes: &Attributes, inode: &mut Inode) {
     let id = |given: Option<u64>, old| given.map_or(old, |id| id.try_into().unwrap_or(0));
-    let time = |given: Option<i64>, old| given.map_or(old, |time| nodes.settings.clock.admit(time));
+    let time = |given: Option<i64>, old| given.map_or(old, |time| settings.clock.admit(time));
     inode.set_permissions(attributes.mode.unwrap_or(inode.permissions()));
     (inode.owner.uid, inode.owner.gid) =
         (id(attributes.uid, inode.owner.uid), id(attributes.gid, inode.owner.gid));

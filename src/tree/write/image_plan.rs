@@ -1,6 +1,7 @@
 //! Working out what copying a tree into an image takes, before anything is written.
 
 use super::CopyOptions;
+use super::image::apply;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
@@ -83,6 +84,16 @@ impl Target<'_> {
         }
     }
 
+    /// Whether `old` has other names, which are not to see the change that this one is to get.
+    fn must_part(&self, visit: &Visit<'_>, old: &Inode) -> Result<bool> {
+        if !self.options.parts_links || old.links < 2 {
+            return Ok(false);
+        }
+        let mut new = *old;
+        apply(self.fs.settings(), &visit.node.attributes, &mut new);
+        Ok(Inode { atime: old.atime, ..new } != *old || !self.has_already(visit, old)?)
+    }
+
     fn at(&self, visit: &Visit<'_>, error: impl Into<Error>) -> Error {
         self.fs.at(&join(&self.top.path, &visit.path[1..]), error.into())
     }
@@ -137,6 +148,9 @@ impl<'a> ImportPlan<'a> {
                     _ if placed.get(&visit.id) == Some(&Some(number)) => continue,
                     // Two files that are copied onto two names of one must not end up as one.
                     _ if action == Action::Link || !overwritten.insert(number) => {
+                        plan.removals.push((parent, Name::cut(visit.name)));
+                    }
+                    _ if target.must_part(&visit, &old)? => {
                         plan.removals.push((parent, Name::cut(visit.name)));
                     }
                     _ if target.has_already(&visit, &old)? => action = Action::Keep(number),

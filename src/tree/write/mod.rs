@@ -14,6 +14,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use super::Attributes;
+pub(super) use host_names::Protected;
 pub(crate) use image_plan::ImportPlan;
 
 /// How to copy a tree into an image or onto the host.
@@ -26,6 +27,9 @@ pub struct CopyOptions<'a> {
     pub skip_identical: bool,
     /// Leave a file that exists as it is, unless its source was modified later.
     pub only_newer: bool,
+    /// In an image, give a name that is to change a file of its own, as rsync does. Otherwise the
+    /// file's other names change with it, as with cp.
+    pub parts_links: bool,
     /// Refuse to replace a write-protected host file, or to put a file in place of a device.
     pub careful: bool,
     /// Host files never to replace, under any name: the images that are being read.
