@@ -8,9 +8,10 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use fuser::{
-    AccessFlags, BsdFileFlags, Errno, FileHandle, FopenFlags, Generation, INodeNo, LockOwner,
-    OpenFlags, RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyEmpty,
-    ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
+    AccessFlags, BsdFileFlags, Errno, FileHandle, FopenFlags, Generation, INodeNo, InitFlags,
+    KernelConfig, LockOwner, OpenFlags, RenameFlags, ReplyAttr, ReplyCreate, ReplyData,
+    ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite,
+    Request, TimeOrNow, WriteFlags,
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -84,6 +85,13 @@ impl Protocol {
 }
 
 impl fuser::Filesystem for Protocol {
+    /// With attributes in its listings, `ls -l` needs no trip for each name.
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        // A kernel that lacks this asks name by name.
+        let _ = config.add_capabilities(InitFlags::FUSE_DO_READDIRPLUS);
+        Ok(())
+    }
+
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         self.reply_entry(reply, |state| state.lookup(self.numbers.file(parent), name.as_bytes()));
     }
@@ -371,18 +379,45 @@ impl fuser::Filesystem for Protocol {
         mut reply: ReplyDirectory,
     ) {
         let mut state = self.state();
-        if offset == 0 || !state.listings.contains_key(&handle.0) {
-            match state.list(self.numbers.file(node)) {
-                Ok(entries) => state.listings.insert(handle.0, entries),
-                Err(error) => return reply.error(errno(&error)),
-            };
-        }
-        for (at, entry) in state.listings[&handle.0].iter().enumerate().skip(offset as usize) {
+        let entries = match state.take_listing(self.numbers.file(node), handle.0, offset) {
+            Ok(entries) => entries,
+            Err(error) => return reply.error(errno(&error)),
+        };
+        for (at, entry) in entries.iter().enumerate().skip(offset as usize) {
             let (node, kind) = (self.numbers.node(entry.stat.number), kind(entry.stat.kind));
             if reply.add(node, at as u64 + 1, kind, OsStr::from_bytes(entry.name())) {
                 break;
             }
         }
+        state.listings.insert(handle.0, entries);
+        reply.ok();
+    }
+
+    fn readdirplus(
+        &self,
+        _: &Request,
+        node: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        mut reply: ReplyDirectoryPlus,
+    ) {
+        let (mut state, directory) = (self.state(), self.numbers.file(node));
+        let entries = match state.take_listing(directory, handle.0, offset) {
+            Ok(entries) => entries,
+            Err(error) => return reply.error(errno(&error)),
+        };
+        for (at, entry) in entries.iter().enumerate().skip(offset as usize) {
+            let Some(stat) = state.refreshed(directory, entry) else { continue };
+            let (name, it) = (OsStr::from_bytes(entry.name()), self.numbers.attributes(&stat));
+            if reply.add(it.ino, at as u64 + 1, name, &TTL, &it, GENERATION) {
+                break;
+            }
+            // The kernel counts each name that it is given as a lookup, but for these two.
+            if name != "." && name != ".." {
+                state.remember(stat.number);
+            }
+        }
+        state.listings.insert(handle.0, entries);
         reply.ok();
     }
 

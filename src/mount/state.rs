@@ -173,11 +173,32 @@ impl State {
     }
 
     /// What can be read of a directory, `.` and `..` included.
-    pub fn list(&self, file: FileNo) -> Result<Vec<Entry>> {
+    fn list(&self, file: FileNo) -> Result<Vec<Entry>> {
         let directory = Entry { path: Box::default(), stat: self.metadata(file)? };
         match Walk::new(self.files()).with_dots(true).list(&directory) {
             listing if listing.entries.is_empty() => listing.into_result(),
             listing => Ok(listing.entries),
+        }
+    }
+
+    /// Takes the listing that a handle goes through. It is made anew at the start.
+    pub fn take_listing(
+        &mut self,
+        directory: FileNo,
+        handle: u64,
+        offset: u64,
+    ) -> Result<Vec<Entry>> {
+        match self.listings.remove(&handle) {
+            Some(entries) if offset > 0 => Ok(entries),
+            _ => self.list(directory),
+        }
+    }
+
+    /// What a listed name stands for now, if it is still there.
+    pub fn refreshed(&self, directory: FileNo, entry: &Entry) -> Option<Stat> {
+        match self.is_writable() {
+            true => self.lookup(directory, entry.name()).ok(),
+            false => Some(entry.stat),
         }
     }
 

@@ -293,6 +293,23 @@ fn readers_race_against_renames() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
+fn a_listing_under_way_neither_revives_a_file_nor_keeps_its_inode() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkdir t; (cd t; touch $(seq 1000 2999)); mkv6fs a.dsk -N 2016 --from t");
+    let mounted = Mounted::new(&sandbox, "--no-sync");
+    let at = |name: &str| sandbox.path("mnt").join(name);
+    let mut listing = fs::read_dir(at("")).unwrap();
+    listing.next().unwrap().unwrap();
+    fs::remove_file(at("2999")).unwrap();
+    fs::write(at("2998"), "grown").unwrap();
+    assert_eq!(listing.count(), 1998);
+    assert!(!at("2999").exists() && at("2998").metadata().unwrap().len() == 5);
+    sandbox.ok("cd mnt; ls -l > /dev/null; rm 1*; sleep 1; touch $(seq 1000)");
+    mounted.unmount();
+}
+
+#[test]
 #[ignore = "needs FUSE and fsx"]
 fn fsx_finds_nothing() {
     let sandbox = Sandbox::new();
