@@ -17,10 +17,15 @@ const DIRECT: usize = 8;
 const MOST_INDEXES: usize = 64;
 
 pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+    // Writing past the end of a short image would hide which files it has cut off.
+    let held = scene.volume.disk.blocks_held()?;
     let mut victims = Vec::new();
     for file in ledger.files.iter().filter(|it| !it.is_reinterpreted) {
-        let is_wanted =
-            |it: &&Pointer| ledger.is_undisputed(it.block) && slots_needed(&file.inode, **it) > 0;
+        let is_wanted = |it: &&Pointer| {
+            it.block.0 < held
+                && ledger.is_undisputed(it.block)
+                && slots_needed(&file.inode, **it) > 0
+        };
         victims.extend(file.false_indexes.iter().filter(is_wanted).map(|&index| (file, index)));
     }
     if victims.is_empty() || ledger.loose.len() == 0 {

@@ -1,7 +1,7 @@
 //! A pointer that went wrong has left its block loose.
 //!
-//! A pointer is in doubt if its block is outside the data area, free, or claimed twice; or if it
-//! is the only hole of its file. Which of two claimants is the wrong one, or whether it is the free
+//! A pointer is in doubt if its block is outside the data area, free, or claimed twice; if it
+//! should name an index and does not; or if it is the only hole of its file. Which of two claimants is the wrong one, or whether it is the free
 //! list, is told by the order of allocation and by what the blocks hold.
 
 use super::ledger::{File, Ledger};
@@ -54,8 +54,12 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         let wrong = doubt.pointer.block;
         let one_bit_away =
             (0..16).map(|bit| BlockNo(wrong.0 ^ 1 << bit)).filter(|&it| ledger.loose.contains(it));
-        let candidates: Vec<_> =
-            if tries_all { ledger.loose.blocks().collect() } else { one_bit_away.collect() };
+        // A block that nothing else wants is rather the right one, and hurt itself.
+        let candidates: Vec<_> = if tries_all && !ledger.is_undisputed(wrong) {
+            ledger.loose.blocks().collect()
+        } else {
+            one_bit_away.collect()
+        };
         for block in candidates {
             let explanation = doubt.explain(block, scene.volume, ledger)?;
             if explanation.points > -CERTAIN {
@@ -152,12 +156,11 @@ fn doubts_of<'a>(file: &'a File, ledger: &Ledger) -> Vec<Doubt<'a>> {
         if pointer.logical > next {
             holes.push((next..pointer.logical, at));
         }
-        let is_in_doubt = !ledger.is_undisputed(pointer.block);
+        let is_in_doubt = !ledger.is_undisputed(pointer.block) || is_no_index(file, at);
         if is_in_doubt {
             doubts.push(around(pointer, at, at + 1));
         }
-        let is_dead_end =
-            is_in_doubt || pointer.depth == 0 || file.false_indexes.contains(&pointer);
+        let is_dead_end = is_in_doubt || pointer.depth == 0;
         next = if is_dead_end { pointer.covers().end } else { pointer.logical };
     }
     let end = if file.inode.file_type().is_device() { 0 } else { blocks_for(file.inode.size) };
@@ -174,6 +177,15 @@ fn doubts_of<'a>(file: &'a File, ledger: &Ledger) -> Vec<Doubt<'a>> {
         }
     }
     doubts
+}
+
+/// Whether the file's nth pointer should name an index, and names something else. An index that
+/// stands in for a doubly indirect block is known by the two data blocks that it starts with.
+fn is_no_index(file: &File, nth: usize) -> bool {
+    let is_false =
+        |at: usize| file.pointers.get(at).is_some_and(|it| file.false_indexes.contains(it));
+    let depth = file.pointers[nth].depth;
+    depth > 0 && (is_false(nth) || depth == 2 && is_false(nth + 1) && is_false(nth + 2))
 }
 
 impl<'a> Doubt<'a> {

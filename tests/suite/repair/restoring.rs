@@ -58,6 +58,22 @@ fn a_restoration_says_how_sure_it_is_and_is_never_safe() {
 }
 
 #[test]
+fn an_index_pointer_that_has_slipped_onto_its_own_data_is_put_back() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t/big", crate::support::noise(1, 1_200_000));
+    sandbox.ok("mkv6fs a.dsk --from t");
+    let sound = Raw(sandbox.read("a.dsk"));
+    for (slot, bit) in [0, 1, 7].into_iter().flat_map(|slot| (0..8).map(move |bit| (slot, bit))) {
+        let mut raw = sound.clone();
+        let at = inode_at(2) + ADDR + 2 * slot;
+        raw.set_word(at, raw.word(at) ^ 1 << bit);
+        sandbox.write("a.dsk", raw.0);
+        sandbox.exits(1, "v6fsck -y --no-undo a.dsk");
+        assert!(Raw(sandbox.read("a.dsk")).content(2) == sound.content(2), "{slot}, bit {bit}");
+    }
+}
+
+#[test]
 fn a_hole_stays_a_hole_beside_a_stray_block() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkv6fs a.dsk; seq 999 | head -c 1024 | v6cp - a.dsk:/f; seq 50 | v6cp - a.dsk:/g; v6edit --sparse a.dsk truncate -s 1500 /f");
