@@ -90,8 +90,8 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     if new_end > held && (disk.placement().is_floppy() || disk.medium().is_device) {
         return Err(invalid(format!("the drive has only {held} blocks")));
     }
-    if held > old_end && is_only_blank_reserve(volume, held)? {
-        return Ok(false);
+    if held > old_end && new_end > old_end && is_only_blank_reserve(volume, held)? {
+        return Ok(new_end < held);
     }
     if held > old_end && new_end > old_end {
         let placement = disk.placement();
@@ -99,8 +99,11 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
             disk.medium(),
             placement.start()..placement.len_for(2 * new_end.max(MAX_BLOCKS)),
         )?;
-        let later: Vec<_> =
-            others.into_iter().filter(|it| it.byte_offset > placement.start() as i64).collect();
+        // One that starts inside this filesystem is, or was, one of its files.
+        let later: Vec<_> = others
+            .into_iter()
+            .filter(|it| it.byte_offset >= placement.len_for(old_end - 1) as i64)
+            .collect();
         super::require_vacant(&later, placement.len_for(old_end)..placement.len_for(new_end))?;
     }
     if held > old_end && new_end > old_end && !force {

@@ -12,10 +12,38 @@ use super::findings::Findings;
 use super::survey::Survey;
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Result, invalid};
-use crate::dialect::{Found, Site, search};
+use crate::dialect::{Found, Site, cs111, search};
 use crate::disk::Disk;
 use crate::layout::{Geometry, Superblock};
 use crate::volume::Volume;
+
+/// Reports the sizes that had to be corrected before the disk could be opened in its dialect.
+pub(super) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    let blocks = volume.geometry.blocks();
+    let message = match volume.variant.log_mut().and_then(|log| log.wrong_size.take()) {
+        Some(stated) => {
+            format!("the superblock says {stated} blocks, but the log starts after {blocks}")
+        }
+        None if volume.variant.has_contradictory_superblock(&volume.superblock()?) => {
+            "the sizes in the superblock contradict each other".into()
+        }
+        None => return Ok(()),
+    };
+    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
+    Ok(())
+}
+
+/// A journalled image whose log header is lost reads as V6, without what was still in its log.
+fn check_for_lost_log(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    let has_tail = volume.disk.blocks_held()? > volume.geometry.blocks();
+    if has_tail && volume.variant.log().is_none() && cs111::calls_for_log(&volume.superblock()?) {
+        let message = "the superblock calls for a log, whose header is lost";
+        let finding = Code::BadGeometry.finding(message, "gave up the log, and made it a V6 disk");
+        findings.add(finding.block(BlockNo::SUPER));
+        volume.update_superblock(cs111::unmark)?;
+    }
+    Ok(())
+}
 
 /// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
 /// Returns whether the geometry has been corrected.
@@ -24,6 +52,7 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool
         return Ok(false);
     }
     end_before_neighbour(&mut volume.disk)?;
+    check_for_lost_log(volume, findings)?;
     let old = volume.geometry;
     let keeps_log =
         |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();

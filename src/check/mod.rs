@@ -101,6 +101,8 @@ struct Patient {
     volume: Volume,
     /// Whether its superblock is not the stored one, but has been worked out.
     is_rescued: bool,
+    /// Whether neither its files nor the user have told its dialect.
+    is_dialect_assumed: bool,
     /// What a directory starts as, if a repair has to make one.
     new_directory: Inode,
     provenance: Provenance,
@@ -112,6 +114,7 @@ impl Patient {
         Ok(Self {
             volume: fs.settled_volume()?,
             is_rescued: fs.is_rescued,
+            is_dialect_assumed: fs.is_dialect_assumed,
             new_directory,
             provenance: fs.provenance.clone(),
         })
@@ -151,9 +154,28 @@ struct Diagnosis {
 }
 
 impl Diagnosis {
+    /// Damage may hide the one file that would show the dialect. The disk is then diagnosed in the
+    /// other one too, and that is taken if it leaves less unexplained.
+    fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
+        let ours = Self::in_its_dialect(patient.clone(), options)?;
+        if ours.findings.total() == 0 || !patient.is_dialect_assumed {
+            return Ok(ours);
+        }
+        let Some(variant) = patient.volume.possible_twin()? else { return Ok(ours) };
+        let twin = Patient { volume: Volume { variant, ..patient.volume }, ..patient };
+        let theirs = Self::in_its_dialect(twin, options)?;
+        Ok(if theirs.unexplained() < ours.unexplained() { theirs } else { ours })
+    }
+
+    /// The problems that no restoration has cured.
+    fn unexplained(&self) -> usize {
+        let problems = self.findings.problems(0);
+        problems.iter().filter(|it| it.confidence.is_none()).map(|it| it.count).sum()
+    }
+
     /// A disk that has problems is diagnosed again once all that can be restored has been. A clean
     /// one pays nothing for that.
-    fn of(mut patient: Patient, options: CheckOptions) -> Result<Self> {
+    fn in_its_dialect(mut patient: Patient, options: CheckOptions) -> Result<Self> {
         let mut findings = Findings::default();
         if patient.is_rescued {
             findings.add(rescue::finding(patient.volume.geometry));
@@ -214,10 +236,11 @@ impl Diagnosis {
     }
 
     fn by_passes(
-        Patient { mut volume, is_rescued, new_directory, provenance }: Patient,
+        Patient { mut volume, is_rescued, new_directory, provenance, .. }: Patient,
         mut findings: Findings,
         options: CheckOptions,
     ) -> Result<Self> {
+        geometry::note_corrections(&mut volume, &mut findings)?;
         if let Some(log) = volume.variant.log_mut()
             && std::mem::take(&mut log.is_pending)
         {

@@ -96,10 +96,12 @@ impl Location {
                 return Ok(Site { later: Some(format), ..site });
             }
             let is_surely_here = site.has_sound_superblock()?;
+            let shortfall = site.shortfall()?;
             let is_echo = |it: &Found| {
-                is_surely_here
+                let shift = wanted - it.byte_offset;
+                (is_surely_here || it.blocks.is_none() && shortfall == Some(shift))
                     && !it.is_swapped
-                    && (1..=MOST_DROPPED).contains(&(wanted - it.byte_offset))
+                    && (1..=MOST_DROPPED).contains(&shift)
             };
             let is_unrivalled =
                 |bytes| !container.found.iter().any(|it| it.overlaps(&bytes) && !is_echo(it));
@@ -269,6 +271,15 @@ impl Site {
         Ok(Geometry::of(&superblock).is_some_and(|geometry| has_free_list(&superblock, geometry)))
     }
 
+    /// By how many bytes the container falls short of the size that a superblock here states.
+    fn shortfall(&self) -> Result<Option<i64>> {
+        let placement = Placement::flat(self.start);
+        let superblock =
+            Superblock(Disk::new(self.medium.clone(), placement).read(BlockNo::SUPER)?);
+        let end = Geometry::of(&superblock).map(|it| placement.len_for(it.blocks()));
+        Ok(end.map(|end| end as i64 - self.medium.len() as i64))
+    }
+
     /// If there are signs of a filesystem here, the bytes that no other may have for them to count:
     /// all that it claims, or only its inodes if the user `has_confirmed` the place.
     fn bytes_at_stake(&self, has_confirmed: bool) -> Result<Option<Range<i64>>> {
@@ -289,7 +300,11 @@ impl Site {
         let best = weighed.iter().map(|(evidence, _)| *evidence).max().unwrap_or(Evidence::None);
         if best < Evidence::Root {
             for (_, disk) in weighed.iter().filter(|(_, disk)| !disk.placement().is_floppy()) {
-                if let Some(geometry) = epfl::geometry(&disk.read(BlockNo::SUPER)?) {
+                let mut geometry = epfl::geometry(&disk.read(BlockNo::SUPER)?);
+                if geometry.is_none() && best < Evidence::Directory {
+                    geometry = epfl::mended_geometry(disk)?;
+                }
+                if let Some(geometry) = geometry {
                     return Ok((disk.clone(), geometry, Variant::Epfl));
                 }
             }

@@ -160,7 +160,7 @@ impl Variant {
         let superblock = Superblock(disk.read(BlockNo::SUPER)?);
         let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
         let log = cs111::Log::replay(disk, geometry)?;
-        Ok(Some((geometry, log.map_or(Self::V6, Self::Cs111))))
+        Ok(Some(log.map_or((geometry, Self::V6), |(log, geometry)| (geometry, Self::Cs111(log)))))
     }
 
     /// A dialect that keeps nothing besides the standard structures. Only those can be made, or
@@ -222,6 +222,11 @@ impl Variant {
     /// Whether the superblock has V6's fields, so that a repair can judge them.
     pub fn has_standard_superblock(&self) -> bool {
         !matches!(self, Self::Epfl)
+    }
+
+    /// Whether the superblock's sizes contradict each other, so that the geometry was worked out.
+    pub fn has_contradictory_superblock(&self, superblock: &Superblock) -> bool {
+        matches!(self, Self::Epfl) && epfl::geometry(&superblock.0).is_none()
     }
 
     /// Whether a pointer past a file's end still makes the block the file's. The kernel frees all

@@ -25,8 +25,17 @@ pub(super) fn stated_geometry(disk: &Disk, directory: BlockNo) -> Result<Option<
     let fits = geometry.blocks() <= disk.blocks_held()?;
     // Half of all noise gives a possible geometry, but hardly any the right one.
     let is_noise = superblock.has_noise_for_lists() && !(fits && geometry.is_data(directory));
-    let is_too_large = disk.placement().is_floppy() && !fits;
+    let is_too_large = is_too_large_for_floppy(disk, geometry)?;
     Ok(Some(geometry).filter(|_| !is_noise && !is_too_large))
+}
+
+/// One wrong bit is damage. More mean that this is another drive's disk.
+fn is_too_large_for_floppy(disk: &Disk, geometry: Geometry) -> Result<bool> {
+    let held = disk.blocks_held()?;
+    let mut near = (0..16).map(|bit| geometry.blocks() & !(1 << bit));
+    Ok(disk.placement().is_floppy()
+        && geometry.blocks() > held
+        && !near.any(|it| (held * 9 / 10..=held).contains(&it)))
 }
 
 /// The evidence for a reading, and the geometry that it is for.
@@ -39,7 +48,7 @@ pub(super) fn weigh(disk: &Disk) -> Result<(Evidence, Option<Geometry>)> {
 fn evidence_for(disk: &Disk) -> Result<Evidence> {
     let superblock = Superblock(disk.read(BlockNo::SUPER)?);
     let Some(geometry) = Geometry::of(&superblock) else { return Ok(Evidence::None) };
-    if disk.placement().is_floppy() && geometry.blocks() > disk.blocks_held()? {
+    if is_too_large_for_floppy(disk, geometry)? {
         return Ok(Evidence::None);
     }
     let mut sensible = 0;

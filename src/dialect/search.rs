@@ -4,6 +4,7 @@
 //! gives that inode's number. The pass notes all that looks like either half. Two halves that fit
 //! tell where their filesystem starts, even if its superblock is lost.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::ops::Range;
@@ -115,28 +116,25 @@ pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>>
     Ok(without_echoes(found))
 }
 
-/// Like [`search`], for a filesystem behind a short header of any length. The first block of its
-/// root, which is the same on every disk, tells where the sectors start.
+/// Like [`search`], for a filesystem behind a short header of any length. The first blocks of its
+/// directories tell where the sectors start.
 pub(crate) fn search_unaligned(medium: &Medium) -> Result<Vec<Found>> {
     /// The largest inode table, and as much again.
     const REACH: u64 = 4 << 20;
     const MOST_TRIES: usize = 4;
     let mut bytes = vec![0; REACH.min(medium.len()) as usize];
     medium.read_at(0, &mut bytes)?;
-    let is_root = |mut sector: [u8; STEP]| {
-        let plain = dot_of(&sector);
-        swap_bytes(&mut sector);
-        plain.or(dot_of(&sector)) == Some(InodeNo::ROOT)
-    };
-    let mut phases = Vec::new();
-    for at in (0..bytes.len())
-        .filter(|&at| bytes[at..].starts_with(b"\x01\0.") || bytes[at..].starts_with(b"\0\x01"))
+    let mut directories = [0u32; STEP];
+    for (at, sector) in
+        bytes.windows(STEP).enumerate().filter(|(_, it)| it[2] == b'.' || it[3] == b'.')
     {
-        let is_new = !at.is_multiple_of(STEP) && !phases.contains(&(at % STEP));
-        if is_new && bytes[at..].first_chunk().copied().is_some_and(is_root) {
-            phases.push(at % STEP);
-        }
+        let Some(&plain) = sector.first_chunk() else { continue };
+        let mut swapped = plain;
+        swap_bytes(&mut swapped);
+        directories[at % STEP] += u32::from(dot_of(&plain).or(dot_of(&swapped)).is_some());
     }
+    let mut phases: Vec<_> = (1..STEP).filter(|&it| directories[it] > 0).collect();
+    phases.sort_by_key(|&it| Reverse(directories[it]));
     let mut found = Vec::new();
     for phase in phases.into_iter().take(MOST_TRIES) {
         found.extend(search(medium, phase as u64..REACH)?);

@@ -82,6 +82,8 @@ pub struct Filesystem {
     is_rehearsal: bool,
     /// Whether the superblock is not the stored one, but one that a rescue has worked out.
     pub(crate) is_rescued: bool,
+    /// Whether neither its files nor the user have told its dialect.
+    pub(crate) is_dialect_assumed: bool,
     /// Why the dialect that the user gave cannot be right, if it cannot.
     doubt: Option<String>,
     pub(crate) provenance: Provenance,
@@ -99,6 +101,7 @@ impl Filesystem {
             is_new: false,
             is_rehearsal: false,
             is_rescued: false,
+            is_dialect_assumed: false,
             doubt: None,
             provenance: Provenance::default(),
         }

@@ -167,7 +167,8 @@ impl OpenOptions {
         if let Some(why) = doubt.as_ref().filter(|_| !self.access.write) {
             self.access.notify(Notice::Caution(why.clone()));
         }
-        Ok(Filesystem { doubt, ..Filesystem::new(volume, label) })
+        let is_dialect_assumed = told.is_none() && shown_dialect.is_none();
+        Ok(Filesystem { doubt, is_dialect_assumed, ..Filesystem::new(volume, label) })
     }
 
     /// Every filesystem in a file, by offset, whatever these options say of where one lies. One

@@ -98,6 +98,18 @@ impl Volume {
         Ok([twin, self.variant.clone()].into_iter().find(|it| names_data && is_single(it)))
     }
 
+    /// The twin of this volume's dialect, if some file has a size at which the two differ.
+    pub fn possible_twin(&self) -> Result<Option<Variant>> {
+        let Some(twin) = self.variant.twin() else { return Ok(None) };
+        let could_tell = |inode: &Inode| {
+            let inode = twin.normalize(*inode);
+            inode.is_large()
+                && inode.field_flaw().is_none()
+                && blocks_for(inode.size) > EIGHTH.start
+        };
+        Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode)).then_some(twin))
+    }
+
     /// The blocks that a block names, if it is taken for an index.
     fn named_in(&self, index: BlockNo) -> Result<Vec<BlockNo>> {
         if !self.geometry.is_data(index) {

@@ -64,6 +64,61 @@ fn a_damaged_filesystem_is_found_too() {
         sandbox.exits(1, "v6fsck -y --rebuild-superblock --offset 2 h.dsk");
         sandbox.ok("v6diff h.dsk t");
     }
+    let mut hurt = Raw(disk);
+    hurt.put(block_at(hurt.word(inode_at(1) + ADDR)).start, &[0; 512]);
+    sandbox.write("h.dsk", [&[0; 32][..], &hurt.0].concat());
+    assert_no_writer_touches(&sandbox, "h.dsk", "", &["--offset 32B "]);
+}
+
+#[test]
+fn a_full_disk_that_has_dropped_a_block_of_inodes_has_not_lost_its_boot_block() {
+    let (sandbox, _) = with_disk();
+    sandbox.ok(
+        "for n in $(seq 40); do mkdir t/d$n; echo $n > t/d$n/f; done; mkv6fs -f a.dsk min --from t",
+    );
+    let disk = sandbox.read("a.dsk");
+    sandbox.write("a.dsk", [&disk[..3 * 512], &disk[4 * 512..]].concat());
+    sandbox.exits(4, "v6fsck -n a.dsk").says(&["dropped-sector"]);
+}
+
+/// Case 21, with a fault besides.
+#[test]
+#[ignore = "needs the real disks"]
+fn one_wrong_bit_does_not_make_v6_of_a_course_disk() {
+    let sandbox = Sandbox::with_disks(&["epfl-first.uv6", "cs111-indirect.img"]);
+    let flipped = |name, at, bit: u16| {
+        let mut raw = Raw(sandbox.read(name));
+        raw.set_word(at, raw.word(at) ^ 1 << bit);
+        sandbox.write("a", raw.0);
+    };
+    for bit in [0, 1, 4, 9, 15] {
+        for at in [512, 516, 518, 520, 522] {
+            flipped("epfl-first.uv6", at, bit);
+            sandbox.refuses(0, "a", "v6fsck -y a || true; v6diff a epfl-first.uv6", &[]);
+        }
+        flipped("cs111-indirect.img", FSIZE, bit);
+        sandbox.refuses(4, "a", "v6fsck -p a", &["bad-geometry"]);
+        sandbox.ok("v6fsck -y a || test $? = 1; v6fsck -n a; v6diff a cs111-indirect.img");
+    }
+    sandbox.ok("cp cs111-indirect.img a; dd if=/dev/zero of=a seek=10 count=1 conv=notrunc");
+    sandbox.refuses(4, "a", "v6fsck -p a", &["whose header is lost"]);
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn one_wrong_bit_in_a_size_is_put_right_on_a_floppy_and_beside_a_broken_chain() {
+    let sandbox = Sandbox::new();
+    for (name, at, mask) in
+        [("rx01-lsx.dsk", 38 * 128 + 2, 8), ("tape-doc.dsk", 515, 128), ("bell-root.dsk", 512, 1)]
+    {
+        let mut bytes = real(name);
+        bytes[at] ^= mask;
+        sandbox.write("a", &bytes);
+        sandbox.refuses(4, "a", "v6fsck -p a", &["bad-geometry"]);
+        sandbox.exits(1, "v6fsck -y a");
+        let mended = sandbox.read("a");
+        assert_eq!((mended.len(), mended[at]), (bytes.len(), bytes[at] ^ mask), "{name}");
+    }
 }
 
 #[test]
@@ -183,6 +238,13 @@ fn an_image_that_was_a_file_is_spared_and_keeps_nothing_from_repair() {
 }
 
 #[test]
+fn nor_does_it_keep_a_filesystem_from_growing() {
+    Sandbox::new()
+        .ok("mkv6fs in 200; mkv6fs a.dsk 1000 --swap 100; v6cp in a.dsk:/a; v6edit a.dsk rm /a
+        v6edit a.dsk resize 40; v6edit a.dsk resize -f 900");
+}
+
+#[test]
 fn a_record_that_the_tape_drive_failed_on_is_tied_to_its_file() {
     let (sandbox, disk) = with_disk();
     let raw = Raw(disk);
@@ -261,13 +323,16 @@ fn one_fault_does_not_hide_the_dialect() {
     let last_pointer = block_at(sound.word(eighth)).start + 2 * (1_000_000 / 512 - 1792);
     let high_size = inode_at(2) + 4;
     let mut faults = vec![(NFREE + 4, sound.word(last_pointer)), (last_pointer, 0)];
+    faults.extend((0..16).map(|bit| (eighth, sound.word(eighth) ^ 1 << bit)));
     faults.extend((8..16).map(|bit| (high_size, sound.word(high_size) ^ 1 << bit)));
     for (at, word) in faults {
         let mut raw = Raw(sound.0.clone());
         raw.set_word(at, word);
         sandbox.write("a.dsk", raw.0);
-        assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v5", "{at}: {word}");
+        let is_v5 = || sandbox.json(0, "v6stat --json a.dsk")["dialect"] == "v5";
+        assert!(at == eighth || is_v5(), "{at}: {word}");
         sandbox.ok("v6fsck -y --no-undo a.dsk || test $? = 1; v6fsck -n a.dsk; v6cp a.dsk:/big .");
+        assert!(is_v5(), "{at}: {word}");
         assert!(sandbox.read("big").starts_with(&bytes), "{at}: {word}");
     }
 
@@ -277,6 +342,8 @@ fn one_fault_does_not_hide_the_dialect() {
         raw.set_word(eighth, sound.word(eighth) ^ 1 << bit);
         sandbox.write("a.dsk", raw.0);
         assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v6", "bit {bit}");
+        sandbox.exits(1, "v6fsck -y --no-undo a.dsk");
+        assert!(Raw(sandbox.read("a.dsk")).content(2) == bytes, "bit {bit}");
     }
 }
 

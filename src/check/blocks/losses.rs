@@ -75,11 +75,16 @@ impl File<'_> {
         Ok(Some(Code::LostBlocks.finding(message, "left the holes")))
     }
 
-    /// An index block within the size that names nothing.
+    /// An index block within the size that names nothing. The kernel leaves such blocks in sparse
+    /// files, so there must be precious blocks too; near it, if the free list is cut.
     fn zeroed_index(&self) -> Result<Option<BlockNo>> {
         for index in self.tree.iter().filter(|pointer| pointer.depth > 0) {
             let is_needed = !self.inode.ends_before(index.logical);
-            if is_needed && is_zero(&self.volume.disk.read(index.block)?) {
+            let may_have_lost = match self.loose.is_list_cut {
+                true => self.has_precious_near(index.block),
+                false => self.loose.precious.len() > 0,
+            };
+            if is_needed && may_have_lost && is_zero(&self.volume.disk.read(index.block)?) {
                 return Ok(Some(index.block));
             }
         }
@@ -125,12 +130,14 @@ impl File<'_> {
         if !is_list_cut {
             return precious.len() > 0 && holes <= *count;
         }
-        let has_precious_near = |block: &BlockNo| {
-            let near = block.0.saturating_sub(NEAR)..=block.0 + NEAR;
-            near.map(BlockNo).any(|block| precious.contains(block))
-        };
         let is_whole_file = gap.neighbours == [None, None];
         holes <= precious.len()
-            && (is_whole_file || gap.neighbours.iter().flatten().any(has_precious_near))
+            && (is_whole_file
+                || gap.neighbours.iter().flatten().any(|&it| self.has_precious_near(it)))
+    }
+
+    fn has_precious_near(&self, block: BlockNo) -> bool {
+        let near = block.0.saturating_sub(NEAR)..=block.0 + NEAR;
+        near.map(BlockNo).any(|block| self.loose.precious.contains(block))
     }
 }

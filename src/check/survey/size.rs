@@ -127,7 +127,14 @@ impl Survey<'_> {
         {
             return Ok(end);
         }
-        Ok(stored)
+        // Too large, and the chain is cut. Its last group, or else the image's length, gives an end
+        // that is a single bit away, and nothing lies beyond that.
+        let is_true_end = |&end: &u32| {
+            end < stored && (stored ^ end).is_power_of_two() && accounted.count(end..stored) == 0
+        };
+        let by_chain = self.end_by_chain()?;
+        let by_length = Some(held).filter(|_| !is_whole_chain && by_chain != Some(stored));
+        Ok(by_chain.into_iter().chain(by_length).find(is_true_end).unwrap_or(stored))
     }
 }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::believable::could_be_inodes;
 use super::{Accounted, LAST_TABLE_END, Survey};
 use crate::base::{BlockNo, NumberSet, Result};
+use crate::layout::Geometry;
 use crate::volume::FreeList;
 
 impl Survey<'_> {
@@ -40,8 +41,17 @@ impl Survey<'_> {
         };
         let likely =
             (self.last_certain() + 1..by_content).find(starts_free_space).unwrap_or(by_content);
-        let is_wrong =
-            self.is_table_too_long(stored, likely, accounted)? || self.is_table_too_short(stored);
+        // One wrong bit has left just the empty end of the table in no file and on no list.
+        let has_lost_its_end = likely > stored
+            && ((likely - Geometry::TABLE_START) ^ (stored - Geometry::TABLE_START))
+                .is_power_of_two()
+            && chain.fault.is_none()
+            && chain.blocks.len() > 0
+            && accounted.count(stored..likely) == 0
+            && accounted.has_all_of(likely..likely + 1);
+        let is_wrong = self.is_table_too_long(stored, likely, accounted)?
+            || self.is_table_too_short(stored)
+            || has_lost_its_end;
         Ok(if is_wrong { likely } else { stored })
     }
 

@@ -7,6 +7,7 @@ mod record;
 
 pub use record::{LogEvent, LogRecord};
 
+use crate::base::limits::MAX_BLOCKS;
 use crate::base::{BLOCK_SIZE, BlockNo, NumberSet, Result, ZERO_BLOCK};
 use crate::disk::Disk;
 use crate::layout::{Geometry, Superblock, set_word, word};
@@ -44,8 +45,21 @@ impl Header {
         if disk.read(BlockNo::SUPER)?[USES_LOG_AT] == 0 || disk.placement().is_floppy() {
             return Ok(None);
         }
-        let header = Self::read(disk, geometry.blocks())?;
-        Ok(header.filter(|header| header.bitmap_blocks >= bitmap_blocks_for(geometry)))
+        let mut header = Self::read(disk, geometry.blocks())?;
+        // The header has its own number, and so outweighs a wrong size in the superblock.
+        if header.is_none() && calls_for_log(&Superblock(disk.read(BlockNo::SUPER)?)) {
+            let blocks = geometry.data().start + 1..=disk.blocks_held()?.min(MAX_BLOCKS);
+            header =
+                blocks.rev().find_map(|block| Self::read(disk, block).transpose()).transpose()?;
+        }
+        Ok(header.filter(|it| {
+            it.ends(geometry).is_some_and(|ended| it.bitmap_blocks >= bitmap_blocks_for(ended))
+        }))
+    }
+
+    /// The geometry of a filesystem that ends right before this header.
+    fn ends(self, geometry: Geometry) -> Option<Geometry> {
+        Geometry::new(geometry.table_blocks(), self.block)
     }
 
     fn write(self, disk: &mut Disk) -> Result<()> {
@@ -84,6 +98,15 @@ pub(super) fn log_end(disk: &Disk, geometry: Geometry) -> Result<Option<u32>> {
     Ok(Header::of(disk, geometry)?.map(Header::end))
 }
 
+/// Whether a superblock is just as a journalled image has it. The mark alone is junk on old disks.
+pub(crate) fn calls_for_log(superblock: &Superblock) -> bool {
+    superblock.0[USES_LOG_AT] == 1 && superblock.free_blocks().count == 0
+}
+
+pub(crate) fn unmark(superblock: &mut Superblock) {
+    superblock.0[USES_LOG_AT] = 0;
+}
+
 /// Whether a log header is in this block, which then ends the filesystem.
 pub(crate) fn is_header(disk: &Disk, block: u32) -> Result<bool> {
     Ok(Header::read(disk, block)?.is_some())
@@ -102,16 +125,21 @@ pub(crate) struct Log {
     pub records: std::sync::Arc<[LogRecord]>,
     /// Whether the stored image still needs its replay.
     pub is_pending: bool,
+    /// The size that the stored superblock gives, if the header lies elsewhere.
+    pub wrong_size: Option<u32>,
 }
 
 impl Log {
-    pub(super) fn replay(disk: &mut Disk, geometry: Geometry) -> Result<Option<Self>> {
-        let Some(mut header) = Header::of(disk, geometry)? else { return Ok(None) };
+    /// Returns the log, and the geometry that its place bears out.
+    pub(super) fn replay(disk: &mut Disk, stated: Geometry) -> Result<Option<(Self, Geometry)>> {
+        let Some(mut header) = Header::of(disk, stated)? else { return Ok(None) };
+        let geometry = header.ends(stated).unwrap_or(stated);
+        let wrong_size = Some(stated.blocks()).filter(|_| geometry != stated);
         let mut superblock = Superblock(disk.read(BlockNo::SUPER)?);
         let scan = record::scan(disk, header, geometry)?;
         // Crashed images exist with the dirty flag clear.
         let is_pending = !scan.records.is_empty() || superblock.0[DIRTY_AT] != 0;
-        if is_pending {
+        if is_pending || wrong_size.is_some() {
             for record in scan.records.iter().filter(|record| record.is_committed) {
                 apply(&record.event, disk, header, geometry)?;
             }
@@ -124,7 +152,7 @@ impl Log {
             superblock.forget_inode_hint();
             disk.write(BlockNo::SUPER, &superblock.0);
         }
-        Ok(Some(Self { header, records: scan.records.into(), is_pending }))
+        Ok(Some((Self { header, records: scan.records.into(), is_pending, wrong_size }, geometry)))
     }
 
     pub fn next_sequence(&self) -> u32 {

@@ -166,6 +166,28 @@ fn a_cut_chain_is_safe_beside_a_sparse_file_and_old_data() {
 }
 
 #[test]
+#[ignore = "needs the real disks"]
+fn so_is_one_beside_the_empty_indexes_that_the_kernel_leaves() {
+    let sandbox = Sandbox::with_disks(&["kernel-made.dsk"]);
+    sandbox.ok("printf '\\0\\0' | dd of=kernel-made.dsk bs=1 seek=516 conv=notrunc");
+    assert!(!sandbox.exits(1, "v6fsck -p kernel-made.dsk").out.contains("/hole"));
+}
+
+#[test]
+fn no_restoration_hides_that_a_file_is_cut_off() {
+    let sandbox = Sandbox::new();
+    let mut raw = disk_with(&sandbox, "200", &[("a", 20 * 512)]);
+    let blocks = raw.blocks(2);
+    // The index changes places with a block after the data.
+    let (index, last) = (blocks.indexes[0], blocks.data[&19]);
+    raw.set_word(inode_at(2) + ADDR, last + 1);
+    raw.set_word(NFREE, 0);
+    raw.put(block_at(index).start, &[0; 512]);
+    sandbox.write("a.dsk", &raw.0[..block_at(last).start]);
+    sandbox.exits(1, "v6fsck -y a.dsk").says(&["may have lost data", "    /a"]);
+}
+
+#[test]
 fn a_chain_that_has_to_overwrite_data_is_not_safe() {
     let sandbox = Sandbox::new();
     let mut raw = disk_with(&sandbox, "min", &[("a", 250 * 512)]);
