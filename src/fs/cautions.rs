@@ -59,10 +59,10 @@ fn is_in_swap(volume: &Volume) -> Result<bool> {
     Ok(is_for_a_kernel && reaches_swap(&boot, volume.geometry.blocks(), volume.disk.blocks_held()?))
 }
 
-/// Adds the cautions that hold of an inode now, and did not before.
+/// Adds the cautions that a change to an inode brings about, or makes worse.
 fn note(cautions: &mut Vec<Caution>, number: InodeNo, old: &Inode, new: &Inode) {
     let is_long = |it: &Inode| it.is_directory() && it.size / ENTRY_SIZE as u32 > KERNEL_ENTRIES;
-    if is_long(new) && !is_long(old) {
+    if is_long(new) && (!is_long(old) || new.size > old.size) {
         cautions.push(Caution::LongDirectory(number));
     }
     let is_newly_used = old.is_free() && !new.is_free();

@@ -82,7 +82,9 @@ pub(crate) fn is_name(field: &[u8]) -> bool {
 
 fn id_of(field: &[u8], accounts: &[Account], what: &str, file: &str) -> Result<u8> {
     if !is_name(field) {
-        return Ok(number(field, 10, u8::MAX.into(), what)? as u8);
+        return Ok(
+            number(field.strip_prefix(b"+").unwrap_or(field), 10, u8::MAX.into(), what)? as u8
+        );
     }
     let account = accounts.iter().find(|it| it.name == field).ok_or_else(|| {
         invalid(format!(

@@ -41,6 +41,9 @@ fn touch_takes_times_as_coreutils_does() {
         sandbox.ok(&format!("v6edit d.dsk touch {seconds} /f"));
         assert!(seconds.ends_with(&field(&sandbox, "d.dsk:/f", "mtime")), "{seconds}");
     }
+    sandbox.ok("v6edit --timestamp 1975-01-01 d.dsk touch -t 07180000 /f");
+    assert_eq!(field(&sandbox, "d.dsk:/f", "mtime"), "174873600");
+    sandbox.exits(0, "v6edit d.dsk touch -t 1212121212 /f").says(&["warning", "@1212121212"]);
     sandbox.exits(0, "v6cp --timestamp 19750718 f d.dsk:/g").says(&["warning", "write 1975-07-18"]);
     assert_eq!(field(&sandbox, "d.dsk:/g", "mtime"), "19750718");
 }
@@ -176,6 +179,10 @@ fn our_own_rl01_grows_into_an_rl02() {
     sandbox.ok("mkv6fs a.dsk rl01; cp a.dsk b.dsk; v6edit a.dsk resize rl02");
     assert_eq!(sandbox.read("a.dsk").len(), 20_480 * 512);
     sandbox.assert_clean("a.dsk");
+    for size in ["-N 8000", "20470", "5000"] {
+        sandbox.ok(&format!("cp a.dsk c.dsk; v6edit c.dsk resize {size}"));
+        assert_eq!(sandbox.read("c.dsk").len(), 20_480 * 512, "{size}");
+    }
     sandbox.ok("echo table | dd of=b.dsk bs=512 seek=10220 conv=notrunc");
     sandbox.refuses(1, "b.dsk", "v6edit b.dsk resize rl02", &["--force"]);
 }

@@ -77,6 +77,14 @@ fn a_forgotten_colon_does_not_replace_an_image() {
 }
 
 #[test]
+fn a_second_extraction_needs_no_force() {
+    two_images().ok(
+        "v6cp --mode 444 --owner +3:+1 in/f a.dsk:/; mkv6fs small 20; v6cp small a.dsk:/; mkdir out
+        for round in 1 2; do v6cp -r a.dsk:/. out; v6cp a.dsk:/f g; v6cp a.dsk:/small copy; done",
+    );
+}
+
+#[test]
 fn a_file_behind_a_descriptor_is_written_and_not_replaced() {
     let sandbox = two_images();
     let script = "(echo a; v6cp a.dsk:/f /dev/stdout; echo b) > log; (v6cp a.dsk:/f /dev/fd/3; echo c >&3) 3>> log; cat log";
@@ -169,7 +177,11 @@ fn long_directories_and_high_inodes_are_warned_of() {
     let fs = Builder::new().inodes(65_520).in_memory(&tree).unwrap();
     assert_eq!(fs.cautions().unwrap(), []);
     sandbox.write("a.dsk", fs.to_bytes().unwrap());
-    sandbox.exits(0, "v6edit a.dsk touch /d/more").says(&["warning", "4095 entries"]);
+    for name in ["more", "still"] {
+        sandbox
+            .exits(0, &format!("v6edit a.dsk touch /d/{name}"))
+            .says(&["warning", "4095 entries"]);
+    }
     for (inode, is_high) in [(65_504, false), (65_505, true)] {
         let mut raw = Raw(fs.to_bytes().unwrap());
         raw.set_word(inode_at(inode), ALLOCATED);

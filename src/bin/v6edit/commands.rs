@@ -11,7 +11,7 @@ use v6fs::{FileType, ModeChange, Size, Timestamp, escape};
 use crate::cli::offset::Offset;
 use crate::cli::options::Excluding;
 use crate::cli::owner::NewOwner;
-use crate::values::{self, NewSize};
+use crate::values::{self, NewSize, Stamp};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -108,8 +108,8 @@ pub enum Command {
     /// Set times, or make empty files
     Touch {
         /// The time as [[CC]YY]MMDDhhmm[.ss], in UTC [default: now]
-        #[arg(short = 't', value_parser = values::stamp, group = "when")]
-        stamp: Option<Timestamp>,
+        #[arg(short = 't', group = "when")]
+        stamp: Option<Stamp>,
         /// The time as a date: 19750718, 1975-07-18 13:17, or @SECONDS
         #[arg(short, long, value_parser = values::date, group = "when")]
         date: Option<Timestamp>,

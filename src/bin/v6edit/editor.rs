@@ -140,8 +140,9 @@ impl<'a> Editor<'a> {
                 })
             }
             Command::Touch { stamp, date, time, access, modification, no_create, paths } => {
-                let time =
-                    stamp.or(*date).or(*time).unwrap_or_else(|| self.fs.settings().clock.now());
+                let now = self.fs.settings().clock.now();
+                let stamp = stamp.as_ref().map(|it| it.at(now)).transpose()?;
+                let time = stamp.or(*date).or(*time).unwrap_or(now);
                 self.each_or_new(paths, *no_create, |fs, entry| {
                     let accessed =
                         if *modification && !access { entry.metadata().accessed() } else { time };

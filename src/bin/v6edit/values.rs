@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use v6fs::{Clock, FileType, Timestamp};
+use v6fs::{FileType, Timestamp};
 
 use crate::cli::say;
 
@@ -14,12 +14,52 @@ pub fn device_kind(text: &str) -> Result<FileType, &'static str> {
     }
 }
 
-/// touch's `-t`: `[[CC]YY]MMDDhhmm[.ss]`, where that is a date; or else any other time.
-pub fn stamp(text: &str) -> v6fs::Result<Timestamp> {
+/// touch's `-t`. Without a year, it waits for the clock that the command is to use.
+#[derive(Clone)]
+pub enum Stamp {
+    Whole(Timestamp),
+    WithoutYear(String),
+}
+
+impl Stamp {
+    pub fn at(&self, now: Timestamp) -> v6fs::Result<Timestamp> {
+        match self {
+            Self::Whole(time) => Ok(*time),
+            Self::WithoutYear(text) => stamp(&format!("{}{text}", &now.to_string()[..4])),
+        }
+    }
+}
+
+impl FromStr for Stamp {
+    type Err = v6fs::Error;
+
+    fn from_str(text: &str) -> v6fs::Result<Self> {
+        const LEAP_YEAR: &str = "1976";
+        let has_length = text.split('.').next().is_some_and(|it| it.len() == "MMDDhhmm".len());
+        if has_length && stamp(&format!("{LEAP_YEAR}{text}")).is_ok() {
+            return Ok(Self::WithoutYear(text.into()));
+        }
+        let time = stamp(text)?;
+        // The seconds of the years 2001 to 2033 have this form too.
+        if text.len() == 10
+            && text.starts_with('1')
+            && is_digits(text)
+            && text.parse().ok() != Some(time)
+        {
+            say(format_args!(
+                "warning: {text} is taken as the date {time}; for seconds, write @{text}"
+            ));
+        }
+        Ok(Self::Whole(time))
+    }
+}
+
+/// `[CC]YYMMDDhhmm[.ss]`, where that is a date; or else any other time.
+fn stamp(text: &str) -> v6fs::Result<Timestamp> {
     let (digits, seconds) = text.split_once('.').unwrap_or((text, "00"));
     let start = match digits.len() {
         _ if !is_digits(digits) => return text.parse(),
-        8 => Clock::System.now().to_string()[..4].into(),
+        8 => return as_seconds(text),
         10 => century_of(digits).to_owned(),
         _ => String::new(),
     };

@@ -393,7 +393,7 @@ impl Extraction<'_> {
             }
         }
         let old = sys::statat(directory, visit.name, AtFlags::SYMLINK_NOFOLLOW).map_err(host)?;
-        if !may_replace(visit, &old, self.options, &self.protected)? {
+        if !may_replace((directory, visit.name), visit, &old, self.options, &self.protected)? {
             return Ok(false);
         }
         let _busy = Busy::begin();
@@ -406,6 +406,7 @@ impl Extraction<'_> {
 
 /// Whether what has a file's name already is to be replaced. It fails if that is refused.
 pub(super) fn may_replace(
+    (directory, path): (&File, &[u8]),
     visit: &Visit<'_>,
     old: &Stat,
     options: &CopyOptions<'_>,
@@ -416,7 +417,12 @@ pub(super) fn may_replace(
         _ if protected.has(visit.name, identity_of(old), old.st_size as u64, mtime_of(old)) => {
             Err(invalid("is the image being read; not replaced"))
         }
-        FileType::RegularFile if options.careful && old.st_mode & 0o222 == 0 => {
+        // Replacing a file with its own bytes loses nothing, so a second extraction works.
+        FileType::RegularFile
+            if options.careful
+                && old.st_mode & 0o222 == 0
+                && open_if_identical(directory, path, old, visit.node.data())?.is_none() =>
+        {
             Err(invalid("is write-protected, and was not replaced").advising(Advice::Force))
         }
         FileType::RegularFile => Ok(true),

@@ -55,7 +55,7 @@ impl Tree {
                 }
             };
             let allowed = match old.filter(|_| is_copied && !visit.node.is_directory()) {
-                Some((_, old)) => may_replace(&visit, &old, options, &protected),
+                Some((root, old)) => may_replace((root, path), &visit, &old, options, &protected),
                 None => Ok(is_copied),
             };
             match allowed.at_path(&directory.join(OsStr::from_bytes(path))) {
