@@ -155,7 +155,7 @@ struct Diagnosis {
 
 impl Diagnosis {
     /// Damage may hide the one file that would show the dialect. The disk is then diagnosed in the
-    /// other one too, and that is taken if it leaves less unexplained.
+    /// other one too, and that is taken if it explains more, and the mended file then shows it.
     fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
         let ours = Self::in_its_dialect(patient.clone(), options)?;
         if ours.findings.total() == 0 || !patient.is_dialect_assumed {
@@ -164,7 +164,10 @@ impl Diagnosis {
         let Some(variant) = patient.volume.possible_twin()? else { return Ok(ours) };
         let twin = Patient { volume: Volume { variant, ..patient.volume }, ..patient };
         let theirs = Self::in_its_dialect(twin, options)?;
-        Ok(if theirs.unexplained() < ours.unexplained() { theirs } else { ours })
+        let mended = theirs.stages.first().and_then(|stage| stage.mended.as_ref());
+        let is_better = theirs.unexplained() < ours.unexplained()
+            && mended.map_or(Ok(false), Volume::has_data_under_eighth_pointers)?;
+        Ok(if is_better { theirs } else { ours })
     }
 
     /// The problems that no restoration has cured.

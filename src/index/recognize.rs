@@ -110,6 +110,14 @@ impl Volume {
         Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode)).then_some(twin))
     }
 
+    /// Whether the eighth pointers plainly lead straight to data. The files must be sound.
+    pub fn has_data_under_eighth_pointers(&self) -> Result<bool> {
+        let inodes = self.inodes()?.into_iter().map(|(_, inode)| inode);
+        let files: Vec<_> = inodes.filter(uses_eighth_pointer).take(MOST_FILES).collect();
+        let others = self.blocks_of_all_else(&NumberSet::default())?;
+        Ok(self.contents(&files, &others, 0)?.is_plainly_data())
+    }
+
     /// The blocks that a block names, if it is taken for an index.
     fn named_in(&self, index: BlockNo) -> Result<Vec<BlockNo>> {
         if !self.geometry.is_data(index) {

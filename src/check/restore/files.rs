@@ -86,6 +86,9 @@ fn nameless_inodes(scene: &mut Scene<'_>, ledger: &Ledger, wanted: usize) -> Res
     let all = (2..=scene.volume.geometry.inodes()).map(|it| InodeNo(it as u16));
     let (mut vacant, named): (Vec<_>, Vec<_>) =
         all.filter(|&it| ledger.is_vacant(it)).partition(|&it| ledger.names_of(it) == 0);
+    // A gap among the files may be named by a directory that a later pass finds, so it comes last.
+    let last_used = ledger.files.last().map(|it| it.number);
+    vacant.sort_by_key(|&it| Some(it) < last_used);
     let unnamed = vacant.len();
     let mut entries = BTreeMap::<_, Vec<_>>::new();
     for slot in ledger.slots.iter().filter(|it| it.is_name() && ledger.is_vacant(it.entry.inode)) {

@@ -10,7 +10,7 @@ use super::{MARGIN, Scene, clear_winners, fit, is_one_bit_apart};
 use crate::base::{BlockNo, Result, blocks_for};
 use crate::check::{Code, Confidence};
 use crate::index::{Pointer, Shape};
-use crate::layout::{set_word, words};
+use crate::layout::{are_distinct, set_word, words};
 use crate::volume::Volume;
 
 /// A file with more pointers in doubt than this has met worse than a slip.
@@ -54,13 +54,14 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         let wrong = doubt.pointer.block;
         let one_bit_away =
             (0..16).map(|bit| BlockNo(wrong.0 ^ 1 << bit)).filter(|&it| ledger.loose.contains(it));
-        // A block that nothing else wants is rather the right one, and hurt itself.
-        let candidates: Vec<_> = if tries_all && !ledger.is_undisputed(wrong) {
-            ledger.loose.blocks().collect()
-        } else {
-            one_bit_away.collect()
-        };
+        let candidates: Vec<_> =
+            if tries_all { ledger.loose.blocks().collect() } else { one_bit_away.collect() };
         for block in candidates {
+            // A block that nothing else wants is rather the right one, and hurt itself.
+            if ledger.is_undisputed(wrong) && !is_index_beside(block, wrong, scene.volume, ledger)?
+            {
+                continue;
+            }
             let explanation = doubt.explain(block, scene.volume, ledger)?;
             if explanation.points > -CERTAIN {
                 all.extend(blame_free_list(&explanation, &chain, ledger));
@@ -186,6 +187,21 @@ fn is_no_index(file: &File, nth: usize) -> bool {
         |at: usize| file.pointers.get(at).is_some_and(|it| file.false_indexes.contains(it));
     let depth = file.pointers[nth].depth;
     depth > 0 && (is_false(nth) || depth == 2 && is_false(nth + 1) && is_false(nth + 2))
+}
+
+/// Whether a block is an index of loose blocks, which names `wrong` or is one bit from it.
+fn is_index_beside(
+    block: BlockNo,
+    wrong: BlockNo,
+    volume: &Volume,
+    ledger: &Ledger,
+) -> Result<bool> {
+    let bytes = volume.disk.read(block)?;
+    let named: Vec<_> = words(&bytes).filter_map(BlockNo::from_pointer).collect();
+    Ok(!named.is_empty()
+        && named.iter().all(|&it| it == wrong || ledger.loose.contains(it))
+        && are_distinct(&named)
+        && (named.contains(&wrong) || is_one_bit_apart(wrong.0, block.0)))
 }
 
 impl<'a> Doubt<'a> {
