@@ -300,24 +300,25 @@ impl Suspects<'_> {
         let root = Inode::decode(&table.as_chunks().0[0]);
         let Some(block) = names_itself(&disk, InodeNo::ROOT, &root)? else { return Ok(()) };
         let geometry = probe::stated_geometry(&disk, block)?;
-        // The first sectors of a floppy also fit one of the other density that starts a track away.
-        // Of two that overlap, the one whose free chain makes sense is the real one.
-        if placement.is_floppy() {
-            let extent = start..start + placement.len_for(0) as i64;
-            let is_rival =
-                |it: &Found| it.sector_order == placement.order() && it.overlaps(&extent);
-            if geometry.map_or(Ok(false), |it| probe::has_free_chain(&disk, it))? {
-                self.found.retain(|it| !is_rival(it) || self.borne_out.contains(&it.byte_offset));
-                self.borne_out.insert(start);
-            } else if self
-                .found
-                .iter()
-                .any(|it| is_rival(it) && self.borne_out.contains(&it.byte_offset))
-            {
-                return Ok(());
-            }
+        if placement.is_floppy() && !self.prevails(start, &disk, geometry)? {
+            return Ok(());
         }
         self.add(start, &disk, geometry)
+    }
+
+    /// The first sectors of a floppy also fit one of the other density that starts a track away. Of
+    /// two that overlap, the one whose free chain makes sense is real, and the other is dropped.
+    fn prevails(&mut self, start: i64, floppy: &Disk, geometry: Option<Geometry>) -> Result<bool> {
+        let placement = floppy.placement();
+        let extent = start..start + placement.len_for(0) as i64;
+        let is_rival = |it: &Found| it.sector_order == placement.order() && it.overlaps(&extent);
+        let is_real = |it: &Found| self.borne_out.contains(&it.byte_offset);
+        if !geometry.map_or(Ok(false), |it| probe::has_free_chain(floppy, it))? {
+            return Ok(!self.found.iter().any(|it| is_rival(it) && is_real(it)));
+        }
+        self.found.retain(|it| !is_rival(it) || is_real(it));
+        self.borne_out.insert(start);
+        Ok(true)
     }
 
     /// One directory may fit by chance. Two will do if the superblock agrees.

@@ -28,6 +28,7 @@ mod model;
 mod mount;
 mod old_inputs;
 mod real_disks;
+mod recognising;
 mod repair;
 mod simh;
 mod slips;

@@ -12,7 +12,8 @@ mod align;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Rebuild, damage_of};
+use super::Rebuild;
+use super::diagnosis::damage_of;
 use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Notice, Result, counted, escape_path, invalid};
 use crate::dialect::unpacked;

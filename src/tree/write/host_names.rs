@@ -1,4 +1,5 @@
-//! Names that a host may take for one, as it does if it folds case.
+//! Names that a host may take for one, as it does if it folds case: two in a tree, or one and an
+//! image's own.
 
 use std::collections::HashMap;
 use std::fs::{File, Metadata};

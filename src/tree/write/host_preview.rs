@@ -9,7 +9,7 @@ use std::path::Path;
 use rustix::fs::{AtFlags, readlinkat, statat};
 
 use super::CopyOptions;
-use super::host::{may_replace, mtime_of, open_if_identical};
+use super::host_existing::{may_replace, mtime_of, open_if_identical};
 use super::host_names::Protected;
 use crate::base::{Context, Error, Result};
 use crate::tree::{Body, Data, Tree};

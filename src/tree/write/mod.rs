@@ -2,6 +2,7 @@
 
 mod host;
 mod host_attributes;
+mod host_existing;
 mod host_files;
 mod host_names;
 mod host_preview;

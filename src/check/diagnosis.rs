@@ -1,0 +1,236 @@
+//! One run of all the passes over a private copy, and the stages at which a repair can stop.
+
+use std::collections::HashSet;
+
+use super::findings::Findings;
+use super::{CheckOptions, Code, Counts, Policy, Problem, Report};
+use super::{blocks, geometry, names, rescue, restore, unread};
+use crate::base::{Caution, Result};
+use crate::fs::{Filesystem, Provenance};
+use crate::layout::{FileType, Inode};
+use crate::volume::Volume;
+
+/// What the passes work on.
+#[derive(Clone)]
+pub(super) struct Patient {
+    /// A copy, which they may change freely.
+    volume: Volume,
+    /// Whether its superblock is not the stored one, but has been worked out.
+    is_rescued: bool,
+    /// Whether neither its files nor the user have told its dialect.
+    is_dialect_assumed: bool,
+    /// What a directory starts as, if a repair has to make one.
+    new_directory: Inode,
+    provenance: Provenance,
+}
+
+impl Patient {
+    pub fn of(fs: &Filesystem) -> Result<Self> {
+        let new_directory = fs.settings().blank_inode(FileType::Directory);
+        Ok(Self {
+            volume: fs.settled_volume()?,
+            is_rescued: fs.is_rescued,
+            is_dialect_assumed: fs.is_dialect_assumed,
+            new_directory,
+            provenance: fs.provenance.clone(),
+        })
+    }
+}
+
+/// A measure of damage, by which two versions of a disk can be compared: its problems, and the
+/// blocks that are unaccounted for. Nothing is restored, as that would blur the difference.
+pub(super) fn damage_of(fs: &Filesystem) -> Result<usize> {
+    let patient = Patient::of(fs)?;
+    let blocks = patient.volume.geometry.data().len();
+    let found = Diagnosis::by_passes(patient, Findings::default(), CheckOptions::default())?;
+    let problems: usize = found.problems(0).iter().map(|it| it.count).sum();
+    let accounted = found.counts.used_blocks + found.counts.free_blocks;
+    Ok(problems + blocks.abs_diff(accounted as usize))
+}
+
+/// A stage that found problems, and the volume with them mended.
+struct Stage {
+    /// How many findings there were at its end.
+    found: usize,
+    /// Absent if it could not be done at all, which rules out the later stages too.
+    mended: Option<Volume>,
+}
+
+/// What one run of all the passes has found.
+pub(super) struct Diagnosis {
+    pub findings: Findings,
+    stages: Vec<Stage>,
+    /// What the passes find without the restorations, and no longer find with them.
+    symptoms: Vec<Problem>,
+    counts: Counts,
+    /// Those of the volume with all its problems mended.
+    cautions: Vec<Caution>,
+    /// How many precious blocks the stages so far have left intact.
+    precious: u32,
+}
+
+impl Diagnosis {
+    /// Damage may hide the one file that would show the dialect. The disk is then diagnosed in the
+    /// other one too, and that is taken if it explains more, and the mended file then shows it.
+    pub fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
+        let ours = Self::in_its_dialect(patient.clone(), options)?;
+        if ours.findings.total() == 0 || !patient.is_dialect_assumed {
+            return Ok(ours);
+        }
+        let Some(variant) = patient.volume.possible_twin()? else { return Ok(ours) };
+        let twin = Patient { volume: Volume { variant, ..patient.volume }, ..patient };
+        let theirs = Self::in_its_dialect(twin, options)?;
+        let mended = theirs.stages.first().and_then(|stage| stage.mended.as_ref());
+        let is_better = theirs.unexplained() < ours.unexplained()
+            && mended.map_or(Ok(false), Volume::has_data_under_eighth_pointers)?;
+        Ok(if is_better { theirs } else { ours })
+    }
+
+    /// The problems that no restoration has cured.
+    fn unexplained(&self) -> usize {
+        let problems = self.findings.problems(0);
+        problems.iter().filter(|it| it.confidence.is_none()).map(|it| it.count).sum()
+    }
+
+    /// A disk that has problems is diagnosed again once all that can be restored has been. A clean
+    /// one pays nothing for that.
+    fn in_its_dialect(mut patient: Patient, options: CheckOptions) -> Result<Self> {
+        let mut findings = Findings::default();
+        if patient.is_rescued {
+            findings.add(rescue::finding(patient.volume.geometry));
+        }
+        let as_found = Self::by_passes(patient.clone(), findings.clone(), options)?;
+        if as_found.findings.total() == 0 {
+            return Ok(as_found);
+        }
+        let outcome = restore::run(
+            &mut patient.volume,
+            patient.is_rescued,
+            patient.new_directory,
+            &mut findings,
+        )?;
+        let symptoms = match outcome {
+            restore::Outcome::Nothing => return Ok(as_found),
+            restore::Outcome::Restored => as_found.findings.problems(0),
+            restore::Outcome::Realigned => Vec::new(),
+        };
+        let counts = as_found.counts;
+        drop(as_found);
+        let mut restored = Self { counts, ..Self::by_passes(patient, findings, options)? };
+        restored.note_symptoms(symptoms);
+        Ok(restored)
+    }
+
+    /// Scripts may look for the usual codes, so what a restoration has cured is still reported.
+    fn note_symptoms(&mut self, mut symptoms: Vec<Problem>) {
+        let problems = self.findings.problems(0);
+        let remaining: HashSet<_> = problems.iter().map(|it| (it.code, it.inode)).collect();
+        symptoms.retain(|it| !remaining.contains(&(it.code, it.inode)));
+        // A sparse file only seemed to have lost the blocks that another has got back.
+        let restored = problems.iter().filter(|it| it.confidence.is_some());
+        let restored: HashSet<_> = restored.map(|it| it.inode).collect();
+        symptoms.retain(|it| it.code != Code::LostBlocks || restored.contains(&it.inode));
+        for symptom in &mut symptoms {
+            symptom.remedy = Some("mended it by restoring".into());
+            symptom.is_safe = false;
+            symptom.hurts_file = false;
+        }
+        self.symptoms = symptoms;
+    }
+
+    /// With nothing repaired.
+    pub fn into_report(self) -> Report {
+        let problems = self.problems(0);
+        let cautions = if problems.is_empty() { self.cautions } else { Vec::new() };
+        Report { problems, counts: self.counts, cautions }
+    }
+
+    /// All problems, when the first `repaired` findings have been mended.
+    pub fn problems(&self, repaired: usize) -> Vec<Problem> {
+        let mut problems = self.findings.problems(repaired);
+        problems.extend(
+            self.symptoms.iter().map(|it| Problem { repaired: repaired > 0, ..it.clone() }),
+        );
+        problems
+    }
+
+    fn by_passes(
+        Patient { mut volume, is_rescued, new_directory, provenance, .. }: Patient,
+        mut findings: Findings,
+        options: CheckOptions,
+    ) -> Result<Self> {
+        geometry::note_corrections(&mut volume, &mut findings)?;
+        if let Some(log) = volume.variant.log_mut()
+            && std::mem::take(&mut log.is_pending)
+        {
+            let committed = log.records.iter().filter(|record| record.is_committed).count();
+            let what = format!(
+                "the log is pending, with {} to replay",
+                crate::base::counted(committed, "record")
+            );
+            findings.add(Code::PendingLog.finding(what, "replayed it"));
+        }
+        unread::check(&volume, &provenance, &mut findings)?;
+        let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
+        let mut diagnosis = Self {
+            findings,
+            stages: Vec::new(),
+            symptoms: Vec::new(),
+            counts: blocks.counts,
+            cautions: Vec::new(),
+            precious: blocks.precious,
+        };
+        diagnosis.end_stage(&mut volume, blocks.had_room)?;
+
+        let (names, had_room) =
+            names::check(&mut volume, blocks.old_root, new_directory, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut volume, had_room)?;
+        names.check_link_counts(&mut volume, &mut diagnosis.findings)?;
+        diagnosis.end_stage(&mut volume, true)?;
+        diagnosis.cautions = names.cautions(&volume)?;
+        if options.times {
+            names::check_times(&mut volume, &mut diagnosis.findings)?;
+            diagnosis.end_stage(&mut volume, true)?;
+        }
+        Ok(diagnosis)
+    }
+
+    /// Keeps the volume as it now is, if the stage has found anything.
+    fn end_stage(&mut self, volume: &mut Volume, had_room: bool) -> Result<()> {
+        let found = self.findings.close_stage();
+        let first = self.stages.last().map_or(0, |stage| stage.found);
+        if found > first {
+            volume.store_free_space()?;
+            let intact = volume.free_space()?.precious_count();
+            if intact < self.precious {
+                self.findings.note_overwriting(first, self.precious - intact);
+                self.precious = intact;
+            }
+            self.stages.push(Stage { found, mended: had_room.then(|| volume.clone()) });
+        }
+        Ok(())
+    }
+
+    /// Goes through the stages until the policy refuses one. Returns how many problems the accepted
+    /// ones cover, and the volume after the last of them, unless they mend nothing.
+    pub fn decide(&mut self, mut policy: Policy<'_>) -> Option<(usize, Volume)> {
+        let problems = self.findings.problems(0);
+        let mut accepted = None;
+        let mut from = 0;
+        for Stage { found, mended } in self.stages.drain(..) {
+            let Some(mended) = mended else { break };
+            let is_accepted = match &mut policy {
+                Policy::Nothing => false,
+                Policy::Safe => problems.iter().all(|problem| problem.is_safe),
+                Policy::All => true,
+                Policy::Ask(ask) => ask(&problems[from..found]),
+            };
+            if !is_accepted {
+                break;
+            }
+            accepted = Some((found, mended));
+            from = found;
+        }
+        accepted.filter(|(found, _)| problems[..*found].iter().any(|it| it.remedy.is_some()))
+    }
+}
