@@ -26,6 +26,9 @@ const SIGNATURES: [(&str, Test); 12] = [
 
 /// What the container holds at this byte, if it is something we know.
 pub(crate) fn identify(medium: &Medium, start: u64) -> Result<Option<&'static str>> {
+    if medium.starts_as_undo_file()? {
+        return Ok(Some("an undo file, and not the image that it belongs to"));
+    }
     let mut head = [0; HEAD];
     medium.read_at(start, &mut head)?;
     if let Some(name) = by_signature(medium, start)? {

@@ -4,12 +4,12 @@
 //! So only a root that names itself is accepted at a glance. Anything less is accepted only once
 //! a search of the whole container has found nothing that explains the same bytes better.
 
-use super::search::search_unaligned;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::later::{Bytes, Format};
 use super::probe::{Evidence, has_free_list, weigh};
+use super::search::search_unaligned;
 use super::{Dialect, Found, Variant, epfl, foreign, search};
 use crate::base::limits::{MAX_SEARCHED, SEARCHED_AROUND};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
@@ -179,6 +179,10 @@ impl Container {
         // The first words of a disk may pass for a record by chance.
         if plain.found.first().is_some_and(|it| it.byte_offset == 0) {
             return Ok(plain);
+        }
+        // Its records are pieces of a filesystem, which would pass for a whole one.
+        if plain.medium.starts_as_undo_file()? {
+            return Ok(Self { found: Vec::new(), ..plain });
         }
         let Some((data, tape)) = plain.medium.unframed()? else {
             if plain.found.is_empty() {

@@ -3,7 +3,6 @@
 //! The undo file is durable before the first write to the image, and goes only once the image is
 //! durable. So a torn undo file means an untouched image, and a whole one always leads back.
 
-use super::stream::Placed;
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
 use std::ops::Range;
@@ -17,6 +16,7 @@ use super::medium::Medium;
 use super::patch::Patch;
 use super::recovery::{recover, too_new};
 use super::replace::Replacement;
+use super::stream::Placed;
 use super::undo::{MAGIC, State, Undo, Unreadable};
 use super::xattr;
 use crate::base::{Context, Error, ErrorKind, Notice, Result, escape_path, invalid};

@@ -1,7 +1,6 @@
 //! Opening what holds an image: a locked file or device, a gzip or pipe read to its end, a
 //! reader, or plain memory. A change that was interrupted is dealt with before anything is read.
 
-use super::spool::spool;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
@@ -15,8 +14,10 @@ use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
 use super::other_users::{Lookout, claim_device};
 use super::recovery::{Leftover, recover};
+use super::spool::spool;
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::tape::Tape;
+use super::undo;
 use super::undo::Rewound;
 use super::window::Window;
 use crate::base::{Advice, Error, ErrorKind, Notice, Result, is_zero};
@@ -186,6 +187,12 @@ impl Medium {
         let mut magic = [0; GZIP_MAGIC.len()];
         self.read_at(0, &mut magic)?;
         Ok(magic == GZIP_MAGIC)
+    }
+
+    pub fn starts_as_undo_file(&self) -> Result<bool> {
+        let mut magic = [0; undo::MAGIC.len()];
+        self.read_at(0, &mut magic)?;
+        Ok(&magic == undo::MAGIC)
     }
 
     /// Unpacks gzip.

@@ -54,6 +54,17 @@ fn readers_find_a_filesystem_behind_a_header_and_writers_name_its_offset() {
 }
 
 #[test]
+fn the_pieces_in_an_undo_file_are_not_a_filesystem() {
+    let (sandbox, _) = with_disk();
+    let mut fs = v6fs::OpenOptions::new().write(true).open(sandbox.path("a.dsk")).unwrap();
+    fs.write("/f", "x").unwrap();
+    fs.commit_with_undo(sandbox.path("way-back")).unwrap();
+    sandbox.refuses(1, "way-back", "v6ls way-back", &["an undo file"]);
+    assert_no_writer_touches(&sandbox, "way-back", "", &["an undo file"]);
+    assert_eq!(v6fs::OpenOptions::new().scan(sandbox.path("way-back")).unwrap(), []);
+}
+
+#[test]
 fn a_damaged_filesystem_is_found_too() {
     let (sandbox, disk) = with_disk();
     for lost in [block_at(1), inode_at(1)..inode_at(2)] {

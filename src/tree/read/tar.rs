@@ -1,12 +1,12 @@
 //! Tar archives, plain or gzipped, as GNU tar, bsdtar, `git archive` and V7's tar write them.
 
-use super::tar_sparse::SparseMap;
 use std::collections::HashMap;
 use std::io::{self, Read};
 
 use tar::EntryType;
 
 use super::tar_pax::{pax_time, pax_value};
+use super::tar_sparse::SparseMap;
 use super::tar_stream::{Archive, Member};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Context, Result, escape, invalid};

@@ -1,10 +1,10 @@
 //! Working out what copying a tree into an image takes, before anything is written.
 
-use super::CopyOptions;
-use super::image::apply;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
+use super::CopyOptions;
+use super::image::apply;
 use crate::base::limits::MAX_LINKS;
 use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result, invalid};
 use crate::dialect::Dialect;
