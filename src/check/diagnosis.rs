@@ -78,11 +78,11 @@ impl Diagnosis {
             return Ok(ours);
         }
         let Some(variant) = patient.volume.possible_twin()? else { return Ok(ours) };
-        let twin = Patient { volume: Volume { variant, ..patient.volume }, ..patient };
+        let twin = Patient { volume: Volume { variant, ..patient.volume.clone() }, ..patient };
         let theirs = Self::in_its_dialect(twin, options)?;
         let mended = theirs.stages.first().and_then(|stage| stage.mended.as_ref());
         let is_better = theirs.unexplained() < ours.unexplained()
-            && mended.map_or(Ok(false), Volume::has_data_under_eighth_pointers)?;
+            && mended.map_or(Ok(false), |it| it.shows_single_eighth_pointers(&patient.volume))?;
         Ok(if is_better { theirs } else { ours })
     }
 

@@ -65,10 +65,8 @@ impl Volume {
         })?;
         let mut is_worth_weighing = false;
         for inode in &files {
-            is_worth_weighing |= is_thorough
-                || blocks_for(inode.size) > EIGHTH.start
-                    && !twin.normalize(*inode).outgrows_its_form()
-                || self.starts_with_data(inode)?;
+            is_worth_weighing |=
+                is_thorough || could_tell(inode, &twin) || self.starts_with_data(inode)?;
         }
         if !is_worth_weighing {
             return Ok(None);
@@ -101,19 +99,27 @@ impl Volume {
     /// The twin of this volume's dialect, if some file has a size at which the two differ.
     pub fn possible_twin(&self) -> Result<Option<Variant>> {
         let Some(twin) = self.variant.twin() else { return Ok(None) };
-        let could_tell = |inode: &Inode| {
-            let inode = twin.normalize(*inode);
-            inode.is_large()
-                && inode.field_flaw().is_none()
-                && blocks_for(inode.size) > EIGHTH.start
-        };
-        Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode)).then_some(twin))
+        Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode, &twin)).then_some(twin))
     }
 
-    /// Whether the eighth pointers plainly lead straight to data. The files must be sound.
-    pub fn has_data_under_eighth_pointers(&self) -> Result<bool> {
-        let inodes = self.inodes()?.into_iter().map(|(_, inode)| inode);
-        let files: Vec<_> = inodes.filter(uses_eighth_pointer).take(MOST_FILES).collect();
+    /// Whether the eighth pointers plainly lead straight to data, in this volume that has been
+    /// mended from `damaged`.
+    ///
+    /// A pointer that has been moved off a block which nothing else has proves nothing. That block
+    /// is rather V6's doubly indirect one, ruined, and the pointer now names the index below it.
+    pub fn shows_single_eighth_pointers(&self, damaged: &Volume) -> Result<bool> {
+        let Ok(claims) = self.claims()? else { return Ok(false) };
+        let free = damaged.free_list()?.blocks;
+        let is_left_over =
+            |it| self.geometry.is_data(it) && !claims.blocks.contains(it) && !free.contains(it);
+        let mut files = Vec::new();
+        for (number, inode) in self.inodes()?.into_iter().filter(|it| uses_eighth_pointer(&it.1)) {
+            let before =
+                if damaged.geometry.has_inode(number) { damaged.inode(number)? } else { inode };
+            if files.len() < MOST_FILES && !is_left_over(eighth_pointer(&before)) {
+                files.push(inode);
+            }
+        }
         let others = self.blocks_of_all_else(&NumberSet::default())?;
         Ok(self.contents(&files, &others, 0)?.is_plainly_data())
     }
@@ -246,6 +252,13 @@ impl Volume {
 
 fn uses_eighth_pointer(inode: &Inode) -> bool {
     inode.is_allocated() && inode.is_large() && !inode.file_type().is_device() && inode.addr[7] != 0
+}
+
+/// Whether a file reaches past its seventh pointer, and has a size that `twin` allows.
+fn could_tell(inode: &Inode, twin: &Variant) -> bool {
+    inode.is_large()
+        && blocks_for(inode.size) > EIGHTH.start
+        && twin.normalize(*inode).field_flaw().is_none()
 }
 
 fn eighth_pointer(inode: &Inode) -> BlockNo {

@@ -221,8 +221,9 @@ fn mixed_damage_is_mended_in_one_run() {
     let (mut mended, mut without_room, mut taken_as_smaller) = (0, 0, 0);
     let first: u64 = std::env::var("V6FS_SEED").map_or(0, |seed| seed.parse().unwrap());
     // Long runs have found these, each a kind of its own.
-    let hard =
-        [17_642, 30_517, 36_266, 41_872, 48_746, 78_744, 95_430].into_iter().filter(|_| first == 0);
+    let hard = [721, 17_642, 30_517, 36_266, 41_872, 48_746, 52_187, 54_167, 78_744, 95_430]
+        .into_iter()
+        .filter(|_| first == 0);
     for seed in hard.chain(first..first + cases(600)) {
         let sound = if seed % 200 == 199 {
             &largest[seed as usize / 200 % 2]
@@ -256,10 +257,10 @@ fn mixed_damage_is_mended_in_one_run() {
         } else {
             let is_for_room = report.problems.iter().any(|it| it.remedy.is_none());
             // Only a copy of a large file can use up a disk that was not nearly full, or cut.
+            // With its chain gone too, nothing shows that a size has been lowered.
             let was_tight = sound.raw.chain().unwrap().1.len() <= 500
                 || victim.raw.0.len() < sound.raw.0.len()
-// With its chain gone too, nothing shows that a size has been lowered.
-|| is_lowered(&repaired) && victim.raw.word(NFREE) == 0
+                || is_lowered(&repaired) && victim.raw.word(NFREE) == 0
                 || report.problems.iter().any(|it| {
                     matches!(it.code, Code::SharedBlock | Code::TooManyLinks) && it.remedy.is_none()
                 })
