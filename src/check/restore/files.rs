@@ -14,7 +14,7 @@ use crate::base::limits::MAX_LINKS;
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
 use crate::check::{Code, Confidence};
 use crate::index::carve::{Carved, Origin, carve};
-use crate::layout::{ENTRY_SIZE, FileType, Inode, set_word};
+use crate::layout::{ENTRY_SIZE, FileType, INODES_PER_BLOCK, Inode, set_word};
 use crate::volume::Volume;
 
 /// The names that one finding lists.
@@ -128,7 +128,7 @@ fn likeliest(
     };
     files.sort_by_key(distance);
     if files.first().and_then(distance).is_some_and(|it| it <= NEARBY) {
-        files.truncate(FILES_PER_INODE * lost.len());
+        files.truncate(FILES_PER_INODE * lost.len() + inodes_wiped_with(lost, ledger, volume));
     }
     let unclaimed = volume.geometry.data_blocks().filter(|&it| ledger.claims_on(it) == 0).count();
     let blocks_of = |file: &Carved| {
@@ -141,6 +141,20 @@ fn likeliest(
     }
     files.sort_by_key(|file| rank(first_block(file)));
     files
+}
+
+/// The inodes of the empty blocks around `lost` ones, up to the next files on either side. They may
+/// have been files whose names are lost too.
+fn inodes_wiped_with(lost: &[InodeNo], ledger: &Ledger, volume: &Volume) -> usize {
+    let block_of = |number| volume.geometry.place_of(number).0.0;
+    let used: BTreeSet<_> = ledger.files.iter().map(|it| block_of(it.number)).collect();
+    let gap_around = |block| {
+        let (before, after) = (used.range(..=block).next_back()?, used.range(block..).next()?);
+        Some(before + 1..*after)
+    };
+    let hit: BTreeSet<_> = lost.iter().map(|&it| block_of(it)).collect();
+    let empty: BTreeSet<_> = hit.into_iter().filter_map(gap_around).flatten().collect();
+    empty.len() * INODES_PER_BLOCK as usize
 }
 
 fn first_block(file: &Carved) -> BlockNo {

@@ -119,6 +119,20 @@ fn files_come_back_on_a_disk_that_has_no_inode_to_spare() {
 }
 
 #[test]
+fn files_come_back_although_most_of_their_names_are_lost_too() {
+    let (sandbox, sound) = with_texts("");
+    let mut raw = sound.clone();
+    raw.put(block_at(3).start, &[0; 512]);
+    let entries = sound.entries(sound.inode_of("/d0"));
+    for entry in entries.iter().filter(|it| (18..=32).contains(&it.inode)) {
+        raw.put(entry.at, &[0; 16]);
+    }
+    sandbox.write("a.dsk", raw.0);
+    sandbox.exits(1, "v6fsck -y a.dsk");
+    assert_most_files_are_back(&sandbox, &sound, 99);
+}
+
+#[test]
 fn a_sparse_file_is_not_blamed_for_what_another_has_lost() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkdir t; (echo a; head -c 2046 /dev/zero; echo b) > t/sparse; seq 3000 > t/z; mkv6fs a.dsk --sparse --from t");
