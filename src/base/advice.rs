@@ -47,6 +47,6 @@ pub enum Advice {
     LeaveSwap,
     /// [Convert the line ends](crate::tree::Tree::convert_text) of text.
     ConvertText,
-    /// The image is one of V6's descendants, which [`open_any`](crate::OpenOptions::open_any) reads.
+    /// The image is a descendant of V6, which [`open_any`](crate::OpenOptions::open_any) reads.
     OpenAny,
 }

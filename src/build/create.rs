@@ -170,7 +170,8 @@ impl Builder {
         let existing = self.existing(path)?;
         let plan = self.plan(tree, self.size_of_device(path)?)?;
         let access = self.options.clone().write(true).access.clone();
-        // Opening takes the lock, and leaves no undo file behind to be mistaken for the new image's.
+        // Opening takes the lock, and leaves no undo file behind to be mistaken for the new
+        // image's.
         let old =
             existing.as_ref().map(|_| Medium::open(path, &access)).transpose().at_path(path)?;
         let is_part =

@@ -48,6 +48,7 @@ fn require_vacant(others: &[Found], bytes: std::ops::Range<u64>) -> Result<()> {
     let Some(other) = others.iter().find(is_hit) else { return Ok(()) };
     let block = other.byte_offset / BLOCK_SIZE as i64;
     Err(invalid(format!(
-        "this would overwrite another filesystem ({other}) at block {block}; wipe that first if it is not wanted"
+        "this would overwrite another filesystem ({other}) at block {block}; wipe that first if \
+         it is not wanted"
     )))
 }

@@ -20,8 +20,8 @@ const DRIVES: [(&str, u32, u32); 7] = [
 /// The size of a disk.
 ///
 /// It parses from blocks (`4000`), from KiB or MiB (`400K`, `2M`), from a drive (`rk05`, `rl01`,
-/// `rl02`, `rx01`, `rx02`, `rf11`, `tu56`), from `min`, and from that with room to spare (`min+200`,
-/// `min+10%`).
+/// `rl02`, `rx01`, `rx02`, `rf11`, `tu56`), from `min`, and from that with room to spare
+/// (`min+200`, `min+10%`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Size {
     /// Absent for the smallest that fits.
@@ -84,7 +84,8 @@ impl FromStr for Size {
         size.ok_or_else(|| {
             let drives = DRIVES.map(|drive| drive.0).join(", ");
             invalid(format!(
-                "'{}' is not a size: give blocks, 400K, 2M, min, min+200, min+10%, or one of {drives}",
+                "'{}' is not a size: give blocks, 400K, 2M, min, min+200, min+10%, or one of \
+                 {drives}",
                 escape(text)
             ))
         })

@@ -85,7 +85,8 @@ impl OpenOptions {
         let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
         if let Some(capacity) = disk.capacity()?.filter(|&capacity| blocks > capacity) {
             let why = format!(
-                "{blocks} blocks do not fit: the drive ends, or another filesystem starts, after {capacity}"
+                "{blocks} blocks do not fit: the drive ends, or another filesystem starts, after \
+                 {capacity}"
             );
             return Err(invalid(why));
         }
@@ -93,7 +94,8 @@ impl OpenOptions {
         let geometry = geometry.ok_or_else(|| {
             let inodes = u64::from(table_blocks) * u64::from(INODES_PER_BLOCK);
             invalid(format!(
-                "{blocks} blocks and {inodes} inodes do not fit this disk and the directories on it"
+                "{blocks} blocks and {inodes} inodes do not fit this disk and the directories on \
+                 it"
             ))
         })?;
 

@@ -1,4 +1,5 @@
-//! Telling what a disk holds: standard V6, a course's variant of it, a descendant, or something else.
+//! Telling what a disk holds: standard V6, a course's variant of it, a descendant, or something
+//! else.
 
 pub(crate) mod cs111;
 mod epfl;

@@ -194,7 +194,8 @@ impl Clues {
     /// For each start of a flat filesystem, how many directories would name themselves there.
     ///
     /// With a start S, inode n is at Q = S + 1024 + 32(n - 1), and its block b at P = S + 512b. So
-    /// the halves fit just if P + 1024 + 32(n - 1) = Q + 512b, and each side can be worked out alone.
+    /// the halves fit just if P + 1024 + 32(n - 1) = Q + 512b, and each side can be worked out
+    /// alone.
     fn votes(&self) -> BTreeMap<i64, u32> {
         let key_of_dot = |&(at, inode): &(i64, InodeNo)| {
             (at + TABLE_AT + INODE_SIZE as i64 * (i64::from(inode.0) - 1), at)

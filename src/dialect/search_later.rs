@@ -19,7 +19,8 @@ const MOST_FOUND: usize = 256;
 #[derive(Default)]
 pub(super) struct Clues {
     root_blocks: HashSet<i64>,
-    /// Where a filesystem would start if an inode were its root, and where its first block would be.
+    /// Where a filesystem would start if an inode were its root, and where its first block would
+    /// be.
     roots: Vec<(i64, i64)>,
     ffs_superblocks: Vec<i64>,
 }

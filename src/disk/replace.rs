@@ -23,7 +23,8 @@ pub(super) struct Replacement {
 }
 
 impl Replacement {
-    /// Gives `None` if a copy cannot be made, or would differ from the image in more than the patch.
+    /// Gives `None` if a copy cannot be made, or would differ from the image in more than the
+    /// patch.
     pub fn prepare(old: &Medium, patch: &Patch<'_>) -> Option<Self> {
         let Source { path, file, access } = old.source.as_ref()?;
         let metadata = file.metadata().ok()?;

@@ -50,7 +50,8 @@ fn summary_in(bytes: &[u8], at: usize) -> Summary {
 
 fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
     format!(
-        "{directories} directories, and {blocks} blocks, {fragments} fragments and {inodes} inodes free"
+        "{directories} directories, and {blocks} blocks, {fragments} fragments and {inodes} \
+         inodes free"
     )
 }
 

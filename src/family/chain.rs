@@ -16,7 +16,8 @@ const GROUP_BYTES: usize = 2 + 4 * GROUP_LEN;
 const INODE_HINT_LEN: u16 = 100;
 
 impl Audit<'_> {
-    /// Returns whether the disk says which blocks are free. A short image may lack part of the chain.
+    /// Returns whether the disk says which blocks are free. A short image may lack part of the
+    /// chain.
     pub fn check_chain(&mut self, format: &V7) -> Result<bool> {
         let superblock = self.fs.bytes().read(format.block_size, 512)?;
         let hinted = word(&superblock, v7::FREE_INODES_AT);
@@ -76,7 +77,15 @@ impl Audit<'_> {
                     break;
                 }
                 if !self.fs.format.is_data(block, 1) {
-                    self.note(Code::BadFreeBlock, None, Some(holder), format!("the free chain in block {holder} names block {block}, outside the data area"));
+                    self.note(
+                        Code::BadFreeBlock,
+                        None,
+                        Some(holder),
+                        format!(
+                            "the free chain in block {holder} names block {block}, outside the \
+                             data area"
+                        ),
+                    );
                 } else if slot > 0 {
                     self.list_as_free(block, UnitUse::Free);
                 } else if matches!(

@@ -45,7 +45,8 @@ pub(super) struct Audit<'a> {
 }
 
 impl Descendant {
-    /// Checks the filesystem. No problem has a remedy, and the counts are in the format's own units.
+    /// Checks the filesystem. No problem has a remedy, and the counts are in the format's own
+    /// units.
     pub fn check(&self) -> Result<Report> {
         let mut audit = Audit::of_space(self)?;
         audit.check_names().map_err(|error| error.at(&self.label))?;

@@ -215,7 +215,8 @@ impl Filesystem {
 
     /// Writes the whole container, as a commit would leave it, to a new file. A compressed image
     /// comes out unpacked. One that is on a tape, has its bytes swapped or was found by a search
-    /// comes out as a plain image, from the start of its filesystem. The image itself is not written, and need not be writable.
+    /// comes out as a plain image, from the start of its filesystem. The image itself is not
+    /// written, and need not be writable.
     pub fn save_as(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let (draft, copy) = self.volume.disk.medium().copy_beside(path).at_path(path)?;

@@ -249,7 +249,8 @@ impl Filesystem {
         OpenOptions::new().open_bytes(bytes)
     }
 
-    /// Opens an image in anything that can be read and sought, as [`OpenOptions::open_reader`] does.
+    /// Opens an image in anything that can be read and sought, as [`OpenOptions::open_reader`]
+    /// does.
     pub fn from_reader(reader: impl Read + Seek + Send + 'static) -> Result<Self> {
         OpenOptions::new().open_reader(reader)
     }

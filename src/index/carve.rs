@@ -265,7 +265,8 @@ impl Carver<'_> {
             || used_len(bytes) > ENTRY_SIZE && holds_entries(bytes, self.volume.geometry)
     }
 
-    /// Sets the size: what a header says, if that ends in the last block, or else without the zeros.
+    /// Sets the size: what a header says, if that ends in the last block, or else without the
+    /// zeros.
     fn measure(&self, file: Carved) -> Result<Carved> {
         let bytes = self.volume.read_carved(&file.data)?;
         let least = (used_len(&bytes) as u32).max((bytes.len() - BLOCK_SIZE + 1) as u32);

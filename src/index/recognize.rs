@@ -80,7 +80,8 @@ impl Volume {
         let unexplained = self.geometry.data().len() as u32 - others.len();
         let ours = self.fit(&self.variant, &files, &others, is_list_whole)?;
         let theirs = self.fit(&twin, &files, &others, is_list_whole)?;
-        // A file that ends in a hole is borne out only if all adds up, and an empty list proves nothing.
+        // A file that ends in a hole is borne out only if all adds up, and an empty list proves
+        // nothing.
         let has_list = list.blocks.len() > 0;
         let is_convincing =
             |fit: &Fit| fit.has_whole_file || (has_list && fit.bad == 0 && fit.good == unexplained);

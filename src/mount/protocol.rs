@@ -298,7 +298,8 @@ impl fuser::Filesystem for Protocol {
         });
     }
 
-    /// The kernel's count of lookups tells what is open, so it need not ask. It then keeps its cache.
+    /// The kernel's count of lookups tells what is open, so it need not ask. It then keeps its
+    /// cache.
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
         reply.error(Errno::ENOSYS);
     }

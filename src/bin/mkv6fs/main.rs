@@ -23,7 +23,8 @@ use v6fs::{Advice, Builder, ErrorKind, Interleave, Layout, OpenOptions, Size};
 struct Args {
     /// The file or block device to make it in, or - for stdout
     image: PathBuf,
-    /// Blocks, 400K, 2M, a drive (rk05, rl01, rl02, rx01, rx02, rf11, tu56), min, min+200 or min+10% [default: rk05, or all of a device]
+    /// Blocks, 400K, 2M, a drive (rk05, rl01, rl02, rx01, rx02, rf11, tu56), min, min+200 or
+    /// min+10% [default: rk05, or all of a device]
     size: Option<Size>,
     /// Content: a directory, IMAGE[:PATH], a tar archive, or - for one on stdin; later layers win
     #[arg(short = 'd', long, value_name = "SOURCE")]
@@ -156,7 +157,8 @@ fn summarize(layout: &Layout, args: &Args) -> Result<()> {
     let Layout { blocks, swap_blocks, used_blocks, free_blocks, inodes, used_inodes, .. } = *layout;
     let swap = if swap_blocks > 0 { format!(", {swap_blocks} of swap") } else { String::new() };
     let summary = format!(
-        "{}: {blocks} blocks ({used_blocks} used, {free_blocks} free){swap}, {inodes} inodes ({used_inodes} used)",
+        "{}: {blocks} blocks ({used_blocks} used, {free_blocks} free){swap}, {inodes} inodes \
+         ({used_inodes} used)",
         show(&args.image)
     );
     match (cli::is_quiet(), args.dry_run) {

@@ -12,12 +12,13 @@ use crate::cli::files::{is_image, is_same_file, is_stream};
 use crate::cli::{say, show, usage};
 use crate::sources::Gathered;
 
-/// To rsync, `-n` means a dry run and `-z` compression. Here `-z` takes the rest of its word, or the
-/// next one, for an undo file.
+/// To rsync, `-n` means a dry run and `-z` compression. Here `-z` takes the rest of its word, or
+/// the next one, for an undo file.
 pub fn require_no_rsync_flags(args: &Args) -> Result<()> {
     if args.no_clobber && args.delete {
         return Err(usage(
-            "-n leaves files that exist, so it cannot go with --delete; --dry-run shows what would be done",
+            "-n leaves files that exist, so it cannot go with --delete; --dry-run shows what \
+             would be done",
         ));
     }
     let Some(file) = &args.undoing.undo_file else { return Ok(()) };

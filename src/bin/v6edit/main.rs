@@ -23,7 +23,8 @@ use v6fs::Script;
 /// Change a Unix Sixth Edition image. All that is asked for happens, or nothing does
 #[derive(Parser)]
 #[command(
-    override_usage = "v6edit [OPTIONS] <IMAGE> <COMMAND> [ARGS]...\n       v6edit [OPTIONS] <IMAGE> -f <SCRIPT>",
+    override_usage = "v6edit [OPTIONS] <IMAGE> <COMMAND> [ARGS]...\n       \
+                      v6edit [OPTIONS] <IMAGE> -f <SCRIPT>",
     disable_help_subcommand = true
 )]
 struct Args {

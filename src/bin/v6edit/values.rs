@@ -91,7 +91,8 @@ fn as_seconds(text: &str) -> v6fs::Result<Timestamp> {
     let time = text.parse()?;
     if is_digits(text) {
         say(format_args!(
-            "warning: {text} is no date here, and is taken as seconds, which is {time}; @{text} says so"
+            "warning: {text} is no date here, and is taken as seconds, which is {time}; @{text} \
+             says so"
         ));
     }
     Ok(time)
@@ -136,7 +137,8 @@ impl FromStr for NewSize {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const BAD: &str = "a size is bytes, with K, M, KB or MB if you like, after one of + - < > / % if you like";
+        const BAD: &str = "a size is bytes, with K, M, KB or MB if you like, after one of + - < > \
+                           / % if you like";
         let operator = text.chars().next().filter(|first| "+-<>/%".contains(*first));
         let text = &text[usize::from(operator.is_some())..];
         let (digits, unit) =

@@ -175,7 +175,7 @@ impl Run<'_> {
             .map(|path| cli::files::read_mapfile(path))
             .collect::<Result<Vec<_>>>()?;
         let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
-        // An image that cannot be written is still checked, and `refusal` says why it is not mended.
+        // An unwritable image is still checked, and `refusal` says why it is not mended.
         let (image, mut refusal) = match self.open(repairs_in_place, &maps) {
             Err(error) if is_write_denied(&error) => (self.open(false, &maps)?, Some(error)),
             opened => (opened?, None),

@@ -44,6 +44,7 @@ fn main() -> ExitCode {
 #[cfg(not(all(feature = "mount", target_os = "linux")))]
 fn run(_: &Args) -> anyhow::Result<u8> {
     anyhow::bail!(
-        "this build has no FUSE, which takes Linux and the crate's `mount` feature; v6cp works without it"
+        "this build has no FUSE, which takes Linux and the crate's `mount` feature; v6cp works \
+         without it"
     )
 }

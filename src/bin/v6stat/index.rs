@@ -45,7 +45,13 @@ pub fn view(shape: Shape, byte: Option<u64>) -> Result<View> {
     }
     if shape == Shape::V6_LARGE {
         let small = Shape::V6_SMALL.largest_file();
-        view.row("", format_args!("this is V6's large form; a file of up to {small} bytes has 8 direct pointers (v6-small)"));
+        view.row(
+            "",
+            format_args!(
+                "this is V6's large form; a file of up to {small} bytes has 8 direct pointers \
+                 (v6-small)"
+            ),
+        );
     }
     if let Some(byte) = byte {
         let route =

@@ -54,7 +54,8 @@ struct Args {
     /// Mark in the map what this ddrescue mapfile says was not read
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
-    /// Work out an index design: v6, v6-small, v5, pintos, bsd42, or BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE
+    /// Work out an index design: v6, v6-small, v5, pintos, bsd42, or
+    /// BLOCK,POINTER,DIRECT,SINGLE,DOUBLE,TRIPLE
     #[arg(long, value_name = "SHAPE")]
     index: Option<Shape>,
     /// Show the records of a CS111 log

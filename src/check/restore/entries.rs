@@ -136,7 +136,7 @@ fn fit(at: usize, number: InodeNo, ledger: &Ledger) -> i32 {
     for_parent + from_before + to_after
 }
 
-/// 1 if a directory's inode numbers mostly rise, and -1 if they fall, as the kernel's list has them.
+/// 1 if a directory's inode numbers mostly rise, and -1 if they fall, as in the kernel's list.
 fn direction_of(directory: InodeNo, ledger: &Ledger) -> i32 {
     let first = ledger.slots.partition_point(|it| it.directory < directory);
     let own = ledger.slots[first..].windows(2).take_while(|pair| pair[1].directory == directory);

@@ -113,7 +113,8 @@ impl Search<'_> {
         all.windows(2).all(|pair| order.closeness(pair[0], pair[1]) >= 2)
     }
 
-    /// Negative if one of the blocks cannot be in its place; positive if the last ends as it should.
+    /// Negative if one of the blocks cannot be in its place; positive if the last ends as it
+    /// should.
     fn end_points(&self, blocks: &[BlockNo]) -> Result<i32> {
         let mut points = 0;
         for (logical, &block) in

@@ -1,8 +1,9 @@
 //! A pointer that went wrong has left its block loose.
 //!
 //! A pointer is in doubt if its block is outside the data area, free, or claimed twice; if it
-//! should name an index and does not; or if it is the only hole of its file. Which of two claimants is the wrong one, or whether it is the free
-//! list, is told by the order of allocation and by what the blocks hold.
+//! should name an index and does not; or if it is the only hole of its file. Which of two claimants
+//! is the wrong one, or whether it is the free list, is told by the order of allocation and by what
+//! the blocks hold.
 
 use super::ledger::{File, Ledger};
 use super::order::NEXT;
@@ -300,7 +301,7 @@ fn blame_free_list<'a>(
     Some(Explanation { doubt: None, wrong, block, points, is_complete })
 }
 
-/// Changes a pointer, unless it lies in an index block that may be another's. Returns whether it has.
+/// Changes a pointer, unless it lies in an index block that may be another's. Says whether it did.
 fn set_pointer(
     volume: &mut Volume,
     ledger: &Ledger,

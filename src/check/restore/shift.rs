@@ -138,7 +138,8 @@ fn realign_table(volume: &mut Volume, count: u32) -> Result<Option<Range<u32>>> 
     if ledger.loose.len() == 0 && ledger.lost_inodes().is_empty() {
         return Ok(None);
     }
-    // The lost files' blocks come right after those of the file before them, and end before the next.
+    // The lost files' blocks come right after those of the file before them, and end before the
+    // next.
     let loose = ledger.loose_in_order();
     let seam = |at: usize| {
         let before = at.checked_sub(1).and_then(|it| last_blocks[it]).zip(loose.first());

@@ -98,8 +98,8 @@ impl Ffs {
             && self.summaries.end <= self.fragments
     }
 
-    /// Where the filesystem starts, if the superblock at this byte of a medium is a spare. The header
-    /// that follows it tells whose.
+    /// Where the filesystem starts, if the superblock at this byte of a medium is a spare. The
+    /// header that follows it tells whose.
     pub(crate) fn start_by_spare(medium: Bytes<'_>, at: u64) -> Result<Option<u64>> {
         let Some(it) = Self::read(medium, at)? else { return Ok(None) };
         let header = medium.read(at + it.bytes(it.header - it.spare), GROUP_NUMBER_AT + 4)?;

@@ -41,7 +41,8 @@ pub(crate) fn resolve(fs: &dyn ReadFs, path: &[u8]) -> Result<Entry> {
 pub(crate) struct Detours(usize);
 
 impl Detours {
-    /// What an entry leads to, if it is a symbolic link and leads anywhere. Only a limit is an error.
+    /// What an entry leads to, if it is a symbolic link and leads anywhere. Only a limit is an
+    /// error.
     pub fn target_of(&mut self, fs: &dyn ReadFs, entry: &Entry) -> Result<Option<Stat>> {
         if entry.stat.kind != Kind::Symlink {
             return Ok(None);

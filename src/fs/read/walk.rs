@@ -73,8 +73,8 @@ impl<'a> Walk<'a> {
         Self { shows_dots, ..self }
     }
 
-    /// Whether a [tree](crate::tree::Tree::add_from) takes what each symbolic link leads to, in place
-    /// of the link. One that leads nowhere, or to a directory above it, stays a link.
+    /// Whether a [tree](crate::tree::Tree::add_from) takes what each symbolic link leads to, in
+    /// place of the link. One that leads nowhere, or to a directory above it, stays a link.
     pub fn following_links(self, follows_links: bool) -> Self {
         Self { follows_links, ..self }
     }

@@ -47,7 +47,8 @@ impl Tree {
         self.add_from_except(path, walk, source, &Excludes::default())
     }
 
-    /// Like [`add_from`](Self::add_from), but for what `excludes` covers by its path under `source`.
+    /// Like [`add_from`](Self::add_from), but for what `excludes` covers by its path under
+    /// `source`.
     pub fn add_from_except(
         &mut self,
         path: impl AsRef<[u8]>,

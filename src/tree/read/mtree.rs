@@ -12,8 +12,8 @@ use crate::text::{Text, fields, number};
 use crate::tree::node::Foreign;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
-/// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a warning,
-/// as do names of owners that come without their ids.
+/// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a
+/// warning, as do names of owners that come without their ids.
 const USED: [&str; 13] = [
     "type",
     "mode",

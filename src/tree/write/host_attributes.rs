@@ -19,7 +19,8 @@ pub(super) fn mode(bits: u16) -> Mode {
 
 pub(super) fn apply(file: &File, attributes: &Attributes) -> Result<()> {
     let [uid, gid] = ids_of(attributes);
-    // Only root can give a file away; as with cp, anyone else keeps it, and may still set its group.
+    // Only root can give a file away; as with cp, anyone else keeps it, and may still set its
+    // group.
     if uid.or(gid).is_some() && fchown(file, uid, gid).is_err() {
         let _ = fchown(file, None, gid);
     }

@@ -35,7 +35,8 @@ impl Filesystem {
     }
 
     /// Does what [`import`](Self::import) and then [`commit`](Self::commit) would, and leaves the
-    /// same bytes. Host files go straight into free blocks, so it is faster and takes little memory.
+    /// same bytes. Host files go straight into free blocks, so it is faster and takes little
+    /// memory.
     pub fn import_and_commit(
         mut self,
         tree: &Tree,
