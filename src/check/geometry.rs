@@ -114,7 +114,7 @@ pub(super) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
         let is_sound = is_sound(disk, &found)?;
         let is_inside = match &survey {
             Some(survey) if is_enclosed || survey.has_files_from(block) => true,
-            Some(survey) => !is_sound && survey.lists_as_free(block)?,
+            Some(survey) => !is_sound && survey.lists_as_free(block),
             None => false,
         };
         if !is_inside {

@@ -14,11 +14,11 @@ mod table;
 use std::ops::Range;
 
 use crate::base::limits::MAX_BLOCKS;
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, Timestamp, is_zero};
+use crate::base::{Block, BlockNo, InodeNo, NumberSet, Result, Timestamp, is_zero};
 use crate::dialect::names_itself;
 use crate::disk::Disk;
 use crate::index::Pointer;
-use crate::layout::{Entry, Geometry, INODES_PER_BLOCK, Inode};
+use crate::layout::{Entry, Geometry, INODES_PER_BLOCK, Inode, LIST_LEN, WordList, are_distinct};
 use crate::volume::FreeList;
 use believable::{Candidate, believable_tree};
 
@@ -33,6 +33,8 @@ const CONVINCING_FILES: usize = 4;
 
 pub(super) struct Survey<'a> {
     disk: &'a Disk,
+    /// The stored sizes are in doubt, so this chain may name any block at all.
+    chain: FreeList,
     /// The inodes that have a believable tree, or are directories whose `.` names them.
     believable: Vec<Candidate>,
     /// Their blocks.
@@ -48,8 +50,11 @@ pub(super) struct Survey<'a> {
 impl<'a> Survey<'a> {
     /// Finds nothing on a disk that shows no sign of V6 inodes.
     pub fn of(disk: &'a Disk) -> Result<Option<Self>> {
+        let chain = Geometry::new(1, MAX_BLOCKS)
+            .map_or(Ok(FreeList::default()), |widest| FreeList::of_chain(disk, widest))?;
         let mut survey = Self {
             disk,
+            chain,
             believable: Vec::new(),
             claimed: NumberSet::default(),
             named: NumberSet::default(),
@@ -67,6 +72,9 @@ impl<'a> Survey<'a> {
             }
             let first = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1;
             let bytes = disk.read(BlockNo(block))?;
+            if is_full_group(&bytes) {
+                continue;
+            }
             for (number, inode) in (first..=u16::MAX.into()).zip(Inode::decode_all(&bytes)) {
                 let number = InodeNo(number as u16);
                 survey.consider(Candidate { table_block: block, number, inode }, &mut budget)?;
@@ -126,14 +134,8 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether the free chain lists most of the blocks from this one on, for a convincing stretch.
-    pub fn lists_as_free(&self, block: u32) -> Result<bool> {
-        Ok(Accounted(self.widest_chain()?.blocks).has_most_of(block..block + CONVINCING_BLOCKS))
-    }
-
-    /// The stored sizes are in doubt, so the chain may name any block at all.
-    fn widest_chain(&self) -> Result<FreeList> {
-        Geometry::new(1, MAX_BLOCKS)
-            .map_or(Ok(FreeList::default()), |widest| FreeList::of_chain(self.disk, widest))
+    pub fn lists_as_free(&self, block: u32) -> bool {
+        Accounted(self.chain.blocks.clone()).has_most_of(block..block + CONVINCING_BLOCKS)
     }
 
     fn is_claimed(&self, block: u32) -> bool {
@@ -141,11 +143,12 @@ impl<'a> Survey<'a> {
     }
 
     /// The inodes that the table must hold: those with a name, and those that have data and do
-    /// not themselves lie in a file. A file's bytes may look like inodes.
+    /// not themselves lie in the data area. A file's bytes may look like inodes, and so may those
+    /// that a removed file has left in a free block.
     fn certain(&self) -> impl Iterator<Item = &Candidate> {
-        self.believable.iter().filter(|it| {
-            self.named.contains(it.number)
-                || (it.inode.size > 0 && !self.is_claimed(it.table_block))
+        let is_data = |block| self.is_claimed(block) || self.chain.blocks.contains(BlockNo(block));
+        self.believable.iter().filter(move |it| {
+            self.named.contains(it.number) || (it.inode.size > 0 && !is_data(it.table_block))
         })
     }
 
@@ -166,14 +169,20 @@ impl<'a> Survey<'a> {
 
     /// A better geometry, if the evidence against `stored` is more than a few bad pointers.
     pub fn better_geometry(&self, stored: Geometry) -> Result<Option<Geometry>> {
-        let chain = self.widest_chain()?;
+        let chain = &self.chain;
         let accounted = Accounted(self.claimed.blocks().chain(chain.blocks.blocks()).collect());
 
-        let table_end = self.corrected_table_end(stored.table().end, &chain, &accounted)?;
-        let blocks = self.corrected_blocks(stored.blocks(), table_end, &chain, &accounted)?;
+        let table_end = self.corrected_table_end(stored.table().end, chain, &accounted)?;
+        let blocks = self.corrected_blocks(stored.blocks(), table_end, chain, &accounted)?;
         let blocks = blocks.min(self.disk.capacity()?.unwrap_or(MAX_BLOCKS));
         Ok(Geometry::new(table_end - Geometry::TABLE_START, blocks).filter(|&it| it != stored))
     }
+}
+
+/// Whether a block starts with a group of a free chain. The kernel writes a group into a buffer
+/// that it has not cleared, so the rest of the block is often a stale copy of real inodes.
+fn is_full_group(bytes: &Block) -> bool {
+    WordList::decode(bytes).numbers().is_some_and(|it| it.len() == LIST_LEN && are_distinct(it))
 }
 
 /// The blocks that are in a believable file or on the free chain. On an unhurt disk they are
@@ -249,6 +258,26 @@ mod tests {
         let volume = with_files(10..30);
         assert_eq!(corrected(&volume, 3, 2000), Some((10, 2000)));
         assert_eq!(corrected(&volume, 4, 2000), None);
+    }
+
+    #[test]
+    fn stale_inodes_in_free_blocks_do_not_lengthen_the_table() {
+        let mut volume = with_files(20..40);
+        let mut stale = vec![0; 256];
+        stale[240..245].copy_from_slice(&[SMALL, 1, 0, 512, 45]);
+        put_words(&mut volume.disk, 1, &[8, 2000, 1, 0]);
+        put_words(&mut volume.disk, 11, &stale);
+        assert_eq!(corrected(&volume, 10, 2000), Some((20, 2000)));
+
+        // The block is on the chain.
+        put_words(&mut volume.disk, 1, &[8, 2000, 2, 0, 11]);
+        assert_eq!(corrected(&volume, 10, 2000), None);
+
+        // It holds a group of a chain whose head is lost.
+        put_words(&mut volume.disk, 1, &[8, 2000, 1, 0]);
+        stale.splice(..101, [100].into_iter().chain(500..600));
+        put_words(&mut volume.disk, 11, &stale);
+        assert_eq!(corrected(&volume, 10, 2000), None);
     }
 
     #[test]
