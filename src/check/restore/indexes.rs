@@ -82,6 +82,7 @@ impl Search<'_> {
             let confidence = match (is_all_there_is, is_unbroken) {
                 _ if end < 0 => continue,
                 (true, true) => Confidence::Certain,
+                (true, false) if self.could_be_shuffled(blocks) => continue,
                 (true, false) if end > 0 || self.index.depth > 1 => Confidence::Likely,
                 (true, false) => Confidence::Possible,
                 // Among other loose blocks, these must end as the file does, or be a whole index.
@@ -110,7 +111,14 @@ impl Search<'_> {
         let order = self.ledger.order();
         let mut all = [blocks, &[self.index.block]].concat();
         all.sort_by_key(|&block| order.rank(block));
-        all.windows(2).all(|pair| order.closeness(pair[0], pair[1]) >= 2)
+        !all.windows(2).any(|pair| order.is_jump(pair[0], pair[1]))
+    }
+
+    /// Whether the blocks lie in so many pieces that knowing the last does not settle their order.
+    fn could_be_shuffled(&self, blocks: &[BlockNo]) -> bool {
+        let order = self.ledger.order();
+        let jumps = blocks.windows(2).filter(|pair| order.is_jump(pair[0], pair[1])).count();
+        order.jumps_back && jumps > 1
     }
 
     /// Negative if one of the blocks cannot be in its place; positive if the last ends as it

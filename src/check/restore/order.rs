@@ -11,6 +11,8 @@ use crate::volume::Interleave;
 const LONGEST_PERIOD: u32 = 100;
 /// More pairs than this teach nothing new.
 const ENOUGH_PAIRS: usize = 1000;
+/// Fewer pairs than this cannot show that a disk has no order.
+const TELLING_PAIRS: usize = 32;
 /// The points for a block that comes right after another.
 pub(super) const NEXT: i32 = 4;
 
@@ -20,12 +22,29 @@ pub(super) type Pair = (BlockNo, BlockNo);
 pub(super) struct Order {
     /// The place of each block.
     ranks: Vec<u32>,
+    /// Whether hardly any block follows the one before it, so that being close is mere chance.
+    is_random: bool,
+    /// Whether files often go on at an earlier place. The pieces of a file may then lie in any
+    /// order.
+    pub jumps_back: bool,
 }
 
 impl Order {
+    /// The order that the pairs show, and how far they bear it out.
+    pub fn learn(pairs: &[Pair], geometry: Geometry) -> Self {
+        let order = Self::likeliest(pairs, geometry);
+        let jumps: Vec<_> = pairs.iter().filter(|it| order.is_jump(it.0, it.1)).collect();
+        let back = jumps.iter().filter(|it| order.distance(it.0, it.1) < Some(0)).count();
+        Self {
+            is_random: pairs.len() >= TELLING_PAIRS && 10 * jumps.len() > 9 * pairs.len(),
+            jumps_back: jumps.len() >= TELLING_PAIRS && 4 * back > jumps.len(),
+            ..order
+        }
+    }
+
     /// Of the orders that the 1975 mkfs can make, and one that the pairs themselves suggest, the
     /// one that explains the most pairs.
-    pub fn learn(pairs: &[Pair], geometry: Geometry) -> Self {
+    fn likeliest(pairs: &[Pair], geometry: Geometry) -> Self {
         let sample: Vec<_> =
             pairs.iter().copied().step_by(1 + pairs.len() / ENOUGH_PAIRS).collect();
         let usual = commonest(sample.iter().map(step_of)).map_or(1, |(step, _)| step);
@@ -55,7 +74,7 @@ impl Order {
         for (rank, block) in (0..).zip(sequence) {
             ranks[block.index()] = rank;
         }
-        Self { ranks }
+        Self { ranks, is_random: false, jumps_back: false }
     }
 
     /// Takes `steps[block % steps.len()]` from each block to the next, and wherever that leads to
@@ -101,7 +120,7 @@ impl Order {
 
     /// The points for `next` coming after `one` in a file.
     pub fn closeness(&self, one: BlockNo, next: BlockNo) -> i32 {
-        match self.distance(one, next) {
+        match self.distance(one, next).filter(|_| !self.is_random) {
             Some(1) => NEXT,
             None | Some(0) => 0,
             // Part of a disk may have had no interleave.
@@ -111,6 +130,11 @@ impl Order {
             Some(-32..=32) => 1,
             Some(_) => 0,
         }
+    }
+
+    /// Whether `next` is too far from `one` to have been allocated along with it.
+    pub fn is_jump(&self, one: BlockNo, next: BlockNo) -> bool {
+        self.closeness(one, next) < 2
     }
 }
 
@@ -164,6 +188,21 @@ mod tests {
         let order = learnt_from(&[108, 111, 114, 117, 97, 100, 103, 106, 109, 112, 115, 118, 98]);
         assert_eq!(order.closeness(BlockNo(861), BlockNo(841)), NEXT);
         assert!(order.closeness(BlockNo(861), BlockNo(864)) < NEXT);
+    }
+
+    #[test]
+    fn being_close_counts_only_on_a_disk_that_has_an_order() {
+        let learnt_in_runs_of = |length| {
+            let blocks: Vec<_> = (100..1900).collect();
+            let mut runs: Vec<_> = blocks.chunks(length).collect();
+            fastrand::Rng::with_seed(1).shuffle(&mut runs);
+            learnt_from(&runs.concat())
+        };
+        assert_eq!(learnt_in_runs_of(2).closeness(BlockNo(500), BlockNo(501)), NEXT);
+        assert!(learnt_in_runs_of(1).is_random && learnt_in_runs_of(10).jumps_back);
+
+        let rising: Vec<_> = (100..1900).filter(|it| it % 10 < 5).collect();
+        assert!(!learnt_from(&rising).jumps_back);
     }
 
     #[test]

@@ -59,8 +59,12 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
             if tries_all { ledger.loose.blocks().collect() } else { one_bit_away.collect() };
         for block in candidates {
             // A block that nothing else wants is rather the right one, and hurt itself.
-            if ledger.is_undisputed(wrong) && !is_index_beside(block, wrong, scene.volume, ledger)?
+            if ledger.is_undisputed(wrong)
+                && !is_index_over(block, doubt.pointer, scene.volume, ledger)?
             {
+                continue;
+            }
+            if doubt.pointer.depth > 1 && !names_indexes(block, scene.volume)? {
                 continue;
             }
             let explanation = doubt.explain(block, scene.volume, ledger)?;
@@ -190,19 +194,32 @@ fn is_no_index(file: &File, nth: usize) -> bool {
     depth > 0 && (is_false(nth) || depth == 2 && is_false(nth + 1) && is_false(nth + 2))
 }
 
-/// Whether a block is an index of loose blocks, which names `wrong` or is one bit from it.
-fn is_index_beside(
+/// Whether a block is an index of loose blocks, and explains why nothing else wants the block that
+/// `pointer` names: the index names it too. Where it could lie a level further down, or on the lost
+/// part of the free list, being one bit away must do.
+fn is_index_over(
     block: BlockNo,
-    wrong: BlockNo,
+    pointer: Pointer,
     volume: &Volume,
     ledger: &Ledger,
 ) -> Result<bool> {
+    let wrong = pointer.block;
+    let may_be_hidden = pointer.depth > 1 || ledger.is_list_cut;
     let bytes = volume.disk.read(block)?;
     let named: Vec<_> = words(&bytes).filter_map(BlockNo::from_pointer).collect();
     Ok(!named.is_empty()
         && named.iter().all(|&it| it == wrong || ledger.loose.contains(it))
         && are_distinct(&named)
-        && (named.contains(&wrong) || is_one_bit_apart(wrong.0, block.0)))
+        && (named.contains(&wrong) || may_be_hidden && is_one_bit_apart(wrong.0, block.0)))
+}
+
+/// Whether a block could be doubly indirect: the first block that it names holds only pointers.
+/// Otherwise an index would pass for the zeroed block above it.
+fn names_indexes(block: BlockNo, volume: &Volume) -> Result<bool> {
+    let is_data = |it: &BlockNo| volume.geometry.is_data(*it);
+    let first = words(&volume.disk.read(block)?).find_map(BlockNo::from_pointer);
+    let Some(first) = first.filter(is_data) else { return Ok(false) };
+    Ok(words(&volume.disk.read(first)?).filter_map(BlockNo::from_pointer).all(|it| is_data(&it)))
 }
 
 impl<'a> Doubt<'a> {

@@ -1,6 +1,6 @@
 //! Bringing back what damage hid, and what removal left behind.
 
-use crate::support::faults::{FAULTS, contents, real_disks, score};
+use crate::support::faults::{FAULTS, contents, real_disks, scattered, score};
 use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
 use crate::support::{Sandbox, cases};
 
@@ -21,7 +21,7 @@ fn assert_targets_are_met(disks: &[Raw], runs: u64) {
         let score = score(disks, fault, runs);
         println!("{name}: {score:?}");
         assert!(
-            score.share() >= least && 100 * score.wrong <= score.restorations,
+            score.share() >= least && score.harmed == 0 && 100 * score.wrong <= score.restorations,
             "{name}: {score:?}"
         );
     }
@@ -38,6 +38,22 @@ fn single_faults_are_undone_whatever_the_interleave() {
 fn single_faults_are_undone_on_the_real_disks() {
     // In fewer, a single wrong restoration would be over the one in a hundred that is allowed.
     assert_targets_are_met(&real_disks(), cases(300));
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn on_a_fragmented_disk_less_comes_back_but_no_unhurt_file_is_touched() {
+    for run in [1, 3, 100] {
+        let disks: Vec<_> = real_disks().iter().map(|it| scattered(it, run)).collect();
+        assert!(disks.iter().zip(real_disks()).all(|(new, old)| contents(new) == contents(&old)));
+        // What becomes of a wrong entry does not depend on where blocks lie.
+        for (name, fault, _) in FAULTS.into_iter().filter(|it| !it.0.contains("entry")) {
+            let score = score(&disks, fault, cases(70));
+            println!("runs of {run}, {name}: {score:?}");
+            let is_seldom_wrong = 100 * score.wrong <= score.restorations;
+            assert!(score.harmed == 0 && is_seldom_wrong, "runs of {run}, {name}: {score:?}");
+        }
+    }
 }
 
 #[test]

@@ -86,6 +86,8 @@ pub struct Score {
     pub restorations: u32,
     /// Those of them after which their path has other bytes than it had.
     pub wrong: u32,
+    /// Files that the fault had left alone, and whose bytes the repair changed.
+    pub harmed: u32,
 }
 
 impl Score {
@@ -93,7 +95,7 @@ impl Score {
     pub fn add(&mut self, sound: &Raw, fault: Fault, seed: u64) {
         let mut damaged = sound.clone();
         let wiped = fault(&mut damaged, &mut Rng::with_seed(seed));
-        let mut fs = Filesystem::from_bytes(damaged.0).unwrap();
+        let mut fs = Filesystem::from_bytes(damaged.0.clone()).unwrap();
         let report = fs.repair(Policy::All, CheckOptions::default()).unwrap();
         let repaired = Raw(fs.to_bytes().unwrap());
         assert_eq!(repaired.complaints(), [""; 0], "seed {seed}");
@@ -105,6 +107,13 @@ impl Score {
         for path in report.problems.iter().filter(is_sure).filter_map(|it| it.path.as_ref()) {
             self.restorations += 1;
             self.wrong += u32::from(before.get(path) != after.get(path));
+        }
+        for inode in sound.allocated().filter(|&it| sound.mode(it) & (DIRECTORY | DEVICE) == 0) {
+            let stored =
+                |raw: &Raw| (raw.0[inode_at(inode)..][..32].to_vec(), raw.blocks(inode).data);
+            let is_harmed = stored(sound) == stored(&damaged)
+                && sound.content(inode) != repaired.content(inode);
+            self.harmed += u32::from(is_harmed);
         }
         if wiped.is_empty() {
             self.tried += 1;
@@ -132,6 +141,39 @@ pub fn real_disks() -> Vec<Raw> {
         .iter()
         .map(|name| Raw(std::fs::read(super::shared().join("images").join(name)).unwrap()))
         .collect()
+}
+
+/// A sound disk as if it had been in use for years: its blocks have changed places at random, in
+/// runs of this length.
+pub fn scattered(sound: &Raw, run: usize) -> Raw {
+    let (groups, free) = sound.chain().unwrap();
+    let files: Vec<_> = sound.allocated().filter(|&it| sound.mode(it) & DEVICE == 0).collect();
+    let old: Vec<_> = files
+        .iter()
+        .map(|&it| sound.blocks(it))
+        .flat_map(|blocks| blocks.indexes.into_iter().chain(blocks.data.into_values()))
+        .chain(free)
+        .collect();
+    let mut places = old.clone();
+    places.sort_unstable();
+    let mut runs: Vec<_> = places.chunks(run).collect();
+    Rng::with_seed(1).shuffle(&mut runs);
+    let moves: BTreeMap<_, _> = old.into_iter().zip(runs.concat()).collect();
+
+    let in_inodes = files.iter().map(|&it| inode_at(it) + ADDR).map(|at| at..at + 16);
+    let in_chain = groups.iter().map(|&at| at + 2..at + 2 + 2 * usize::from(sound.word(at)));
+    let in_indexes = indexes(sound).into_iter().map(block_at);
+    let mut renumbered = sound.clone();
+    // An emulator leaves out the blocks at the end that were never written.
+    renumbered.0.resize(block_at(sound.data_area().end).start, 0);
+    for at in in_inodes.chain(in_chain).chain(in_indexes).flat_map(|bytes| bytes.step_by(2)) {
+        renumbered.set_word(at, moves.get(&sound.word(at)).copied().unwrap_or(0));
+    }
+    let mut moved = renumbered.clone();
+    for (&from, &to) in &moves {
+        moved.put(block_at(to).start, &renumbered.0[block_at(from)]);
+    }
+    moved
 }
 
 /// The score of a fault over these disks, in turn.
