@@ -163,9 +163,12 @@ fn realign_table(volume: &mut Volume, count: u32) -> Result<Option<Range<u32>>> 
 
 fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     let landmarks = landmarks(volume)?;
-    let mut strays = 0;
+    let (mut strays, mut last_in_place) = (0, 0);
     for landmark in &landmarks {
-        strays += usize::from(!landmark.is_at(0, volume)?);
+        match landmark.is_at(0, volume)? {
+            true => last_in_place = landmark.block,
+            false => strays += 1,
+        }
     }
     // A copy that is short by just the distance is evidence of its own.
     let shortfall = volume.geometry.blocks().saturating_sub(volume.disk.blocks_held()?);
@@ -190,9 +193,15 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     }
     let mut drops = Vec::new();
     let mut last_seen = (volume.geometry.table().start - 1, 0);
-    for (block, shift) in likeliest_shifts(&sightings, &shifts, convincing) {
+    let placed = likeliest_shifts(&sightings, &shifts, convincing);
+    for &(block, shift) in &placed {
         if shift > last_seen.1 {
             let count = shift - last_seen.1;
+            // Where another landmark is in the way, it takes several to rule out chance.
+            let has_room = last_seen.0.max(last_in_place) < block - count;
+            if !has_room && placed.iter().filter(|it| it.1 == shift).count() < CONVINCING {
+                continue;
+            }
             drops.push(Drop { window: (last_seen.0 + 1).min(block - count)..block, count });
         }
         last_seen = (block, shift);
