@@ -27,6 +27,8 @@ struct Fit {
     bad: u32,
     /// Whether some file is borne out: it has its last block, and next to no bad pointers.
     has_whole_file: bool,
+    /// Files of a size that the dialect cannot have.
+    too_big: u32,
 }
 
 /// What the blocks that eighth pointers name have in them, whatever the files' sizes say.
@@ -81,10 +83,10 @@ impl Volume {
         let ours = self.fit(&self.variant, &files, &others, is_list_whole)?;
         let theirs = self.fit(&twin, &files, &others, is_list_whole)?;
         // A file that ends in a hole is borne out only if all adds up, and an empty list proves
-        // nothing.
+        // nothing. One size may be hurt, but hardly two.
         let has_list = list.blocks.len() > 0;
-        let is_convincing =
-            |fit: &Fit| fit.has_whole_file || (has_list && fit.bad == 0 && fit.good == unexplained);
+        let adds_up = |fit: &Fit| fit.bad == 0 && fit.too_big < 2 && fit.good == unexplained;
+        let is_convincing = |fit: &Fit| fit.has_whole_file || (has_list && adds_up(fit));
         if theirs.score() > ours.score() && is_convincing(&theirs) {
             return Ok(Some(twin));
         }
@@ -122,6 +124,11 @@ impl Volume {
             }
         }
         let others = self.blocks_of_all_else(&NumberSet::default())?;
+        for inode in &files {
+            if self.starts_with_index(inode, &others)? {
+                return Ok(false);
+            }
+        }
         Ok(self.contents(&files, &others, 0)?.is_plainly_data())
     }
 
@@ -147,6 +154,13 @@ impl Volume {
             Some(&first) => self.cannot_be_index(first, &NumberSet::default()),
             None => Ok(false),
         }
+    }
+
+    /// Whether the first block under the eighth pointer names blocks that are not `taken`. It is
+    /// then V6's index, however much data a restoration has listed after it.
+    fn starts_with_index(&self, inode: &Inode, taken: &NumberSet) -> Result<bool> {
+        let Some(&first) = self.named_in(eighth_pointer(inode))?.first() else { return Ok(false) };
+        Ok(!self.named_in(first)?.is_empty() && !self.cannot_be_index(first, taken)?)
     }
 
     /// V6 puts an index block right beside the doubly indirect one that names it. One wrong bit
@@ -225,6 +239,7 @@ impl Volume {
         for file in files.iter().filter(|file| blocks_for(file.size) > EIGHTH.start) {
             let inode = variant.normalize(*file);
             let last = blocks_for(inode.size) - 1;
+            fit.too_big += u32::from(inode.outgrows_its_form());
             let bad_before = fit.bad;
             let mut has_last_block = false;
             let mut previous = None;

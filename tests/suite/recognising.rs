@@ -104,6 +104,32 @@ fn one_fault_does_not_hide_the_dialect() {
     }
 }
 
+/// Read as v5, an empty index past the end of a file is a block of zeros inside it.
+#[test]
+fn files_too_big_for_v5_do_not_make_a_v5_disk() {
+    let sandbox = Sandbox::new();
+    let mut sparse = vec![0; 2_000_000];
+    sparse.push(1);
+    sandbox.write("t/a", &sparse);
+    sandbox.write("t/b", &sparse);
+    sandbox.write("t/c", &sparse);
+    sandbox.ok("mkv6fs a.dsk 100 --sparse --from t");
+    let mut raw = Raw(sandbox.read("a.dsk"));
+    let mut wiped = raw.blocks(4).all().collect::<Vec<_>>();
+    for inode in [2, 3] {
+        let blocks = raw.blocks(inode);
+        wiped.extend(blocks.all().filter(|&it| it != blocks.indexes[0]));
+        raw.set_size(inode, 1_100_000);
+    }
+    // This one fits both dialects, so that they are weighed at all.
+    raw.set_size(4, 950_000);
+    wiped.into_iter().for_each(|block| raw.0[block_at(block)].fill(0));
+    sandbox.write("a.dsk", raw.0);
+    sandbox.exits(1, "v6fsck -y --dialect v6 a.dsk");
+    sandbox.ok("v6fsck -n a.dsk");
+    assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v6");
+}
+
 /// Case 20.
 #[test]
 #[ignore = "needs the real disks"]

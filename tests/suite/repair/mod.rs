@@ -221,9 +221,10 @@ fn mixed_damage_is_mended_in_one_run() {
     let (mut mended, mut without_room, mut taken_as_smaller) = (0, 0, 0);
     let first: u64 = std::env::var("V6FS_SEED").map_or(0, |seed| seed.parse().unwrap());
     // Long runs have found these, each a kind of its own.
-    let hard = [721, 17_642, 30_517, 36_266, 41_872, 48_746, 52_187, 54_167, 78_744, 95_430]
-        .into_iter()
-        .filter(|_| first == 0);
+    let hard = [
+        721, 17_642, 30_517, 36_098, 36_266, 41_872, 48_746, 52_187, 54_167, 78_744, 89_597, 95_430,
+    ];
+    let hard = hard.into_iter().filter(|_| first == 0);
     for seed in hard.chain(first..first + cases(600)) {
         let sound = if seed % 200 == 199 {
             &largest[seed as usize / 200 % 2]
