@@ -171,7 +171,8 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
         }
     }
     // A copy that is short by just the distance is evidence of its own.
-    let shortfall = volume.geometry.blocks().saturating_sub(volume.disk.blocks_held()?);
+    let held = volume.disk.blocks_held()?;
+    let shortfall = volume.geometry.blocks().saturating_sub(held);
     let convincing = |shift: u32| if shift == shortfall { 1 } else { CONVINCING };
     if (1..=MOST_DROPPED).all(|shift| strays < convincing(shift)) {
         return Ok(Vec::new());
@@ -197,9 +198,11 @@ fn find_drops(volume: &Volume) -> Result<Vec<Drop>> {
     for &(block, shift) in &placed {
         if shift > last_seen.1 {
             let count = shift - last_seen.1;
-            // Where another landmark is in the way, it takes several to rule out chance.
+            // Where another landmark is in the way, it takes several to rule out chance. Those
+            // past the end of the copy do not count, for it may simply have been cut.
             let has_room = last_seen.0.max(last_in_place) < block - count;
-            if !has_room && placed.iter().filter(|it| it.1 == shift).count() < CONVINCING {
+            let witnesses = placed.iter().filter(|it| it.1 == shift && it.0 < held).count();
+            if !has_room && witnesses < CONVINCING {
                 continue;
             }
             drops.push(Drop { window: (last_seen.0 + 1).min(block - count)..block, count });

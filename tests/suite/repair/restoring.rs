@@ -183,17 +183,21 @@ fn a_dropped_sector_is_found_and_what_follows_moved_back() {
 }
 
 #[test]
-fn an_image_that_is_cut_after_one_of_two_like_files_has_dropped_nothing() {
-    let sandbox = Sandbox::new();
-    sandbox.write("t/a", [b'a'; 1124]);
-    sandbox.write("t/b", [b'b'; 1124]);
-    sandbox.ok("mkv6fs a.dsk min --from t");
-    let mut raw = Raw(sandbox.read("a.dsk"));
-    raw.0.truncate(raw.0.len() - 3 * 512);
-    sandbox.write("a.dsk", raw.0);
-    sandbox.exits(1, "v6fsck -y a.dsk").says(&["cut-off"]);
-    let raw = Raw(sandbox.read("a.dsk"));
-    assert_eq!(raw.content(raw.inode_of("/a")), [b'a'; 1124]);
+fn an_image_that_is_cut_amid_like_files_has_dropped_nothing() {
+    // The sizes come twice, so each file that is cut off seems to lie where its twin does.
+    for sizes in [&[1124][..], &[1124, 1200, 1300, 1400]] {
+        let sandbox = Sandbox::new();
+        for (name, &size) in (b'a'..).zip(&sizes.repeat(2)) {
+            sandbox.write(&format!("t/{}", char::from(name)), vec![name; size]);
+        }
+        sandbox.ok("mkv6fs a.dsk min --from t");
+        let mut raw = Raw(sandbox.read("a.dsk"));
+        raw.0.truncate(raw.0.len() - 3 * 512 * sizes.len());
+        sandbox.write("a.dsk", raw.0);
+        sandbox.exits(1, "v6fsck -y a.dsk").says(&["cut-off"]);
+        let raw = Raw(sandbox.read("a.dsk"));
+        assert_eq!(raw.content(raw.inode_of("/a")), [b'a'; 1124]);
+    }
 }
 
 #[test]
