@@ -54,14 +54,23 @@ fn a_signal_waits_for_the_write() {
     for (signal, code) in [("INT", 130), ("TERM", 143)] {
         for command in ["v6cp in/f a.dsk:/g", "v6edit a.dsk resize 500", "mkv6fs -f a.dsk"] {
             let sandbox = two_images();
+            // A test run in the background would hand down an ignored SIGINT.
             let script = format!(
-                "strace -o /dev/null -e inject=pwrite64:signal={signal}:when=1 {command} || exit $?"
+                "env --default-signal strace -o /dev/null \
+                 -e inject=pwrite64:signal={signal}:when=1 {command} || exit $?"
             );
             sandbox.exits(code, &script).says(&["interrupted"]);
             assert_eq!(sandbox.ok("ls -A"), "a.dsk\nb.dsk\nin\n");
             sandbox.assert_clean("a.dsk");
         }
     }
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_signal_that_the_caller_ignores_stays_ignored() {
+    two_images().ok("nohup strace -o trace -e inject=pwrite64:signal=HUP:when=1 v6cp in/f a.dsk:/g
+        grep -q SIGHUP trace; v6cp a.dsk:/g - | cmp in/f");
 }
 
 /// Case 31.
