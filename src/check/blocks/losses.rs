@@ -141,3 +141,32 @@ impl File<'_> {
         near.map(BlockNo).any(|block| self.loose.precious.contains(block))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::check::fixtures::{LARGE, SMALL, blocks, inode, volume};
+
+    fn has_loss(inode: Inode, precious: &[u32], is_list_cut: bool) -> bool {
+        let volume = volume();
+        let precious = blocks(precious.iter().copied());
+        let loose = Loose { count: precious.len(), precious, is_list_cut };
+        let tree = volume.pointers(&inode).unwrap();
+        File { volume: &volume, loose: &loose, inode, tree }.loss().unwrap().is_some()
+    }
+
+    #[test]
+    fn holes_seem_lost_only_if_loose_blocks_could_fill_them() {
+        let with_two_holes = inode(SMALL, 2048, &[100, 0, 0, 103]);
+        assert!(has_loss(with_two_holes, &[900, 901], false));
+        assert!(!has_loss(with_two_holes, &[900], false));
+    }
+
+    #[test]
+    fn beside_a_cut_list_a_precious_block_must_lie_near_the_hole_or_the_empty_index() {
+        for file in [inode(SMALL, 1024, &[100]), inode(LARGE, 5000, &[100])] {
+            assert!(has_loss(file, &[100 + NEAR], true));
+            assert!(!has_loss(file, &[101 + NEAR], true));
+        }
+    }
+}

@@ -11,17 +11,16 @@ use super::Scene;
 use super::ledger::Ledger;
 use super::order::NEXT;
 use crate::base::limits::MAX_LINKS;
-use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
+use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::check::{Code, Confidence};
 use crate::index::carve::{Carved, Origin, carve};
-use crate::layout::{ENTRY_SIZE, FileType, INODES_PER_BLOCK, Inode, set_word};
+use crate::layout::{ENTRIES_PER_BLOCK, FileType, INODES_PER_BLOCK, Inode, set_word};
 use crate::volume::Volume;
 
 /// The names that one finding lists.
 const NAMES_SHOWN: usize = 16;
 /// The later passes may need a root and a `/lost+found`, and an index for each.
 const SPARE_BLOCKS: usize = 4;
-const ENTRIES_PER_BLOCK: usize = BLOCK_SIZE / ENTRY_SIZE;
 /// More files than this for each lost inode are mostly what removals have left behind.
 const FILES_PER_INODE: usize = 4;
 /// So few places from a neighbour's blocks, a file shows that the neighbours are a guide.

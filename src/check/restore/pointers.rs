@@ -8,7 +8,7 @@
 use super::ledger::{File, Ledger};
 use super::order::NEXT;
 use super::{MARGIN, Scene, clear_winners, fit, is_one_bit_apart};
-use crate::base::{BlockNo, Result, blocks_for};
+use crate::base::{BlockNo, NumberSet, Result, blocks_for};
 use crate::check::{Code, Confidence};
 use crate::index::{Pointer, Shape};
 use crate::layout::{are_distinct, set_word, words};
@@ -123,7 +123,7 @@ fn clear_stray_bits(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
 
 fn doubts_in(ledger: &Ledger) -> Vec<Doubt<'_>> {
     let mut doubts = Vec::new();
-    let mut hopeless = crate::base::NumberSet::default();
+    let mut hopeless = NumberSet::default();
     for file in &ledger.files {
         let own = doubts_of(file, ledger);
         // Those that share an index block share all under it, which is one fault and not many.

@@ -287,6 +287,17 @@ mod tests {
     }
 
     #[test]
+    fn one_block_of_data_shortens_a_table_only_if_noise_lies_all_around_it() {
+        let mut volume = with_files([10, 49, 50, 51]);
+        for block in 11..19 {
+            put_words(&mut volume.disk, block, &[0x2020; 256]);
+        }
+        assert_eq!(corrected(&volume, 20, 2000), None);
+        put_words(&mut volume.disk, 19, &[0x2020; 256]);
+        assert_eq!(corrected(&volume, 20, 2000), Some((10, 2000)));
+    }
+
+    #[test]
     fn a_size_is_too_small_if_the_disk_adds_up_to_a_larger_one() {
         assert_eq!(corrected(&with_files(10..60), 10, 59), Some((10, 60)));
         assert_eq!(corrected(&with_files(10..60), 10, 60), None);

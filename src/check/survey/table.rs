@@ -41,17 +41,9 @@ impl Survey<'_> {
         };
         let likely =
             (self.last_certain() + 1..by_content).find(starts_free_space).unwrap_or(by_content);
-        // One wrong bit has left just the empty end of the table in no file and on no list.
-        let has_lost_its_end = likely > stored
-            && ((likely - Geometry::TABLE_START) ^ (stored - Geometry::TABLE_START))
-                .is_power_of_two()
-            && chain.fault.is_none()
-            && chain.blocks.len() > 0
-            && accounted.count(stored..likely) == 0
-            && accounted.has_all_of(likely..likely + 1);
         let is_wrong = self.is_table_too_long(stored, likely, accounted)?
             || self.is_table_too_short(stored)
-            || has_lost_its_end;
+            || has_lost_its_end(stored..likely, chain, accounted);
         Ok(if is_wrong { likely } else { stored })
     }
 
@@ -85,5 +77,36 @@ impl Survey<'_> {
             _ => true,
         };
         Ok(holds_data || self.directory_blocks.iter().any(|&block| block < stored))
+    }
+}
+
+/// Whether one wrong bit in the table's size has left just its empty `end` in no file and on no
+/// list. The chain must be whole, or the blocks might as well be missing from that.
+fn has_lost_its_end(end: Range<u32>, chain: &FreeList, accounted: &Accounted) -> bool {
+    let stored_size = end.start - Geometry::TABLE_START;
+    let likely_size = end.end - Geometry::TABLE_START;
+    likely_size > stored_size
+        && (likely_size ^ stored_size).is_power_of_two()
+        && chain.fault.is_none()
+        && chain.blocks.len() > 0
+        && accounted.has_all_of(end.end..end.end + 1)
+        && accounted.count(end) == 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::check::fixtures::blocks;
+
+    #[test]
+    fn a_table_has_lost_its_end_only_to_one_bit_and_where_nothing_else_has_the_blocks() {
+        let chain = FreeList { blocks: blocks(14..100), ..FreeList::default() };
+        let accounted = Accounted(blocks(14..100));
+        // The table has 12 blocks. 8 is one bit from that, and 9 is two.
+        assert!(has_lost_its_end(10..14, &chain, &accounted));
+        assert!(!has_lost_its_end(11..14, &chain, &accounted));
+        assert!(!has_lost_its_end(10..14, &chain, &Accounted(blocks(13..100))));
+        assert!(!has_lost_its_end(10..14, &chain, &Accounted(blocks(15..100))));
+        assert!(!has_lost_its_end(10..14, &FreeList::default(), &accounted));
     }
 }
