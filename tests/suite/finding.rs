@@ -177,6 +177,8 @@ fn nothing_reaches_into_a_neighbour() {
         ] {
             sandbox.refuses(1, "pack", command, &["another filesystem"]);
         }
+        sandbox.refuses(1, "pack", "mkv6fs pack 400", &["all 2 filesystems", "--offset"]);
+        sandbox.refuses(1, "pack", "mkv6fs --offset 0 pack 400", &["--force replaces it"]);
         sandbox.ok("mkv6fs -f --offset 0 pack 400");
         assert!(sandbox.read("pack")[disk.len()..] == pack[disk.len()..]);
     }

@@ -113,7 +113,7 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     }
 
     let layout = make(&builder, &content.tree, &args).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => anyhow!("{error}; --force replaces it"),
+        ErrorKind::AlreadyExists => anyhow!("{error}; {}", what_force_replaces(&args)),
         ErrorKind::NoBlocks { .. } => {
             anyhow!("{}: {error}; give a larger SIZE, or min", show(&args.image))
         }
@@ -123,6 +123,20 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     cli::files::warn_if_named_as_compressed(&args.image);
     summarize(&layout, &args)?;
     Ok(0)
+}
+
+/// Without an offset the whole file goes, so whoever meant one filesystem of a pack must be told.
+fn what_force_replaces(args: &Args) -> String {
+    let is_whole_file = args.opening.offset.is_none() && args.image.is_file();
+    let scan = || args.opening.options(&args.image).scan(&args.image).unwrap_or_default();
+    let filesystems = if is_whole_file { scan().len() } else { 0 };
+    if filesystems < 2 {
+        return "--force replaces it".into();
+    }
+    format!(
+        "--force replaces all {filesystems} filesystems in it, or with --offset just one; \
+         v6stat --scan lists them"
+    )
 }
 
 /// The library advises `--offset`, which here is that of the new image.
