@@ -17,7 +17,9 @@ pub use error::{Error, ErrorKind, Result};
 pub use escape::{escape, escape_text};
 pub(crate) use escape::{escape_path, octal_escape};
 pub use notice::Notice;
-pub(crate) use numbers::{BLOCK_SIZE, Block, NumberSet, ZERO_BLOCK, blocks_for, is_zero};
+pub(crate) use numbers::{
+    BLOCK_SIZE, Block, NumberSet, ZERO_BLOCK, blocks_for, is_one_bit_apart, is_zero,
+};
 pub use numbers::{BlockNo, InodeNo};
 pub(crate) use plural::counted;
 pub use time::{Clock, Timestamp};

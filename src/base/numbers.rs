@@ -14,6 +14,10 @@ pub(crate) fn blocks_for(bytes: u32) -> u32 {
     bytes.div_ceil(BLOCK_SIZE as u32)
 }
 
+pub(crate) fn is_one_bit_apart(one: u32, other: u32) -> bool {
+    (one ^ other).is_power_of_two()
+}
+
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     bytes.chunks(BLOCK_SIZE).all(|chunk| chunk == &ZERO_BLOCK[..chunk.len()])
 }

@@ -5,8 +5,8 @@
 //! that are made one after the other get neighbouring inodes.
 
 use super::ledger::{File, Ledger, Listed};
-use super::{Scene, clear_winners, is_one_bit_apart};
-use crate::base::{InodeNo, Result};
+use super::{Scene, clear_winners};
+use crate::base::{InodeNo, Result, is_one_bit_apart};
 use crate::check::{Code, Confidence};
 use crate::layout::set_word;
 

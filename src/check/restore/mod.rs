@@ -115,10 +115,6 @@ fn clear_winners<T>(
     all.iter().enumerate().filter(wins).map(|(_, winner)| winner).collect()
 }
 
-fn is_one_bit_apart(one: u32, other: u32) -> bool {
-    (one ^ other).is_power_of_two()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

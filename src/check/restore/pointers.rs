@@ -7,8 +7,8 @@
 
 use super::ledger::{File, Ledger};
 use super::order::NEXT;
-use super::{MARGIN, Scene, clear_winners, fit, is_one_bit_apart};
-use crate::base::{BlockNo, NumberSet, Result, blocks_for};
+use super::{MARGIN, Scene, clear_winners, fit};
+use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_one_bit_apart};
 use crate::check::{Code, Confidence};
 use crate::index::{Pointer, Shape};
 use crate::layout::{are_distinct, set_word, words};

@@ -2,7 +2,7 @@
 
 use super::{Accounted, CONVINCING_BLOCKS, Survey};
 use crate::base::limits::MAX_BLOCKS;
-use crate::base::{BlockNo, Result, is_zero};
+use crate::base::{BlockNo, Result, is_one_bit_apart, is_zero};
 use crate::dialect::cs111;
 use crate::layout::{LIST_LEN, WordList, are_distinct};
 use crate::volume::FreeList;
@@ -119,7 +119,7 @@ impl Survey<'_> {
         // stored one is impossible or a single bit away. A chain that is cut would look the same.
         let end = accounted.dense_end(table_end);
         let is_impossible = self.disk.capacity()?.is_some_and(|capacity| stored > capacity);
-        let is_one_bit_off = (stored ^ end).is_power_of_two() && self.ends_chain_at(end, chain)?;
+        let is_one_bit_off = is_one_bit_apart(stored, end) && self.ends_chain_at(end, chain)?;
         if end < stored
             && adds_up_to(end)
             && accounted.count(end..stored) == 0
@@ -130,7 +130,7 @@ impl Survey<'_> {
         // Too large, and the chain is cut. Its last group, or else the image's length, gives an end
         // that is a single bit away, and nothing lies beyond that.
         let is_true_end = |&end: &u32| {
-            end < stored && (stored ^ end).is_power_of_two() && accounted.count(end..stored) == 0
+            end < stored && is_one_bit_apart(stored, end) && accounted.count(end..stored) == 0
         };
         let by_chain = self.end_by_chain()?;
         let by_length = Some(held).filter(|_| !is_whole_chain && by_chain != Some(stored));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::believable::could_be_inodes;
 use super::{Accounted, LAST_TABLE_END, Survey};
-use crate::base::{BlockNo, NumberSet, Result};
+use crate::base::{BlockNo, NumberSet, Result, is_one_bit_apart};
 use crate::layout::Geometry;
 use crate::volume::FreeList;
 
@@ -86,7 +86,7 @@ fn has_lost_its_end(end: Range<u32>, chain: &FreeList, accounted: &Accounted) ->
     let stored_size = end.start - Geometry::TABLE_START;
     let likely_size = end.end - Geometry::TABLE_START;
     likely_size > stored_size
-        && (likely_size ^ stored_size).is_power_of_two()
+        && is_one_bit_apart(likely_size, stored_size)
         && chain.fault.is_none()
         && chain.blocks.len() > 0
         && accounted.has_all_of(end.end..end.end + 1)
