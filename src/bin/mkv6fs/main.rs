@@ -128,15 +128,17 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
 /// Without an offset the whole file goes, so whoever meant one filesystem of a pack must be told.
 fn what_force_replaces(args: &Args) -> String {
     let is_whole_file = args.opening.offset.is_none() && args.image.is_file();
-    let scan = || args.opening.options(&args.image).scan(&args.image).unwrap_or_default();
-    let filesystems = if is_whole_file { scan().len() } else { 0 };
-    if filesystems < 2 {
-        return "--force replaces it".into();
+    if is_whole_file
+        && let Ok(found) = args.opening.options(&args.image).scan(&args.image)
+        && found.len() > 1
+    {
+        return format!(
+            "--force replaces all {} filesystems in it, or with --offset just one; \
+             v6stat --scan lists them",
+            found.len()
+        );
     }
-    format!(
-        "--force replaces all {filesystems} filesystems in it, or with --offset just one; \
-         v6stat --scan lists them"
-    )
+    "--force replaces it".into()
 }
 
 /// The library advises `--offset`, which here is that of the new image.
