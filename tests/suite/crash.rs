@@ -239,6 +239,17 @@ fn a_block_device_is_an_image_like_any_other() {
     assert!(sandbox.read("backing")[2000 * 512..] == noise(1, 1 << 20)[2000 * 512..]);
 }
 
+#[test]
+#[ignore = "needs root, loop devices and mke2fs"]
+fn a_block_device_that_the_host_has_mounted_is_not_written() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mke2fs -q -t ext2 backing 2M; cp backing before; mkdir host");
+    let script = r#"device=$(losetup --find --show backing); trap "umount host; losetup -d $device" EXIT
+        mount -o ro $device host; XDG_STATE_HOME=$PWD/state mkv6fs -f $device 1000"#;
+    sandbox.exits(1, script).says(&["the device is mounted", "not written"]);
+    assert!(sandbox.read("backing") == sandbox.read("before"));
+}
+
 /// The undo file is found through the attribute alone, which must therefore be read whole.
 #[test]
 #[cfg(target_os = "linux")]
