@@ -259,9 +259,11 @@ fn bash_completes_paths_in_an_image() {
 }
 
 /// Types into a program in tmux once it prompts, and waits until its screen shows something.
+///
+/// Each call has its own socket, because `kill-server` returns while the server still listens.
 fn wait_on_terminal(sandbox: &Sandbox, program: &str, prompt: &str, keys: &str, wanted: &str) {
     sandbox.ok(&format!(
-        "tmux() {{ command tmux -S socket \"$@\"; }}; trap 'tmux capture-pane -p; tmux kill-server' EXIT
+        "tmux() {{ command tmux -S socket.$$ \"$@\"; }}; trap 'tmux capture-pane -p; tmux kill-server' EXIT
          await() {{ for _ in $(seq 600); do tmux capture-pane -p | grep -F \"$1\" > /dev/null && return; sleep 0.1; done; false; }}
          HOME=$PWD tmux new-session -d -x 200 {program}; await '{prompt}'; tmux send-keys {keys}; await '{wanted}'"
     ));
