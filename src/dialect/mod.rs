@@ -1,6 +1,7 @@
 //! Telling what a disk holds: standard V6, a course's variant of it, a descendant, or something
 //! else.
 
+mod container;
 pub(crate) mod cs111;
 mod epfl;
 mod foreign;
@@ -13,7 +14,8 @@ mod search_later;
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use locate::{Container, Location, Site, unpacked};
+pub(crate) use container::{Container, unpacked};
+pub(crate) use locate::{Location, Site};
 pub(crate) use probe::names_itself;
 pub use search::Found;
 pub(crate) use search::search;
