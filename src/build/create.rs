@@ -1,13 +1,13 @@
 //! Making a filesystem. docs/layout.md describes the result, which later releases must keep.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::size::{Size, geometry_for, table_blocks_for};
-use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
+use crate::base::limits::{MAX_BLOCKS, MAX_INODES, MAX_UNDO};
 use crate::base::{
     BLOCK_SIZE, Block, BlockNo, Caution, Context, Error, ErrorKind, InodeNo, Notice, NumberSet,
     Result, ZERO_BLOCK, invalid, is_zero,
@@ -22,6 +22,8 @@ use crate::volume::{FreeSpace, Interleave, Volume};
 /// Every write and check reads all index blocks. Past this many, they are laid together to be read
 /// in one sweep, and not each before its data.
 const INDEX_BLOCKS_IN_LINE: u32 = 512;
+/// The bytes of a larger file might not fit in an undo file, together with the new ones.
+const LARGEST_OVERWRITTEN: u64 = MAX_UNDO / 2;
 
 /// Makes filesystems from [`Tree`]s. The same tree and settings always give the same bytes, so
 /// long as the [clock](Settings::clock) is not the system's.
@@ -180,31 +182,40 @@ impl Builder {
         let is_replaceable = !is_part && existing.as_ref().is_none_or(|it| it.nlink() == 1);
         let outcome = match old {
             Some(old) if !is_replaceable => self.overwrite(old, is_part, &plan, progress),
-            old => match (self.make_beside(path, existing.is_some(), &plan, progress), old) {
-                // Nor can a file be replaced that is a mount point, as in a container.
-                (Err(error), Some(old)) if is_busy(&error) => {
-                    self.overwrite(old, false, &plan, progress)
-                }
-                (outcome, _) => outcome,
-            },
+            old => self.make_beside(path, old.zip(existing), &plan, progress),
         };
         outcome.at_path(path)?;
         Ok(plan.layout)
     }
 
-    /// Makes the filesystem in a new file, and renames that.
+    /// Makes the filesystem in a new file, and renames that. If a new file cannot take the place of
+    /// the `old` one, that is overwritten.
     fn make_beside(
         &self,
         path: &Path,
-        exists: bool,
+        old: Option<(Medium, Metadata)>,
         plan: &Plan<'_>,
         progress: &CopyOptions<'_>,
     ) -> Result<()> {
         let draft = Draft::beside(path, self.options.access.sync)?;
+        let old = match old {
+            // A member of the file's group would become its owner.
+            Some((old, it)) if !draft.is_owned_like(&it) && it.len() <= LARGEST_OVERWRITTEN => {
+                drop(draft);
+                return self.overwrite(old, false, plan, progress);
+            }
+            old => old,
+        };
         let mut disk = Disk::new(Arc::new(Medium::of_draft(&draft)?), plan.placement);
         disk.extend_to(plan.disk_blocks);
         self.format(disk, plan, progress)?;
-        draft.publish(self.replace || exists)
+        match (draft.publish(self.replace || old.is_some()), old) {
+            // The file is a mount point, as in a container.
+            (Err(error), Some((old, _))) if is_busy(&error) => {
+                self.overwrite(old, false, plan, progress)
+            }
+            (outcome, _) => outcome,
+        }
     }
 
     /// Makes the filesystem in place. Unless it `is_part` of the medium, all else there goes.
@@ -242,7 +253,7 @@ impl Builder {
         container.into_plain()
     }
 
-    fn existing(&self, path: &Path) -> Result<Option<std::fs::Metadata>> {
+    fn existing(&self, path: &Path) -> Result<Option<Metadata>> {
         match path.metadata() {
             Err(_) => Ok(None),
             Ok(it) if !it.is_file() && !it.file_type().is_block_device() => {

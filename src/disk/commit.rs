@@ -116,7 +116,10 @@ fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64
         }
         require_own(medium, path)?;
     }
-    let draft = Draft::beside(path, medium.syncs)?;
+    let draft = match &medium.rights {
+        Some(rights) => Draft::for_bytes_of(rights.for_data(), path, medium.syncs)?,
+        None => Draft::beside(path, medium.syncs)?,
+    };
     let mut out = BufWriter::new(draft.file());
     patch.write_undo(&*medium.storage, witness, &[], &mut out)?;
     out.flush()?;

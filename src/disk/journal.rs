@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use super::access::Access;
 use super::draft::{directory_of, sync_directory_of};
 use super::lock::is_same_file;
+use super::rights::{PRIVATE, Rights};
 use super::xattr;
 use crate::base::limits::MAX_UNDO;
 use crate::base::{Context, Result};
@@ -113,9 +114,11 @@ impl Journal for HostJournal {
         if self.metadata.file_type().is_block_device() {
             fs::create_dir_all(directory_of(&self.path))?;
         }
-        // It holds the image's data, so no more people may read it.
-        let mode = self.metadata.mode() & 0o666;
-        let file = File::options().write(true).create_new(true).mode(mode).open(&self.path)?;
+        let rights = Rights::of(&self.image)?.for_data();
+        let file = File::options().write(true).create_new(true).mode(PRIVATE).open(&self.path)?;
+        // It holds the image's data, and after a crash every reader of the image needs it. If the
+        // host refuses these rights, the file stays as private as the host can make it.
+        let _ = rights.give_to(&file);
         let mut out = BufWriter::with_capacity(1 << 15, &file);
         write(&mut out)?;
         out.flush()?;
@@ -192,7 +195,24 @@ fn unique_name(image: &Path) -> OsString {
 
 fn state_directory() -> PathBuf {
     let configured = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from);
-    let usual = || Some(std::env::home_dir()?.join(".local/state"));
+    let usual = || Some(home_directory()?.join(".local/state"));
     let state = configured.filter(|path| path.is_absolute()).or_else(usual);
     state.unwrap_or_else(|| "/var/lib".into()).join("v6fs")
+}
+
+/// The standard library would ask glibc's name service, which crashes a static program when it
+/// loads a module. So /etc/passwd is read here.
+fn home_directory() -> Option<PathBuf> {
+    if let Some(home) = std::env::var_os("HOME").filter(|home| !home.is_empty()) {
+        return Some(home.into());
+    }
+    let own_uid = rustix::process::getuid().as_raw().to_string();
+    fs::read("/etc/passwd").ok()?.split(|&byte| byte == b'\n').find_map(|line| {
+        match line.split(|&byte| byte == b':').collect::<Vec<_>>()[..] {
+            [_, _, uid, _, _, home, ..] if uid == own_uid.as_bytes() => {
+                Some(OsStr::from_bytes(home).into())
+            }
+            _ => None,
+        }
+    })
 }

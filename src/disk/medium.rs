@@ -14,6 +14,7 @@ use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
 use super::other_users::{Lookout, claim_device};
 use super::recovery::{Leftover, recover};
+use super::rights::Rights;
 use super::spool::spool;
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
 use super::tape::Tape;
@@ -79,6 +80,8 @@ pub(super) struct Source {
 
 pub(crate) struct Medium {
     pub(super) source: Option<Source>,
+    /// Those of the host file that the bytes come from, even through gzip or a tape.
+    pub(super) rights: Option<Rights>,
     pub(super) storage: Arc<dyn Storage>,
     pub origin: Origin,
     /// The stretches of a tape's data that its drive read with an error, in order.
@@ -96,6 +99,7 @@ impl Medium {
     fn plain(storage: Box<dyn Storage>) -> Self {
         Self {
             source: None,
+            rights: None,
             storage: storage.into(),
             origin: Origin::default(),
             bad_records: Arc::default(),
@@ -149,8 +153,9 @@ impl Medium {
         let storage = HostFile::new(stored, access.sync)?;
         let journal = HostJournal::new(path, file.try_clone()?, metadata, access)?;
         let medium = Self::journalled(Box::new(storage), Box::new(journal), access)?;
+        let rights = Some(Rights::of(&file)?);
         let source = Source { path: std::path::absolute(path)?, file, access: access.clone() };
-        Ok(Self { is_device, source: Some(source), ..medium })
+        Ok(Self { is_device, source: Some(source), rights, ..medium })
     }
 
     /// Tells whoever opened the file.
@@ -237,6 +242,7 @@ impl Medium {
             bad_records: self.bad_records.clone(),
             read_only: Some(reason),
             syncs: self.syncs,
+            rights: self.rights.clone(),
             ..Self::plain(storage)
         }
     }
@@ -258,7 +264,14 @@ impl Medium {
 
     /// Starts a copy of the whole container beside `path`.
     pub fn copy_beside(&self, path: &Path) -> Result<(Draft, Self)> {
-        let draft = Draft::beside(path, self.syncs)?;
+        let draft = match &self.rights {
+            Some(rights) => Draft::for_copy_of(rights, path, self.syncs)?,
+            None => Draft::beside(path, self.syncs)?,
+        };
+        self.copy_into(draft)
+    }
+
+    pub(super) fn copy_into(&self, draft: Draft) -> Result<(Draft, Self)> {
         let copy = Self::of_draft(&draft)?;
         copy.storage.set_len(self.len())?;
         read_chunks(&*self.storage, 0..self.len(), |offset, bytes| {

@@ -18,6 +18,7 @@ mod patch;
 mod placement;
 mod recovery;
 mod replace;
+mod rights;
 mod spool;
 mod storage;
 mod stream;

@@ -35,11 +35,8 @@ impl Replacement {
         {
             return None;
         }
-        let (draft, copy) = old.copy_beside(path).ok()?;
-        let copied = draft.file().metadata().ok()?;
-        if (copied.uid(), copied.gid()) != (metadata.uid(), metadata.gid()) {
-            return None;
-        }
+        let draft = Draft::beside(path, old.syncs).ok().filter(|it| it.is_owned_like(&metadata))?;
+        let (draft, copy) = old.copy_into(draft).ok()?;
         copy_attributes(file, draft.file()).ok()?;
         patch.write(&*copy.storage).ok()?;
         draft.file().try_lock().ok()?;

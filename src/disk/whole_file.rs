@@ -9,7 +9,8 @@ use crate::base::{Context, Error};
 /// A host file to write whole or not at all, such as an archive or a manifest.
 ///
 /// It is written beside its path, and then renamed into place. A file that it replaces hands on
-/// its mode and, where the host allows, its owner. A symbolic link is written through.
+/// its mode, its ACL and, where the host allows, its owner and group. An owner or a group that
+/// cannot be kept gets an entry in the ACL. A symbolic link is written through.
 ///
 /// ```no_run
 /// let tree = v6fs::tree::Tree::from_image(&v6fs::Filesystem::open("rk0.dsk")?, "/")?;

@@ -5,6 +5,7 @@
 
 mod support;
 
+mod access;
 mod containers;
 mod copy;
 mod crash;
