@@ -5,6 +5,8 @@ use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, invalid, is_ze
 use crate::layout::{BOOT_MAGIC, set_word, word};
 
 const A_OUT_HEADER: usize = 16;
+/// The RK11 controller's registers for the command, and for the address on the disk.
+const RK11_REGISTERS: [u16; 2] = [0o177_404, 0o177_412];
 
 impl Filesystem {
     /// Puts a program in block 0.
@@ -23,6 +25,11 @@ impl Filesystem {
 /// A disk without a boot program may still have the first word of one.
 pub(crate) fn holds_program(boot: &Block) -> bool {
     !is_zero(&boot[2..])
+}
+
+/// Whether a boot program holds the address of a register that starts a transfer from an RK05.
+pub(super) fn drives_an_rk05(boot: &Block) -> bool {
+    (0..BLOCK_SIZE).step_by(2).any(|at| RK11_REGISTERS.contains(&word(boot, at)))
 }
 
 pub(crate) fn boot_block(file: &[u8]) -> Result<Block> {

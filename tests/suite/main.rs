@@ -6,6 +6,7 @@
 mod support;
 
 mod access;
+mod boot;
 mod containers;
 mod copy;
 mod crash;

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 use v6fs::Size;
-use v6fs::read::Walk;
+use v6fs::read::{ReadFs, Walk};
 use v6fs::tree::{Excludes, Prototype, Tree, is_tar};
 
 use crate::Args;
@@ -135,8 +135,20 @@ fn read_image(source: &InImage, excludes: &Excludes, args: &Args) -> Result<Tree
     let damage = tree.add_from_except("/", &mut walk, &top, excludes)?;
     damage.iter().for_each(say);
     ensure!(damage.is_empty(), "nothing was made; v6cp --salvage copies what can be read");
+    let is_whole_disk = top.stat.number == fs.root();
+    if is_whole_disk && args.boot.is_none() && args.proto.is_none() && has_boot_program(&*fs)? {
+        let image = show(&source.image);
+        say(format_args!(
+            "warning: the boot block of {image} is left out; --boot {image} copies it"
+        ));
+    }
     if files::is_same_file(&source.image, &args.image) {
         tree.release_images()?;
     }
     Ok(tree)
+}
+
+/// A disk without a boot program may still have the first word of one.
+fn has_boot_program(fs: &dyn ReadFs) -> Result<bool> {
+    Ok(fs.boot_block()?[2..].iter().any(|&byte| byte != 0))
 }

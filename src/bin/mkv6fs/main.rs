@@ -4,8 +4,9 @@
 mod cli;
 mod content;
 
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::{self, IsTerminal, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -143,9 +144,20 @@ fn what_force_replaces(args: &Args) -> String {
 
 /// The library advises `--offset`, which here is that of the new image.
 fn with_source_offset(error: anyhow::Error) -> anyhow::Error {
-    match error.downcast_ref::<v6fs::Error>().map(v6fs::Error::advice) {
-        Some([Advice::GiveOffset { .. } | Advice::CheckOffset, ..]) => {
-            anyhow!(cli::advice::explain_chain(&error).replace("--offset", "--source-offset"))
+    let Some(cause) = error.downcast_ref::<v6fs::Error>() else { return error };
+    let contexts = error.chain().take_while(|it| !it.is::<v6fs::Error>());
+    let place: String = contexts.map(|context| format!("{context}: ")).collect();
+    let offer = |advice: &Advice| match advice {
+        Advice::GiveOffset { bytes, found, .. } => {
+            Some(format!("\n  --source-offset {} ({found})", cli::offset::Offset(*bytes)))
+        }
+        _ => None,
+    };
+    match cause.advice() {
+        [Advice::CheckOffset, ..] => anyhow!("{place}{cause}, where --source-offset points"),
+        offsets @ [Advice::GiveOffset { .. }, ..] => {
+            let offers: String = offsets.iter().filter_map(offer).collect();
+            anyhow!("{place}{cause}; give its offset:{offers}")
         }
         _ => error,
     }
@@ -153,7 +165,8 @@ fn with_source_offset(error: anyhow::Error) -> anyhow::Error {
 
 fn make(builder: &Builder, tree: &Tree, args: &Args) -> v6fs::Result<Layout> {
     // An image is not written in order, so one for a pipe is made in a file first.
-    let scratch = args.is_for_stdout().then(tempfile::tempdir).transpose()?;
+    let private = || tempfile::Builder::new().permissions(Permissions::from_mode(0o700)).tempdir();
+    let scratch = args.is_for_stdout().then(private).transpose()?;
     let path = scratch.as_ref().map_or(args.image.clone(), |it| it.path().join("stdout"));
     if args.dry_run {
         return builder.dry_run(path, tree);
