@@ -18,6 +18,8 @@ pub(super) struct NewAttributes {
     pub mode: Option<u16>,
     pub uid: Option<u8>,
     pub gid: Option<u8>,
+    /// The user and the group as they were asked for, before they were narrowed.
+    pub host_ids: (Option<u32>, Option<u32>),
     pub atime: Option<Timestamp>,
     pub mtime: Option<Timestamp>,
 }

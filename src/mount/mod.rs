@@ -1,6 +1,7 @@
 //! An image as a folder, through FUSE. Only on Linux, with the `mount` feature.
 
 mod ghost;
+mod makers;
 mod protocol;
 mod state;
 mod translate;
@@ -36,7 +37,7 @@ pub fn why_read_only(fs: &mut Filesystem) -> Option<Error> {
 pub struct MountOptions {
     /// What the table of mounts gives as the source, by which `umount` also finds it.
     pub source: Option<PathBuf>,
-    /// Let other users in, as far as each file's mode and owner allow.
+    /// Let other users in, as far as each file's mode and owner allow. What they make is theirs.
     pub allow_other: bool,
     /// Let no file be run.
     pub no_exec: bool,
@@ -94,7 +95,7 @@ impl Mount {
                 "FUSE is missing: there is no {DEVICE}; load the fuse module"
             )));
         }
-        let state = State::new(image)?;
+        let state = State::new(image, options.allow_other)?;
         let source = options.source.as_deref().and_then(Path::to_str).unwrap_or("v6fs");
         let mut config = Config::default();
         config.mount_options = vec![

@@ -60,7 +60,7 @@ impl Protocol {
         match work(&mut state) {
             Ok(stat) => {
                 state.remember(stat.number);
-                reply.entry(&TTL, &self.numbers.attributes(&stat), GENERATION);
+                reply.entry(&TTL, &self.numbers.attributes(&state, &stat), GENERATION);
             }
             Err(error) => reply.error(errno(&error)),
         }
@@ -77,8 +77,9 @@ impl Protocol {
     }
 
     fn reply_attributes(&self, reply: ReplyAttr, work: impl FnOnce(&mut State) -> Result<Stat>) {
-        match work(&mut self.state()) {
-            Ok(metadata) => reply.attr(&TTL, &self.numbers.attributes(&metadata)),
+        let mut state = self.state();
+        match work(&mut state) {
+            Ok(stat) => reply.attr(&TTL, &self.numbers.attributes(&state, &stat)),
             Err(error) => reply.error(errno(&error)),
         }
     }
@@ -158,6 +159,7 @@ impl fuser::Filesystem for Protocol {
                 mode: mode.map(|mode| mode as u16),
                 uid: narrow_id(uid, request.uid(), settings.owner.uid)?,
                 gid: narrow_id(gid, request.gid(), settings.owner.gid)?,
+                host_ids: (uid, gid),
                 atime: atime.map(time),
                 mtime: mtime.map(time),
             };
@@ -173,7 +175,7 @@ impl fuser::Filesystem for Protocol {
         mode: u32,
         _: u32,
         rdev: u32,
-        _: fuser::Owner,
+        maker: fuser::Owner,
         reply: ReplyEntry,
     ) {
         let (file_type, rdev) = match rustix::fs::FileType::from_raw_mode(mode) {
@@ -189,6 +191,7 @@ impl fuser::Filesystem for Protocol {
                 file_type,
                 mode as u16,
                 Device { major, minor },
+                maker,
             )
         });
     }
@@ -200,7 +203,7 @@ impl fuser::Filesystem for Protocol {
         name: &OsStr,
         mode: u32,
         _: u32,
-        _: fuser::Owner,
+        maker: fuser::Owner,
         reply: ReplyEntry,
     ) {
         self.reply_entry(reply, |state| {
@@ -209,6 +212,7 @@ impl fuser::Filesystem for Protocol {
                 FileType::Directory,
                 mode as u16,
                 Device::default(),
+                maker,
             )
         });
     }
@@ -222,7 +226,7 @@ impl fuser::Filesystem for Protocol {
         _: u32,
         _: i32,
         _: bool,
-        _: fuser::Owner,
+        maker: fuser::Owner,
         reply: ReplyCreate,
     ) {
         let mut state = self.state();
@@ -231,10 +235,11 @@ impl fuser::Filesystem for Protocol {
             FileType::File,
             mode as u16,
             Device::default(),
+            maker,
         ) {
             Ok(made) => {
                 state.remember(made.number);
-                let attributes = self.numbers.attributes(&made);
+                let attributes = self.numbers.attributes(&state, &made);
                 reply.created(
                     &TTL,
                     &attributes,
@@ -409,7 +414,8 @@ impl fuser::Filesystem for Protocol {
         };
         for (at, entry) in entries.iter().enumerate().skip(offset as usize) {
             let Some(stat) = state.refreshed(directory, entry) else { continue };
-            let (name, it) = (OsStr::from_bytes(entry.name()), self.numbers.attributes(&stat));
+            let (name, it) =
+                (OsStr::from_bytes(entry.name()), self.numbers.attributes(&state, &stat));
             if reply.add(it.ino, at as u64 + 1, name, &TTL, &it, GENERATION) {
                 break;
             }

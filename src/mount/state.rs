@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::ghost::{Ghost, NewAttributes};
+use super::makers::WideIds;
 use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result};
 use crate::family::{Descendant, Image};
-use crate::fs::read::{Entry, FileNo, ReadFs, Stat, Walk};
+use crate::fs::read::{Budget, Entry, FileNo, ReadFs, Stat, Walk};
 use crate::fs::{Filesystem, Metadata, Nodes, Settings};
-use crate::layout::{Device, FileType, Inode, Name};
+use crate::layout::{Device, FileType, Inode, Name, Owner};
 
 /// What `statfs` reports.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +40,9 @@ pub(super) struct State {
     /// How often the kernel has been given each inode, and has not yet forgotten it.
     lookups: HashMap<FileNo, u64>,
     ghosts: HashMap<FileNo, Ghost>,
+    /// Whether other users are let in, so that the kernel goes by owners and modes.
+    is_shared: bool,
+    wide_ids: HashMap<FileNo, WideIds>,
     /// By handle: a directory as it was when reading began.
     pub listings: HashMap<u64, Vec<Entry>>,
     pub next_handle: u64,
@@ -71,7 +75,7 @@ impl Usage {
 }
 
 impl State {
-    pub fn new(mut image: Image) -> Result<Self> {
+    pub fn new(mut image: Image, is_shared: bool) -> Result<Self> {
         let (usage, is_writable) = match &mut image {
             Image::V6(fs) => (Usage::of_v6(fs)?, super::why_read_only(fs).is_none()),
             Image::Descendant(fs) => (Usage::of_descendant(fs)?, false),
@@ -87,6 +91,8 @@ impl State {
             usage,
             lookups: HashMap::new(),
             ghosts: HashMap::new(),
+            is_shared,
+            wide_ids: HashMap::new(),
             listings: HashMap::new(),
             next_handle: 0,
         })
@@ -144,9 +150,26 @@ impl State {
     }
 
     pub fn metadata(&self, file: FileNo) -> Result<Stat> {
-        match self.ghosts.get(&file) {
-            Some(ghost) => Ok(Metadata { number: file.narrow()?, inode: ghost.inode }.into()),
-            None => self.files().stat(file),
+        let stat = match self.ghosts.get(&file) {
+            Some(ghost) => Metadata { number: file.narrow()?, inode: ghost.inode }.into(),
+            None => self.files().stat(file)?,
+        };
+        Ok(self.wide_ids_of(file).shown_in(stat))
+    }
+
+    fn wide_ids_of(&self, file: FileNo) -> WideIds {
+        self.wide_ids.get(&file).copied().unwrap_or_default()
+    }
+
+    /// How many of a file's bytes have blocks. Programs take the rest for holes and may skip them,
+    /// so a file that cannot be mapped counts in full.
+    pub fn stored_bytes(&self, stat: &Stat) -> u64 {
+        if !stat.is_file() || self.ghosts.contains_key(&stat.number) {
+            return stat.size;
+        }
+        match self.files().extents(stat.number, &mut Budget::default()) {
+            Ok(it) if it.damage.is_none() => it.stored.iter().map(|run| run.end - run.start).sum(),
+            _ => stat.size,
         }
     }
 
@@ -208,12 +231,24 @@ impl State {
         kind: FileType,
         mode: u16,
         device: Device,
+        maker: fuser::Owner,
     ) -> Result<Stat> {
         let (parent, name) = narrow(place)?;
         let mut inode = self.settings().blank_inode(kind);
         inode.set_permissions(mode & !self.settings().umask);
         inode.set_device(device);
+        let mut wide_ids = WideIds::default();
+        // Root can write to any file, so what root makes has the mount's owner.
+        if self.is_shared && maker.uid != 0 {
+            inode.owner = Owner {
+                uid: maker.uid.try_into().unwrap_or(inode.owner.uid),
+                gid: maker.gid.try_into().unwrap_or(inode.owner.gid),
+            };
+            wide_ids = wide_ids.after_chown(Some(maker.uid), Some(maker.gid));
+            wide_ids.clear_set_ids(&mut inode);
+        }
         let number = self.change(|nodes| nodes.make(parent, name, inode, 0))?;
+        self.wide_ids.insert(number.into(), wide_ids);
         self.metadata(number.into())
     }
 
@@ -290,16 +325,23 @@ impl State {
 
     pub fn set_attributes(&mut self, file: FileNo, changes: &NewAttributes) -> Result<Stat> {
         let now = self.settings().clock.now();
+        let (uid, gid) = if self.is_shared { changes.host_ids } else { (None, None) };
+        let wide_ids = self.wide_ids_of(file).after_chown(uid, gid);
+        let apply = |inode: &mut Inode| {
+            changes.apply(inode);
+            wide_ids.clear_set_ids(inode);
+        };
         if let Some(ghost) = self.ghosts.get_mut(&file) {
             changes.size.map_or(Ok(()), |size| ghost.resize(size, now))?;
-            changes.apply(&mut ghost.inode);
+            apply(&mut ghost.inode);
         } else {
             self.change(|nodes| {
                 let number = file.narrow()?;
                 changes.size.map_or(Ok(()), |size| nodes.resize_file(number, size))?;
-                nodes.volume.update_inode(number, |inode| changes.apply(inode))
+                nodes.volume.update_inode(number, apply)
             })?;
         }
+        self.wide_ids.insert(file, wide_ids);
         self.metadata(file)
     }
 }

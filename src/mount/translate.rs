@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use fuser::{Errno, FileAttr, INodeNo};
 
-use super::state::Place;
+use super::state::{Place, State};
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, Result, invalid};
 use crate::fs::read::{FileNo, Kind, Stat};
 
@@ -40,12 +40,12 @@ impl Numbering {
         (self.file(parent), name.as_bytes())
     }
 
-    pub fn attributes(self, stat: &Stat) -> FileAttr {
+    pub fn attributes(self, state: &State, stat: &Stat) -> FileAttr {
         let mtime = stat.modified.into();
         FileAttr {
             ino: self.node(stat.number),
             size: stat.size,
-            blocks: stat.size.div_ceil(BLOCK_SIZE as u64),
+            blocks: state.stored_bytes(stat).div_ceil(BLOCK_SIZE as u64),
             atime: stat.accessed.into(),
             mtime,
             ctime: mtime,

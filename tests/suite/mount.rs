@@ -362,3 +362,58 @@ fn it_works_from_fstab() {
                 unshare -m bash -e steps");
     assert_eq!(sandbox.ok("v6cp --offset 7 a.dsk:/f -"), "x\n");
 }
+
+#[test]
+#[ignore = "needs FUSE and root"]
+fn what_other_users_make_is_theirs() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("chmod 755 .; mkv6fs a.dsk; v6edit a.dsk chmod 777 /");
+    let mounted = Mounted::new(&sandbox, "-o allow_other");
+    let seen = sandbox.ok(
+        "cd mnt; as() { setpriv --reuid $1 --regid $2 --clear-groups bash -ec \"$3\"; }
+         for id in 7 1000; do
+             as $id $id \"mkdir $id; echo a > $id/f; echo b >> $id/f; chmod 6755 $id/f; cp -p $id/f $id/g\"
+             if as 1001 1001 \"echo c >> $id/f\"; then exit 1; fi
+         done
+         stat -c '%u:%g %a %s' {7,1000}/{f,g}",
+    );
+    assert_eq!(seen, "7:7 6755 4\n".repeat(2) + &"1000:1000 755 4\n".repeat(2));
+    mounted.unmount();
+    let stored = sandbox.ok("v6ls --mtree a.dsk");
+    for (path, owner) in [("/7/f ", "uid=7"), ("/1000/f ", "uid=0")] {
+        assert!(stored.lines().any(|it| it.contains(path) && it.contains(owner)), "{stored}");
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn under_nohup_a_mount_outlasts_a_hangup() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk; mkdir mnt");
+    let daemon = sandbox.command("exec nohup v6mount -f a.dsk mnt > log").spawn().unwrap();
+    let mut mounted = Mounted { sandbox: &sandbox, daemon };
+    while sandbox.run("mountpoint -q mnt").code != 0 {
+        assert!(mounted.daemon.try_wait().unwrap().is_none(), "v6mount ended");
+    }
+    // The kernel drops a signal that is ignored, so there is nothing to wait for.
+    let id = mounted.daemon.id();
+    sandbox.ok(&format!(
+        "ignored=$(sed -n 's/^SigIgn:.//p' /proc/{id}/status); (( 0x$ignored & 1 ))
+         kill -HUP {id}; echo kept > mnt/f"
+    ));
+    mounted.unmount();
+    assert_eq!(sandbox.ok("v6cp a.dsk:/f -"), "kept\n");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn holes_take_no_blocks() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk");
+    let mounted = Mounted::new(&sandbox, "--sparse");
+    let blocks = sandbox.ok(
+        "cd mnt; truncate -s 1M empty ends; echo x >> ends; seq 300 > full; stat -c %b empty ends full",
+    );
+    assert_eq!(blocks, "0\n1\n3\n");
+    mounted.unmount();
+}

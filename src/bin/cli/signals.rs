@@ -63,6 +63,11 @@ fn exit_code(signal: c_int) -> Option<c_int> {
     INTERRUPT_CODE.get().filter(|_| signal == SIGINT).map(|&code| code.into())
 }
 
+/// Whether we were started to ignore a signal.
+pub fn is_ignored(signal: c_int) -> bool {
+    ignored_signals() & (1 << (signal - 1)) != 0
+}
+
 /// A bit for each signal that we were started to ignore, as by nohup. Only Linux tells.
 fn ignored_signals() -> u64 {
     // With room for all of it, this takes one read.

@@ -59,7 +59,11 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
         }
     }
     let image = open(args, &opening, is_read_only)?;
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    // Under nohup, the mount is meant to outlast the terminal.
+    if !crate::cli::signals::is_ignored(SIGHUP) {
+        signals.add_signal(SIGHUP)?;
+    }
     let mount = Mount::of_image(image, directory, &options)?;
     let stopper = mount.stopper();
     std::thread::spawn(move || signals.forever().for_each(|_| stopper.stop()));
