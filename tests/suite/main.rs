@@ -21,6 +21,7 @@ mod host_io;
 mod hostile;
 mod hosts;
 mod inputs;
+mod installing;
 mod library;
 mod list;
 mod manual;
