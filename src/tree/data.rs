@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::ops::Range;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
@@ -29,6 +30,11 @@ pub(super) enum Data {
     /// Only known of: from a manifest, or too large to keep.
     Described { len: Option<u64>, sha256: Option<String> },
 }
+
+// An image that a tree keeps open is only ever read, so a panic cannot leave it half changed. The
+// compiler cannot see that through `dyn ReadFs`.
+impl UnwindSafe for Data {}
+impl RefUnwindSafe for Data {}
 
 impl Data {
     pub fn len(&self) -> Option<u64> {

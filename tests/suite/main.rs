@@ -7,6 +7,7 @@ mod support;
 
 mod access;
 mod boot;
+mod auto_traits;
 mod containers;
 mod copy;
 mod crash;
