@@ -2,26 +2,9 @@
 
 use std::io::Read;
 
-use glob::{MatchOptions, Pattern};
-
 use super::Text;
+use super::wildcards::Wildcards;
 use crate::base::{Result, escape, invalid};
-
-/// Each `**` doubles the patterns that stand for a rule.
-const MAX_DOUBLE_STARS: usize = 6;
-
-/// What each `[:name:]` stands for between brackets.
-const CLASSES: [(&str, &str); 9] = [
-    ("[:alnum:]", "0-9A-Za-z"),
-    ("[:alpha:]", "A-Za-z"),
-    ("[:blank:]", " \t"),
-    ("[:digit:]", "0-9"),
-    ("[:lower:]", "a-z"),
-    ("[:punct:]", ":-@!-/[-`{-~"),
-    ("[:space:]", " \t-\r"),
-    ("[:upper:]", "A-Z"),
-    ("[:xdigit:]", "0-9A-Fa-f"),
-];
 
 /// Patterns for what to leave out, as rsync's `--exclude` takes them.
 ///
@@ -41,15 +24,30 @@ const CLASSES: [(&str, &str); 9] = [
 pub struct Excludes {
     rules: Vec<Rule>,
     /// What goes before each path: nothing, or names that each end in a slash.
-    prefix: String,
+    prefix: Vec<u8>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Rule {
-    /// Any of these may match the whole path.
-    patterns: Vec<Pattern>,
+    wildcards: Wildcards,
+    start: Start,
+    /// Whether a directory is matched with a slash after it, so that `dir/***` takes in `dir`.
+    sees_last_slash: bool,
     is_for_directories: bool,
     spares: bool,
+}
+
+/// Where in a path the match may start. It always runs to the end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Start {
+    /// `/a/b`
+    Top,
+    /// `**/b`: at a slash that is put before the path, so that `b` matches at the top too.
+    AboveTop,
+    /// `a/**/b`
+    AnyName,
+    /// `a/b`: this many names from the end.
+    LastNames(usize),
 }
 
 impl Excludes {
@@ -63,8 +61,8 @@ impl Excludes {
                 self.rules.clear();
                 return Ok(());
             }
-            [sign @ (b'+' | b'-'), b' ', rest @ ..] => Rule::new(&as_text(rest), *sign == b'+'),
-            _ => Rule::new(&as_text(pattern), false),
+            [sign @ (b'+' | b'-'), b' ', rest @ ..] => Rule::new(rest, *sign == b'+'),
+            _ => Rule::new(pattern, false),
         };
         let bad = |why| invalid(format!("the pattern '{}' {why}", escape(pattern)));
         self.rules.push(rule.map_err(bad)?);
@@ -73,12 +71,26 @@ impl Excludes {
 
     /// Adds the patterns in a file, which errors will call `name`. There is one a line, and a line
     /// that starts with `#` or `;` is a comment.
+    ///
+    /// A pattern with a blank at either end is refused. To rsync that blank is part of the name,
+    /// but it is more often a slip, and either guess could leave the wrong file unprotected.
     pub fn read(&mut self, name: &str, reader: impl Read) -> Result<()> {
         let text = Text::read(name, reader)?;
         for (number, line) in text.lines() {
-            let line = line.trim_ascii();
-            if !matches!(line, [] | [b'#' | b';', ..]) {
-                self.add(line).map_err(|error| error.at(text.place(number)))?;
+            match line.trim_ascii() {
+                _ if matches!(line, [b'#' | b';', ..]) => {}
+                // An indented comment or a line of blanks is a pattern to rsync, though one that
+                // hardly any name matches. If it is malformed it matches none.
+                [] | [b'#' | b';', ..] => _ = self.add(line),
+                trimmed if trimmed != line => {
+                    let why = format!(
+                        "the pattern '{}' starts or ends with a blank; remove the blank, or \
+                         write [ ] if the name has one",
+                        escape(line)
+                    );
+                    return Err(text.error(number, why));
+                }
+                _ => self.add(line).map_err(|error| error.at(text.place(number)))?,
             }
         }
         Ok(())
@@ -88,7 +100,8 @@ impl Excludes {
     #[must_use]
     pub fn within(&self, directory: &[u8]) -> Self {
         let names = directory.split(|&byte| byte == b'/').filter(|it| !matches!(*it, b"" | b"."));
-        let prefix = names.fold(self.prefix.clone(), |prefix, name| prefix + &as_text(name) + "/");
+        let mut prefix = self.prefix.clone();
+        names.for_each(|name| prefix.extend([name, b"/"].concat()));
         Self { rules: self.rules.clone(), prefix }
     }
 
@@ -98,93 +111,51 @@ impl Excludes {
         if self.rules.is_empty() {
             return false;
         }
-        let path = self.prefix.clone() + as_text(path).trim_start_matches('/');
-        let path = path.trim_end_matches('/');
-        let rule = self.rules.iter().find(|rule| !path.is_empty() && rule.matches(path, is_dir));
+        let names = [&self.prefix[..], path].map(|it| it.split(|&byte| byte == b'/'));
+        let mut enclosed = vec![b'/'];
+        for name in names.into_iter().flatten().filter(|name| !name.is_empty()) {
+            enclosed.extend(name);
+            enclosed.push(b'/');
+        }
+        let is_top = enclosed == b"/";
+        let rule = self.rules.iter().find(|rule| !is_top && rule.matches(&enclosed, is_dir));
         rule.is_some_and(|rule| !rule.spares)
     }
 }
 
-/// A character for each byte, since names are matched as bytes and need not be UTF-8.
-fn as_text(bytes: &[u8]) -> String {
-    bytes.iter().copied().map(char::from).collect()
-}
-
 impl Rule {
-    fn new(text: &str, spares: bool) -> Result<Self, &'static str> {
-        // `dir/***` is a directory and all in it.
-        let (text, has_contents) = text.strip_suffix("/***").map_or((text, false), |it| (it, true));
-        let is_for_directories = has_contents || text.ends_with('/');
-        let text = text.trim_end_matches('/');
-        let (start, text) = text.strip_prefix('/').map_or(("**/", text), |rest| ("", rest));
-        let mut spellings = spellings(text)?;
-        // A leading `**/` also matches no directory at all, unless it is anchored.
-        if let Some(rest) = text.strip_prefix("**/").filter(|_| !start.is_empty()) {
-            spellings.extend(self::spellings(rest)?);
+    fn new(text: &[u8], spares: bool) -> Result<Self, &'static str> {
+        if text.is_empty() {
+            return Err("has nothing after its sign");
         }
-        if has_contents && spares {
-            let mut rule = Self::new(&format!("{}{text}/**", &"/"[start.len().min(1)..]), spares)?;
-            rule.patterns.extend(compile(start, &spellings)?);
-            return Ok(rule);
-        }
-        Ok(Self { patterns: compile(start, &spellings)?, is_for_directories, spares })
-    }
-
-    fn matches(&self, path: &str, is_dir: bool) -> bool {
-        let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
-        (is_dir || !self.is_for_directories)
-            && self.patterns.iter().any(|pattern| pattern.matches_with(path, options))
-    }
-}
-
-fn compile(start: &str, spellings: &[String]) -> Result<Vec<Pattern>, &'static str> {
-    let compile = |spelling| Pattern::new(&format!("{start}{spelling}"));
-    spellings.iter().map(compile).collect::<Result<_, _>>().map_err(|_| "cannot be read")
-}
-
-/// A pattern as the glob crate spells it. There `**` must be a whole name, so each of ours becomes
-/// two alternatives: one that matches no slash, and one that matches some.
-fn spellings(mut rest: &str) -> Result<Vec<String>, &'static str> {
-    // As in rsync, a backslash quotes only where there are wildcards.
-    if !rest.contains(['*', '?', '[']) {
-        return Ok(vec![Pattern::escape(rest)]);
-    }
-    let mut spellings = vec![String::new()];
-    while let Some(first) = rest.chars().next() {
-        let after = &rest[first.len_utf8()..];
-        let (choices, after) = match (first, after.chars().next()) {
-            ('*', Some('*')) => (vec!["*".into(), "*/**/*".into()], after.trim_start_matches('*')),
-            ('*' | '?', _) => (vec![first.to_string()], after),
-            ('[', _) => set(after).map(|(set, after)| (vec![set], after))?,
-            ('\\', Some(quoted)) => {
-                (vec![Pattern::escape(&quoted.to_string())], &after[quoted.len_utf8()..])
-            }
-            _ => (vec![Pattern::escape(&first.to_string())], after),
+        let is_for_directories = text.len() > 1 && text.ends_with(b"/");
+        let text = &text[..text.len() - usize::from(is_for_directories)];
+        let (start, text) = match text {
+            [b'/', rest @ ..] => (Start::Top, rest),
+            [b'*', b'*', ..] => (Start::AboveTop, text),
+            _ if text.windows(2).any(|pair| pair == b"**") => (Start::AnyName, text),
+            _ => (Start::LastNames(text.split(|&byte| byte == b'/').count()), text),
         };
-        let longer =
-            |start: &String| choices.iter().map(|it| start.clone() + it).collect::<Vec<_>>();
-        spellings = spellings.iter().flat_map(longer).collect();
-        if spellings.len() > 1 << MAX_DOUBLE_STARS {
-            return Err("has too many '**'");
-        }
-        rest = after;
+        let sees_last_slash = text.ends_with(b"***");
+        let wildcards = Wildcards::new(text)?;
+        Ok(Self { wildcards, start, sees_last_slash, is_for_directories, spares })
     }
-    Ok(spellings)
-}
 
-/// The set that follows a `[`, and what follows the set.
-fn set(text: &str) -> Result<(String, &str), &'static str> {
-    let (start, mut rest) = text.strip_prefix(['!', '^']).map_or(("[", text), |rest| ("[!", rest));
-    let mut members = String::new();
-    while members.is_empty() || !rest.starts_with(']') {
-        if let Some((name, class)) = CLASSES.iter().find(|(name, _)| rest.starts_with(name)) {
-            members += class;
-            rest = &rest[name.len()..];
-            continue;
+    /// `enclosed` is a path with a slash before it and another after it.
+    fn matches(&self, enclosed: &[u8], is_dir: bool) -> bool {
+        if self.is_for_directories && !is_dir {
+            return false;
         }
-        let mut characters = rest.strip_prefix('\\').unwrap_or(rest).chars();
-        members.push(characters.next().ok_or("has a '[' that is never closed")?);
-        rest = characters.as_str();
+        let path =
+            if is_dir && self.sees_last_slash { enclosed } else { &enclosed[..enclosed.len() - 1] };
+        let mut name_starts = (1..=path.len()).filter(|&at| path[at - 1] == b'/');
+        match self.start {
+            Start::Top => self.wildcards.matches(path, [1]),
+            Start::AboveTop => self.wildcards.matches(path, [0]),
+            Start::AnyName => self.wildcards.matches(path, name_starts),
+            Start::LastNames(count) => {
+                self.wildcards.matches(path, name_starts.nth_back(count - 1))
+            }
+        }
     }
-    Ok((format!("{start}{members}]"), &rest[1..]))
 }

@@ -8,6 +8,7 @@ mod excludes;
 mod line_ends;
 mod mapfile;
 mod script;
+mod wildcards;
 
 use std::fmt::Display;
 use std::io::Read;

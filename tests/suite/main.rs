@@ -31,6 +31,7 @@ mod model;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod old_inputs;
+mod patterns;
 mod real_disks;
 mod recognising;
 mod repair;

@@ -163,7 +163,7 @@ fn mkpath_and_the_target_flags_give_the_same_tree_twice() {
 fn a_checkout_is_built_without_what_is_excluded() {
     let sandbox = with_project();
     sandbox.exits(1, "mkv6fs x.dsk --from src").says(&["--exclude .git"]);
-    sandbox.write("ignore", "\u{feff}# objects\r\n+ lib/*.o\r\n*.o \r\n\r\n/build/\r\n");
+    sandbox.write("ignore", "\u{feff}# objects\r\n+ lib/*.o\r\n*.o\r\n\r\n/build/\r\n");
     let excludes = "--exclude .git --exclude-from ignore";
     sandbox.ok(&format!(
         "echo k > src/lib/k.o; mkv6fs x.dsk --from src {excludes}; v6diff x.dsk src {excludes}
