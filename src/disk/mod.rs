@@ -4,6 +4,7 @@
 //! layer knows where blocks lie in a container, and nothing of what they mean.
 
 mod access;
+mod bad_records;
 mod busy;
 mod changed_blocks;
 mod commit;
@@ -37,6 +38,7 @@ use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK, is_zero};
 pub(crate) use access::Access;
+pub(crate) use bad_records::IN_BAD_RECORD;
 pub(crate) use busy::Busy;
 pub use busy::watch_writes;
 use changed_blocks::ChangedBlocks;

@@ -7,6 +7,7 @@ use crate::base::limits::MAX_PATH;
 use crate::base::{Block, BlockNo, ErrorKind, Result, Timestamp, ZERO_BLOCK, invalid};
 use crate::dialect::later::entries::Record;
 use crate::dialect::later::{Node, ROOT, SECTOR};
+use crate::disk::IN_BAD_RECORD;
 use crate::fs::read::{Budget, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, sealed};
 
 pub(super) fn kind_of(node: &Node) -> Option<Kind> {
@@ -73,8 +74,7 @@ impl Descendant {
                 }
                 None => Ok(()),
             };
-            let is_cut = admitted.is_ok() && self.is_cut_off(node, address);
-            if let Some(why) = admitted.err().or(is_cut.then_some("is past the end of the image")) {
+            if let Some(why) = admitted.err().or_else(|| self.why_misread(node, address)) {
                 let at = address.logical * block_size;
                 damage
                     .get_or_insert_with(|| format!("block {}, for byte {at}, {why}", address.unit));
@@ -85,6 +85,21 @@ impl Descendant {
             Ok(admitted.is_ok())
         })?;
         Ok(damage)
+    }
+
+    /// Why a block of the data area may not read as it was written.
+    fn why_misread(&self, node: &Node, address: Address) -> Option<&'static str> {
+        if self.is_cut_off(node, address) {
+            return Some("is past the end of the image");
+        }
+        let stretch = self.stretch_of(node, address);
+        let len =
+            if address.depth == 0 { stretch.end - stretch.start } else { self.format.block_size() };
+        self.is_in_bad_record(self.byte_of(address), len).then_some(IN_BAD_RECORD)
+    }
+
+    fn is_in_bad_record(&self, offset: u64, len: u64) -> bool {
+        self.medium.is_in_bad_record(self.start + offset, len)
     }
 
     /// Visits the entries in use of one block of a directory. Returns why there may be more.
@@ -154,6 +169,10 @@ impl sealed::Open for Descendant {
 
     fn has_symlinks(&self) -> bool {
         true
+    }
+
+    fn is_inode_in_bad_record(&self, file: FileNo) -> bool {
+        self.is_in_bad_record(self.format.place_of(file.0), self.format.inode_size() as u64)
     }
 }
 

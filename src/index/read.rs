@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{ALL_BLOCKS, Content, Pointer, walk};
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, blocks_for};
+use crate::disk::IN_BAD_RECORD;
 use crate::layout::Inode;
 use crate::volume::Volume;
 
@@ -16,6 +17,9 @@ pub(crate) struct Mapping {
     runs: Vec<(Range<u32>, BlockNo)>,
     /// The first damage met. What it hides counts as a hole.
     pub(super) damage: Option<String>,
+    /// The first block that lies in a bad tape record. That is damage to whoever wants the bytes,
+    /// but does not keep a repair from working with them.
+    in_bad_record: Option<Pointer>,
 }
 
 impl Mapping {
@@ -30,7 +34,10 @@ impl Mapping {
     }
 
     pub fn verdict(&self) -> Result<()> {
-        self.damage.clone().map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
+        let misread = self.in_bad_record.map(|Pointer { block, logical, .. }| {
+            format!("block {block}, for byte {}, {IN_BAD_RECORD}", logical * BLOCK)
+        });
+        self.damage.clone().or(misread).map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
     }
 }
 
@@ -92,6 +99,9 @@ impl Volume {
                 mapping
                     .damage
                     .get_or_insert_with(|| format!("block {block}, for byte {at}, {why}"));
+            }
+            if admitted.is_ok() && self.disk.is_in_bad_record(block) {
+                mapping.in_bad_record.get_or_insert(pointer);
             }
             match mapping.runs.last_mut() {
                 _ if admitted.is_err() || depth > 0 => {}

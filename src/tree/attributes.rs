@@ -9,7 +9,7 @@ impl Tree {
     /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
     /// carried over, and modes only for new files, and without set-id and sticky bits.
     pub fn forget_attributes(&mut self) {
-        for Node { attributes, body } in &mut self.nodes {
+        for Node { attributes, body, .. } in &mut self.nodes {
             let source_mtime = attributes.mtime.or(attributes.source_mtime);
             let source_mtime = source_mtime.filter(|_| !matches!(body, Body::Directory(_)));
             let creation_mode =

@@ -12,6 +12,7 @@ impl Tree {
         let covered: Vec<_> = covered.map(|it| (it.parent, it.name.to_vec())).collect();
         for (directory, name) in covered {
             self[directory].remove(&name);
+            self[directory].origins.note_excluded(&name);
         }
     }
 

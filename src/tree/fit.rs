@@ -72,10 +72,12 @@ impl Tree {
                 Fault::Unsupported { why, .. } if options.skip_unsupported => {
                     warn(unsupported(format!("{why}; left out")).in_image("", path));
                     self[directory].remove(name);
+                    self[directory].origins.note_left_out(name);
                 }
                 Fault::ToCut => {
                     if let Some(id) = self[directory].remove(name) {
                         self[directory].insert(cut(name), id);
+                        self[directory].origins.note_cut(name);
                     }
                 }
                 _ => errors.push(misfit.into_error()),
@@ -215,7 +217,7 @@ fn body_fault(body: &Body, dialect: Dialect) -> Option<Fault> {
 }
 
 /// The longest start of a name that fits, and does not end inside a character.
-fn cut(name: &[u8]) -> &[u8] {
+pub(super) fn cut(name: &[u8]) -> &[u8] {
     let is_boundary =
         |&len: &usize| std::str::from_utf8(name).map_or(true, |text| text.is_char_boundary(len));
     &name[..(1..=MAX_NAME).rfind(is_boundary).unwrap_or(MAX_NAME)]

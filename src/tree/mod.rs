@@ -27,7 +27,9 @@ mod data;
 mod entries;
 mod filter;
 mod fit;
+mod images;
 mod node;
+mod origins;
 mod read;
 mod read_ahead;
 mod sources;
@@ -208,7 +210,7 @@ impl Tree {
     }
 
     fn push(&mut self, body: Body, attributes: Attributes) -> NodeId {
-        self.nodes.push(Node { body, attributes });
+        self.nodes.push(Node { body, attributes, origins: Default::default() });
         NodeId(self.nodes.len() - 1)
     }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
+use super::origins::Origins;
 use super::{Data, Tree};
 use crate::fs::read::Kind;
 use crate::layout::FileType;
@@ -20,6 +21,8 @@ pub(super) type Children = BTreeMap<Box<[u8]>, NodeId>;
 pub(super) struct Node {
     pub body: Body,
     pub attributes: Attributes,
+    /// Empty unless it is a directory.
+    pub origins: Origins,
 }
 
 #[derive(Clone, Debug)]
@@ -100,6 +103,11 @@ impl Body {
         if let Self::Foreign(Foreign::Symlink(target)) = self { target.as_deref() } else { None }
     }
 
+    /// Devices, FIFOs and sockets are not.
+    pub fn is_made_on_host(&self) -> bool {
+        matches!(self, Self::File(_) | Self::Directory(_)) || self.link_target().is_some()
+    }
+
     pub fn kind(&self) -> Kind {
         match self {
             Self::File(_) => Kind::File,
@@ -121,7 +129,11 @@ impl Body {
 
 impl Node {
     pub fn bare_directory() -> Self {
-        Self { body: Body::directory(), attributes: Attributes::default() }
+        Self {
+            body: Body::directory(),
+            attributes: Attributes::default(),
+            origins: Origins::default(),
+        }
     }
 
     pub fn is_directory(&self) -> bool {

@@ -1,7 +1,8 @@
 //! What a target holds and its sources do not, for a copy that is to make the two alike.
 //!
 //! Only what lies under the copy of a source directory is surplus. What is excluded is not, and so
-//! neither is any directory above it.
+//! neither is any directory above it. Nor is the copy of what the source has, but this copy leaves
+//! out.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -10,8 +11,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::write::Protected;
-use super::{Excludes, NodeId, Sources};
+use super::images::Images;
+use super::{Data, Excludes, NodeId, Sources};
 use crate::base::{Context, ErrorKind, Result};
 use crate::fs::{Filesystem, NameBudget, components, join};
 use crate::layout::Name;
@@ -24,8 +25,13 @@ struct Present {
     is_protected: bool,
 }
 
-/// Lists a directory by its path under the target. What is no directory lists nothing.
-type Lister<'a> = &'a dyn Fn(&[u8]) -> Result<Vec<Present>>;
+/// The directory that is copied into.
+struct Target<'a> {
+    /// Lists a directory by its path under the target. What is no directory lists nothing.
+    list: &'a dyn Fn(&[u8]) -> Result<Vec<Present>>,
+    /// The host takes no devices. An image does, but its names may have been cut.
+    is_host: bool,
+}
 
 /// A path under the target, and whether it is a directory.
 type Surplus = (Vec<u8>, bool);
@@ -34,7 +40,8 @@ impl Sources {
     /// Removes from a directory of an image what the sources lack, as rsync's `--delete` does.
     /// Call it after aiming, and before importing. Returns the paths under `directory`.
     pub fn delete_in_image(&self, fs: &mut Filesystem, directory: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let surplus = self.surplus(&|path| list_in_image(fs, &join(directory, path)))?;
+        let list = |path: &[u8]| list_in_image(fs, &join(directory, path));
+        let surplus = self.surplus(&Target { list: &list, is_host: false })?;
         fs.transaction(|fs| {
             for (path, is_dir) in &surplus {
                 let path = join(directory, path);
@@ -46,27 +53,26 @@ impl Sources {
 
     /// The paths under a host directory that the sources lack, each directory after its entries.
     ///
-    /// It follows no symbolic link, and stays out of other filesystems. `protected` files, and the
-    /// undo files beside them, are never among the paths.
+    /// It follows no symbolic link, and stays out of other filesystems. `protected` files, the
+    /// undo files beside them, and the symbolic links that lead to them are never among the paths.
     pub fn surplus_on_host(&self, directory: &Path, protected: &[PathBuf]) -> Result<Vec<Vec<u8>>> {
-        let files = Protected::new(protected);
-        let protected: Vec<_> = protected.iter().filter_map(|it| it.canonicalize().ok()).collect();
+        let images = Images::at(protected);
         let Ok(directory) = directory.canonicalize() else { return Ok(Vec::new()) };
         let list = |path: &[u8]| {
             let path = directory.join(OsStr::from_bytes(path));
-            list_on_host(&path, &protected, &files).at_path(&path)
+            list_on_host(&path, &images).at_path(&path)
         };
-        Ok(self.surplus(&list)?.into_iter().map(|(path, _)| path).collect())
+        let surplus = self.surplus(&Target { list: &list, is_host: true })?;
+        Ok(surplus.into_iter().map(|(path, _)| path).collect())
     }
 
     /// Each directory comes after its entries.
-    fn surplus(&self, list: Lister<'_>) -> Result<Vec<Surplus>> {
+    fn surplus(&self, target: &Target<'_>) -> Result<Vec<Surplus>> {
         let mut surplus = Vec::new();
         let mut spared = Vec::new();
         for (top, excludes) in &self.directories {
-            let top = components(top).collect::<Vec<_>>().join(&b'/');
-            if let Some(id) = self.tree.find(&top) {
-                self.survey(&top, id, excludes, list, &mut surplus, &mut spared)?;
+            if let Some((top, id)) = self.find_as_fitted(top) {
+                self.survey(&top, id, excludes, target, &mut surplus, &mut spared)?;
             }
         }
         let above_spared = |path: &Vec<u8>| {
@@ -77,7 +83,27 @@ impl Sources {
         surplus.retain(|(path, _)| !kept.contains(path));
         surplus.sort_unstable_by(|one, other| other.cmp(one));
         surplus.dedup();
+        // A copy into an image is taken back if a source cannot be read. On the host it is too late.
+        if target.is_host && !surplus.is_empty() {
+            self.require_readable()?;
+        }
         Ok(surplus)
+    }
+
+    /// A source's path in the tree, now that names may have been cut, and its node.
+    fn find_as_fitted(&self, path: &[u8]) -> Option<(Vec<u8>, NodeId)> {
+        components(path).try_fold((Vec::new(), NodeId::ROOT), |(path, directory), name| {
+            let name = self.tree[directory].origins.in_tree(name);
+            Some((join(&path, name), self.tree.child(directory, name)?))
+        })
+    }
+
+    fn require_readable(&self) -> Result<()> {
+        let mut files = self.tree.nodes.iter().filter_map(|node| node.data());
+        files.try_for_each(|data| match data {
+            Data::Stored(..) => data.pieces(|_, _| Ok(())),
+            _ => Ok(()),
+        })
     }
 
     /// Sorts all that the target has under `top`, and the tree lacks, into surplus and spared.
@@ -86,29 +112,38 @@ impl Sources {
         top: &[u8],
         id: NodeId,
         excludes: &Excludes,
-        list: Lister<'_>,
+        target: &Target<'_>,
         surplus: &mut Vec<Surplus>,
         spared: &mut Vec<Vec<u8>>,
     ) -> Result<()> {
-        // Each directory of the target, and its counterpart if there is one.
-        let mut waiting = vec![(top.to_vec(), Some(id))];
+        // Each directory of the target, its path under the source, and its node if it has one.
+        let mut waiting = vec![(top.to_vec(), Vec::new(), Some(id))];
         let mut names = NameBudget::default();
-        while let Some((directory, counterpart)) = waiting.pop() {
-            for Present { name, is_dir, is_protected } in list(&directory)? {
+        while let Some((directory, in_source, counterpart)) = waiting.pop() {
+            let origins = counterpart.map(|id| &self.tree[id].origins);
+            for Present { name, is_dir, is_protected } in (target.list)(&directory)? {
                 let path = join(&directory, &name);
                 names.spend(path.len()).at_name(&path)?;
+                let in_source = join(&in_source, origins.map_or(&name, |it| it.in_source(&name)));
+                let is_excluded = [&in_source[..], &path[top.len()..]]
+                    .iter()
+                    .any(|spelling| excludes.covers(spelling, is_dir));
                 let source = counterpart.and_then(|id| self.tree.child(id, &name));
-                // A file in the way of a directory must go too, and so must the reverse.
-                let source = source.filter(|&id| self.tree[id].is_directory() == is_dir);
-                if is_protected || excludes.covers(&path[top.len()..], is_dir) {
+                let is_left_out = match source {
+                    Some(id) => target.is_host && !self.tree[id].body.is_made_on_host(),
+                    None => origins.is_some_and(|it| it.accounts_for(&name, !target.is_host)),
+                };
+                if is_protected || is_excluded || is_left_out {
                     spared.push(path);
                     continue;
                 }
+                // A file in the way of a directory must go too, and so must the reverse.
+                let source = source.filter(|&id| self.tree[id].is_directory() == is_dir);
                 if source.is_none() {
                     surplus.push((path.clone(), is_dir));
                 }
                 if is_dir {
-                    waiting.push((path, source));
+                    waiting.push((path, in_source, source));
                 }
             }
         }
@@ -140,8 +175,7 @@ fn list_in_image(fs: &Filesystem, path: &[u8]) -> Result<Vec<Present>> {
     Ok(present)
 }
 
-/// `protected` are the true paths of `files`.
-fn list_on_host(path: &Path, protected: &[PathBuf], files: &Protected) -> io::Result<Vec<Present>> {
+fn list_on_host(path: &Path, images: &Images) -> io::Result<Vec<Present>> {
     // A link anywhere on the way makes the true path another.
     if !path.is_dir() || path.canonicalize()? != path {
         return Ok(Vec::new());
@@ -150,19 +184,12 @@ fn list_on_host(path: &Path, protected: &[PathBuf], files: &Protected) -> io::Re
     let mut present = Vec::new();
     for entry in fs::read_dir(path)? {
         let entry = entry?;
-        let (metadata, path) = (entry.metadata()?, entry.path());
-        let is_beside = |image: &PathBuf| {
-            let rest = path.as_os_str().as_bytes().strip_prefix(image.as_os_str().as_bytes());
-            rest.is_some_and(|it| matches!(it, b"" | b".v6undo") || it.starts_with(b".before-fsck"))
-        };
+        let metadata = entry.metadata()?;
         let is_mount = metadata.is_dir() && metadata.dev() != device;
-        let identity = (metadata.dev(), metadata.ino());
-        let is_image =
-            files.has(entry.file_name().as_bytes(), identity, metadata.len(), metadata.mtime());
         present.push(Present {
             name: entry.file_name().as_bytes().into(),
             is_dir: metadata.is_dir(),
-            is_protected: is_mount || is_image || protected.iter().any(is_beside),
+            is_protected: is_mount || images.need(&entry.path(), &metadata),
         });
     }
     Ok(present)

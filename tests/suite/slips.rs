@@ -238,3 +238,17 @@ fn a_check_warns_of_what_the_kernel_cannot_cope_with() {
     sandbox.exits(0, "v6fsck a.dsk").says(&["warning", "entries"]);
     sandbox.exits(0, "v6fsck b.dsk").says(&["warning", "swap"]);
 }
+
+#[test]
+fn a_target_that_looks_like_a_mistyped_image_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("echo root > passwd; mkv6fs root.dsk; v6cp passwd root.dsk:/; mkdir a:b");
+    for target in ["rot.dsk:passwd", "rot.dsk:passwd", "./rot.dsk:", "--mkpath rot.dsk:etc/passwd"]
+    {
+        let ran = sandbox.exits(0, &format!("v6cp root.dsk:/passwd {target}"));
+        ran.says(&["warning: there is no image ", "rot.dsk, so"]);
+    }
+    for target in ["a:b", "a:b/new", "at-12:30", "root.dsk:copy"] {
+        assert_eq!(sandbox.exits(0, &format!("v6cp root.dsk:/passwd {target}")).err, "");
+    }
+}

@@ -3,7 +3,9 @@
 #[path = "../cli/mod.rs"]
 mod cli;
 mod deleted;
+mod left_out;
 mod slips;
+mod soundness;
 mod sources;
 mod targets;
 
@@ -166,6 +168,9 @@ fn run(mut args: Args) -> Result<u8> {
         None if cli::files::is_stream(path) => Target::Stream(path),
         None => Target::Host(path),
     };
+    if !matches!(target, Target::Image(_)) {
+        slips::warn_of_missing_image(path);
+    }
     let gather = if args.deleted { deleted::gather } else { sources::gather };
     let mut gathered = gather(operands, &target, &args)?;
     let may_replace = !args.no_clobber || matches!(target, Target::Stream(_));

@@ -76,6 +76,33 @@ pub fn warn_of_trailing_slash(source: &[u8], args: &Args) {
     }
 }
 
+/// A target such as `rot.dsk:passwd` is the host's if there is no image of that name, but a
+/// mistyped image is the likelier cause.
+pub fn warn_of_missing_image(target: &Path) {
+    // Directories that exist may have any names.
+    let Some(new) = target.ancestors().take_while(|it| !it.is_dir()).find(|it| has_colon(it))
+    else {
+        return;
+    };
+    let bytes = new.as_os_str().as_bytes();
+    let name_start = bytes.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
+    let len = bytes[name_start..].iter().take_while(|&&byte| byte != b':').count();
+    say(format_args!(
+        "warning: there is no image {}, so {} is taken for a path on the host",
+        v6fs::escape(&bytes[..name_start + len]),
+        show(target)
+    ));
+}
+
+/// Whether the last name has a colon after its first byte, other than in a time such as 12:30.
+fn has_colon(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_bytes();
+    let is_in_time = |at: usize| {
+        name[at - 1].is_ascii_digit() && name.get(at + 1).is_some_and(u8::is_ascii_digit)
+    };
+    (1..name.len()).any(|at| name[at] == b':' && !is_in_time(at))
+}
+
 /// Fails if writing `target` would destroy an image, or a file that is write-protected. One
 /// that has the source's bytes already loses nothing.
 pub fn require_expendable(target: &Path, gathered: &Gathered) -> Result<()> {

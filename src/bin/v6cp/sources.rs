@@ -12,9 +12,10 @@ use v6fs::read::{self, Entry, Kind, ReadFs, Walk};
 use v6fs::tree::Sources;
 
 use crate::cli::copy;
-use crate::cli::operand::{InImage, open_files};
+use crate::cli::operand::InImage;
 use crate::cli::{complain, say, show, usage};
 use crate::slips::warn_of_trailing_slash;
+use crate::soundness::has_all_its_names;
 use crate::{Args, Target};
 
 pub struct Gathered {
@@ -47,12 +48,12 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
             }
         }
     }
-    for inside in &in_images {
-        if !images.contains_key(&inside.image) {
-            images.insert(
-                inside.image.clone(),
-                open_files(&args.opening.at_offset(args.source_offset), &inside.image)?,
-            );
+    let mut has_damage = false;
+    for InImage { image: path, .. } in &in_images {
+        if !images.contains_key(path) {
+            let image = args.opening.at_offset(args.source_offset).options(path).open_any(path)?;
+            has_damage |= args.delete && !has_all_its_names(&image, path);
+            images.insert(path.clone(), image.into_files());
         }
     }
     let matches: Vec<_> =
@@ -70,7 +71,7 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         images: images.keys().cloned().collect(),
         first_image: in_images.first().map(|it| images[&it.image].clone()),
         has_failures: false,
-        has_damage: false,
+        has_damage,
     };
 
     for (source, image) in on_host {

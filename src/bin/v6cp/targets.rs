@@ -9,17 +9,16 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
-use v6fs::read::Kind;
 use v6fs::tree::{CopyOptions, Sources, Tree};
 use v6fs::{escape, escape_text, read};
 
-use crate::Args;
 use crate::cli::operand::InImage;
 use crate::cli::owner::accounts_after;
 use crate::cli::plural::counted;
 use crate::cli::progress::{self, Counted};
 use crate::cli::{self, show};
 use crate::sources::Gathered;
+use crate::{Args, left_out};
 
 /// What a copy has done, for `-v` and `--dry-run`. Paths are under the target directory.
 struct Log<'a> {
@@ -141,18 +140,13 @@ pub fn to_host(
         }
         let extract =
             |options: CopyOptions<'_>| sources.tree.extract(directory, &options.protected(images));
-        let warnings = log.observe(&sources.tree, extract)?;
-        cli::warn_of(warnings.into_iter().map(with_advice).collect());
+        // Its warnings are of the special files, one each. They are said below, in fewer lines.
+        log.observe(&sources.tree, extract)?;
     }
+    left_out::warn_for_host(&sources.tree, directory, args.verbose);
     drop(sources);
     log.print(&show(directory));
     Ok(())
-}
-
-fn with_advice(warning: String) -> String {
-    let is_for_tar =
-        ["char", "block", "fifo"].iter().any(|it| warning.contains(&format!(": a {it} special")));
-    if is_for_tar { warning + "; --tar keeps it" } else { warning }
 }
 
 /// Removes one name on the host. A directory must be empty. As in rsync, a parent that an earlier
@@ -199,17 +193,7 @@ pub fn to_tar(
     }
     sources.aim_at_root()?;
     args.convert(&mut sources.tree)?;
-    for it in sources
-        .tree
-        .iter()
-        .filter(|it| matches!(it.kind(), Kind::Socket | Kind::MpxChar | Kind::MpxBlock))
-    {
-        cli::say(format_args!(
-            "warning: {}: an archive cannot hold a {}",
-            escape(it.path()),
-            it.kind()
-        ));
-    }
+    left_out::warn_for_tar(&sources.tree, args.verbose);
     if cli::files::is_stream(target) {
         release_for_pipe(&mut sources.tree);
     }

@@ -28,7 +28,8 @@ mod whole;
 use std::fmt::Debug;
 use std::ops::Range;
 
-use crate::base::{Error, Result};
+use crate::base::{Error, ErrorKind, Result};
+use crate::disk::IN_BAD_RECORD;
 pub use budget::Budget;
 pub(crate) use budget::NameBudget;
 pub use glob::glob;
@@ -97,6 +98,14 @@ impl Extents {
     }
 }
 
+/// Fails if a file's size, type and pointers may have been misread.
+pub(crate) fn require_well_read_inode(fs: &dyn ReadFs, file: FileNo) -> Result<()> {
+    if fs.is_inode_in_bad_record(file) {
+        return Err(ErrorKind::Damaged(format!("its inode, {file}, {IN_BAD_RECORD}")).into());
+    }
+    Ok(())
+}
+
 pub(crate) mod sealed {
     /// What the crate needs to know of any open filesystem.
     pub trait Open {
@@ -108,6 +117,13 @@ pub(crate) mod sealed {
         fn has_symlinks(&self) -> bool {
             false
         }
+        /// Whether each directory of the format has the entries `.` and `..`.
+        fn has_dots(&self) -> bool {
+            true
+        }
+        /// Whether a bad tape record holds the inode of a file that [`stat`](super::ReadFs::stat)
+        /// has found.
+        fn is_inode_in_bad_record(&self, file: super::FileNo) -> bool;
     }
 
     /// A number for [`Open::serial`] that has not been used. They count down, as devices count up.

@@ -21,6 +21,15 @@ impl sealed::Open for Filesystem {
     fn serial(&self) -> u64 {
         self.serial
     }
+
+    fn has_dots(&self) -> bool {
+        self.volume.variant.keeps_links()
+    }
+
+    fn is_inode_in_bad_record(&self, file: FileNo) -> bool {
+        let block_of = |number| self.volume.geometry.place_of(number).0;
+        file.narrow().is_ok_and(|number| self.volume.disk.is_in_bad_record(block_of(number)))
+    }
 }
 
 impl ReadFs for Filesystem {

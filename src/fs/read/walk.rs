@@ -135,7 +135,9 @@ impl<'a> Walk<'a> {
         }
         let fs = self.fs;
         let mut unreadable = 0usize;
+        let mut lacks_dots = fs.has_dots() && directory.stat.size > 0;
         let outcome = fs.list(number, &mut self.blocks, &mut |name, file| {
+            lacks_dots &= !matches!(name, b"." | b"..");
             if !is_wanted(name) {
                 return Ok(());
             }
@@ -154,7 +156,13 @@ impl<'a> Walk<'a> {
             let why = format!("{} cannot be read either", counted(unreadable, "more entry"));
             found.errors.push(self.at(&directory.path, ErrorKind::Damaged(why).into()));
         }
-        outcome
+        outcome?;
+        // A block of zeros reads as entries that are not in use, so only the dots show the loss.
+        if lacks_dots {
+            let why = "has neither . nor .., so other names may be lost too";
+            return Err(ErrorKind::Damaged(why.into()).into());
+        }
+        Ok(())
     }
 
     /// What can be read of a file. Any failure is its damage.

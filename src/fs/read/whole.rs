@@ -1,6 +1,6 @@
 //! Small files of an image, read whole.
 
-use super::{ReadFs, followed};
+use super::{ReadFs, followed, require_well_read_inode};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
 use crate::text::Accounts;
@@ -12,6 +12,7 @@ pub fn contents(fs: &dyn ReadFs, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
     if stat.size > MAX_FILE_SIZE.into() {
         return Err(at(ErrorKind::FileTooLarge.into()));
     }
+    require_well_read_inode(fs, stat.number).map_err(at)?;
     let mut bytes = vec![0; stat.size as usize];
     fs.read_at(stat.number, 0, &mut bytes).map_err(at)?;
     Ok(bytes)

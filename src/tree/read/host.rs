@@ -124,6 +124,7 @@ impl Reader<'_> {
             || metadata.is_symlink() && self.options.follow_symlinks && source.is_dir();
         let below_top = &source.as_os_str().as_bytes()[self.top.as_os_str().len()..];
         if self.options.excludes.covers(below_top, is_dir) {
+            self.tree[directory.node].origins.note_excluded(name.as_bytes());
             return Ok(());
         }
         let path_len = directory.path_len + 1 + name.len();
@@ -131,7 +132,12 @@ impl Reader<'_> {
             let attached =
                 tree.attach(directory.node, name.as_bytes(), id, path_len, Clash::Refuse);
             attached.map_err(|error| error.on_host(&entry.path()))
-        })
+        })?;
+        // The image that is being written has been left out.
+        if self.tree.child(directory.node, name.as_bytes()).is_none() {
+            self.tree[directory.node].origins.note_left_out(name.as_bytes());
+        }
+        Ok(())
     }
 
     /// Makes a node for a host file. `name` gives that node its name in the tree.

@@ -2,7 +2,7 @@
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
-use crate::fs::read::{Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk};
+use crate::fs::read::{Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk, require_well_read_inode};
 use crate::fs::{DirEntry, Filesystem, Walker, join};
 use crate::index::Gaps;
 use crate::layout::FileType;
@@ -78,6 +78,7 @@ impl Tree {
                 let is_followed =
                     walk.follows_links && follow(walk.fs, &mut entry, &ancestors, &mut detours)?;
                 if excludes.covers(&entry.path[source.path.len()..], entry.stat.is_dir()) {
+                    self[parent].origins.note_excluded(entry.name());
                     continue;
                 }
                 let mut id = self.image_node(walk, &entry, &mut damage)?;
@@ -121,6 +122,9 @@ impl Tree {
         let identity = (walk.fs.serial(), stat.number.get().into());
         if let Some(&known) = self.identities.get(&identity) {
             return Ok(known);
+        }
+        if let Err(error) = require_well_read_inode(walk.fs, stat.number) {
+            damage.push(walk.at(&entry.path, error));
         }
         let (major, minor) = stat.device.unwrap_or_default();
         let body = match stat.kind {

@@ -4,7 +4,7 @@
 //! followed, and a file that exists is replaced, not written into, since it may have a name
 //! elsewhere.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
@@ -22,6 +22,7 @@ use super::host_existing::{
     Identity, identity_of, may_replace, mtime_of, not_followed, open_if_identical,
 };
 use super::host_names::{Protected, Twins};
+use super::host_setbacks::Setbacks;
 use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
 use crate::disk::Busy;
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
@@ -40,21 +41,28 @@ struct Directory<'a> {
     files: Vec<Visit<'a>>,
 }
 
+impl Directory<'_> {
+    /// From the target.
+    fn path(&self) -> &[u8] {
+        if self.visit.id == NodeId::ROOT { b"." } else { &self.visit.path[1..] }
+    }
+}
+
 struct Extraction<'a> {
     target: &'a Path,
     root: File,
     options: &'a CopyOptions<'a>,
     protected: Protected,
     twins: Twins<'a>,
-    /// Errors, and files that are not there to be linked to.
-    setbacks: Mutex<(Vec<Error>, HashSet<NodeId>)>,
+    setbacks: Setbacks,
 }
 
 impl Tree {
     /// Copies the tree into a host directory that exists, and returns warnings.
     ///
     /// Symbolic links are made last, so that nothing is written through one. Devices, FIFOs and
-    /// sockets are left out. It goes on after a failure, and the error lists every one.
+    /// sockets are left out. It goes on after a failure, and the error lists every one; but it
+    /// stops once the host is full.
     pub fn extract(
         &self,
         directory: impl AsRef<Path>,
@@ -70,13 +78,14 @@ impl Tree {
             options,
             protected,
             twins: Twins::of(self),
-            setbacks: Mutex::default(),
+            setbacks: Setbacks::default(),
         };
 
         let (mut directories, mut order) = (BTreeMap::<NodeId, Directory<'_>>::new(), Vec::new());
         let (mut first_names, mut links, mut warnings) = (HashMap::new(), Vec::new(), Vec::new());
         let mut symlinks = Vec::new();
-        for visit in self.visit() {
+        let has_room = || !job.setbacks.is_host_full();
+        for visit in self.visit().take_while(|_| has_room()) {
             if visit.id != NodeId::ROOT && !directories.contains_key(&visit.parent) {
                 continue;
             }
@@ -110,7 +119,7 @@ impl Tree {
             }
         }
         job.write_all_files(&directories, first_names.len());
-        for visit in &links {
+        for visit in links.iter().take_while(|_| has_room()) {
             let (first_parent, first_name) = first_names[&visit.id];
             job.note(
                 visit,
@@ -122,15 +131,14 @@ impl Tree {
                 ),
             );
         }
-        for visit in &symlinks {
+        for visit in symlinks.iter().take_while(|_| has_room()) {
             job.note(visit, job.make_symlink(&directories[&visit.parent], visit));
         }
         // Last and deepest first, as a directory's mode may shut us out of it.
         for directory in order.iter().rev().map(|id| &directories[id]) {
             job.note(&directory.visit, job.finish_directory(directory));
         }
-        let (errors, _) = job.setbacks.into_inner().unwrap_or_else(|it| it.into_inner());
-        Error::all(errors).map(|()| warnings)
+        job.setbacks.into_result().map(|()| warnings)
     }
 }
 
@@ -143,19 +151,14 @@ impl Extraction<'_> {
         escape_path(&self.target.join(OsStr::from_bytes(&visit.path[1..])))
     }
 
-    fn setbacks(&self) -> std::sync::MutexGuard<'_, (Vec<Error>, HashSet<NodeId>)> {
-        self.setbacks.lock().unwrap_or_else(|it| it.into_inner())
-    }
-
     fn note<T>(&self, visit: &Visit<'_>, outcome: Result<T>) -> Option<T> {
-        outcome.map_err(|error| self.setbacks().0.push(error.at(self.show(visit)))).ok()
+        outcome.map_err(|error| self.setbacks.add(error.at(self.show(visit)))).ok()
     }
 
     fn open(&self, directory: &Directory<'_>) -> Result<File> {
-        let path =
-            if directory.visit.id == NodeId::ROOT { b"." } else { &directory.visit.path[1..] };
         let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        let opened = sys::openat(&self.root, path, flags, Mode::empty()).map_err(host)?;
+        let opened =
+            sys::openat(&self.root, directory.path(), flags, Mode::empty()).map_err(host)?;
         if identity_of(&sys::fstat(&opened).map_err(host)?) != directory.identity {
             return Err(invalid("its directory was moved during the copy"));
         }
@@ -190,17 +193,27 @@ impl Extraction<'_> {
         Ok((identity_of(&stat), is_new))
     }
 
-    /// Lets a sync write into a directory that an earlier one has made read-only, as rsync does.
-    /// Returns the mode that it had.
+    /// Lets a copy into a directory that an earlier copy has shut, as rsync does. One that is shut
+    /// while its source is not was shut by the user, and stays so. Returns the mode that it had.
     fn open_up(&self, directory: &Directory<'_>) -> Option<u16> {
-        let is_wanted = self.options.is_sync() && !directory.is_new;
-        let opened = is_wanted.then(|| self.open(directory))?.ok()?;
-        let old = opened.metadata().ok()?.mode() as u16 & 0o7777;
         let source = directory.visit.node.attributes;
-        let is_read_only = |mode: u16| mode & 0o200 == 0;
-        let is_our_doing =
-            is_read_only(old) && source.mode.or(source.creation_mode).is_some_and(is_read_only);
-        (is_our_doing && sys::fchmod(&opened, mode(old | 0o200)).is_ok()).then_some(old)
+        let withheld = !source.mode.or(source.creation_mode)? & 0o700;
+        if directory.is_new || withheld == 0 {
+            return None;
+        }
+        let path = directory.path();
+        let stat = sys::statat(&self.root, path, AtFlags::SYMLINK_NOFOLLOW).ok()?;
+        let old = stat.st_mode as u16 & 0o7777;
+        if !old & withheld == 0 || identity_of(&stat) != directory.identity {
+            return None;
+        }
+        let wider = mode(old | withheld);
+        let outcome = match self.open(directory) {
+            Ok(opened) => sys::fchmod(&opened, wider),
+            // One that cannot be read cannot be opened either.
+            Err(_) => sys::chmodat(&self.root, path, wider, AtFlags::empty()),
+        };
+        outcome.is_ok().then_some(old)
     }
 
     fn finish_directory(&self, directory: &Directory<'_>) -> Result<()> {
@@ -227,12 +240,12 @@ impl Extraction<'_> {
         let work = || {
             while let Some(directory) = queue.lock().map_or(None, |mut queue| queue.next()) {
                 let opened = self.note(&directory.visit, self.open(directory));
-                for visit in &directory.files {
+                for visit in directory.files.iter().take_while(|_| !self.setbacks.is_host_full()) {
                     let written = opened
                         .as_ref()
                         .and_then(|opened| self.note(visit, self.write_file(opened, visit)));
                     if written != Some(true) {
-                        self.setbacks().1.insert(visit.id);
+                        self.setbacks.note_missing(visit.id);
                     }
                 }
             }
@@ -278,8 +291,9 @@ impl Extraction<'_> {
         }
         let is_written = self.put(directory, visit, |name, replaced| {
             let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-            let initial =
-                mode(attributes.mode.or(attributes.creation_mode).unwrap_or(0o666) & 0o777);
+            // What is to replace a file is private until it gets that file's owner and mode.
+            let usual = attributes.mode.or(attributes.creation_mode).unwrap_or(0o666) & 0o777;
+            let initial = mode(if replaced.is_some() { 0o600 } else { usual });
             let file = File::from(sys::openat(directory, name, flags, initial)?);
             let kept = replaced.map_or_else(Attributes::default, |old| Attributes {
                 mode: Some(old.st_mode as u16 & 0o777),
@@ -304,7 +318,7 @@ impl Extraction<'_> {
     ) -> Result<()> {
         let directory = self.open(to)?;
         self.twins.require_apart(&directory, visit)?;
-        if !self.setbacks().1.contains(&visit.id) {
+        if !self.setbacks.is_missing(visit.id) {
             let from = self.open(from)?;
             let identity = |directory, name| {
                 sys::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW).map(|it| identity_of(&it))

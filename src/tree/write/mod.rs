@@ -6,6 +6,7 @@ mod host_existing;
 mod host_files;
 mod host_names;
 mod host_preview;
+mod host_setbacks;
 mod image;
 mod image_plan;
 pub(super) mod mtree;
