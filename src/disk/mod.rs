@@ -51,6 +51,7 @@ pub(crate) use medium::{Medium, ReadOnly};
 use patch::Patch;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
+pub(crate) use rights::{PRIVATE, Rights};
 #[cfg(test)]
 pub(crate) use storage::Storage;
 pub(crate) use stream::Stream;

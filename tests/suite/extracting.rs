@@ -80,3 +80,12 @@ fn a_copy_stops_once_the_host_is_full() {
         assert_eq!((ran.err.lines().count(), &ran.out[..]), (1, ""), "{}", ran.err);
     }
 }
+
+#[test]
+#[ignore = "needs setfacl"]
+fn a_file_that_is_replaced_keeps_its_access() {
+    Sandbox::new().ok("mkdir t out; echo new | tee t/{listed,plain,setid}; mkv6fs a.dsk --from t
+         touch out/{listed,plain,setid}; chmod 640 out/*; setfacl -m u:500:r,g::- out/listed
+         setfacl -d -m u:501:r out; getfacl -n out/* > before; chmod u+s out/setid
+         v6cp -r a.dsk:/. out; diff -r t out; getfacl -n out/* | diff before -");
+}

@@ -6,9 +6,9 @@
 mod support;
 
 mod access;
-mod boot;
 mod auto_traits;
 mod bad_records;
+mod boot;
 mod containers;
 mod copy;
 mod crash;

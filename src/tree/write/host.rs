@@ -10,21 +10,21 @@ use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
 use super::CopyOptions;
-use super::host_attributes::{apply, apply_to_link, mode};
+use super::host_attributes::{apply, apply_to_link, inherit_access, mode};
 use super::host_existing::{
     Identity, identity_of, may_replace, mtime_of, not_followed, open_if_identical,
 };
 use super::host_names::{Protected, Twins};
 use super::host_setbacks::Setbacks;
 use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
-use crate::disk::Busy;
+use crate::disk::{Busy, PRIVATE};
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 /// Creating files is the host kernel's work, and goes faster in several directories at once.
@@ -148,7 +148,11 @@ fn host(errno: Errno) -> Error {
 
 impl Extraction<'_> {
     fn show(&self, visit: &Visit<'_>) -> String {
-        escape_path(&self.target.join(OsStr::from_bytes(&visit.path[1..])))
+        escape_path(&self.path_of(visit))
+    }
+
+    fn path_of(&self, visit: &Visit<'_>) -> PathBuf {
+        self.target.join(OsStr::from_bytes(&visit.path[1..]))
     }
 
     fn note<T>(&self, visit: &Visit<'_>, outcome: Result<T>) -> Option<T> {
@@ -291,17 +295,17 @@ impl Extraction<'_> {
         }
         let is_written = self.put(directory, visit, |name, replaced| {
             let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-            // What is to replace a file is private until it gets that file's owner and mode.
             let usual = attributes.mode.or(attributes.creation_mode).unwrap_or(0o666) & 0o777;
-            let initial = mode(if replaced.is_some() { 0o600 } else { usual });
+            let initial = mode(if replaced.is_some() { PRIVATE as u16 } else { usual });
             let file = File::from(sys::openat(directory, name, flags, initial)?);
-            let kept = replaced.map_or_else(Attributes::default, |old| Attributes {
-                mode: Some(old.st_mode as u16 & 0o777),
-                uid: Some(old.st_uid.into()),
-                gid: Some(old.st_gid.into()),
-                ..Attributes::default()
-            });
-            Ok(write_data(&file, data).and_then(|()| apply(&file, &attributes.or(kept))))
+            let fill = || {
+                if replaced.is_some() {
+                    inherit_access(&file, &self.path_of(visit), &attributes)?;
+                }
+                write_data(&file, data)?;
+                apply(&file, &attributes)
+            };
+            Ok(fill())
         })?;
         if is_written {
             self.options.copied(&visit.path, data.len().unwrap_or(0));

@@ -3,11 +3,13 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::{MetadataExt, fchown};
+use std::path::Path;
 
 use rustix::fs::{self as sys, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
 
 use crate::base::Result;
+use crate::disk::{PRIVATE, Rights};
 use crate::tree::Attributes;
 
 const SET_ID: u16 = 0o6000;
@@ -32,6 +34,16 @@ pub(super) fn apply(file: &File, attributes: &Attributes) -> Result<()> {
         unless_unsupported(sys::fchmod(file, mode(bits)))?;
     }
     times_of(attributes).map_or(Ok(()), |times| unless_unsupported(sys::futimens(file, &times)))
+}
+
+/// Gives an empty, private file the access of the one that it is to replace, ACL included. If a
+/// mode is asked for, the file stays private until it gets that.
+pub(super) fn inherit_access(file: &File, replaced: &Path, wanted: &Attributes) -> Result<()> {
+    let allowed = if wanted.mode.is_some() { PRIVATE } else { 0o777 };
+    Rights::at(replaced)?.within(allowed).give_to(file)?;
+    // As when a file is written into, new bytes do not get the old ones' set-id bits.
+    let bits = file.metadata()?.mode() as u16 & 0o777;
+    unless_unsupported(sys::fchmod(file, mode(bits)))
 }
 
 /// A symbolic link has no mode of its own.
