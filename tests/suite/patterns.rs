@@ -111,7 +111,9 @@ fn random_patterns_spare_what_they_spare_in_rsync() {
             continue;
         }
         let theirs = sandbox.ok(&format!("rsync -rnv8 --delete {flags} empty/. out"));
-        let theirs = deleted(&theirs, "deleting ", "\\#011");
+        // Its dry run also lists directories that it has just said it cannot delete.
+        let kept = deleted(&theirs, "cannot delete non-empty directory: ", "\\#011");
+        let theirs = &deleted(&theirs, "deleting ", "\\#011") - &kept;
         let ours = deleted(&ours.out.replace(r"\134", r"\"), "deleting out/", &v6fs::escape("\t"));
         let differences: Vec<_> = ours.symmetric_difference(&theirs).collect();
         assert!(differences.is_empty(), "seed {seed}, {patterns:?}: {differences:?}");
