@@ -29,6 +29,8 @@ pub const MAX_UNPACKED_IMAGE: u64 = 2048 * MIB;
 pub const UNPACKED_IN_MEMORY: u64 = 8 * MIB;
 /// An image that has to be in memory, as a tape or a mirror does. An RP06 pack fits.
 pub const MAX_HELD_IMAGE: u64 = 200 * MIB;
+/// The records of one tape.
+pub const MAX_TAPE_RECORDS: usize = 1 << 21;
 /// The bytes, zeros included, that go into one tar or manifest, or come out of one tar.
 pub const MAX_STREAMED: u64 = 2048 * MIB;
 /// The file data, zeros aside, that a tree holds in memory.

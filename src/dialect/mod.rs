@@ -10,6 +10,7 @@ mod locate;
 mod probe;
 mod search;
 mod search_later;
+mod wrapping;
 
 use std::fmt;
 use std::str::FromStr;

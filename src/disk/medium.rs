@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use super::access::Access;
 use super::draft::Draft;
+use super::framing::Likeness;
 use super::journal::{HostJournal, Journal};
 use super::lock::open_locked;
 use super::other_users::{Lookout, claim_device};
@@ -17,7 +18,7 @@ use super::recovery::{Leftover, recover};
 use super::rights::Rights;
 use super::spool::spool;
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
-use super::tape::Tape;
+use super::tape::{Piece, Tape};
 use super::undo;
 use super::undo::Rewound;
 use super::window::Window;
@@ -86,6 +87,8 @@ pub(crate) struct Medium {
     pub origin: Origin,
     /// The stretches of a tape's data that its drive read with an error, in order.
     pub bad_records: Arc<[Range<u64>]>,
+    /// Where a tape's data lies in its file.
+    pieces: Arc<[Piece]>,
     /// Absent where no crash can be seen: in memory, and in a draft.
     pub(super) journal: Option<Box<dyn Journal>>,
     pub read_only: Option<ReadOnly>,
@@ -103,6 +106,7 @@ impl Medium {
             storage: storage.into(),
             origin: Origin::default(),
             bad_records: Arc::default(),
+            pieces: Arc::default(),
             journal: None,
             read_only: None,
             is_device: false,
@@ -209,16 +213,30 @@ impl Medium {
         Ok(self.derived(storage, origin, ReadOnly::Gzip))
     }
 
-    /// If this is a tape: its data, and what else it tells.
-    pub fn unframed(&self) -> Result<Option<(Self, Tape)>> {
-        if !Tape::is_in(&*self.storage)? {
-            return Ok(None);
-        }
+    pub fn likeness_to_tape(&self) -> Result<Likeness> {
+        Tape::likeness(&*self.storage)
+    }
+
+    /// Reads this as a tape: its data, and what else it tells.
+    pub fn unframed(&self) -> Result<(Self, Tape)> {
         let mut tape = Tape::read(&*self.storage)?;
         let data = Box::new(Memory(std::mem::take(&mut tape.data).into()));
         let origin = Origin { is_tape: true, ..self.origin };
         let bad_records = std::mem::take(&mut tape.bad_records).into();
-        Ok(Some((Self { bad_records, ..self.derived(data, origin, ReadOnly::Tape) }, tape)))
+        let pieces = std::mem::take(&mut tape.pieces).into();
+        Ok((Self { bad_records, pieces, ..self.derived(data, origin, ReadOnly::Tape) }, tape))
+    }
+
+    /// Where these bytes of the file's data lie in the file itself, which differs on a tape.
+    pub fn as_stored(&self, data: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let Range { start, end } = data;
+        let first = self.pieces.partition_point(|it| it.data.end <= start);
+        let pieces = self.pieces[first..].iter().take_while(move |it| it.data.start < end);
+        let on_tape = pieces.filter(|it| !it.data.is_empty()).map(move |it| {
+            let stored = |at: u64| it.stored_at + (at - it.data.start);
+            stored(start.max(it.data.start))..stored(end.min(it.data.end))
+        });
+        on_tape.chain((!self.origin.is_tape).then_some(data))
     }
 
     /// A stretch of this medium as a plain image, perhaps with its bytes swapped back.
@@ -240,6 +258,7 @@ impl Medium {
         Self {
             origin,
             bad_records: self.bad_records.clone(),
+            pieces: self.pieces.clone(),
             read_only: Some(reason),
             syncs: self.syncs,
             rights: self.rights.clone(),

@@ -10,6 +10,7 @@ mod changed_blocks;
 mod commit;
 mod draft;
 mod footer;
+mod framing;
 mod gzip;
 mod journal;
 mod lock;
@@ -44,6 +45,7 @@ pub use busy::watch_writes;
 use changed_blocks::ChangedBlocks;
 pub(crate) use draft::Draft;
 pub(crate) use footer::Footer;
+pub(crate) use framing::Likeness;
 pub(crate) use gzip::Gunzip;
 #[cfg(test)]
 pub(crate) use journal::Journal;

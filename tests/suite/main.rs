@@ -43,4 +43,6 @@ mod slips;
 mod stat;
 mod structure;
 mod sync;
+mod tapes;
 mod undo_format_1;
+mod wrappings;
