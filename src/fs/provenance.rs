@@ -6,7 +6,7 @@ use crate::base::{BlockNo, NumberSet};
 use crate::text::Mapfile;
 use crate::volume::Volume;
 
-/// Positions are in the file that the user named.
+/// Positions are in the data of the file that the user named, but the map's are in that file itself.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Provenance {
     /// The map of a single read.
@@ -28,10 +28,12 @@ impl Provenance {
         let held =
             volume.disk.medium().origin.start.saturating_add_unsigned(volume.disk.medium().len())
                 as u64;
+        let map = self.map.as_ref().map(|map| map.fitted_to(held));
         blocks_where(volume, |start, end| {
             // What lies past the end of a short file is for the check to judge.
+            let mut stored = volume.disk.medium().as_stored(start..end.min(held));
             let is_unmapped =
-                self.map.as_ref().is_some_and(|map| start < held && !map.has(start..end.min(held)));
+                map.as_ref().is_some_and(|map| start < held && !stored.all(|it| map.has(it)));
             let next_bad = bad_records.get(bad_records.partition_point(|it| it.end <= start));
             is_unmapped
                 || next_bad.is_some_and(|it| it.start < end)

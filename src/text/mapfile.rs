@@ -3,14 +3,19 @@
 use std::io::Read;
 use std::ops::Range;
 
-use super::{Text, fields};
+use super::{Text, ddrescue, fields};
 use crate::base::{Result, escape, invalid};
 
 /// Which bytes of a disk one read has got.
+///
+/// Its positions are those of the image. If ddrescue copied from one position to another, they are
+/// moved as the command line in the file says.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Mapfile {
     /// In ascending order, and no two touch.
     read: Vec<Range<u64>>,
+    /// Whether the file had a command line, and so told where its positions lie in the image.
+    is_placed: bool,
 }
 
 impl Mapfile {
@@ -19,7 +24,12 @@ impl Mapfile {
         let text = Text::read(name, reader)?;
         let mut map = Self::default();
         let mut end = None;
+        let mut shift = None;
         for (line, bytes) in text.lines() {
+            if bytes.starts_with(b"#") && shift.is_none() {
+                let words: Vec<_> = fields(bytes).collect();
+                shift = ddrescue::shift_in(&words).map_err(|error| error.at(text.place(line)))?;
+            }
             let uncommented = bytes.split(|&byte| byte == b'#').next().unwrap_or_default();
             let fields: Vec<_> = fields(uncommented).collect();
             if !fields.is_empty() {
@@ -27,7 +37,7 @@ impl Mapfile {
             }
         }
         match end {
-            Some(1..) => Ok(map),
+            Some(1..) => Ok(shift.map(|it| map.shifted(it)).unwrap_or(map)),
             _ => Err(invalid("lists no blocks, and so is no ddrescue mapfile").at(escape(name))),
         }
     }
@@ -56,6 +66,29 @@ impl Mapfile {
         Ok(new_end)
     }
 
+    fn shifted(&self, shift: i128) -> Self {
+        let moved = |at: u64| (i128::from(at) + shift).clamp(0, u64::MAX.into()) as u64;
+        let read = self.read.iter().map(|it| moved(it.start)..moved(it.end));
+        Self { read: read.filter(|it| !it.is_empty()).collect(), is_placed: true }
+    }
+
+    /// The map for an image of this length. One that has lost its command line still shows that the
+    /// image starts where the reading did, if the image is just as long as what was read.
+    pub(crate) fn fitted_to(&self, len: u64) -> Self {
+        match (self.read.first(), self.read.last()) {
+            (Some(first), Some(last)) if !self.is_placed && last.end - first.start == len => {
+                self.shifted(-i128::from(first.start))
+            }
+            _ => self.clone(),
+        }
+    }
+
+    /// Whether none of these bytes was read.
+    pub(crate) fn lacks(&self, bytes: Range<u64>) -> bool {
+        let at = self.read.partition_point(|it| it.end <= bytes.start);
+        self.read.get(at).is_none_or(|it| it.start >= bytes.end)
+    }
+
     /// Whether all of these bytes were read. What the map does not list was not.
     pub fn has(&self, bytes: Range<u64>) -> bool {
         let at = self.read.partition_point(|it| it.end < bytes.end);
@@ -64,7 +97,7 @@ impl Mapfile {
 }
 
 /// An integer as in C: hex after `0x`, octal after `0`, and otherwise decimal.
-fn integer(field: &[u8]) -> Result<u64> {
+pub(super) fn integer(field: &[u8]) -> Result<u64> {
     let (digits, radix) = match field {
         [b'0', b'x' | b'X', digits @ ..] => (digits, 16),
         [b'0', digits @ ..] if !digits.is_empty() => (digits, 8),

@@ -4,6 +4,7 @@
 //! Anything that is not UTF-16 is taken as bytes, just as V6 takes names.
 
 mod accounts;
+mod ddrescue;
 mod excludes;
 mod line_ends;
 mod mapfile;

@@ -8,19 +8,19 @@
 //! bytes that tools fill a gap with, else by which leaves the filesystem with fewer problems.
 
 mod align;
+mod source;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::Rebuild;
 use super::diagnosis::damage_of;
 use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Notice, Result, counted, escape_path, invalid};
-use crate::dialect::unpacked;
+use crate::dialect::Container;
 use crate::disk::{Medium, Placement};
 use crate::fs::{Filesystem, OpenOptions, Provenance};
 use crate::text::Mapfile;
-use align::Prints;
+use source::Source;
 
 /// What tools write where they could not read: ddrescue and dd, erased flash, a formatted floppy.
 const FILLS: [u8; 3] = [0, 0xff, 0xe5];
@@ -40,7 +40,7 @@ impl Reads {
         Self::default()
     }
 
-    /// Adds an image file, which may be gzipped, with its map if it has one.
+    /// Adds an image file, which may be gzipped or a tape, with its map if it has one.
     pub fn add(&mut self, image: impl AsRef<Path>, map: Option<Mapfile>) -> &mut Self {
         self.0.push((image.as_ref().into(), map));
         self
@@ -53,7 +53,8 @@ impl OpenOptions {
     pub fn open_merged(&self, reads: &Reads, rebuild: Option<Rebuild>) -> Result<Filesystem> {
         let mut media = Vec::new();
         for (path, map) in &reads.0 {
-            let medium = unpacked(self.clone().write(false).medium(path)?.into()).at_path(path)?;
+            let stored = self.clone().write(false).medium(path)?;
+            let medium = Container::of(stored, Some(0), &self.access).at_path(path)?.into_data();
             if medium.len() > MAX_HELD_IMAGE {
                 let why = format!(
                     "over the limit of {} MiB for a read that is merged",
@@ -61,13 +62,15 @@ impl OpenOptions {
                 );
                 return Err(ErrorKind::LimitExceeded(why)).at_path(path);
             }
-            media.push(Source { path, medium, map: map.as_ref() });
+            let map = map.as_ref().map(|it| it.fitted_to(medium.len()));
+            media.push(Source { path, medium, map });
         }
         let first = reads.0.first().map_or(Path::new(""), |(path, _)| path);
         let longest = media.iter().map(|it| it.medium.len()).max().unwrap_or(0);
         let sector_size =
             if Placement::is_floppy_len(longest) { SMALLEST_SECTOR } else { BLOCK_SIZE };
         let places = self.in_step(&media, sector_size)?;
+        source::require_own_maps(&media, &places, sector_size)?;
         let mut merge = Merge::of(&media, &places, sector_size)?;
         merge.settle_by_soundness(self);
         let medium = Medium::memory(merge.bytes);
@@ -97,44 +100,6 @@ impl OpenOptions {
             )));
         }
         Ok(places)
-    }
-}
-
-/// One read, opened.
-struct Source<'a> {
-    path: &'a Path,
-    medium: Arc<Medium>,
-    map: Option<&'a Mapfile>,
-}
-
-/// What one read has in one place.
-struct Sector {
-    bytes: Vec<u8>,
-    is_read: bool,
-    is_mapped: bool,
-}
-
-impl Source<'_> {
-    /// Its nth sector of `size` bytes, of which the first `len` are wanted.
-    fn sector(&self, nth: Option<usize>, size: usize, len: usize) -> Result<Sector> {
-        let mut sector =
-            Sector { bytes: vec![0; len], is_read: false, is_mapped: self.map.is_some() };
-        if let Some(at) = nth.map(|nth| (nth * size) as u64) {
-            let end = at + len as u64;
-            self.medium.read_at(at, &mut sector.bytes).at_path(self.path)?;
-            sector.is_read =
-                end <= self.medium.len() && self.map.is_none_or(|map| map.has(at..end));
-        }
-        Ok(sector)
-    }
-
-    fn prints(&self, size: usize) -> Result<Prints> {
-        let sum = |nth| {
-            let Sector { bytes, is_read, .. } = self.sector(Some(nth), size, size)?;
-            Ok((is_read && !is_fill(&bytes)).then(|| crc32fast::hash(&bytes)))
-        };
-        let sums = (0..(self.medium.len() as usize).div_ceil(size)).map(sum);
-        Ok(Prints::new(sums.collect::<Result<_>>()?, self.map.is_some()))
     }
 }
 
@@ -199,6 +164,10 @@ impl Merge {
             let mut versions = contenders(if by_maps.is_empty() { &had } else { &by_maps });
             if versions.len() > 1 {
                 versions = contenders(&had);
+            } else if versions.iter().all(|it| is_fill(it)) {
+                // A map that vouches for fill, where another read has data, may be that read's.
+                let data = contenders(&had).into_iter().filter(|it| !is_fill(it));
+                versions = data.chain(versions).collect();
             }
             // Only a map can tell fill that was read from fill that stands for a gap.
             let is_missing_by_maps = by_maps.is_empty() && sectors.iter().any(|it| it.is_mapped);

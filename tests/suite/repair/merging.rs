@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::restoring::with_texts;
 use crate::support::raw::{ADDR, Raw, block_at, inode_at};
+use crate::support::wrap::{record, tape};
 use crate::support::{Sandbox, noise};
 
 fn first_block(raw: &Raw, path: &str) -> u16 {
@@ -89,6 +90,80 @@ fn soundness_decides_among_several_garbled_indexes_and_inodes() {
         sandbox.write("two", garbled(&three[2..]));
         sandbox.exits(1, "rm -f out; v6fsck -o out one --mirror two");
         assert!(sandbox.read("out") == sound.0, "{three:?}");
+    }
+}
+
+/// A map of a file of which all but this stretch was read.
+fn map_without(bytes: std::ops::Range<usize>) -> String {
+    format!("0 +\n0 {0} +\n{0} {1} -\n{2} 9999999 +\n", bytes.start, bytes.len(), bytes.end)
+}
+
+#[test]
+fn a_map_of_the_other_read_never_puts_zeros_in_the_place_of_data() {
+    let (sandbox, sound) = with_texts("");
+    let [f, g] = ["/d0/f003", "/d2/f100"].map(|path| first_block(&sound, path));
+    for (name, block) in [("one", f), ("two", g)] {
+        sandbox.write(name, with_blocks(&sound, &[(block, 0)]));
+        sandbox.write(&format!("{name}.map"), map_without(block_at(block)));
+    }
+    for maps in ["--mapfile two.map", "--mapfile two.map --mapfile one.map"] {
+        let command = format!("v6fsck -o out one --mirror two {maps}");
+        sandbox.refuses(8, "out", &command, &[&format!("one: its map calls sector {g} unread")]);
+    }
+    sandbox.exits(1, "v6fsck -o out one --mirror two --mapfile one.map --mapfile two.map");
+    assert!(sandbox.read("out") == sound.0);
+
+    sandbox.write("whole.map", "0 +\n0 9999999 +\n");
+    let report = sandbox.json(1, "v6fsck --json -o b one --mirror a.dsk --mapfile whole.map");
+    assert_eq!(paths_with(&report, "disputed-sector"), [String::from("/d0/f003")].into());
+    assert!(sandbox.read("b") == sound.0);
+
+    sandbox.write("marked", with_blocks(&sound, &[(f, b'?'), (2390, b'?')]));
+    let (f, free) = (block_at(f), block_at(2390));
+    let between = free.start - f.end;
+    let map = format!("0 +\n0 {} +\n{} {between} +\n{} 99999 +\n", f.start, f.end, free.end);
+    sandbox.write("marked.map", map);
+    sandbox.exits(1, "v6fsck -o c marked --mirror a.dsk --mapfile marked.map");
+    assert!(sandbox.read("c") == sound.0);
+}
+
+#[test]
+fn the_map_of_a_tape_counts_its_framing() {
+    let (sandbox, sound) = with_texts("");
+    let block = usize::from(first_block(&sound, "/d2/f100"));
+    let at = block / 20 * 10_248 + 4 + block % 20 * 512;
+    sandbox.write("a.tap", tape(&[&sound.0], 10_240));
+    sandbox.write("map", map_without(at..at + 512));
+    let report = sandbox.json(4, "v6fsck -n --json --mapfile map a.tap");
+    assert_eq!(paths_with(&report, "unread-sector"), [String::from("/d2/f100")].into());
+    assert_eq!(report["problems"][0]["block"], block);
+}
+
+#[test]
+fn reads_of_a_tape_make_up_for_each_others_bad_records() {
+    let (sandbox, sound) = with_texts("");
+    for (name, bad) in [("one", 20), ("two", 30)] {
+        let framed = |(nth, data)| if nth == bad { record(8, b"noise") } else { record(0, data) };
+        sandbox
+            .write(name, sound.0.chunks(10_240).enumerate().flat_map(framed).collect::<Vec<_>>());
+    }
+    sandbox.exits(1, "v6fsck -o out one --mirror two");
+    assert!(sandbox.read("out") == sound.0);
+}
+
+#[test]
+#[ignore = "needs ddrescue"]
+fn a_map_of_a_read_from_the_middle_of_a_drive_is_moved_to_the_image() {
+    let (sandbox, sound) = with_texts("");
+    let bad = block_at(first_block(&sound, "/d1/f050") + 24);
+    sandbox.write("drive", [&noise(1, 12_288)[..], &sound.0].concat());
+    sandbox.write("faults", map_without(bad));
+    sandbox.ok("ddrescue -q -H faults -i 12288 -o 0 drive one map; grep -v '#' map > bare");
+    for map in ["map", "bare"] {
+        let report = sandbox.json(4, &format!("v6fsck -n --json --mapfile {map} one"));
+        assert_eq!(paths_with(&report, "unread-sector"), [String::from("/d1/f050")].into());
+        sandbox.exits(1, &format!("v6fsck -o {map}.dsk --mapfile {map} one --mirror a.dsk"));
+        assert!(sandbox.read(&format!("{map}.dsk")) == sound.0);
     }
 }
 
