@@ -151,9 +151,11 @@ fn attributes_and_no_clobber() {
         ["0750 0:0 5000", "4750 3:4 1000", "0744 0:0 5000"]
     );
     sandbox.refuses(0, "a.dsk", "v6cp -n tree/sub/two a.dsk:/kept", &[]);
+    // Only root can give the copy its owner, and without that owner it loses its set-id bit.
+    let kept = if rustix::process::geteuid().is_root() { "4750" } else { "750" };
     assert_eq!(
         sandbox.ok("v6cp a.dsk:/kept x; v6cp -p a.dsk:/kept y; stat -c %a x; stat -c '%a %Y' y"),
-        "750\n4750 1000\n"
+        format!("750\n{kept} 1000\n")
     );
     assert_eq!(
         sandbox.ok("v6cp --timestamp 7 tree/sub/two a.dsk:/kept; v6cp -n a.dsk:/kept x; cat x"),
