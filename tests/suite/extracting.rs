@@ -21,15 +21,15 @@ fn an_ordinary_user_extracts_a_read_only_directory_twice() {
     for (flags, mode) in [("-r", "555"), ("-a", "555"), ("-a", "111"), ("-rc", "444")] {
         let sandbox = Sandbox::new();
         sandbox.ok(&format!(
-            "mkdir -p t/d/e; echo a > t/d/a; echo b > t/d/e/b; chmod 444 t/d/a; mkv6fs a.dsk --from t
-             v6edit a.dsk chmod {mode} /d /d/e"
+            "mkdir -p t/d/e; echo a > t/d/a; echo b > t/d/e/b; mkv6fs a.dsk --from t
+             v6edit a.dsk chmod {mode} /d /d/e /d/a"
         ));
         let copy = format!("v6cp {flags} a.dsk:/. out");
         let modes = sandbox.ok(&as_ordinary_user(&format!(
             "{copy}; v6cp t/d/a a.dsk:/d/e/b; {copy}
-             for it in out/d out/d/e; do stat -c %a $it; chmod 755 $it; done"
+             for it in out/d out/d/e; do stat -c %a $it; chmod 755 $it; done; stat -c %a out/d/a"
         )));
-        assert_eq!(modes, format!("{mode}\n{mode}\n"));
+        assert_eq!(modes, format!("{mode}\n").repeat(3));
         assert_eq!(sandbox.read("out/d/e/b"), b"a\n");
     }
 }

@@ -3,9 +3,11 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use rustix::fs::{self as sys, FileType, Mode, OFlags, Stat};
+use rustix::fs::{self as sys, AtFlags, FileType, Mode, OFlags, Stat};
+use rustix::io::Errno;
 
 use super::CopyOptions;
+use super::host_attributes::mode;
 use super::host_names::Protected;
 use crate::base::{Advice, Error, ErrorKind, Result, invalid};
 use crate::tree::{Data, Visit};
@@ -34,12 +36,26 @@ pub(super) fn open_if_identical(
     let Some(data) = data.filter(|it| is_file && it.len() == Some(old.st_size as u64)) else {
         return Ok(None);
     };
-    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    let Ok(file) = sys::openat(directory, path, flags, Mode::empty()).map(File::from) else {
-        return Ok(None);
-    };
+    let Ok(file) = open_to_read(directory, path, old) else { return Ok(None) };
     let is_same = data.equals(|offset, bytes| Ok(file.read_exact_at(bytes, offset)?))?;
     Ok(is_same.then_some(file))
+}
+
+/// An earlier copy may have made a file that even its owner cannot read, such as a program of mode
+/// 111. That is opened up for the moment.
+fn open_to_read(directory: &File, path: &[u8], old: &Stat) -> Result<File, Errno> {
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+    let open = || sys::openat(directory, path, flags, Mode::empty()).map(File::from);
+    let set_mode = |bits| sys::chmodat(directory, path, mode(bits), AtFlags::empty());
+    let bits = old.st_mode as u16 & 0o7777;
+    match open() {
+        Err(Errno::ACCESS) if bits & 0o400 == 0 => {
+            set_mode(bits | 0o400)?;
+            let opened = open();
+            set_mode(bits).and(opened)
+        }
+        outcome => outcome,
+    }
 }
 
 /// Whether what has a file's name already is to be replaced. It fails if that is refused.
