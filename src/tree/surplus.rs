@@ -4,11 +4,12 @@
 //! neither is any directory above it. Nor is the copy of what the source has, but this copy leaves
 //! out.
 
+use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::fs;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use super::images::Images;
@@ -56,11 +57,11 @@ impl Sources {
     /// It follows no symbolic link, and stays out of other filesystems. `protected` files, the
     /// undo files beside them, and the symbolic links that lead to them are never among the paths.
     pub fn surplus_on_host(&self, directory: &Path, protected: &[PathBuf]) -> Result<Vec<Vec<u8>>> {
-        let images = Images::at(protected);
+        let (images, opened) = (Images::at(protected), RefCell::default());
         let Ok(directory) = directory.canonicalize() else { return Ok(Vec::new()) };
         let list = |path: &[u8]| {
             let path = directory.join(OsStr::from_bytes(path));
-            list_on_host(&path, &images).at_path(&path)
+            list_on_host(&path, &images, &mut opened.borrow_mut()).at_path(&path)
         };
         let surplus = self.surplus(&Target { list: &list, is_host: true })?;
         Ok(surplus.into_iter().map(|(path, _)| path).collect())
@@ -175,11 +176,36 @@ fn list_in_image(fs: &Filesystem, path: &[u8]) -> Result<Vec<Present>> {
     Ok(present)
 }
 
-fn list_on_host(path: &Path, images: &Images) -> io::Result<Vec<Present>> {
+/// Directories that an earlier copy has shut even to their owner, and the modes that they get back.
+#[derive(Default)]
+struct OpenedUp(Vec<(PathBuf, fs::Permissions)>);
+
+impl OpenedUp {
+    fn let_us_list(&mut self, directory: &Path) -> io::Result<()> {
+        let old = directory.metadata()?.permissions();
+        let wider = fs::Permissions::from_mode(old.mode() | 0o500);
+        let is_shut = wider != old && fs::read_dir(directory.join(".")).is_err();
+        if is_shut && fs::set_permissions(directory, wider).is_ok() {
+            self.0.push((directory.into(), old));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for OpenedUp {
+    fn drop(&mut self) {
+        for (directory, old) in self.0.drain(..).rev() {
+            let _ = fs::set_permissions(directory, old);
+        }
+    }
+}
+
+fn list_on_host(path: &Path, images: &Images, opened: &mut OpenedUp) -> io::Result<Vec<Present>> {
     // A link anywhere on the way makes the true path another.
     if !path.is_dir() || path.canonicalize()? != path {
         return Ok(Vec::new());
     }
+    opened.let_us_list(path)?;
     let device = path.metadata()?.dev();
     let mut present = Vec::new();
     for entry in fs::read_dir(path)? {

@@ -35,6 +35,22 @@ fn an_ordinary_user_extracts_a_read_only_directory_twice() {
 }
 
 #[test]
+fn an_ordinary_user_deletes_in_directories_that_an_earlier_copy_has_shut() {
+    for mode in ["555", "655", "0"] {
+        let sandbox = Sandbox::new();
+        sandbox.ok(&format!(
+            "mkdir -p t/d/e; touch t/d/e/{{kept,stale}}; mkv6fs a.dsk --from t
+             v6edit a.dsk chmod {mode} /d /d/e; cp a.dsk b.dsk; v6edit b.dsk rm /d/e/stale"
+        ));
+        let left = sandbox.ok(&as_ordinary_user(
+            "v6cp -a a.dsk:/. out; v6cp -a --delete b.dsk:/. out
+             for it in out/d out/d/e; do stat -c %a $it; chmod 755 $it; done; ls out/d/e",
+        ));
+        assert_eq!(left, format!("{mode}\n{mode}\nkept\n"));
+    }
+}
+
+#[test]
 fn a_directory_that_the_user_has_shut_stays_shut() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkdir -p t/d out/d; touch t/d/a; mkv6fs a.dsk --from t; chmod 555 out/d");

@@ -136,7 +136,8 @@ pub fn to_host(
         })?;
     } else {
         for path in &log.deleted {
-            remove(&directory.join(OsStr::from_bytes(path)))?;
+            let path = Path::new(OsStr::from_bytes(path));
+            remove(directory, path).with_context(|| show(&directory.join(path)))?;
         }
         let extract =
             |options: CopyOptions<'_>| sources.tree.extract(directory, &options.protected(images));
@@ -149,20 +150,27 @@ pub fn to_host(
     Ok(())
 }
 
-/// Removes one name on the host. A directory must be empty. As in rsync, a parent that an earlier
-/// copy has made read-only is opened up for the moment.
-fn remove(path: &Path) -> Result<()> {
-    let is_dir = path.symlink_metadata().is_ok_and(|it| it.is_dir());
-    let remove = || if is_dir { fs::remove_dir(path) } else { fs::remove_file(path) };
-    let with_parent_open = |error: io::Error| {
-        let parent = path.parent().filter(|_| error.kind() == io::ErrorKind::PermissionDenied);
-        let Some(parent) = parent else { return Err(error) };
-        let old = parent.metadata()?.permissions();
-        fs::set_permissions(parent, Permissions::from_mode(old.mode() | 0o200))
-            .map_err(|_| error)?;
-        remove().and(fs::set_permissions(parent, old))
+/// Removes one name under a host directory. A directory must be empty. As in rsync, those on the
+/// way that an earlier copy has shut are opened up for the moment.
+fn remove(directory: &Path, path: &Path) -> io::Result<()> {
+    let mut names = path.iter();
+    let (next, rest) = (directory.join(names.next().unwrap_or_default()), names.as_path());
+    let is_parent = rest.as_os_str().is_empty();
+    let attempt = || match next.symlink_metadata()?.is_dir() {
+        _ if !is_parent => remove(&next, rest),
+        true => fs::remove_dir(&next),
+        false => fs::remove_file(&next),
     };
-    remove().or_else(with_parent_open).with_context(|| show(path))
+    let error = match attempt() {
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => error,
+        outcome => return outcome,
+    };
+    let old = directory.metadata()?.permissions();
+    let wider = Permissions::from_mode(old.mode() | if is_parent { 0o300 } else { 0o100 });
+    if wider == old || fs::set_permissions(directory, wider).is_err() {
+        return Err(error);
+    }
+    attempt().and(fs::set_permissions(directory, old))
 }
 
 /// Says how much would go into an archive or a stream.
