@@ -153,7 +153,7 @@ fn hostile() -> bool {
         sandbox.write("a.dsk", build().0);
         sandbox.ok("mkv6fs b.dsk 65535 -N 65520");
         let runs =
-            hostile::commands().map(|command| (command, timing::once_capped(&sandbox, command)));
+            hostile::COMMANDS.map(|(command, _)| (command, timing::once_capped(&sandbox, command)));
         let (command, (seconds, _)) =
             runs.iter().max_by(|one, other| one.1.0.total_cmp(&other.1.0)).unwrap();
         let mib = runs.iter().map(|(_, (_, mib))| *mib).fold(0.0, f64::max);

@@ -1,25 +1,24 @@
 //! Input that is built to be slow or endless. Each tool must end by itself, within 512 MiB.
-//!
-//! The time limit here only stands in for "never"; the benchmark has the real times.
 
 use crate::support::Sandbox;
-use crate::support::hostile::{IMAGES, Shape, commands};
+use crate::support::hostile::{COMMANDS, IMAGES, LIMITS, Shape, assert_commands_work, assert_runs};
 use crate::support::raw::Raw;
-
-const LIMITS: &str = "ulimit -v 524288 -t 120";
 
 fn assert_all_tools_end(name: &str) {
     let sandbox = Sandbox::new();
     let build: Shape = IMAGES.iter().find(|it| it.0 == name).unwrap().1;
     sandbox.write("a.dsk", build().0);
     sandbox.ok("mkv6fs b.dsk 65535 -N 65520");
-    for command in commands() {
-        let ran = sandbox.run(&format!("{LIMITS}; {command} 2> errors > /dev/null || {{ code=$?; tail -c 500 errors >&2; exit $code; }}"));
-        assert!((0..=13).contains(&ran.code), "{name}: {command}: {ran:?}");
-        if command.starts_with("v6fsck -y") && ran.code == 1 {
+    for (command, _) in COMMANDS {
+        if assert_runs(&sandbox, command) == 1 && command.starts_with("v6fsck -y") {
             sandbox.ok("v6fsck -n a.dsk");
         }
     }
+}
+
+#[test]
+fn each_command_does_its_job_on_a_sound_disk() {
+    assert_commands_work();
 }
 
 #[test]

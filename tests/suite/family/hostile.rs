@@ -1,7 +1,7 @@
 //! Descendants that are built to be slow or endless. They need no real disk.
 
 use crate::support::Sandbox;
-use crate::support::hostile::commands;
+use crate::support::hostile::{COMMANDS, assert_runs};
 
 const BLOCK: usize = 1024;
 const INODES: u16 = 2000;
@@ -118,14 +118,8 @@ fn assert_all_tools_end(shape: impl Fn(&mut Disk)) {
         let sandbox = Sandbox::new();
         sandbox.write("a.dsk", &disk.bytes);
         sandbox.ok("mkv6fs b.dsk 65535; v6ls -d a.dsk:/2000");
-        for command in commands().into_iter().chain([
-            "v6stat a.dsk:/3",
-            "v6stat --map a.dsk",
-            "v6cp a.dsk:/3/4/5 -",
-            "v6cp -rL a.dsk:/ b.dsk:/",
-        ]) {
-            let ran = sandbox.run(&format!("ulimit -v 524288 -t 120; {command} > /dev/null 2>&1"));
-            assert!((0..=13).contains(&ran.code), "{command}: {ran:?}");
+        for (command, _) in COMMANDS {
+            assert_runs(&sandbox, command);
         }
         sandbox.exits(4, "v6fsck -n a.dsk");
         assert!(sandbox.read("a.dsk") == disk.bytes);

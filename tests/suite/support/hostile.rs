@@ -1,6 +1,13 @@
 //! Images that are built to be slow, for the tests and the benchmark.
 
 use super::raw::{ADDR, ALLOCATED, DIRECTORY, FSIZE, ISIZE, LARGE, NFREE, Raw, block_at, inode_at};
+use super::{Sandbox, TOOLS};
+
+/// The limit on time only stands in for "never"; the benchmark has the real times.
+pub const LIMITS: &str = "ulimit -v 524288 -t 120";
+/// A tool says these only once it has opened the filesystem: a path in it, or why it gives up.
+const COMPLAINTS: [&str; 5] =
+    [".dsk:/", "there is no block", "limit of", "the image is damaged", "never written"];
 
 const INODES: u16 = 32_000;
 /// The root's first block.
@@ -20,25 +27,63 @@ pub const IMAGES: [(&str, Shape); 5] = [
 ];
 
 /// Everything that can be done to `a.dsk`, with an empty `b.dsk` beside it. The repair comes last.
-pub fn commands() -> [&'static str; 16] {
-    [
-        "v6ls -lR a.dsk",
-        "v6ls --tree a.dsk",
-        "v6ls -d 'a.dsk:/*/*/*/*/*/*/*/*'",
-        "v6ls --mtree a.dsk",
-        "v6cp -r a.dsk:/ out",
-        "v6cp 'a.dsk:/*' -",
-        "v6cp -r --tar a.dsk:/ -",
-        "v6cp -r --salvage a.dsk:/ b.dsk:/",
-        "v6diff a.dsk a.dsk",
-        "v6stat a.dsk",
-        "v6stat a.dsk --block 2300",
-        "v6stat a.dsk --inode 2",
-        "v6fsck -n --json a.dsk",
-        "cp a.dsk c.dsk; v6edit c.dsk rm -r '/*'",
-        "cp a.dsk c.dsk; v6edit c.dsk compact",
-        "v6fsck -y a.dsk",
-    ]
+///
+/// Each command has a script that shows its work on the sound disk of [`assert_commands_work`].
+/// That finds the command's output in the file `output`.
+pub const COMMANDS: [(&str, &str); 21] = [
+    ("v6ls -lR a.dsk", "grep -q '^-rw.* leaf$' output"),
+    ("v6ls --tree a.dsk", "grep -q leaf output"),
+    ("v6ls -d 'a.dsk:/*/*/*/*/*/*/*/*'", "grep -q /3/4/a/b/c/d/e/leaf output"),
+    ("v6ls --mtree a.dsk", "grep -q 'leaf .*type=file' output"),
+    ("v6cp -r a.dsk:/ out", "diff -r tree out"),
+    ("v6cp 'a.dsk:/*[!3]' -", "cmp output tree/2"),
+    ("v6cp -r --tar a.dsk:/ -", "tar -tf output | grep leaf"),
+    ("v6cp -r --salvage a.dsk:/ b.dsk:/", "v6ls -R b.dsk | grep leaf"),
+    ("v6cp -rL a.dsk:/ b.dsk:/", "v6ls -R b.dsk | grep leaf"),
+    ("v6cp a.dsk:/3/4/5 -", "grep -qx green output"),
+    ("v6diff a.dsk a.dsk", "test ! -s output"),
+    ("v6stat a.dsk", "grep -q 4872 output"),
+    ("v6stat a.dsk:/3", "grep -q 'dir, small' output"),
+    ("v6stat a.dsk --block 400", "grep -q free output"),
+    ("v6stat a.dsk --block 2300", "grep -q free output"),
+    ("v6stat a.dsk --inode 2", "grep -q 1092 output"),
+    ("v6stat --map a.dsk", "grep -q free output"),
+    ("v6fsck -n --json a.dsk", "grep -qF '\"problems\":[]' output"),
+    ("cp a.dsk c.dsk; v6edit c.dsk rm -r '/*'", "test -z \"$(v6ls c.dsk)\""),
+    ("cp a.dsk c.dsk; v6edit c.dsk compact", "v6diff c.dsk tree"),
+    ("v6fsck -y a.dsk", "grep -q clean output"),
+];
+
+/// A command that is mistyped would end at once on any image, and so prove nothing.
+pub fn assert_commands_work() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .ok("mkdir -p tree/3/4/a/b/c/d/e; touch tree/3/4/a/b/c/d/e/leaf; echo green > tree/3/4/5
+                seq 300 > tree/2; mkv6fs a.dsk --from tree");
+    for (command, proof) in COMMANDS {
+        sandbox.ok(&format!("mkv6fs -f b.dsk; {command} > output; {proof}"));
+    }
+}
+
+/// Runs a command within [`LIMITS`], and returns its exit code. It must have opened `a.dsk`, and
+/// then either have done its job, or have said what is wrong there.
+#[track_caller]
+pub fn assert_runs(sandbox: &Sandbox, command: &str) -> i32 {
+    let ran = sandbox.run(&format!(
+        "{LIMITS}; set +e; {command} 2> errors | wc -c; code=$?; head -c 500 errors >&2; exit $code"
+    ));
+    let has_output = ran.out.trim() != "0";
+    let tool = TOOLS.into_iter().find(|tool| command.contains(tool)).unwrap();
+    let says_why = ran.err.starts_with(tool) && COMPLAINTS.iter().any(|it| ran.err.contains(it));
+    let has_run = match (tool, ran.code) {
+        ("v6cp", 0) => has_output || !command.ends_with(" -"),
+        ("v6diff" | "v6edit", 0) => true,
+        ("v6fsck", 0 | 1 | 4 | 5) | ("v6ls" | "v6stat", 0) => has_output,
+        ("v6fsck", 8 | 12) | ("v6diff", 2) | ("v6ls" | "v6stat" | "v6cp" | "v6edit", 1) => says_why,
+        _ => false,
+    };
+    assert!(has_run, "{command}: {ran:?}");
+    ran.code
 }
 
 fn set_inode(raw: &mut Raw, inode: u16, mode: u16, size: usize, addr: [u16; 8]) {
