@@ -74,7 +74,7 @@ fn crlf_gets_one_warning_or_is_converted() {
         "v6cp -r FLAG src/. d.dsk:/",
         "v6edit d.dsk put -r FLAG src/. /",
         "mkv6fs -qf d.dsk --from src FLAG",
-        "tar -cf - -C src . | mkv6fs -qf d.dsk --from - FLAG",
+        "tar --owner=0 --group=0 -cf - -C src . | mkv6fs -qf d.dsk --from - FLAG",
     ];
     for command in commands {
         let ran = sandbox.exits(0, &command.replace("FLAG", ""));
