@@ -102,6 +102,9 @@ pub enum ErrorKind {
     /// The file may be a floppy, and its sector order cannot be told.
     #[error("cannot tell this floppy's sector order ({0})")]
     UnknownSectorOrder(String),
+    /// The disk seems sound, but its sectors do not lie where any order that we know has them.
+    #[error("its sectors seem to be in an order that we do not know: {0}")]
+    SectorsOutOfOrder(String),
     /// The image cannot be written.
     #[error("read-only: {0}")]
     ReadOnly(String),
@@ -158,6 +161,12 @@ impl Error {
         self
     }
 
+    /// Replaces the ways past the failure.
+    pub(crate) fn with_advice(mut self, advice: Vec<Advice>) -> Self {
+        self.0.advice = advice;
+        self
+    }
+
     /// Words the cause more exactly than its kind does.
     pub(crate) fn worded(mut self, words: String) -> Self {
         self.0.words = Some(words);
@@ -191,6 +200,10 @@ impl Error {
             1 => Err(errors.remove(0)),
             _ => Err(ErrorKind::Several(errors).into()),
         }
+    }
+
+    pub(crate) fn is_disorder(&self) -> bool {
+        matches!(self.kind(), ErrorKind::SectorsOutOfOrder(_))
     }
 
     pub(crate) fn is_no_space(&self) -> bool {

@@ -32,6 +32,8 @@ pub enum Notice {
         /// How many there are.
         count: usize,
     },
+    /// The file holds further filesystems, which are left out. Each has its [`Advice::GiveOffset`].
+    OtherFilesystems(Vec<Advice>),
 }
 
 impl Notice {
@@ -41,6 +43,7 @@ impl Notice {
             Self::ShowingOldState(_) => &[Advice::RollBack],
             Self::BeyondKernel(caution) => caution.advice(),
             Self::Crlf { .. } => &[Advice::ConvertText],
+            Self::OtherFilesystems(offsets) => offsets,
             _ => &[],
         }
     }
@@ -54,6 +57,13 @@ impl fmt::Display for Notice {
                 write!(f, "found the filesystem at block {}", byte / 512)
             }
             Self::FoundAt(byte) => write!(f, "found the filesystem at byte {byte}"),
+            Self::OtherFilesystems(others) => {
+                write!(
+                    f,
+                    "this leaves out {} of the file",
+                    counted(others.len(), "other filesystem")
+                )
+            }
             Self::Caution(words) => write!(f, "warning: {words}"),
             Self::BeyondKernel(caution) => write!(f, "warning: {caution}"),
             Self::Crlf { first, count } => {

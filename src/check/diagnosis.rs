@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::findings::Findings;
 use super::{CheckOptions, Code, Counts, Policy, Problem, Report};
-use super::{blocks, geometry, names, rescue, restore, unread};
+use super::{blocks, disorder, geometry, names, rescue, restore, unread};
 use crate::base::{Caution, Result};
 use crate::fs::{Filesystem, Provenance};
 use crate::layout::{FileType, Inode};
@@ -103,6 +103,7 @@ impl Diagnosis {
         if as_found.findings.total() == 0 {
             return Ok(as_found);
         }
+        disorder::require_order(&patient.volume)?;
         let outcome = restore::run(
             &mut patient.volume,
             patient.is_rescued,

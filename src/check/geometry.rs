@@ -15,7 +15,7 @@ use crate::base::{Advice, BLOCK_SIZE, BlockNo, Result, invalid};
 use crate::dialect::{Found, Site, cs111, search};
 use crate::disk::Disk;
 use crate::layout::{Geometry, Superblock};
-use crate::volume::Volume;
+use crate::volume::{FreeList, Volume};
 
 /// Reports the sizes that had to be corrected before the disk could be opened in its dialect.
 pub(super) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
@@ -96,6 +96,23 @@ fn others_in_reach(disk: &Disk) -> Result<Vec<(u32, Found)>> {
     Ok(search(disk.medium(), reach)?.into_iter().filter_map(with_block).collect())
 }
 
+/// The blocks of the other filesystems that are sound, or that follow this one.
+pub(super) fn extents_of_others(disk: &Disk, geometry: Geometry) -> Result<Vec<Range<u32>>> {
+    let mut extents = Vec::new();
+    for (block, found) in others_in_reach(disk)? {
+        let follows = found.blocks.is_some() && block + 1 >= geometry.blocks();
+        if follows || is_sound(disk, &found)? {
+            extents.push(blocks_of(&found, block));
+        }
+    }
+    Ok(extents)
+}
+
+/// The blocks of this disk that another filesystem takes, which starts in block `first`.
+fn blocks_of(other: &Found, first: u32) -> Range<u32> {
+    first..first.saturating_add(other.len.div_ceil(BLOCK_SIZE as u64) as u32)
+}
+
 /// Makes the disk end before the first filesystem that follows this one.
 ///
 /// One that lies among this one's files, or wholly before the end that its superblock and its
@@ -109,7 +126,7 @@ pub(super) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
     let mut guests = Vec::new();
     let mut end = None;
     for (block, found) in others {
-        let blocks = block..block.saturating_add(found.len.div_ceil(BLOCK_SIZE as u64) as u32);
+        let blocks = blocks_of(&found, block);
         let is_enclosed = chain_end == Some(stored_end) && blocks.end < stored_end;
         let is_sound = is_sound(disk, &found)?;
         let is_inside = match &survey {
@@ -153,8 +170,21 @@ pub(super) fn require_others_untouched(disk: &Disk) -> Result<()> {
     Ok(())
 }
 
-/// Whether a filesystem in the same container has one use for each of its blocks.
+/// Whether this disk's free chain runs through another filesystem, which it has then overwritten.
+/// One link in there proves nothing, for that is where a chain would break off.
+fn has_chain_through(disk: &Disk, other: &Found) -> Result<bool> {
+    let Some(widest) = Geometry::new(1, MAX_BLOCKS) else { return Ok(false) };
+    let links = FreeList::of_chain(disk, widest)?.links;
+    let positions = links.into_iter().filter_map(|link| disk.placement().position_of(link));
+    Ok(positions.filter(|&at| other.extent().contains(&(at as i64))).count() > 1)
+}
+
+/// Whether a filesystem in the same container is worth sparing. One of V6 must have one use for
+/// each of its blocks. One of a later format must have its superblock, and not be overwritten.
 fn is_sound(disk: &Disk, found: &Found) -> Result<bool> {
+    if found.later.is_some() {
+        return Ok(found.blocks.is_some() && !has_chain_through(disk, found)?);
+    }
     let window = disk.medium().window(found.extent(), found.is_swapped);
     let site = Site {
         medium: Arc::new(window),

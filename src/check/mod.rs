@@ -15,6 +15,7 @@
 
 mod blocks;
 mod diagnosis;
+mod disorder;
 mod findings;
 #[cfg(test)]
 mod fixtures;
@@ -30,6 +31,7 @@ mod unread;
 use crate::base::{Caution, Result};
 use crate::fs::Filesystem;
 use diagnosis::{Diagnosis, Patient};
+pub(crate) use disorder::{is_in_order_at_a_glance, require_order, require_order_of_bare};
 pub use merge::Reads;
 pub use problem::{Code, Confidence, Problem};
 pub use rescue::Rebuild;
@@ -94,8 +96,8 @@ impl Report {
 impl Filesystem {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
-        let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default())?;
-        Ok(diagnosis.into_report())
+        let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default());
+        Ok(diagnosis.map_err(|error| self.labelled(error))?.into_report())
     }
 
     /// Checks the filesystem and mends it. Like any change, the repairs reach the image with

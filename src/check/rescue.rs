@@ -4,15 +4,13 @@
 //! Given: a container, and what the user knows.
 //! Leaves: a *rescued* filesystem. Its new superblock is in memory until a repair is committed.
 
-use std::path::Path;
-
-use super::Code;
 use super::findings::Finding;
 use super::geometry::end_before_neighbour;
 use super::survey::Survey;
-use crate::base::{BlockNo, Context, Error, ErrorKind, Result, escape_path, invalid};
+use super::{Code, require_order};
+use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
 use crate::dialect::{Site, Variant, cs111};
-use crate::disk::{Disk, Medium};
+use crate::disk::Disk;
 use crate::fs::{Filesystem, OpenOptions};
 use crate::layout::{Geometry, INODES_PER_BLOCK, Superblock};
 use crate::volume::Volume;
@@ -28,28 +26,24 @@ pub struct Rebuild {
 }
 
 impl OpenOptions {
-    /// Opens an image even if its superblock is lost.
-    ///
-    /// Its files can be read at once. A check reports [`Code::LostSuperblock`] with the geometry
-    /// chosen, and a repair writes it. An image that opens as it is, and agrees with `rebuild`,
-    /// is opened as usual.
-    pub fn open_rebuilding(&self, path: impl AsRef<Path>, rebuild: Rebuild) -> Result<Filesystem> {
-        let path = path.as_ref();
-        self.rescue(self.medium(path)?, rebuild, escape_path(path)).at_path(path)
-    }
-
-    /// Like [`open_rebuilding`](Self::open_rebuilding), in memory.
-    pub fn open_bytes_rebuilding(&self, bytes: Vec<u8>, rebuild: Rebuild) -> Result<Filesystem> {
-        self.rescue(Medium::memory(bytes), rebuild, String::new())
-    }
-
-    pub(super) fn rescue(
+    /// Opens the filesystem at a site, even if its superblock is lost.
+    pub(crate) fn rescue(
         &self,
-        medium: Medium,
+        site: &Site,
         rebuild: Rebuild,
         label: String,
     ) -> Result<Filesystem> {
-        let site = self.site_in(medium)?;
+        let fs = self.rescue_as_it_lies(site, rebuild, label)?;
+        require_order(fs.volume())?;
+        Ok(fs)
+    }
+
+    fn rescue_as_it_lies(
+        &self,
+        site: &Site,
+        rebuild: Rebuild,
+        label: String,
+    ) -> Result<Filesystem> {
         let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
         let (mut disk, stored) = match site.open() {
             Ok((disk, stored, variant)) => {
@@ -71,7 +65,7 @@ impl OpenOptions {
                     ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)
                 ) =>
             {
-                (reading_with_inodes(&site)?, None)
+                (reading_with_inodes(site)?, None)
             }
             Err(error) => return Err(error),
         };

@@ -32,6 +32,15 @@ pub(crate) fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
     }
 }
 
+/// Whether the file starts like something other than a plain disk. A root directory at an offset in
+/// it then proves nothing, as the blocks after it may lie elsewhere.
+pub(super) fn may_be_wrapped(medium: &Medium) -> Result<bool> {
+    Ok(medium.starts_as_gzip()?
+        || medium.starts_as_undo_file()?
+        || Wrapping::at(medium, 0)?.is_some()
+        || medium.likeness_to_tape()? != Likeness::Unlike)
+}
+
 impl Container {
     /// Searches a file, whatever it is wrapped in: all of it, or what lies `around` an offset.
     pub fn of(stored: Medium, around: Option<i64>, access: &Access) -> Result<Self> {

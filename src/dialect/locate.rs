@@ -7,6 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::container::may_be_wrapped;
 use super::later::{Bytes, Format};
 use super::probe::{Evidence, has_free_list, weigh};
 use super::{Container, Dialect, Found, Variant, epfl, foreign, unpacked};
@@ -40,8 +41,7 @@ pub(crate) struct Site {
 
 impl Location {
     /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
-    pub fn site_in(self, stored: Medium, access: &Access) -> Result<Site> {
-        let stored = Arc::new(stored);
+    pub fn site_in(self, stored: Arc<Medium>, access: &Access) -> Result<Site> {
         if let Some(site) = self.at_a_glance(&stored)? {
             return Ok(site);
         }
@@ -54,6 +54,9 @@ impl Location {
 
     pub(super) fn at_a_glance(self, medium: &Arc<Medium>) -> Result<Option<Site>> {
         let Some(site) = self.as_told(medium) else { return Ok(None) };
+        if site.start > 0 && may_be_wrapped(medium)? {
+            return Ok(None);
+        }
         for disk in site.readings() {
             if weigh(&disk)?.0 == Evidence::Root {
                 return Ok(Some(site));
@@ -229,7 +232,7 @@ impl Site {
             return Ok(None);
         }
         if self.medium.origin.is_tape {
-            return Ok(Some("a SIMH tape, with no filesystem on it"));
+            return Ok(Some("a tape, with no filesystem on it"));
         }
         foreign::identify(&self.medium, self.start)
     }
@@ -256,7 +259,8 @@ impl Site {
         } else {
             let error = match self.order {
                 None if Placement::is_floppy_len(len) => {
-                    ErrorKind::UnknownSectorOrder("in none is it a V6 filesystem".into()).into()
+                    let why = "in none that we know is it a V6 filesystem";
+                    Error::from(ErrorKind::UnknownSectorOrder(why.into())).with_advice(Vec::new())
                 }
                 None | Some(SectorOrder::Flat) => {
                     not_v6("its superblock and inodes make no sense".into())

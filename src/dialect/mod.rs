@@ -7,6 +7,7 @@ mod epfl;
 mod foreign;
 pub(crate) mod later;
 mod locate;
+pub(crate) mod neighbours;
 mod probe;
 mod search;
 mod search_later;

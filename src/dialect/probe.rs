@@ -1,6 +1,6 @@
 //! Weighing one reading of a container by the evidence that it holds a filesystem.
 
-use crate::base::{BlockNo, InodeNo, Result, blocks_for};
+use crate::base::{BlockNo, InodeNo, Result};
 use crate::disk::Disk;
 use crate::layout::{
     Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, WordList, are_distinct, word,
@@ -92,19 +92,9 @@ pub(crate) fn names_itself(disk: &Disk, number: InodeNo, inode: &Inode) -> Resul
 }
 
 /// Whether the inode is sound as far as its own 32 bytes show, and is evidence of a filesystem.
-///
-/// Noise is often sound for want of content. So the inode must also have data, a possible link
-/// count, and just the pointers that its size calls for.
 fn looks_sound(inode: &Inode, geometry: Geometry) -> bool {
-    let blocks_per_pointer = if inode.is_large() { 256 } else { 1 };
-    let needed = blocks_for(inode.size).div_ceil(blocks_per_pointer).min(8) as usize;
-    let (used, spare) = inode.addr.split_at(needed);
-    let has_data = inode.size > 0 && !inode.file_type().is_device();
-    inode.field_flaw().is_none()
-        && has_data
-        && inode.has_possible_links()
-        && spare.iter().all(|&pointer| pointer == 0)
-        && are_distinct_data_blocks(used, geometry)
+    inode.is_plausible()
+        && are_distinct_data_blocks(&inode.addr[..inode.pointers_needed()], geometry)
 }
 
 fn are_distinct_data_blocks(pointers: &[u16], geometry: Geometry) -> bool {

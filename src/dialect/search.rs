@@ -55,6 +55,27 @@ pub struct Found {
 }
 
 impl Found {
+    /// One that lies block after block, and takes `len` bytes.
+    pub(super) fn flat(byte_offset: i64, dialect: Dialect, blocks: Option<u32>, len: u64) -> Self {
+        Self {
+            byte_offset,
+            dialect,
+            blocks,
+            sector_order: SectorOrder::Flat,
+            is_swapped: false,
+            partition: None,
+            len,
+            later: None,
+        }
+    }
+
+    pub(super) fn of_descendant(start: u64, format: Format) -> Self {
+        let blocks = (!format.is_guessed()).then(|| format.units());
+        let len = format.unit() * u64::from(blocks.unwrap_or(4));
+        let found = Self::flat(start as i64, format.dialect(), blocks, len);
+        Self { later: Some(format), ..found }
+    }
+
     pub(crate) fn extent(&self) -> Range<i64> {
         self.byte_offset..self.byte_offset + self.len as i64
     }
@@ -364,14 +385,9 @@ impl Suspects<'_> {
 
     fn push(&mut self, start: i64, disk: &Disk, dialect: Dialect, blocks: Option<u32>, end: u32) {
         self.found.push(Found {
-            byte_offset: start,
-            dialect,
-            blocks,
             sector_order: disk.placement().order(),
             is_swapped: self.is_swapped,
-            partition: None,
-            len: disk.placement().len_for(end),
-            later: None,
+            ..Found::flat(start, dialect, blocks, disk.placement().len_for(end))
         });
     }
 }

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use super::Found;
 use super::later::{Bytes, Ffs, Format, PDP11_DIALECTS, ROOT, V7, ffs, label, v7};
 use crate::base::Result;
-use crate::disk::{Medium, SectorOrder};
+use crate::disk::Medium;
 use crate::layout::word;
 
 const MOST_CLUES: usize = 1 << 18;
@@ -100,14 +100,9 @@ impl Clues {
             }
         }
         let found = |(start, format): (u64, Format)| Found {
-            byte_offset: start as i64,
-            dialect: format.dialect(),
-            blocks: (!format.is_guessed()).then(|| format.units()),
-            sector_order: SectorOrder::Flat,
             is_swapped,
             partition: partitions.iter().find(|it| it.1 == start).map(|it| it.0),
-            len: format.unit() * if format.is_guessed() { 4 } else { format.units().into() },
-            later: Some(format),
+            ..Found::of_descendant(start, format)
         };
         Ok(formats.into_iter().map(found).collect())
     }

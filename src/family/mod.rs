@@ -25,18 +25,17 @@ mod files;
 mod index;
 mod inspect;
 mod names;
+mod open;
 
 use std::fmt;
-use std::io::Read;
-use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::{Context, ErrorKind, Result, escape_path};
+use crate::base::{ErrorKind, Result};
 use crate::dialect::Dialect;
 use crate::dialect::later::{Bytes, Format, Node};
 use crate::disk::Medium;
-use crate::fs::read::{ReadFs, sealed};
-use crate::fs::{Filesystem, OpenOptions};
+use crate::fs::Filesystem;
+use crate::fs::read::ReadFs;
 use crate::index::Shape;
 pub use bitmaps::Group;
 pub use index::Address;
@@ -59,53 +58,6 @@ impl Image {
             Self::V6(fs) => Arc::new(*fs),
             Self::Descendant(fs) => Arc::new(*fs),
         }
-    }
-}
-
-impl OpenOptions {
-    /// Like [`open`](Self::open), but for any format that can be read.
-    pub fn open_any(&self, path: impl AsRef<Path>) -> Result<Image> {
-        let path = path.as_ref();
-        self.any_in(self.medium(path)?, escape_path(path)).at_path(path)
-    }
-
-    /// Like [`open_any`](Self::open_any), in memory.
-    pub fn open_any_bytes(&self, bytes: Vec<u8>) -> Result<Image> {
-        self.any_in(Medium::memory(bytes), String::new())
-    }
-
-    /// Like [`open_any`](Self::open_any), for all that a stream yields. It is only for reading.
-    pub fn open_any_stream(&self, stream: impl Read) -> Result<Image> {
-        self.any_in(Medium::stream(stream)?, String::new())
-    }
-
-    fn any_in(&self, medium: Medium, label: String) -> Result<Image> {
-        let site = self.site_in(medium)?;
-        let Some(mut format) = site.later.clone() else {
-            return Ok(Image::V6(Box::new(self.open_site(&site, label)?)));
-        };
-        if let Some(told) = self.location.dialect.filter(|&told| told != format.dialect()) {
-            return Err(ErrorKind::NotV6(format!(
-                "it is a {} disk, and not {told}",
-                format.dialect()
-            ))
-            .into());
-        }
-        if let Format::V7(guess) = &mut format
-            && guess.is_guessed
-        {
-            guess.refine_guess(Bytes { medium: &site.medium, start: site.start })?;
-        }
-        let shape = Shape::new(format.block_size() as u32, 4, [format.direct(), 1, 1, 1])?;
-        let serial = sealed::next_serial();
-        Ok(Image::Descendant(Box::new(Descendant {
-            medium: site.medium,
-            start: site.start,
-            format,
-            shape,
-            label,
-            serial,
-        })))
     }
 }
 

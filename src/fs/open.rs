@@ -1,13 +1,12 @@
 //! Opening an image.
 
 use std::fmt;
-use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::Filesystem;
-use crate::base::{BLOCK_SIZE, BlockNo, Context, ErrorKind, Notice, Result, escape_path};
+use crate::base::{BLOCK_SIZE, BlockNo, Context, ErrorKind, Notice, Result};
 use crate::dialect::{Container, Dialect, Found, Location, Site, Variant};
 use crate::disk::{Access, Medium, SectorOrder};
 use crate::volume::Volume;
@@ -92,27 +91,6 @@ impl OpenOptions {
         self
     }
 
-    /// Opens an image: a file, a gzip file, a tape or a block device.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Filesystem> {
-        let path = path.as_ref();
-        self.open_medium(self.medium(path)?, escape_path(path)).at_path(path)
-    }
-
-    /// Opens an image in memory. It can be changed whatever [`write`](Self::write) says, unless
-    /// it is compressed.
-    pub fn open_bytes(&self, bytes: Vec<u8>) -> Result<Filesystem> {
-        self.open_medium(Medium::memory(bytes), String::new())
-    }
-
-    /// Opens the image that is all of `reader`, wherever that stands now. It is only for reading,
-    /// whatever [`write`](Self::write) says.
-    ///
-    /// Bytes are read as they are needed, so they must not change meanwhile. A gzip image is
-    /// unpacked into memory at once.
-    pub fn open_reader(&self, reader: impl Read + Seek + Send + 'static) -> Result<Filesystem> {
-        self.open_medium(Medium::reader(reader)?, String::new())
-    }
-
     /// Restores the exact bytes that an image had before [`Filesystem::commit_with_undo`].
     ///
     /// It fails, and changes nothing, unless the image is just as that commit left it. `redo_file`
@@ -143,8 +121,8 @@ impl OpenOptions {
         self.in_dialect(Volume::new(disk, geometry, variant), label)
     }
 
-    pub(crate) fn site_in(&self, medium: Medium) -> Result<Site> {
-        self.location.site_in(medium, &self.access)
+    pub(crate) fn site_in(&self, medium: impl Into<Arc<Medium>>) -> Result<Site> {
+        self.location.site_in(medium.into(), &self.access)
     }
 
     /// Settles the dialect, of which `volume` has all that its superblock tells.
@@ -164,11 +142,21 @@ impl OpenOptions {
             volume.variant = can_be.ok_or_else(|| ErrorKind::NotV6(why.clone()))?;
             doubt = shown_dialect.map(|_| why);
         }
-        if let Some(why) = doubt.as_ref().filter(|_| !self.access.write) {
+        let is_dialect_assumed = told.is_none() && shown_dialect.is_none();
+        let mut fs = Filesystem { is_dialect_assumed, ..Filesystem::new(volume, label) };
+        if let Some(why) = doubt {
+            self.cast_doubt(&mut fs, why);
+        }
+        Ok(fs)
+    }
+
+    /// The user's word on how to read the disk cannot be right. A reader is warned now, and a writer
+    /// is refused when it tries to write.
+    pub(crate) fn cast_doubt(&self, fs: &mut Filesystem, why: String) {
+        if !self.access.write {
             self.access.notify(Notice::Caution(why.clone()));
         }
-        let is_dialect_assumed = told.is_none() && shown_dialect.is_none();
-        Ok(Filesystem { doubt, is_dialect_assumed, ..Filesystem::new(volume, label) })
+        fs.doubt = Some(why);
     }
 
     /// Every filesystem in a file, by offset, whatever these options say of where one lies. One
@@ -235,23 +223,5 @@ impl fmt::Debug for OpenOptions {
         let mut fields = f.debug_struct("OpenOptions");
         fields.field("write", &self.access.write).field("location", &self.location);
         fields.finish_non_exhaustive()
-    }
-}
-
-impl Filesystem {
-    /// Opens an image for reading. [`OpenOptions`] opens one for writing.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        OpenOptions::new().open(path)
-    }
-
-    /// Opens an image in memory, for reading and writing.
-    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
-        OpenOptions::new().open_bytes(bytes)
-    }
-
-    /// Opens an image in anything that can be read and sought, as [`OpenOptions::open_reader`]
-    /// does.
-    pub fn from_reader(reader: impl Read + Seek + Send + 'static) -> Result<Self> {
-        OpenOptions::new().open_reader(reader)
     }
 }

@@ -24,7 +24,7 @@ pub struct Container {
     /// The bytes before it; negative if the file lacks the start of the boot block. On a tape,
     /// only data counts.
     pub byte_offset: i64,
-    /// Whether the file is a SIMH tape.
+    /// Whether the file is a tape.
     pub is_tape: bool,
     /// Whether the two bytes of each word are swapped.
     pub is_swapped: bool,

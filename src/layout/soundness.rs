@@ -75,6 +75,23 @@ impl Inode {
         logical >= blocks_for(self.size)
     }
 
+    /// Whether these 32 bytes could hardly be anything but the inode of a file with data: its
+    /// fields agree, its link count is possible, and it has no pointer past those that its size
+    /// calls for.
+    pub fn is_plausible(&self) -> bool {
+        self.field_flaw().is_none()
+            && self.size > 0
+            && !self.file_type().is_device()
+            && self.has_possible_links()
+            && self.addr[self.pointers_needed()..].iter().all(|&pointer| pointer == 0)
+    }
+
+    /// How many of its own pointers the size calls for.
+    pub fn pointers_needed(&self) -> usize {
+        let blocks_per_pointer = if self.is_large() { 256 } else { 1 };
+        blocks_for(self.size).div_ceil(blocks_per_pointer).min(8) as usize
+    }
+
     /// Whether the kernel could have counted so many links. This is no part of soundness, but
     /// half of all noise fails it, so it helps to tell inodes from other bytes.
     pub fn has_possible_links(&self) -> bool {

@@ -84,6 +84,11 @@ impl FreeList {
         }
     }
 
+    /// Whether part of the list is lost, or there is none.
+    pub fn is_cut(&self) -> bool {
+        self.fault.is_some() || self.is_implied || self.blocks.len() == 0
+    }
+
     fn broken(self, fault: ChainFault) -> Self {
         Self { fault: Some(fault), ..self }
     }

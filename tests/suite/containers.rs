@@ -161,7 +161,7 @@ fn a_floppy_is_never_repaired_on_a_guess() {
     sandbox.refuses(8, "both.dsk", "v6fsck -y both.dsk", &["flat", "dec", "--sector-order"]);
     sandbox.ok("v6fsck -n --sector-order dec both.dsk; v6fsck -n --sector-order flat both.dsk");
     sandbox.write("none.dsk", noise(1, 256_256));
-    sandbox.refuses(8, "none.dsk", "v6fsck -y none.dsk", &["--sector-order"]);
+    sandbox.refuses(8, "none.dsk", "v6fsck -y none.dsk", &["in none that we know"]);
 }
 
 #[test]
@@ -212,7 +212,7 @@ fn anything_else_is_named_and_never_written() {
         ("V7", with(&[(512, &[20, 0, 0, 0, 200, 0, 1]), (1088, &[0xff, 0x41, 2]), (1101, &[20])])),
         ("xv6", with(&[(1024, &longs(&[0x1020_3040]))])),
         ("xv6", with(&[(512, &longs(&[1000, 941, 200, 30, 2, 32, 58]))])),
-        ("SIMH tape", record.repeat(9)),
+        ("a tape", record.repeat(9)),
         ("empty", Vec::new()),
         ("text", sandbox.read("new")),
         ("not a V6", noise(1, 3_000_000)),

@@ -67,19 +67,28 @@ fn each_of_several_errors_has_its_own_path_and_advice() {
 #[test]
 fn advice_on_finding_and_growing_a_filesystem_reads_as_one_sentence() {
     let sandbox = Sandbox::new();
-    sandbox.write("floppy", vec![0; 256_256]);
+    // Both lose their superblocks. The floppy loses its one `.` too, which would tell its order.
+    sandbox.ok("mkdir t; for n in {1..40}; do echo $n > t/$n; done; mkv6fs lost 30");
+    sandbox.ok("mkv6fs floppy rx01 --sector-order dec --from t");
+    sandbox.ok("dd if=/dev/zero of=lost seek=1 count=1 conv=notrunc");
+    let mut floppy = sandbox.read("floppy");
+    floppy[128 * (26 + 8)..][..128].fill(0);
+    let dot = floppy.windows(4).position(|it| it == b"\x01\0.\0").unwrap();
+    floppy[dot..dot + 32].fill(0);
+    sandbox.write("floppy", floppy);
     sandbox.write("zeros", vec![0; 5120]);
     sandbox.ok("mkv6fs a.dsk 30 --swap 10");
     let rebuild = "if it was V6, v6fsck --rebuild-superblock may bring it back";
-    let floppy = format!("(in none is it a V6 filesystem; {rebuild}); give --sector-order flat,");
+    let floppy = format!("is it a V6 filesystem; {rebuild}); give --sector-order flat,");
     sandbox.exits(1, "v6stat floppy").says(&[&floppy]);
-    sandbox.exits(1, "v6stat zeros").says(&[&format!("make no sense; {rebuild}\n")]);
+    sandbox.exits(1, "v6stat lost").says(&[&format!("make no sense; {rebuild}\n")]);
+    sandbox.exits(1, "v6stat zeros").says(&["make no sense\n"]);
     sandbox
         .exits(1, "v6stat --offset 99 zeros")
         .says(&["before block 99, where --offset points\n"]);
     sandbox.exits(1, "v6edit a.dsk resize 40").says(&["or a footer); --force does so\n"]);
 
-    let error = Filesystem::open(sandbox.path("zeros")).unwrap_err();
+    let error = Filesystem::open(sandbox.path("lost")).unwrap_err();
     assert_eq!(error.advice(), [Advice::RebuildSuperblock]);
     assert!(error.to_string().ends_with("make no sense"), "{error}");
 }

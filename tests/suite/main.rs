@@ -15,6 +15,7 @@ mod crash;
 mod deleting;
 mod dialects;
 mod diff;
+mod disorder;
 mod edit;
 mod errors;
 mod extracting;
@@ -34,6 +35,7 @@ mod model;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod old_inputs;
+mod packs;
 mod patterns;
 mod real_disks;
 mod recognising;

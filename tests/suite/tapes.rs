@@ -46,6 +46,16 @@ fn each_framing_gives_the_exact_disk() {
 }
 
 #[test]
+fn an_offset_does_not_lead_into_the_framing() {
+    let (sandbox, disk) = with_disk();
+    for (bytes, offset) in [(tape(&[&disk], 65_024), "4B"), (tpc_tape(&[&disk], 32_768), "2B")] {
+        sandbox.write("a.tap", bytes);
+        let command = format!("v6fsck -y --offset {offset} a.tap");
+        sandbox.refuses(8, "a.tap", &command, &["--offset 0"]);
+    }
+}
+
+#[test]
 fn what_is_not_data_is_passed_over_wherever_it_stands() {
     let (sandbox, disk) = with_disk();
     let extras = [

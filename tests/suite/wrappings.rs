@@ -23,6 +23,8 @@ fn assert_never_opened(sandbox: &Sandbox, name: &str) {
     assert_named(sandbox, name);
     for (code, command) in [
         (1, "v6stat --scan file"),
+        (1, "v6ls --offset 5 file"),
+        (8, "v6fsck -y --offset 5 file"),
         (1, "mkv6fs -f --offset 9000 file 100"),
         (8, "v6fsck -o out a.dsk --mirror file"),
     ] {

@@ -101,6 +101,7 @@ pub fn explain_misfits(error: &Error) -> String {
 pub fn explain_notice(notice: &Notice) -> String {
     match notice.advice() {
         [] => notice.to_string(),
+        offsets @ [Advice::GiveOffset { .. }, ..] => format!("{notice}: {}", listed(offsets)),
         advice => format!("{notice} ({})", listed(advice)),
     }
 }

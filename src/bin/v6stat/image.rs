@@ -130,7 +130,7 @@ fn describe(it: &Container) -> String {
             SectorOrder::Flat => "flat".into(),
             order => format!("{drive} floppy in {order} sector order"),
         }),
-        it.is_tape.then(|| "on a SIMH tape".into()),
+        it.is_tape.then(|| "on a tape".into()),
         it.is_swapped.then(|| "bytes swapped".into()),
         (it.byte_offset != 0).then(|| match it.byte_offset {
             ..0 => "without its boot block".into(),

@@ -41,7 +41,7 @@ impl Loose {
         if let Some(&last) = list.links.last() {
             once_free = groups.listed_by(&volume.disk.read(last)?).unwrap_or_default();
         }
-        loose.is_list_cut = list.fault.is_some() || list.is_implied || list.blocks.len() == 0;
+        loose.is_list_cut = list.is_cut();
 
         let sweep = Sweep::new(&volume.disk);
         for block in unclaimed.blocks().filter(|&block| !list.blocks.contains(block)) {

@@ -75,7 +75,7 @@ impl OpenOptions {
         merge.settle_by_soundness(self);
         let medium = Medium::memory(merge.bytes);
         let fs = match rebuild {
-            Some(rebuild) => self.rescue(medium, rebuild, escape_path(first)),
+            Some(rebuild) => self.rescue(&self.site_in(medium)?, rebuild, escape_path(first)),
             None => self.open_medium(medium, escape_path(first)),
         };
         let mut fs = fs.at_path(first)?;

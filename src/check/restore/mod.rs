@@ -101,6 +101,14 @@ pub(super) fn run(
     Ok(outcome)
 }
 
+/// The volume with all moved back that dropped sectors have shifted, if any were dropped.
+pub(super) fn realigned(volume: &Volume) -> Result<Option<Volume>> {
+    let mut volume = volume.clone();
+    let findings = &mut Findings::default();
+    let mut scene = Scene { volume: &mut volume, findings, new_directory: Inode::default() };
+    Ok(shift::restore(&mut scene)?.then_some(volume))
+}
+
 /// The explanations that have enough points, and beat all that they are in conflict with.
 fn clear_winners<T>(
     all: &[T],

@@ -6,8 +6,15 @@ use super::{Sandbox, TOOLS};
 /// The limit on time only stands in for "never"; the benchmark has the real times.
 pub const LIMITS: &str = "ulimit -v 524288 -t 120";
 /// A tool says these only once it has opened the filesystem: a path in it, or why it gives up.
-const COMPLAINTS: [&str; 6] =
-    [".dsk:/", "v6cp: /", "there is no block", "limit of", "the image is damaged", "never written"];
+const COMPLAINTS: [&str; 7] = [
+    "too tangled",
+    ".dsk:/",
+    "v6cp: /",
+    "there is no block",
+    "limit of",
+    "the image is damaged",
+    "never written",
+];
 
 const INODES: u16 = 32_000;
 /// The root's first block.
