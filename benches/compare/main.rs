@@ -203,24 +203,35 @@ fn descendant() -> bool {
     is_met
 }
 
-/// How much of the real disks a repair brings back, after one fault at a time.
+/// How much a repair brings back, after one fault at a time.
 fn rescue() -> bool {
     const RUNS: u64 = 1000;
-    let disks = faults::real_disks();
-    println!("\n| damage | exact | at least | restorations | wrong |\n|---|--:|--:|--:|--:|");
+    let fresh = faults::real_disks();
+    let indexes_last = fresh.iter().map(faults::with_indexes_last).collect();
+    // The tests age their disks from other seeds.
+    let aged = (101..=110).map(support::aged::aged).collect();
+    let sorts = [("fresh", fresh, 0), ("indexes last", indexes_last, 0), ("aged", aged, 1)];
+    println!("\n| damage | disks | exact | at least | restorations | wrong | unlisted |");
+    println!("|---|---|--:|--:|--:|--:|--:|");
     let mut all_met = true;
     for (name, fault, least) in faults::FAULTS {
-        let score = faults::score(&disks, fault, RUNS);
-        let wrong = 100.0 * f64::from(score.wrong) / f64::from(score.restorations);
-        let is_met = score.share() >= least && wrong < 1.0;
-        println!(
-            "| {name} | {:.1}% | {:.0}% | {} | {wrong:.2}%{} |",
-            100.0 * score.share(),
-            100.0 * least,
-            score.restorations,
-            verdict(is_met)
-        );
-        all_met &= is_met;
+        for (sort, disks, age) in &sorts {
+            let score = faults::score(disks, fault, RUNS);
+            let wrong = 100.0 * f64::from(score.wrong) / f64::from(score.restorations);
+            let is_met = score.share() >= least[*age]
+                && wrong < [1.0, 10.0][*age]
+                && score.harmed == 0
+                && 100 * score.silent <= score.detected;
+            println!(
+                "| {name} | {sort} | {:.1}% | {:.0}% | {} | {wrong:.2}% | {}{} |",
+                100.0 * score.share(),
+                100.0 * least[*age],
+                score.restorations,
+                score.silent,
+                verdict(is_met)
+            );
+            all_met &= is_met;
+        }
     }
     all_met
 }

@@ -1,10 +1,8 @@
 //! One run of all the passes over a private copy, and the stages at which a repair can stop.
 
-use std::collections::HashSet;
-
-use super::findings::Findings;
+use super::findings::{Finding, Findings};
 use super::{CheckOptions, Code, Counts, Policy, Problem, Report};
-use super::{blocks, disorder, geometry, names, rescue, restore, unread};
+use super::{blocks, crash, disorder, geometry, hurt, names, rescue, restore, unread};
 use crate::base::{Caution, Result};
 use crate::fs::{Filesystem, Provenance};
 use crate::layout::{FileType, Inode};
@@ -62,6 +60,10 @@ pub(super) struct Diagnosis {
     stages: Vec<Stage>,
     /// What the passes find without the restorations, and no longer find with them.
     symptoms: Vec<Problem>,
+    /// The paths that may be hurt, and that no problem names.
+    further_paths: Vec<Finding>,
+    /// The volume with all its problems mended.
+    mended: Volume,
     counts: Counts,
     /// Those of the volume with all its problems mended.
     cautions: Vec<Caution>,
@@ -70,9 +72,19 @@ pub(super) struct Diagnosis {
 }
 
 impl Diagnosis {
+    pub fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
+        let as_found = patient.volume.clone();
+        let mut it = Self::in_best_dialect(patient, options)?;
+        let problems = it.problems(usize::MAX);
+        if problems.iter().any(|problem| problem.code.is_damage()) {
+            it.further_paths = hurt::further_paths(&as_found, &it.mended, &it.findings, &problems)?;
+        }
+        Ok(it)
+    }
+
     /// Damage may hide the one file that would show the dialect. The disk is then diagnosed in the
     /// other one too, and that is taken if it explains more, and the mended file then shows it.
-    pub fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
+    fn in_best_dialect(patient: Patient, options: CheckOptions) -> Result<Self> {
         let ours = Self::in_its_dialect(patient.clone(), options)?;
         if ours.findings.total() == 0 || !patient.is_dialect_assumed {
             return Ok(ours);
@@ -104,6 +116,7 @@ impl Diagnosis {
             return Ok(as_found);
         }
         disorder::require_order(&patient.volume)?;
+        let crashed = as_found.as_crash(&patient, options)?;
         let outcome = restore::run(
             &mut patient.volume,
             patient.is_rescued,
@@ -111,39 +124,41 @@ impl Diagnosis {
             &mut findings,
         )?;
         let symptoms = match outcome {
-            restore::Outcome::Nothing => return Ok(as_found),
+            restore::Outcome::Nothing => return Ok(crashed.unwrap_or(as_found)),
             restore::Outcome::Restored => as_found.findings.problems(0),
             restore::Outcome::Realigned => Vec::new(),
         };
         let counts = as_found.counts;
         drop(as_found);
         let mut restored = Self { counts, ..Self::by_passes(patient, findings, options)? };
-        restored.note_symptoms(symptoms);
+        let problems = restored.findings.problems(0);
+        // One wrong number may land where it looks like a crash. Putting it right then leaves no
+        // problem at all, which after a crash it would.
+        let is_slip = |it: &Problem| matches!(it.code, Code::RestoredPointer | Code::RestoredEntry);
+        if let Some(crashed) = crashed.filter(|_| !problems.iter().all(is_slip)) {
+            return Ok(crashed);
+        }
+        restored.symptoms = hurt::symptoms(symptoms, &problems, &restored.mended)?;
         Ok(restored)
     }
 
-    /// Scripts may look for the usual codes, so what a restoration has cured is still reported.
-    fn note_symptoms(&mut self, mut symptoms: Vec<Problem>) {
-        let problems = self.findings.problems(0);
-        let remaining: HashSet<_> = problems.iter().map(|it| (it.code, it.inode)).collect();
-        symptoms.retain(|it| !remaining.contains(&(it.code, it.inode)));
-        // A sparse file only seemed to have lost the blocks that another has got back.
-        let restored = problems.iter().filter(|it| it.confidence.is_some());
-        let restored: HashSet<_> = restored.map(|it| it.inode).collect();
-        symptoms.retain(|it| it.code != Code::LostBlocks || restored.contains(&it.inode));
-        for symptom in &mut symptoms {
-            symptom.remedy = Some("mended it by restoring".into());
-            symptom.is_safe = false;
-            symptom.hurts_file = false;
+    /// The diagnosis as it is if a crash caused all these problems, provided that one seems to have.
+    fn as_crash(&self, patient: &Patient, options: CheckOptions) -> Result<Option<Self>> {
+        if patient.is_rescued || !crash::has_left_its_mark(&patient.volume, &self.problems(0))? {
+            return Ok(None);
         }
-        self.symptoms = symptoms;
+        let mut findings = Findings::default();
+        findings.is_after_crash = true;
+        let crashed = Self::by_passes(patient.clone(), findings, options)?;
+        let is_explained = |it: &Problem| crash::can_cause(it) || !it.code.is_damage();
+        Ok(crashed.problems(0).iter().all(is_explained).then_some(crashed))
     }
 
     /// With nothing repaired.
     pub fn into_report(self) -> Report {
         let problems = self.problems(0);
         let cautions = if problems.is_empty() { self.cautions } else { Vec::new() };
-        Report { problems, counts: self.counts, cautions }
+        Report { problems, counts: self.counts, cautions, warnings: Vec::new() }
     }
 
     /// All problems, when the first `repaired` findings have been mended.
@@ -152,6 +167,7 @@ impl Diagnosis {
         problems.extend(
             self.symptoms.iter().map(|it| Problem { repaired: repaired > 0, ..it.clone() }),
         );
+        problems.extend(self.findings.consequences(&self.further_paths, repaired));
         problems
     }
 
@@ -177,6 +193,8 @@ impl Diagnosis {
             findings,
             stages: Vec::new(),
             symptoms: Vec::new(),
+            further_paths: Vec::new(),
+            mended: volume.clone(),
             counts: blocks.counts,
             cautions: Vec::new(),
             precious: blocks.precious,
@@ -193,7 +211,7 @@ impl Diagnosis {
             names::check_times(&mut volume, &mut diagnosis.findings)?;
             diagnosis.end_stage(&mut volume, true)?;
         }
-        Ok(diagnosis)
+        Ok(Self { mended: volume, ..diagnosis })
     }
 
     /// Keeps the volume as it now is, if the stage has found anything.

@@ -8,8 +8,6 @@ use crate::base::limits::MAX_PATH;
 use crate::base::{BlockNo, InodeNo, NumberSet, counted};
 use crate::layout::Name;
 
-/// Further problems of one code in one stage are only counted.
-const NOTED_PER_CODE: usize = 10_000;
 /// The bytes of path that one report may hold. Problems past that go without.
 const PATH_BUDGET: usize = 32 << 20;
 
@@ -54,6 +52,14 @@ impl Finding {
         self
     }
 
+    /// The file may be another's than its name says. After a crash no repair could tell whose, but
+    /// otherwise this one would hide what is left to tell it.
+    pub fn mistaking_a_file(mut self, is_after_crash: bool) -> Self {
+        self.problem.is_safe &= is_after_crash;
+        self.problem.hurts_file = true;
+        self
+    }
+
     /// It is a restoration. Its file counts as hurt until it has been made, and is certain.
     pub fn sure(mut self, confidence: Confidence) -> Self {
         self.problem.confidence = Some(confidence);
@@ -81,7 +87,7 @@ struct Tally {
 impl Tally {
     /// How many were only counted.
     fn unnoted(&self) -> usize {
-        self.count.saturating_sub(NOTED_PER_CODE)
+        self.count.saturating_sub(Findings::NOTED_PER_CODE)
     }
 }
 
@@ -98,9 +104,14 @@ pub(super) struct Findings {
     hurt: NumberSet,
     /// Whether unclaimed blocks hold data.
     has_precious_blocks: bool,
+    /// Whether a crash explains the problems. Such blocks are then those of removed files.
+    pub is_after_crash: bool,
 }
 
 impl Findings {
+    /// Further problems of one code in one stage are only counted.
+    pub const NOTED_PER_CODE: usize = 10_000;
+
     /// Grows with every finding, noted or only counted, so a pass can tell whether it found any.
     pub fn total(&self) -> usize {
         self.noted.len() + self.tally.values().map(Tally::unnoted).sum::<usize>()
@@ -117,7 +128,7 @@ impl Findings {
         tally.count += 1;
         tally.some_lack_a_remedy |= finding.problem.remedy.is_none();
         tally.some_are_unsafe |= !finding.problem.is_safe;
-        if tally.count <= NOTED_PER_CODE {
+        if tally.count <= Findings::NOTED_PER_CODE {
             self.noted.push(finding);
         }
     }
@@ -128,6 +139,9 @@ impl Findings {
 
     /// Unclaimed blocks hold data, so each sign of lost blocks, earlier or later, is believed.
     pub fn note_precious_blocks(&mut self) {
+        if self.is_after_crash {
+            return;
+        }
         self.has_precious_blocks = true;
         for finding in &mut self.noted {
             if finding.problem.code.is_sign_of_lost_blocks() {
@@ -179,10 +193,29 @@ impl Findings {
 
     /// All problems, when the first `repaired` have been mended as far as there was room.
     pub fn problems(&self, repaired: usize) -> Vec<Problem> {
+        self.resolve(&self.noted, repaired, |index| index < repaired)
+    }
+
+    /// The same for findings that follow from the others, and share their fate.
+    pub fn consequences(&self, findings: &[Finding], repaired: usize) -> Vec<Problem> {
+        self.resolve(findings, repaired, |_| repaired > 0)
+    }
+
+    /// The path of a name once all has been mended.
+    pub fn path_at(&self, (directory, name): Place) -> Option<Vec<u8>> {
+        self.path(directory, Some(name), usize::MAX, &mut { PATH_BUDGET })
+    }
+
+    fn resolve(
+        &self,
+        findings: &[Finding],
+        repaired: usize,
+        is_done: impl Fn(usize) -> bool,
+    ) -> Vec<Problem> {
         let mut budget = PATH_BUDGET;
         let resolve = |(index, finding): (usize, &Finding)| {
             let mut problem = finding.problem.clone();
-            problem.repaired = index < repaired && problem.remedy.is_some();
+            problem.repaired = is_done(index) && problem.remedy.is_some();
             problem.hurts_file &=
                 !(problem.repaired && problem.confidence == Some(Confidence::Certain));
             problem.path = match (finding.place, problem.inode) {
@@ -193,7 +226,7 @@ impl Findings {
             };
             problem
         };
-        self.noted.iter().enumerate().map(resolve).collect()
+        findings.iter().enumerate().map(resolve).collect()
     }
 
     /// Where an inode is once the first `repaired` problems have been mended.

@@ -14,12 +14,15 @@
 //! ```
 
 mod blocks;
+mod content;
+mod crash;
 mod diagnosis;
 mod disorder;
 mod findings;
 #[cfg(test)]
 mod fixtures;
 mod geometry;
+mod hurt;
 mod merge;
 mod names;
 mod problem;
@@ -30,11 +33,13 @@ mod unread;
 
 use crate::base::{Caution, Result};
 use crate::fs::Filesystem;
+pub use content::Warning;
 use diagnosis::{Diagnosis, Patient};
 pub(crate) use disorder::{is_in_order_at_a_glance, require_order, require_order_of_bare};
 pub use merge::Reads;
 pub use problem::{Code, Confidence, Problem};
 pub use rescue::Rebuild;
+pub(crate) use restore::unclaimed_in_order;
 
 /// What to look for besides damage.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -84,6 +89,9 @@ pub struct Report {
     pub counts: Counts,
     /// How the V6 kernel would damage the filesystem, once that has no problem left.
     pub cautions: Vec<Caution>,
+    /// What is odd about files, and yet no problem. It takes reading every file to know, so a mere
+    /// check of a clean filesystem has none.
+    pub warnings: Vec<Warning>,
 }
 
 impl Report {
@@ -97,7 +105,7 @@ impl Filesystem {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
         let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default());
-        Ok(diagnosis.map_err(|error| self.labelled(error))?.into_report())
+        self.with_warnings(diagnosis.map_err(|error| self.labelled(error))?.into_report(), false)
     }
 
     /// Checks the filesystem and mends it. Like any change, the repairs reach the image with
@@ -108,14 +116,15 @@ impl Filesystem {
         if self.volume().disk.has_savepoint() {
             return Err(crate::base::invalid("cannot repair inside a transaction"));
         }
-        if !matches!(policy, Policy::Nothing) {
+        let is_thorough = !matches!(policy, Policy::Nothing);
+        if is_thorough {
             self.require_right_reading()?;
         }
         let mut diagnosis =
             Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
-            return Ok(diagnosis.into_report());
+            return self.with_warnings(diagnosis.into_report(), is_thorough);
         };
         geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
@@ -125,6 +134,13 @@ impl Filesystem {
         if problems.iter().all(|problem| problem.repaired) {
             problems.extend(again.findings.problems(0));
         }
-        Ok(Report { problems, ..again.into_report() })
+        self.with_warnings(Report { problems, ..again.into_report() }, true)
+    }
+
+    fn with_warnings(&self, report: Report, is_thorough: bool) -> Result<Report> {
+        if report.is_clean() && !is_thorough {
+            return Ok(report);
+        }
+        Ok(Report { warnings: content::warnings(self)?, ..report })
     }
 }

@@ -128,7 +128,7 @@ catalogue! {
     BadFreeBlock, "bad-free-block", None, "The free chain names a block outside the data area.";
     FreeChainLoop, "free-chain-loop", None, "The free chain loops.";
     FreeTwice, "free-twice", None, "A block is listed as free twice.";
-    UsedAndFree, "used-and-free", None, "A block is in a file and listed as free.";
+    UsedAndFree, "used-and-free", Hurt, "A block is in a file and listed as free.";
     MissingBlocks, "missing-blocks", None, "Blocks are neither in a file nor listed as free.";
     BadInodeHint, "bad-inode-hint", None, "The superblock's list of free inodes is impossible.";
     LostRoot, "lost-root", Guess, "Inode 1 is not a directory.";
@@ -162,6 +162,7 @@ catalogue! {
     BadSummary, "bad-summary", None, "A descendant's count of what is free or held is wrong.";
     BadGroup, "bad-group", Guess, "The header of a cylinder group is garbage.";
     BadInodeMap, "bad-inode-map", None, "A cylinder group's map of inodes is wrong.";
+    SuspectFile, "suspect-file", Hurt, "Beside other problems, a path shows signs of wrong bytes.";
 }
 
 impl Code {
@@ -179,6 +180,11 @@ impl Code {
     /// problem.
     pub fn hurts_file(self) -> bool {
         matches!(self.row().1, Risk::Hurt | Risk::Loss)
+    }
+
+    /// Whether it tells of any harm, and not only of work that is left to do.
+    pub(super) fn is_damage(self) -> bool {
+        !matches!(self, Self::PendingLog | Self::MissingTime | Self::MergedReads)
     }
 
     /// Whether a lost pointer or inode shows up as this. If unclaimed blocks hold data as well,

@@ -320,6 +320,6 @@ impl<'a> Audit<'a> {
                 problems.push(Problem { count: more, ..Problem::new(code, message) });
             }
         }
-        Report { problems, counts: self.counts, cautions: Vec::new() }
+        Report { problems, counts: self.counts, cautions: Vec::new(), warnings: Vec::new() }
     }
 }

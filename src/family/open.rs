@@ -90,7 +90,17 @@ impl OpenOptions {
     }
 
     fn v6_at(&self, site: &Site, label: String) -> Result<Filesystem> {
-        let mut fs = self.open_site(site, label)?;
+        let mut fs = match self.open_site(site, label.clone()) {
+            Err(error) if self.may_guess_past(site, &error) => {
+                let fs = self.rescue(site, Rebuild::default(), label).map_err(|_| error)?;
+                let blocks = fs.volume().geometry.blocks();
+                self.access.notify(Notice::Caution(format!(
+                    "the superblock is lost; taking the disk to have {blocks} blocks"
+                )));
+                return Ok(fs);
+            }
+            opened => opened?,
+        };
         if !is_in_order_at_a_glance(fs.volume())?
             && let Err(error) = require_order(fs.volume())
         {
@@ -103,6 +113,12 @@ impl OpenOptions {
         let volume = fs.volume();
         self.tell_of_others(site, volume.disk.placement().len_for(volume.end()))?;
         Ok(fs)
+    }
+
+    /// Only directories that name themselves are proof enough to guess a superblock unasked.
+    fn may_guess_past(&self, site: &Site, error: &Error) -> bool {
+        let is_lost = site.is_found && error.advice().contains(&Advice::RebuildSuperblock);
+        is_lost && self.guesses_superblock && !self.access.write
     }
 
     fn descendant_at(&self, site: Site, mut format: Format, label: String) -> Result<Descendant> {

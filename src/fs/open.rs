@@ -23,6 +23,7 @@ use crate::volume::Volume;
 pub struct OpenOptions {
     pub(crate) access: Access,
     pub(crate) location: Location,
+    pub(crate) guesses_superblock: bool,
 }
 
 impl OpenOptions {
@@ -64,6 +65,13 @@ impl OpenOptions {
     /// The sector order, in place of detecting it.
     pub fn sector_order(&mut self, order: SectorOrder) -> &mut Self {
         self.location.order = Some(order);
+        self
+    }
+
+    /// Whether a filesystem that has lost its superblock opens for reading all the same, with a
+    /// [`Notice`], as [`open_rebuilding`](Self::open_rebuilding) would open it.
+    pub fn guess_superblock(&mut self, guess: bool) -> &mut Self {
+        self.guesses_superblock = guess;
         self
     }
 

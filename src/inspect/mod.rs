@@ -47,7 +47,8 @@ impl Filesystem {
 
     /// The files that can be cut out of the free blocks, the most recently removed first.
     pub fn removed_files(&self) -> Result<Vec<RemovedFile>> {
-        removed::files(&self.settled_volume()?).map_err(|error| self.labelled(error))
+        removed::files(&self.settled_volume()?, self.is_rescued)
+            .map_err(|error| self.labelled(error))
     }
 
     /// The log of a CS111 image.

@@ -1,6 +1,7 @@
 //! What removal has left behind: names in directories, and bytes in free blocks.
 
 use crate::base::{BlockNo, InodeNo, NumberSet, Result};
+use crate::check::unclaimed_in_order;
 use crate::index::carve::{Origin, carve};
 use crate::volume::Volume;
 
@@ -28,10 +29,15 @@ pub(super) fn names(volume: &Volume, directory: InodeNo) -> Result<Vec<Vec<u8>>>
         .collect())
 }
 
-pub(super) fn files(volume: &Volume) -> Result<Vec<RemovedFile>> {
+/// A lost superblock has taken the head of the chain with it, which listed the latest removals.
+pub(super) fn files(volume: &Volume, is_superblock_lost: bool) -> Result<Vec<RemovedFile>> {
     let overwritten: NumberSet = volume.free_list()?.links.into_iter().collect();
+    let carved = match is_superblock_lost {
+        true => carve(volume, &unclaimed_in_order(volume)?, Origin::LostInodes)?,
+        false => carve(volume, &volume.free_in_order()?, Origin::FreeChain(&overwritten))?,
+    };
     let mut files = Vec::new();
-    for mut file in carve(volume, &volume.free_in_order()?, Origin::FreeChain(&overwritten))? {
+    for mut file in carved {
         let first_block =
             BlockNo(file.data.iter().copied().find(|&it| it != 0).unwrap_or(0).into());
         let mut overwritten_blocks = 0;

@@ -176,6 +176,12 @@ impl Inode {
         self.mode == 0
     }
 
+    /// The kernel empties an inode that it frees, but leaves its times. Damage does neither.
+    pub fn was_freed_by_kernel(&self) -> bool {
+        let is_empty = self.links == 0 && self.size == 0 && self.addr[1..] == [0; 7];
+        self.is_free() && is_empty && self.mtime != Timestamp::default()
+    }
+
     pub fn is_allocated(&self) -> bool {
         self.mode & ALLOCATED != 0
     }

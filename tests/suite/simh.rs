@@ -7,11 +7,11 @@ use crate::repair::damage::{DAMAGES, Sound, Victim};
 use crate::support::raw::Raw;
 use crate::support::{Sandbox, noise, shared};
 
-const MOUNT: &str = "/etc/mount /dev/rk1 /mnt";
+pub const MOUNT: &str = "/etc/mount /dev/rk1 /mnt";
 const UNMOUNT: &str = "/etc/umount /dev/rk1";
 
 /// Runs commands in V6 with `arguments` for v6sim, and returns what they print.
-fn v6(sandbox: &Sandbox, arguments: &str, commands: &[&str]) -> String {
+pub fn v6(sandbox: &Sandbox, arguments: &str, commands: &[&str]) -> String {
     let commands = shlex::try_join(commands.iter().copied()).unwrap();
     let output =
         sandbox.ok(&format!("'{}/tools/v6sim' {arguments} {commands}", shared().display()));
@@ -20,7 +20,7 @@ fn v6(sandbox: &Sandbox, arguments: &str, commands: &[&str]) -> String {
 
 /// icheck and dcheck say nothing but their counts, and those are ours.
 #[track_caller]
-fn assert_v6_agrees(sandbox: &Sandbox, image: &str) {
+pub fn assert_v6_agrees(sandbox: &Sandbox, image: &str) {
     let counts = sandbox.json(0, &format!("v6fsck -n --json {image}"))["counts"].clone();
     let output = v6(sandbox, image, &["icheck /dev/rrk1", "dcheck /dev/rrk1"]);
     let mut agreed = 0;

@@ -47,7 +47,9 @@ impl Opening {
     pub fn options(&self, image: &Path) -> OpenOptions {
         let name = show(image);
         let mut options = OpenOptions::new();
-        options.on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
+        options
+            .guess_superblock(true)
+            .on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
         if let Some(Offset(bytes)) = self.offset {
             options.byte_offset(bytes);
         }

@@ -210,6 +210,11 @@ impl Run<'_> {
                 explain_notice(&Notice::BeyondKernel(caution))
             ));
         }
+        for warning in &report.warnings {
+            let file =
+                warning.path.as_ref().map_or(format!("inode {}", warning.file), v6fs::escape);
+            say(format_args!("{}: warning: {file}: {}", show(self.image), warning.message));
+        }
         for problem in &report.problems {
             // The copy is merged, whatever else is repaired.
             let is_done = problem.repaired || problem.code == Code::MergedReads;
@@ -274,6 +279,8 @@ impl Run<'_> {
         let was_rolled_back = Arc::new(AtomicBool::new(false));
         let mut options = args.writing.options(&args.opening, self.image);
         let flag = was_rolled_back.clone();
+        // Writing a new superblock, if only into a copy, has to be asked for.
+        options.guess_superblock(self.mode == Mode::Check);
         options.write(write).on_notice(move |notice| {
             flag.fetch_or(matches!(notice, Notice::RolledBack(_)), Ordering::Relaxed);
             say(format_args!("{name}: {}", explain_notice(notice)));

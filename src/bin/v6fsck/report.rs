@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
-use v6fs::check::{Problem, Report};
+use v6fs::check::{Code, Problem, Report, Warning};
 use v6fs::escape;
 
 use crate::cli::plural::counted;
@@ -78,7 +78,7 @@ pub fn write(run: &Run<'_>, outcome: &anyhow::Result<Report>) -> io::Result<()> 
 
 fn as_json(
     image: &str,
-    Report { problems, counts, .. }: &Report,
+    Report { problems, counts, warnings, .. }: &Report,
     way_back: Option<&WayBack>,
 ) -> Value {
     let problem = |problem: &Problem| {
@@ -104,6 +104,9 @@ fn as_json(
             "free_blocks": counts.free_blocks,
         },
     });
+    let warning = |it: &Warning| json!({"message": it.message, "inode": it.file.get(), "path": it.path.as_ref().map(escape)});
+    let warnings: Vec<_> = warnings.iter().map(warning).collect();
+    json::add(&mut object, "warnings", (!warnings.is_empty()).then_some(warnings));
     json::add(&mut object, "undo_file", way_back.map(|it| show(&it.undo_file)));
     json::add(&mut object, "undo_command", way_back.map(|it| it.command.as_str()));
     object
@@ -189,6 +192,8 @@ fn write_words(
         "only the disk's own system repairs it"
     } else if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"
+    } else if left.iter().any(|problem| problem.code == Code::LostSuperblock) {
+        "v6fsck -y --rebuild-superblock repairs"
     } else if left.iter().all(|problem| problem.is_safe) {
         "v6fsck -p repairs"
     } else if run.mode == Mode::Preen {

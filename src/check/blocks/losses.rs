@@ -18,6 +18,12 @@ use crate::volume::Volume;
 const NEAR: u32 = 24;
 
 pub(super) fn check(volume: &Volume, loose: &Loose, findings: &mut Findings) -> Result<()> {
+    // After a crash, the loose blocks are those of removed files.
+    let loose = if findings.is_after_crash {
+        &Loose { count: loose.count, ..Loose::default() }
+    } else {
+        loose
+    };
     if loose.count == 0 {
         return Ok(());
     }
@@ -75,14 +81,18 @@ impl File<'_> {
         Ok(Some(Code::LostBlocks.finding(message, "left the holes")))
     }
 
-    /// An index block within the size that names nothing. The kernel leaves such blocks in sparse
-    /// files, so there must be precious blocks too; near it, if the free list is cut.
+    /// An index block within the size that names nothing.
+    ///
+    /// The kernel leaves one only as the first of a sparse file that goes on under a later index.
+    /// That one is taken for damage if there are precious blocks too; near it, if the list is cut.
     fn zeroed_index(&self) -> Result<Option<BlockNo>> {
+        let has_data = self.tree.iter().any(|pointer| pointer.depth == 0);
         for index in self.tree.iter().filter(|pointer| pointer.depth > 0) {
             let is_needed = !self.inode.ends_before(index.logical);
             let may_have_lost = match self.loose.is_list_cut {
+                _ if index.logical > 0 || !has_data => true,
                 true => self.has_precious_near(index.block),
-                false => self.loose.precious.len() > 0,
+                false => self.loose.precious.len() > 0 || self.loose.count >= index.covers().end,
             };
             if is_needed && may_have_lost && is_zero(&self.volume.disk.read(index.block)?) {
                 return Ok(Some(index.block));
@@ -163,10 +173,14 @@ mod tests {
     }
 
     #[test]
-    fn beside_a_cut_list_a_precious_block_must_lie_near_the_hole_or_the_empty_index() {
-        for file in [inode(SMALL, 1024, &[100]), inode(LARGE, 5000, &[100])] {
-            assert!(has_loss(file, &[100 + NEAR], true));
-            assert!(!has_loss(file, &[101 + NEAR], true));
-        }
+    fn beside_a_cut_list_a_precious_block_must_lie_near_the_hole() {
+        let file = inode(SMALL, 1024, &[100]);
+        assert!(has_loss(file, &[100 + NEAR], true));
+        assert!(!has_loss(file, &[101 + NEAR], true));
+    }
+
+    #[test]
+    fn no_kernel_leaves_a_file_whose_only_index_is_empty() {
+        assert!(has_loss(inode(LARGE, 5000, &[100]), &[], true));
     }
 }

@@ -21,9 +21,11 @@ const ROOT: InodeNo = InodeNo::ROOT;
 /// All the names of each directory that has any.
 type Links = BTreeMap<InodeNo, Vec<Place>>;
 
+/// If some inode `is_one_short` of a name, a second name of a directory may be that one.
 pub(super) fn check(
     volume: &mut Volume,
     space: &Namespace,
+    is_one_short: bool,
     new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<()> {
@@ -37,7 +39,7 @@ pub(super) fn check(
     }
     let mut parents = choose_parents(space, &links);
     let detached = break_rings(&mut parents, &links);
-    remove_second_names(volume, &links, &parents, &detached, findings)?;
+    remove_second_names(volume, &links, &parents, &detached, is_one_short, findings)?;
     if volume.variant.keeps_links() {
         check_dots(volume, space, &parents, findings)?;
     }
@@ -142,6 +144,7 @@ fn remove_second_names(
     links: &Links,
     parents: &Parents,
     detached: &Parents,
+    is_one_short: bool,
     findings: &mut Findings,
 ) -> Result<()> {
     for (&number, places) in links {
@@ -149,7 +152,10 @@ fn remove_second_names(
         for &place in places.iter().filter(|&place| Some(place) != kept) {
             volume.remove_entry(place.0, place.1)?;
             let message = format!("a second name of directory {number}");
-            let finding = Code::ExtraDirectoryLink.finding(message, "removed it");
+            let mut finding = Code::ExtraDirectoryLink.finding(message, "removed it");
+            if is_one_short {
+                finding = finding.mistaking_a_file(findings.is_after_crash);
+            }
             findings.add(finding.inode(number).place(place));
         }
     }

@@ -21,11 +21,13 @@ pub(in crate::check) struct Names {
     space: Namespace,
     /// By inode number, before any directory was mended.
     found: Vec<u32>,
+    /// Whether some inode had fewer entries than links. A name too many elsewhere may be its own.
+    is_one_short: bool,
 }
 
 impl Names {
     pub(super) fn new(space: Namespace, found: Vec<u32>) -> Self {
-        Self { space, found }
+        Self { is_one_short: space.is_one_short(&found), space, found }
     }
 
     pub fn cautions(&self, volume: &Volume) -> Result<Vec<Caution>> {
@@ -86,7 +88,12 @@ impl Names {
                 // An orphan for which there was no room keeps its count.
                 let entries = counted(self.found[number.index()], "entry");
                 let message = format!("it has {entries} and {}", counted(inode.links, "link"));
-                Code::LinkCount.finding(message, format!("set the count to {links}"))
+                let finding = Code::LinkCount.finding(message, format!("set the count to {links}"));
+                let has_surplus = !inode.is_directory() && count > inode.links.max(1).into();
+                match has_surplus && self.is_one_short {
+                    true => finding.mistaking_a_file(findings.is_after_crash),
+                    false => finding,
+                }
             } else {
                 continue;
             };

@@ -62,6 +62,11 @@ impl Namespace {
         (0..=u16::MAX).map(InodeNo).zip(&self.inodes).filter(|(_, inode)| inode.is_allocated())
     }
 
+    /// Whether some inode has more links than the entries that have been `found` for it.
+    fn is_one_short(&self, found: &[u32]) -> bool {
+        self.allocated().any(|(number, inode)| found[number.index()] < inode.links.into())
+    }
+
     fn directory_inodes(&self) -> Vec<(InodeNo, Inode)> {
         self.allocated()
             .filter(|(_, it)| it.is_directory())
@@ -122,7 +127,7 @@ pub(super) fn check(
     }
     let mut space = Namespace::of_inodes(volume)?;
     let found = entries::check(volume, &mut space, findings)?;
-    hierarchy::check(volume, &space, new_directory, findings)?;
+    hierarchy::check(volume, &space, space.is_one_short(&found), new_directory, findings)?;
     let mut names = Names::new(space, found);
     if findings.total() != before {
         names.follow_repairs(volume)?;

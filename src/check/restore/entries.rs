@@ -94,7 +94,8 @@ fn explain(at: usize, file: &File, ledger: &Ledger, is_only_fault: bool) -> Opti
             it.directory == slot.directory && it.is_name() && it.entry.name == slot.entry.name
         })
     };
-    if !slot.entry.is_used() && (!is_one_bit || is_name_taken()) {
+    // A crash leaves removed names and nameless files side by side, but seldom nothing else.
+    if !slot.entry.is_used() && (!is_one_bit || !is_only_fault || is_name_taken()) {
         return None;
     }
     let head_start = match (is_one_bit, is_only_fault) {

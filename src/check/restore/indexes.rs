@@ -1,7 +1,9 @@
 //! An indirect block that is zeroed or noise has left all of its blocks loose.
 //!
-//! They were allocated one after the other, and the index block among them: before them all, or
-//! after the first eight if the kernel has grown a small file.
+//! They were allocated one after the other, and the index block among them: before them all,
+//! after the first eight if the kernel has grown a small file, or after them all.
+
+use std::collections::BTreeSet;
 
 use super::ledger::{File, Ledger, slots_needed};
 use super::{Scene, fit};
@@ -70,28 +72,57 @@ impl Search<'_> {
     ) -> Result<Option<(Vec<BlockNo>, Confidence)>> {
         let needed = slots_needed(&self.file.inode, self.index);
         let pool = if self.index.depth > 1 { self.indexes_in(pool)? } else { pool.to_vec() };
-        let is_all_there_is = pool.len() == needed && is_only_victim && !self.ledger.is_list_cut;
+        if pool.len() == needed && is_only_victim && !self.ledger.is_list_cut {
+            return self.all_of(&pool);
+        }
         let place = pool
             .partition_point(|&it| self.ledger.order().distance(it, self.index.block) > Some(0));
-        let starts = [Some(place), place.checked_sub(DIRECT).filter(|_| self.index.logical == 0)];
+        let after_direct = place.checked_sub(DIRECT).filter(|_| self.index.logical == 0);
+        let starts = [Some(place), after_direct, place.checked_sub(needed)];
         let mut fitting = Vec::new();
-        for start in starts.into_iter().flatten() {
+        for start in BTreeSet::from_iter(starts.into_iter().flatten()) {
             let Some(blocks) = pool.get(start..start + needed) else { continue };
-            let is_unbroken = self.is_unbroken(blocks);
+            // Among other loose blocks, these must end as the file does, or be a whole index.
             let end = self.end_points(blocks)?;
-            let confidence = match (is_all_there_is, is_unbroken) {
-                _ if end < 0 => continue,
-                (true, true) => Confidence::Certain,
-                (true, false) if self.could_be_shuffled(blocks) => continue,
-                (true, false) if end > 0 || self.index.depth > 1 => Confidence::Likely,
-                (true, false) => Confidence::Possible,
-                // Among other loose blocks, these must end as the file does, or be a whole index.
-                (false, true) if end > 0 || needed == 256 => Confidence::Likely,
-                (false, _) => continue,
-            };
-            fitting.push((blocks.to_vec(), confidence));
+            if self.is_unbroken(blocks) && (end > 0 || end == 0 && needed == 256) {
+                fitting.push((blocks.to_vec(), Confidence::Likely));
+            }
         }
         Ok(fitting.pop().filter(|_| fitting.is_empty()))
+    }
+
+    /// The index named all of `pool`, so only their order is in question.
+    fn all_of(&self, pool: &[BlockNo]) -> Result<Option<(Vec<BlockNo>, Confidence)>> {
+        let blocks = if self.end_points(pool)? > 0 { pool.to_vec() } else { self.end_last(pool)? };
+        let end = self.end_points(&blocks)?;
+        let is_shuffled = self.could_be_shuffled(&blocks);
+        let confidence = if end < 0 || is_shuffled && end == 0 {
+            return Ok(None);
+        } else if blocks == pool && self.is_unbroken(pool) {
+            Confidence::Certain
+        } else if blocks == pool && !is_shuffled && (end > 0 || self.index.depth > 1) {
+            Confidence::Likely
+        } else {
+            Confidence::Possible
+        };
+        Ok(Some((blocks, confidence)))
+    }
+
+    /// Freed blocks are used again last first, so a file may go on at an earlier place. If just one
+    /// block ends as the file does, this moves the row that leads up to it to the end.
+    fn end_last(&self, pool: &[BlockNo]) -> Result<Vec<BlockNo>> {
+        let last_logical = self.index.logical + pool.len() as u32 - 1;
+        let mut ends = Vec::new();
+        for (at, &block) in pool.iter().enumerate().filter(|_| self.index.depth == 1) {
+            let bytes = self.volume.disk.read(block)?;
+            ends.extend(
+                (fit::as_end(self.file.inode.size, last_logical, &bytes) > 0).then_some(at),
+            );
+        }
+        let [end] = ends[..] else { return Ok(pool.to_vec()) };
+        let follows_jump = |&at: &usize| self.ledger.order().is_jump(pool[at - 1], pool[at]);
+        let start = (1..=end).rfind(follows_jump).unwrap_or(0);
+        Ok([&pool[..start], &pool[end + 1..], &pool[start..=end]].concat())
     }
 
     fn indexes_in(&self, pool: &[BlockNo]) -> Result<Vec<BlockNo>> {
@@ -114,11 +145,11 @@ impl Search<'_> {
         !all.windows(2).any(|pair| order.is_jump(pair[0], pair[1]))
     }
 
-    /// Whether the blocks lie in so many pieces that knowing the last does not settle their order.
+    /// Whether the blocks lie in pieces, on a disk where the pieces of a file come in any order.
     fn could_be_shuffled(&self, blocks: &[BlockNo]) -> bool {
         let order = self.ledger.order();
         let jumps = blocks.windows(2).filter(|pair| order.is_jump(pair[0], pair[1])).count();
-        order.jumps_back && jumps > 1
+        order.jumps_back && jumps > 0
     }
 
     /// Negative if one of the blocks cannot be in its place; positive if the last ends as it

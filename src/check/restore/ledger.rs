@@ -108,8 +108,12 @@ impl Ledger {
 
     pub fn order(&self) -> &Order {
         self.order.get_or_init(|| {
-            let in_files = self.files.iter().flat_map(|file| file.pointers.windows(2));
-            let pairs: Vec<Pair> = in_files.map(|pair| (pair[0].block, pair[1].block)).collect();
+            // An index may have been allocated at any time, so it tells nothing of the order.
+            let mut pairs: Vec<Pair> = Vec::new();
+            for file in &self.files {
+                let data = || file.pointers.iter().filter(|it| it.depth == 0).map(|it| it.block);
+                pairs.extend(data().zip(data().skip(1)));
+            }
             Order::learn(&pairs, self.geometry)
         })
     }
@@ -186,8 +190,16 @@ fn slots_of(volume: &Volume, files: &[File]) -> Result<Option<Vec<Listed>>> {
             if file.inode.is_large() && pointer.logical == 0 && !has_dots() {
                 break;
             }
-            for (byte, entry) in (0..left).step_by(ENTRY_SIZE).zip(Entry::decode_all(&bytes)) {
-                slots.push(Listed { directory: file.number, block: pointer.block, byte, entry });
+            // A crash leaves names past a size that is stale. The size will grow over them.
+            for (byte, entry) in (0..).step_by(ENTRY_SIZE).zip(Entry::decode_all(&bytes)) {
+                if byte < left || left > 0 && entry.is_used() && entry.name.is_well_formed() {
+                    slots.push(Listed {
+                        directory: file.number,
+                        block: pointer.block,
+                        byte,
+                        entry,
+                    });
+                }
             }
             if slots.len() > MOST_ENTRIES {
                 return Ok(None);

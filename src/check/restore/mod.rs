@@ -32,7 +32,8 @@ mod shift;
 
 use super::findings::Findings;
 use super::geometry;
-use crate::base::Result;
+use super::survey::is_full_group;
+use crate::base::{BlockNo, Result};
 use crate::layout::Inode;
 use crate::volume::Volume;
 use ledger::Ledger;
@@ -107,6 +108,18 @@ pub(super) fn realigned(volume: &Volume) -> Result<Option<Volume>> {
     let findings = &mut Findings::default();
     let mut scene = Scene { volume: &mut volume, findings, new_directory: Inode::default() };
     Ok(shift::restore(&mut scene)?.then_some(volume))
+}
+
+/// The blocks that no file has, in the order in which the disk hands blocks out. The groups of the
+/// free chain are left out.
+pub(crate) fn unclaimed_in_order(volume: &Volume) -> Result<Vec<BlockNo>> {
+    let Some(ledger) = Ledger::take(volume)? else { return Ok(Vec::new()) };
+    let mut blocks = Vec::new();
+    for block in volume.geometry.data_blocks().filter(|&it| ledger.claims_on(it) == 0) {
+        blocks.extend((!is_full_group(&volume.disk.read(block)?)).then_some(block));
+    }
+    blocks.sort_by_key(|&block| ledger.order().rank(block));
+    Ok(blocks)
 }
 
 /// The explanations that have enough points, and beat all that they are in conflict with.

@@ -181,7 +181,7 @@ impl<'a> Survey<'a> {
 
 /// Whether a block starts with a group of a free chain. The kernel writes a group into a buffer
 /// that it has not cleared, so the rest of the block is often a stale copy of real inodes.
-fn is_full_group(bytes: &Block) -> bool {
+pub(super) fn is_full_group(bytes: &Block) -> bool {
     WordList::decode(bytes).numbers().is_some_and(|it| it.len() == LIST_LEN && are_distinct(it))
 }
 

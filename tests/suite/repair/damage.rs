@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use v6fs::check::Code;
 use v6fs::tree::Tree;
-use v6fs::{Builder, Clock, Device, FileType, Size, Timestamp};
+use v6fs::{Builder, Clock, Device, FileType, Settings, Size, Timestamp};
 
 use crate::support::noise;
 use crate::support::raw::*;
@@ -32,6 +32,9 @@ impl Sound {
     pub fn new(seed: u64, blocks: u32, spare: Option<u32>) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut builder = Builder::new();
+        builder.settings(
+            Settings::default().clock(Clock::Fixed(Timestamp::from_seconds(173_000_000))),
+        );
         if seed % 2 == 1 {
             builder.interleave("3:24".parse().unwrap());
         }
@@ -40,7 +43,6 @@ impl Sound {
             .inodes(blocks.clamp(2560, 40_000) / 10)
             .in_memory(&Tree::new())
             .unwrap();
-        fs.settings_mut().clock = Clock::Fixed(Timestamp::from_seconds(173_000_000));
         let mut directories = vec![String::new()];
         for number in 0..12 {
             directories.push(format!("{}/d{number}", directories[rng.usize(..directories.len())]));

@@ -221,8 +221,30 @@ fn the_page_on_rescue_leads_to_a_disk_that_boots() {
     let sandbox = Sandbox::with_disks(&["tape-root.dsk"]);
     sandbox.ok("printf '0 +\\n0 512 -\\n512 51200 +\\n51712 4096 -\\n55808 1992192 +\\n' > a; printf '0 +\\n0 1024 -\\n1024 2046976 +\\n' > b
                 ddrescue -q -H a tape-root.dsk one.dsk one.map; ddrescue -q -H b tape-root.dsk two.dsk two.map");
-    for command in crate::manual::blocks_in("docs/rescue.md", "console").concat().lines() {
+    let commands = crate::manual::blocks_in("docs/rescue.md", "console").concat();
+    let is_for_one_read = |it: &&str| it.contains("-o mended.dsk") && !it.contains("--mirror");
+    for command in commands.lines().filter(|it| !is_for_one_read(it)) {
         sandbox.ok(command.strip_prefix("$ ").unwrap());
     }
+    crate::simh::assert_boots_and_compiles(&sandbox, "mended.dsk");
+}
+
+#[test]
+#[ignore = "needs the real disks, SIMH and ddrescue"]
+fn the_rescue_page_works_with_one_read_that_lacks_the_superblock() {
+    let sandbox = Sandbox::with_disks(&["tape-root.dsk"]);
+    sandbox.ok("v6cp tape-root.dsk:/usr/sys/param.h ac.c
+                v6cp ac.c tape-root.dsk:/tmp/gone; v6edit tape-root.dsk rm /tmp/gone
+                printf '0 +\\n0 512 +\\n512 512 -\\n1024 2046976 +\\n' > a
+                ddrescue -q -H a tape-root.dsk one.dsk one.map");
+    let commands = crate::manual::blocks_in("docs/rescue.md", "console").concat();
+    for command in commands.lines().filter(|it| !it.contains("--mirror")) {
+        let ran = sandbox.exits(0, command.strip_prefix("$ ").unwrap());
+        let reads_it = ["v6ls", "v6cp -r", "v6stat --map", "v6fsck -n --mapfile"];
+        if reads_it.iter().any(|it| command.contains(it)) {
+            ran.says(&["the superblock is lost"]);
+        }
+    }
+    sandbox.ok("grep -rq NPROC deleted");
     crate::simh::assert_boots_and_compiles(&sandbox, "mended.dsk");
 }

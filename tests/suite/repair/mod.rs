@@ -2,7 +2,9 @@
 //! file whose inode and blocks were unhurt has its bytes, under its own name or in /lost+found.
 
 mod command;
+mod crashes;
 pub mod damage;
+mod listing;
 mod merging;
 mod restoring;
 mod sparing;
@@ -152,7 +154,8 @@ fn every_code_has_a_damage() {
         Code::ALL.iter().filter(|&&code| DAMAGES.iter().all(|it| it.1 != code)).collect();
     // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
     // The others move what the rule takes to stay in place, or need several files; see `restoring`
-    // and `merging`. The last three are for the later formats; see `family`.
+    // and `merging`. Three are for the later formats; see `family`. The last comes only
+    // beside others; see `listing`.
     assert_eq!(
         lacking,
         [
@@ -164,7 +167,8 @@ fn every_code_has_a_damage() {
             &Code::DisputedSector,
             &Code::BadSummary,
             &Code::BadGroup,
-            &Code::BadInodeMap
+            &Code::BadInodeMap,
+            &Code::SuspectFile
         ]
     );
 }

@@ -1,6 +1,7 @@
 //! Bringing back what damage hid, and what removal left behind.
 
-use crate::support::faults::{FAULTS, contents, real_disks, scattered, score};
+use crate::support::aged::aged;
+use crate::support::faults::{FAULTS, contents, real_disks, scattered, score, with_indexes_last};
 use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
 use crate::support::{Sandbox, cases};
 
@@ -16,28 +17,53 @@ pub fn with_texts(options: &str) -> (Sandbox, Raw) {
     (sandbox, raw)
 }
 
-fn assert_targets_are_met(disks: &[Raw], runs: u64) {
-    for (name, fault, least) in FAULTS {
-        let score = score(disks, fault, runs);
-        println!("{name}: {score:?}");
-        assert!(
-            score.share() >= least && score.harmed == 0 && 100 * score.wrong <= score.restorations,
-            "{name}: {score:?}"
-        );
+const FRESH: usize = 0;
+const AGED: usize = 1;
+
+fn assert_targets_are_met(disks: &[Raw], age: usize, runs: u64) {
+    let scores = FAULTS.map(|(name, fault, least)| (name, score(disks, fault, runs), least[age]));
+    scores.iter().for_each(|(name, score, _)| println!("{name}: {score:?}"));
+    for (name, score, least) in scores {
+        // On an aged disk the order of allocation misleads more often, and the file is then listed.
+        let is_seldom_wrong = [100, 10][age] * score.wrong <= score.restorations;
+        assert!(score.share() >= least && is_seldom_wrong, "{name}: {score:?}");
+        assert!(score.harmed == 0 && 100 * score.silent <= score.detected, "{name}: {score:?}");
     }
+}
+
+#[test]
+fn single_faults_are_undone_on_aged_disks() {
+    assert_targets_are_met(&[1, 2, 3].map(aged), AGED, cases(60));
+}
+
+#[test]
+fn single_faults_are_undone_where_indexes_come_last() {
+    let disks = ["", "--interleave 3:24"].map(|options| with_texts(options).1);
+    let moved = disks.each_ref().map(with_indexes_last);
+    assert!(contents(&moved[0]) == contents(&disks[0]));
+    let blocks = moved[0].blocks(moved[0].inode_of("/d0/f009"));
+    assert!(blocks.data.values().all(|&it| it < blocks.indexes[0]));
+    assert_targets_are_met(&moved, FRESH, cases(18));
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn single_faults_are_undone_on_the_real_disks_with_their_indexes_last() {
+    let disks: Vec<_> = real_disks().iter().map(with_indexes_last).collect();
+    assert_targets_are_met(&disks, FRESH, cases(300));
 }
 
 #[test]
 fn single_faults_are_undone_whatever_the_interleave() {
     let disks = ["", "--interleave 4:10", "--interleave 7:33"].map(|options| with_texts(options).1);
-    assert_targets_are_met(&disks, cases(18));
+    assert_targets_are_met(&disks, FRESH, cases(18));
 }
 
 #[test]
 #[ignore = "needs the real disks"]
 fn single_faults_are_undone_on_the_real_disks() {
     // In fewer, a single wrong restoration would be over the one in a hundred that is allowed.
-    assert_targets_are_met(&real_disks(), cases(300));
+    assert_targets_are_met(&real_disks(), FRESH, cases(300));
 }
 
 #[test]

@@ -5,21 +5,22 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use v6fs::Filesystem;
-use v6fs::check::{CheckOptions, Confidence, Policy};
+use v6fs::check::{CheckOptions, Confidence, Policy, Report};
 
 use super::raw::{ADDR, DEVICE, DIRECTORY, Raw, block_at, inode_at};
 
 /// Hurts a disk, and returns the inodes that it has wiped out, if any.
-type Fault = fn(&mut Raw, &mut Rng) -> Vec<u16>;
+pub type Fault = fn(&mut Raw, &mut Rng) -> Vec<u16>;
 
-/// Each fault in words, and the share that must come back.
-pub const FAULTS: [(&str, Fault, f64); 6] = [
-    ("one bit in an inode's pointer", flip_pointer, 0.9),
-    ("one bit in an indirect block", flip_in_index, 0.9),
-    ("one bit in an entry's inode number", flip_entry, 0.9),
-    ("one bit in a directory's type or flags", flip_type, 0.9),
-    ("a file's indirect block, zeroed", zero_index, 0.8),
-    ("a block of inodes, zeroed", zero_inodes, 0.8),
+/// Each fault in words, and the share that must come back: on disks that were filled in one go,
+/// wherever their indexes lie, and on aged ones.
+pub const FAULTS: [(&str, Fault, [f64; 2]); 6] = [
+    ("one bit in an inode's pointer", flip_pointer, [0.9, 0.9]),
+    ("one bit in an indirect block", flip_in_index, [0.9, 0.9]),
+    ("one bit in an entry's inode number", flip_entry, [0.9, 0.55]),
+    ("one bit in a directory's type or flags", flip_type, [0.9, 0.9]),
+    ("a file's indirect block, zeroed", zero_index, [0.85, 0.3]),
+    ("a block of inodes, zeroed", zero_inodes, [0.8, 0.5]),
 ];
 
 fn flip(raw: &mut Raw, rng: &mut Rng, places: Vec<usize>, bits: std::ops::Range<u32>) -> Vec<u16> {
@@ -71,10 +72,21 @@ fn zero_inodes(raw: &mut Raw, rng: &mut Rng) -> Vec<u16> {
     (16 * block + 1..=16 * block + 16).collect()
 }
 
-/// The bytes of each regular file, and nothing for anything else.
-pub fn contents(raw: &Raw) -> BTreeMap<Vec<u8>, Option<Vec<u8>>> {
+/// By path, the bytes of each regular file, and nothing for anything else.
+pub type Contents = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+pub fn contents(raw: &Raw) -> Contents {
     let content = |inode| (raw.mode(inode) & (DIRECTORY | DEVICE) == 0).then(|| raw.content(inode));
     raw.paths().into_iter().map(|(path, inode)| (path, content(inode))).collect()
+}
+
+/// A file that has other bytes than it had, and that the report does not list as hurt.
+pub fn unlisted(before: &Contents, after: &Contents, report: &Report) -> Option<String> {
+    let is_listed =
+        |path| report.problems.iter().any(|it| it.hurts_file && it.path.as_ref() == Some(path));
+    let is_wrong = |path| after.get(path).is_some_and(|now| *now != before[path]);
+    let mut files = before.iter().filter(|(_, bytes)| bytes.is_some()).map(|(path, _)| path);
+    files.find(|&path| is_wrong(path) && !is_listed(path)).map(v6fs::escape)
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -88,6 +100,9 @@ pub struct Score {
     pub wrong: u32,
     /// Files that the fault had left alone, and whose bytes the repair changed.
     pub harmed: u32,
+    /// The runs in which damage was found, and those of them that left a wrong path unlisted.
+    pub detected: u32,
+    pub silent: u32,
 }
 
 impl Score {
@@ -101,6 +116,9 @@ impl Score {
         assert_eq!(repaired.complaints(), [""; 0], "seed {seed}");
         let (before, after) = (contents(sound), contents(&repaired));
 
+        self.detected += u32::from(!report.is_clean());
+        self.silent +=
+            u32::from(!report.is_clean() && unlisted(&before, &after, &report).is_some());
         let is_sure = |it: &&v6fs::check::Problem| {
             matches!(it.confidence, Some(Confidence::Certain | Confidence::Likely))
         };
@@ -146,11 +164,10 @@ pub fn real_disks() -> Vec<Raw> {
 /// A sound disk as if it had been in use for years: its blocks have changed places at random, in
 /// runs of this length.
 pub fn scattered(sound: &Raw, run: usize) -> Raw {
-    let (groups, free) = sound.chain().unwrap();
-    let files: Vec<_> = sound.allocated().filter(|&it| sound.mode(it) & DEVICE == 0).collect();
-    let old: Vec<_> = files
-        .iter()
-        .map(|&it| sound.blocks(it))
+    let (_, free) = sound.chain().unwrap();
+    let old: Vec<_> = sound
+        .allocated()
+        .map(|it| sound.blocks(it))
         .flat_map(|blocks| blocks.indexes.into_iter().chain(blocks.data.into_values()))
         .chain(free)
         .collect();
@@ -158,9 +175,38 @@ pub fn scattered(sound: &Raw, run: usize) -> Raw {
     places.sort_unstable();
     let mut runs: Vec<_> = places.chunks(run).collect();
     Rng::with_seed(1).shuffle(&mut runs);
-    let moves: BTreeMap<_, _> = old.into_iter().zip(runs.concat()).collect();
+    rearranged(sound, &old.into_iter().zip(runs.concat()).collect())
+}
 
-    let in_inodes = files.iter().map(|&it| inode_at(it) + ADDR).map(|at| at..at + 16);
+/// A sound disk as some programs write one: each index block comes after the data that it names.
+pub fn with_indexes_last(sound: &Raw) -> Raw {
+    let mut moves: BTreeMap<_, _> = sound.data_area().map(|block| (block, block)).collect();
+    for blocks in sound.allocated().map(|it| sound.blocks(it)) {
+        for &index in &blocks.indexes {
+            let named = block_at(index).step_by(2).map(|at| sound.word(at)).filter(|&it| it != 0);
+            let mut data: Vec<_> = named.collect();
+            if data.is_empty() || blocks.indexes.contains(&data[0]) {
+                continue;
+            }
+            // The index was allocated first, or after eight blocks: wherever the steps are evenest.
+            let with_index_at = |at: usize| [&data[..at], &[index], &data[at..]].concat();
+            let evenness = |row: &Vec<u16>| {
+                let steps: Vec<_> = row.windows(2).map(|it| it[1].wrapping_sub(it[0])).collect();
+                steps.windows(2).filter(|it| it[0] == it[1]).count()
+            };
+            let places = [data.len().min(8), 0].map(with_index_at).into_iter().max_by_key(evenness);
+            data.push(index);
+            moves.extend(data.into_iter().zip(places.unwrap()));
+        }
+    }
+    rearranged(sound, &moves)
+}
+
+/// The same files, with each block in its new place.
+fn rearranged(sound: &Raw, moves: &BTreeMap<u16, u16>) -> Raw {
+    let (groups, _) = sound.chain().unwrap();
+    let files = sound.allocated().filter(|&it| sound.mode(it) & DEVICE == 0);
+    let in_inodes = files.map(|it| inode_at(it) + ADDR).map(|at| at..at + 16);
     let in_chain = groups.iter().map(|&at| at + 2..at + 2 + 2 * usize::from(sound.word(at)));
     let in_indexes = indexes(sound).into_iter().map(block_at);
     let mut renumbered = sound.clone();
@@ -170,7 +216,7 @@ pub fn scattered(sound: &Raw, run: usize) -> Raw {
         renumbered.set_word(at, moves.get(&sound.word(at)).copied().unwrap_or(0));
     }
     let mut moved = renumbered.clone();
-    for (&from, &to) in &moves {
+    for (&from, &to) in moves {
         moved.put(block_at(to).start, &renumbered.0[block_at(from)]);
     }
     moved

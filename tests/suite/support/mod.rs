@@ -1,5 +1,6 @@
 //! Running the tools in a scratch directory.
 
+pub mod aged;
 pub mod faults;
 pub mod hostile;
 pub mod raw;
