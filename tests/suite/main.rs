@@ -37,6 +37,7 @@ mod mount;
 mod old_inputs;
 mod packs;
 mod patterns;
+mod pinned;
 mod real_disks;
 mod recognising;
 mod repair;
