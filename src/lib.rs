@@ -44,19 +44,25 @@ mod base;
 
 mod text;
 
+mod container;
+
 mod disk;
 
-mod layout;
+mod format;
 
-mod dialect;
+mod files;
 
-mod volume;
+mod engine;
 
-mod index;
+mod report;
 
-mod fs;
+mod find;
+
+mod salvage;
 
 pub mod check;
+
+mod api;
 
 pub mod family;
 
@@ -76,18 +82,18 @@ mod crash_tests;
 #[doc = include_str!("../docs/golden-images.md")]
 struct GoldenImagesPage;
 
+pub use api::read;
+pub use api::{
+    DirEntry, File, FileReader, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Walker,
+};
 pub use base::{
     Advice, BlockNo, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
     escape_text,
 };
 pub use build::{Builder, Layout, ResizeOptions, Size};
-pub use dialect::{Dialect, Found};
-pub use disk::{SectorOrder, WholeFile, watch_writes};
-pub use fs::read;
-pub use fs::{
-    DirEntry, File, FileReader, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Settings,
-    Walker,
-};
-pub use layout::{Device, FileType, Owner};
+pub use container::{WholeFile, watch_writes};
+pub use disk::SectorOrder;
+pub use engine::{Interleave, Settings};
+pub use find::Found;
+pub use format::{Device, Dialect, FileType, Owner};
 pub use text::{Accounts, Mapfile, Script};
-pub use volume::Interleave;

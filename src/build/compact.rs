@@ -1,9 +1,8 @@
 //! Writing every file anew, with nothing left of what was there before.
 
 use crate::base::{BlockNo, NumberSet, Result, ZERO_BLOCK};
-use crate::index::{Content, Gaps};
-use crate::layout::{Entry, Inode};
-use crate::volume::{FreeSpace, Volume};
+use crate::engine::{Content, FreeSpace, Gaps, Volume};
+use crate::format::{Entry, Inode};
 
 /// The volume must be clean.
 pub(super) fn compact(volume: &mut Volume) -> Result<()> {

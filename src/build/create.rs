@@ -7,17 +7,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::size::{Size, geometry_for, table_blocks_for};
+use crate::api::{Filesystem, OpenOptions};
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES, MAX_UNDO};
 use crate::base::{
     BLOCK_SIZE, Block, BlockNo, Caution, Context, Error, ErrorKind, InodeNo, Notice, NumberSet,
     Result, ZERO_BLOCK, invalid, is_zero,
 };
-use crate::dialect::{Container, Found, Variant};
-use crate::disk::{Access, Disk, Draft, Medium, Placement, SectorOrder};
-use crate::fs::{Filesystem, Nodes, OpenOptions, Settings, boot_block, reaches_swap};
-use crate::layout::{FileType, Geometry, INODES_PER_BLOCK};
+use crate::container::{Access, Draft, Medium};
+use crate::disk::{Disk, Placement, SectorOrder};
+use crate::engine::{FreeSpace, Interleave, Nodes, Settings, Volume, boot_block, reaches_swap};
+use crate::find::{Container, Found};
+use crate::format::{FileType, Geometry, INODES_PER_BLOCK, Variant};
 use crate::tree::{CopyOptions, ImportPlan, Tree};
-use crate::volume::{FreeSpace, Interleave, Volume};
 
 /// Every write and check reads all index blocks. Past this many, they are laid together to be read
 /// in one sweep, and not each before its data.

@@ -6,10 +6,10 @@ mod resize;
 mod setters;
 mod size;
 
+use crate::api::Filesystem;
 use crate::base::{BLOCK_SIZE, ErrorKind, Result, invalid};
-use crate::check::Code;
-use crate::dialect::Found;
-use crate::fs::Filesystem;
+use crate::find::Found;
+use crate::report::Code;
 pub use create::{Builder, Layout};
 pub use resize::ResizeOptions;
 pub use size::Size;

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::size::{Size, geometry_for, table_blocks_for};
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{Advice, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
-use crate::dialect::search;
-use crate::layout::{Entry, Geometry, Slot};
-use crate::volume::{FreeSpace, Volume};
+use crate::engine::{FreeSpace, Volume};
+use crate::find::search;
+use crate::format::{Entry, Geometry, Slot};
 
 /// The rest of what [`resize`](crate::Filesystem::resize) can be told.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

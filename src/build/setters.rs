@@ -6,11 +6,12 @@ use std::path::PathBuf;
 
 use super::ResizeOptions;
 use crate::base::Clock;
-use crate::check::{CheckOptions, Rebuild};
-use crate::dialect::Dialect;
-use crate::fs::Settings;
-use crate::layout::Owner;
+use crate::check::CheckOptions;
+use crate::engine::Settings;
+use crate::format::{Dialect, Owner};
+use crate::salvage::Rebuild;
 use crate::tree::{CopyOptions, Excludes, FitOptions, HostOptions};
+//DROP
 
 /// Gives each field a method of the same name. After `=>` comes what to store, if that is not
 /// just the argument.

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{Error, ErrorKind, Result, escape, invalid};
-use crate::layout::{Geometry, INODES_PER_BLOCK};
+use crate::format::{Geometry, INODES_PER_BLOCK};
 
 /// The name, the blocks, and the blocks after them that hold the drive's bad-block table.
 const DRIVES: [(&str, u32, u32); 7] = [

@@ -4,9 +4,9 @@
 //! with data. After a fault those blocks are some file's, and worth restoring. After a crash they
 //! are what a removal was about to free, and the usual repairs lose nothing.
 
-use super::{Code, Problem};
 use crate::base::Result;
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::report::{Code, Problem};
 
 /// The superblock on the disk is that of the last sync, so the blocks that the kernel has taken
 /// since are the first on its list. A few may have gone to files whose inodes were never written.

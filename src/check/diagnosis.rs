@@ -1,16 +1,17 @@
 //! One run of all the passes over a private copy, and the stages at which a repair can stop.
 
-use super::findings::{Finding, Findings};
-use super::{CheckOptions, Code, Counts, Policy, Problem, Report};
-use super::{blocks, crash, disorder, geometry, hurt, names, rescue, restore, unread};
+use super::{CheckOptions, Policy, blocks, crash, hurt, names, unread};
+use crate::api::Filesystem;
 use crate::base::{Caution, Result};
-use crate::fs::{Filesystem, Provenance};
-use crate::layout::{FileType, Inode};
-use crate::volume::Volume;
+use crate::disk::Provenance;
+use crate::engine::Volume;
+use crate::format::{FileType, Inode};
+use crate::report::{Code, Counts, Finding, Findings, Problem, Report};
+use crate::salvage::{disorder, geometry, rescue, restore};
 
 /// What the passes work on.
 #[derive(Clone)]
-pub(super) struct Patient {
+pub(crate) struct Patient {
     /// A copy, which they may change freely.
     volume: Volume,
     /// Whether its superblock is not the stored one, but has been worked out.
@@ -37,7 +38,7 @@ impl Patient {
 
 /// A measure of damage, by which two versions of a disk can be compared: its problems, and the
 /// blocks that are unaccounted for. Nothing is restored, as that would blur the difference.
-pub(super) fn damage_of(fs: &Filesystem) -> Result<usize> {
+pub(crate) fn damage_of(fs: &Filesystem) -> Result<usize> {
     let patient = Patient::of(fs)?;
     let blocks = patient.volume.geometry.data().len();
     let found = Diagnosis::by_passes(patient, Findings::default(), CheckOptions::default())?;
@@ -55,7 +56,7 @@ struct Stage {
 }
 
 /// What one run of all the passes has found.
-pub(super) struct Diagnosis {
+pub(crate) struct Diagnosis {
     pub findings: Findings,
     stages: Vec<Stage>,
     /// What the passes find without the restorations, and no longer find with them.

@@ -10,11 +10,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::content::{Suspicion, suspicions};
-use super::findings::{Finding, Findings};
-use super::{Code, Confidence, Problem};
 use crate::base::{InodeNo, NumberSet, Result, blocks_for};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::report::{Code, Confidence, Finding, Findings, Problem};
+use crate::salvage::content::{Suspicion, suspicions};
 
 const LEFT: &str = "left it as it is";
 

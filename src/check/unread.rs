@@ -4,12 +4,11 @@
 //! Given: any volume, and what is known of how it was read.
 //! Leaves: findings, which name the files. Nothing can be done for their bytes.
 
-use super::Code;
-use super::findings::Findings;
 use crate::base::{BlockNo, NumberSet, Result, counted};
-use crate::fs::Provenance;
-use crate::index::walk;
-use crate::volume::Volume;
+use crate::disk::Provenance;
+use crate::engine::Volume;
+use crate::engine::walk;
+use crate::report::{Code, Findings};
 
 const REMEDY: &str = "left what the copy holds there";
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
 
-use crate::disk::{Journal, Medium, Storage};
+use crate::container::{Journal, Medium, Storage};
 use crate::{Filesystem, OpenOptions, Result};
 
 /// What is on the platters.

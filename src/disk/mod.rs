@@ -3,33 +3,10 @@
 //! Writes gather in memory, and reach the storage only in [`Disk::commit`], all or none. This
 //! layer knows where blocks lie in a container, and nothing of what they mean.
 
-mod access;
-mod bad_records;
-mod busy;
 mod changed_blocks;
-mod commit;
-mod draft;
-mod footer;
-mod framing;
-mod gzip;
-mod journal;
-mod lock;
-mod medium;
-mod other_users;
-mod patch;
 mod placement;
-mod recovery;
-mod replace;
-mod rights;
-mod spool;
-mod storage;
-mod stream;
+mod provenance;
 mod sweep;
-mod tape;
-mod undo;
-mod whole_file;
-mod window;
-mod xattr;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -38,28 +15,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK, is_zero};
-pub(crate) use access::Access;
-pub(crate) use bad_records::IN_BAD_RECORD;
-pub(crate) use busy::Busy;
-pub use busy::watch_writes;
+use crate::container::{Footer, Medium, Patch, Stream, commit};
 use changed_blocks::ChangedBlocks;
-pub(crate) use draft::Draft;
-pub(crate) use footer::Footer;
-pub(crate) use framing::Likeness;
-pub(crate) use gzip::Gunzip;
-#[cfg(test)]
-pub(crate) use journal::Journal;
-pub(crate) use medium::{Medium, ReadOnly};
-use patch::Patch;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
-pub(crate) use rights::{PRIVATE, Rights};
-#[cfg(test)]
-pub(crate) use storage::Storage;
-pub(crate) use stream::Stream;
+pub(crate) use provenance::Provenance;
 pub(crate) use sweep::{ReadBlock, Sweep};
-pub use whole_file::WholeFile;
-pub(crate) use window::swap_bytes;
 
 /// How many changed blocks a draft holds before it writes them out: few enough to stay in the
 /// processor's cache.

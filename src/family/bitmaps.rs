@@ -12,9 +12,9 @@ use bitvec::prelude::{BitSlice, Lsb0};
 use super::check::Audit;
 use super::{Descendant, UnitUse};
 use crate::base::Result;
-use crate::check::Code;
-use crate::dialect::later::{Ffs, Format, ROOT, ffs};
-use crate::fs::read::Kind;
+use crate::files::Kind;
+use crate::find::later::{Ffs, Format, ROOT, ffs};
+use crate::report::Code;
 
 const SUMMARY_AT: usize = 24;
 const SUMMARY_BYTES: usize = 16;

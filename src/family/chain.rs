@@ -7,9 +7,9 @@
 use super::UnitUse;
 use super::check::Audit;
 use crate::base::Result;
-use crate::check::Code;
-use crate::dialect::later::{V7, v7};
-use crate::layout::word;
+use crate::find::later::{V7, v7};
+use crate::format::word;
+use crate::report::Code;
 
 const GROUP_LEN: usize = 50;
 const GROUP_BYTES: usize = 2 + 4 * GROUP_LEN;

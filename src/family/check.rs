@@ -10,9 +10,9 @@ use super::index::ALL_BLOCKS;
 use super::{Address, Descendant, UnitUse};
 use crate::base::limits::MAX_PATH;
 use crate::base::{BlockNo, ErrorKind, InodeNo, Result, counted};
-use crate::check::{Code, Counts, Problem, Report};
-use crate::dialect::later::{Format, Node, ROOT, SECTOR, ffs};
-use crate::fs::read::{FileNo, Kind};
+use crate::files::{FileNo, Kind};
+use crate::find::later::{Format, Node, ROOT, SECTOR, ffs};
+use crate::report::{Code, Counts, Problem, Report};
 
 /// Further problems of one code are only counted.
 const NOTED_PER_CODE: usize = 10_000;

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::{Address, Descendant};
 use crate::base::limits::MAX_PATH;
 use crate::base::{Block, BlockNo, ErrorKind, Result, Timestamp, ZERO_BLOCK, invalid};
-use crate::dialect::later::entries::Record;
-use crate::dialect::later::{Node, ROOT, SECTOR};
-use crate::disk::IN_BAD_RECORD;
-use crate::fs::read::{Budget, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, sealed};
+use crate::container::IN_BAD_RECORD;
+use crate::files::{Budget, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, sealed};
+use crate::find::later::entries::Record;
+use crate::find::later::{Node, ROOT, SECTOR};
 
 pub(super) fn kind_of(node: &Node) -> Option<Kind> {
     Some(match node.type_bits() {

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::Descendant;
 use super::files::kind_of;
 use crate::base::Result;
-use crate::dialect::later::Node;
-use crate::fs::read::Kind;
+use crate::files::Kind;
+use crate::find::later::Node;
 
 pub(super) const ALL_BLOCKS: Range<u64> = 0..u64::MAX;
 

@@ -5,11 +5,11 @@ use super::files::{kind_of, stat_of};
 use super::index::ALL_BLOCKS;
 use super::{Address, Descendant};
 use crate::base::{Result, Timestamp, invalid};
-use crate::check::Counts;
-use crate::dialect::later::{Format, ffs, v7};
-use crate::fs::holds_program;
-use crate::fs::read::{FileNo, Kind, ReadFs, Stat};
-use crate::index::Shape;
+use crate::engine::holds_program;
+use crate::files::{FileNo, Kind, ReadFs, Stat};
+use crate::find::later::{Format, ffs, v7};
+use crate::format::Shape;
+use crate::report::Counts;
 
 /// What a unit is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

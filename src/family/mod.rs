@@ -25,18 +25,16 @@ mod files;
 mod index;
 mod inspect;
 mod names;
-mod open;
 
 use std::fmt;
 use std::sync::Arc;
 
+use crate::api::Filesystem;
 use crate::base::{ErrorKind, Result};
-use crate::dialect::Dialect;
-use crate::dialect::later::{Bytes, Format, Node};
-use crate::disk::Medium;
-use crate::fs::Filesystem;
-use crate::fs::read::ReadFs;
-use crate::index::Shape;
+use crate::container::Medium;
+use crate::files::ReadFs;
+use crate::find::later::{Bytes, Format, Node};
+use crate::format::{Dialect, Shape};
 pub use bitmaps::Group;
 pub use index::Address;
 pub use inspect::{InodeIndex, Overview, UnitUse};
@@ -63,12 +61,12 @@ impl Image {
 
 /// An open filesystem of V7, 2.9BSD or 2.11BSD, or a Fast File System. [`ReadFs`] gives its files.
 pub struct Descendant {
-    medium: Arc<Medium>,
-    start: u64,
-    format: Format,
-    shape: Shape,
-    label: String,
-    serial: u64,
+    pub(crate) medium: Arc<Medium>,
+    pub(crate) start: u64,
+    pub(crate) format: Format,
+    pub(crate) shape: Shape,
+    pub(crate) label: String,
+    pub(crate) serial: u64,
 }
 
 impl Descendant {

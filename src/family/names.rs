@@ -10,11 +10,10 @@ use std::collections::{BTreeMap, HashSet};
 use super::Address;
 use super::check::Audit;
 use crate::base::{ErrorKind, Result, counted};
-use crate::check::Code;
-use crate::dialect::later::entries::{Record, Style};
-use crate::dialect::later::{ROOT, SECTOR};
-use crate::fs::join;
-use crate::fs::read::Kind;
+use crate::files::{Kind, join};
+use crate::find::later::entries::{Record, Style};
+use crate::find::later::{ROOT, SECTOR};
+use crate::report::Code;
 
 /// The bytes of names that one check holds, each with what it costs to keep.
 const NAME_BUDGET: usize = 192 << 20;

@@ -1,9 +1,9 @@
 //! What each block is used for.
 
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, invalid};
-use crate::index::{Pointer, walk};
-use crate::layout::{INODES_PER_BLOCK, Inode};
-use crate::volume::Volume;
+use crate::engine::walk;
+use crate::engine::{Pointer, Volume};
+use crate::format::{INODES_PER_BLOCK, Inode};
 
 /// What a block is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,9 +1,9 @@
 //! One inode: its fields, its place, its tree, and the way to each of its bytes.
 
+use crate::api::Metadata;
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, invalid};
-use crate::fs::Metadata;
-use crate::index::{Pointer, Route, Shape};
-use crate::volume::Volume;
+use crate::engine::{Pointer, Volume};
+use crate::format::{Route, Shape};
 
 /// All that there is to say of an inode, in use or not.
 #[derive(Clone, Debug)]

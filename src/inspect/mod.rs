@@ -21,10 +21,11 @@ mod inode;
 mod removed;
 mod summary;
 
+use crate::api::Filesystem;
 use crate::base::{BlockNo, InodeNo, Result};
-pub use crate::dialect::cs111::{LogEvent, LogRecord};
-use crate::fs::Filesystem;
-pub use crate::index::{Pointer, Route, Shape};
+pub use crate::engine::Pointer;
+pub use crate::engine::cs111::{LogEvent, LogRecord};
+pub use crate::format::{Route, Shape};
 pub use blocks::BlockUse;
 pub use inode::{InodeDetails, Trail};
 pub use removed::RemovedFile;

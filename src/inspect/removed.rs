@@ -1,9 +1,9 @@
 //! What removal has left behind: names in directories, and bytes in free blocks.
 
 use crate::base::{BlockNo, InodeNo, NumberSet, Result};
-use crate::check::unclaimed_in_order;
-use crate::index::carve::{Origin, carve};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::salvage::carve::{Origin, carve};
+use crate::salvage::unclaimed_in_order;
 
 /// A file that has been cut out of the free blocks. Nothing on the disk tells its name.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,15 +1,11 @@
 //! An image as a whole.
 
-use crate::fs::holds_program;
-use std::ops::Range;
-
 use super::{BlockUse, LogRecord, blocks};
 use crate::base::{BlockNo, Result, Timestamp};
-use crate::dialect::Dialect;
 use crate::disk::SectorOrder;
-use crate::index::Pointer;
-use crate::layout::FileType;
-use crate::volume::Volume;
+use crate::engine::{Pointer, Volume, holds_program};
+use crate::format::{Dialect, FileType};
+use std::ops::Range;
 
 /// How a filesystem lies in its file.
 #[derive(Clone, Debug, PartialEq, Eq)]

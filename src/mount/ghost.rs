@@ -2,7 +2,7 @@
 
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{ErrorKind, Result, Timestamp};
-use crate::layout::{Inode, Owner};
+use crate::format::{Inode, Owner};
 
 /// It lives on in memory alone, so that what is committed never has an inode without a name.
 #[derive(Debug)]

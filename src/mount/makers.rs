@@ -3,8 +3,8 @@
 //! V6's ids end at 255, and most of the host's users lie above that. Such an id is kept in memory
 //! until the mount ends, and the inode holds that of the mount's owner in its place.
 
-use crate::fs::read::Stat;
-use crate::layout::Inode;
+use crate::files::Stat;
+use crate::format::Inode;
 
 const SET_UID: u16 = 0o4000;
 const SET_GID: u16 = 0o2000;

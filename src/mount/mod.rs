@@ -6,6 +6,8 @@ mod protocol;
 mod state;
 mod translate;
 
+use crate::api::Filesystem;
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
 use crate::family::Image;
 use std::io;
 use std::os::fd::AsFd;
@@ -17,8 +19,6 @@ use std::time::Duration;
 use fuser::{Config, MountOption, Session, SessionACL};
 use rustix::mount::UnmountFlags;
 
-use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::fs::Filesystem;
 use protocol::Protocol;
 use state::State;
 

@@ -19,8 +19,8 @@ use super::ghost::NewAttributes;
 use super::state::State;
 use super::translate::{Numbering, errno, kind, narrow_id};
 use crate::base::{Result, Timestamp};
-use crate::fs::read::Stat;
-use crate::layout::{Device, FileType};
+use crate::files::Stat;
+use crate::format::{Device, FileType};
 
 /// The image is locked, so nothing changes behind the kernel's back.
 const TTL: Duration = Duration::from_secs(3600);

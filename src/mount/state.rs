@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use super::ghost::{Ghost, NewAttributes};
 use super::makers::WideIds;
+use crate::api::{Filesystem, Metadata};
 use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result};
+use crate::engine::{Nodes, Settings};
 use crate::family::{Descendant, Image};
-use crate::fs::read::{Budget, Entry, FileNo, ReadFs, Stat, Walk};
-use crate::fs::{Filesystem, Metadata, Nodes, Settings};
-use crate::layout::{Device, FileType, Inode, Name, Owner};
+use crate::files::{Budget, Entry, FileNo, ReadFs, Stat, Walk};
+use crate::format::{Device, FileType, Inode, Name, Owner};
 
 /// What `statfs` reports.
 #[derive(Clone, Copy, Debug)]

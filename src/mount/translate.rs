@@ -7,7 +7,7 @@ use fuser::{Errno, FileAttr, INodeNo};
 
 use super::state::{Place, State};
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, Result, invalid};
-use crate::fs::read::{FileNo, Kind, Stat};
+use crate::files::{FileNo, Kind, Stat};
 
 /// The size of write that programs should prefer. Each costs a trip through the kernel.
 const IO_SIZE: u32 = 128 * 1024;

@@ -1,9 +1,9 @@
 //! Changing owners, modes and times throughout a tree.
 
 use super::{Attributes, Body, Node, Tree};
+use crate::api::ModeChange;
 use crate::base::Timestamp;
-use crate::fs::ModeChange;
-use crate::layout::Owner;
+use crate::format::Owner;
 
 impl Tree {
     /// Makes this tree one that is copied as cp does without `-p`: owners and times are not

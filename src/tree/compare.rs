@@ -1,14 +1,12 @@
 //! Comparing two trees by what they hold, and not by how it is laid out.
 
-use crate::fs::read::Kind;
-use std::collections::{BTreeSet, HashSet};
-use std::fmt;
-use std::time::Duration;
-
 use super::data::Sums;
 use super::{Body, Data, NodeId, Tree};
 use crate::base::{Context, Result, Timestamp, escape, escape_text};
-use crate::fs::join;
+use crate::files::{Kind, join};
+use std::collections::{BTreeSet, HashSet};
+use std::fmt;
+use std::time::Duration;
 
 /// Larger files, and more files than this, get no patch.
 const PATCH_FILE_SIZE: u64 = 1 << 20;

@@ -14,7 +14,7 @@ use super::NodeId;
 use super::stored::{Image, StoredFile};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
 use crate::base::{Context, ErrorKind, Result, invalid};
-use crate::index::{Content, Gaps};
+use crate::engine::{Content, Gaps};
 
 /// How much of a host file is read at once: little enough to stay in the processor's cache.
 const PIECE: usize = 64 * 1024;

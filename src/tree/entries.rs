@@ -1,11 +1,10 @@
 //! Looking at what a tree holds.
 
-use crate::text::Accounts;
-use std::fmt;
-
 use super::{Tree, Visit};
 use crate::base::{Context, ErrorKind, Result};
-use crate::fs::read::Kind;
+use crate::files::Kind;
+use crate::text::Accounts;
+use std::fmt;
 
 /// One name in a [`Tree`].
 pub struct TreeEntry<'a>(Visit<'a>);

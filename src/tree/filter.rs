@@ -2,7 +2,7 @@
 
 use super::{Body, Excludes, NodeId, Tree};
 use crate::base::{Context, Result};
-use crate::index::{Content, Gaps};
+use crate::engine::{Content, Gaps};
 use crate::text::as_unix_text;
 
 impl Tree {

@@ -6,8 +6,8 @@ use super::node::Foreign;
 use super::{Attributes, Body, NodeId, Tree};
 use crate::base::limits::{MAX_LINKS, MAX_NAME, MAX_SUBDIRECTORIES};
 use crate::base::{Advice, Error, ErrorKind, Result, counted, escape};
-use crate::dialect::Dialect;
-use crate::fs::join;
+use crate::files::join;
+use crate::format::Dialect;
 
 /// Ways past what V6 cannot hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -42,8 +42,8 @@ use std::io::{Read, Write};
 
 use crate::base::limits::{MAX_FILE_SIZE, MAX_HELD};
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::fs::{NameBudget, components, join};
-use crate::index::{Content, Gaps};
+use crate::engine::{Content, Gaps};
+use crate::files::{NameBudget, components, join};
 pub use crate::text::{Excludes, is_text};
 pub use compare::{Aspect, Difference};
 use data::{Data, StreamBudget};

@@ -5,8 +5,8 @@ use std::ops::{Index, IndexMut};
 
 use super::origins::Origins;
 use super::{Data, Tree};
-use crate::fs::read::Kind;
-use crate::layout::FileType;
+use crate::files::Kind;
+use crate::format::FileType;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct NodeId(pub usize);

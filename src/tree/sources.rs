@@ -5,8 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Excludes, Tree};
+use crate::api::Filesystem;
 use crate::base::{Context, ErrorKind, Result, invalid};
-use crate::fs::Filesystem;
 
 /// Where a lone source waits in its tree until the target says what it is to be called.
 const WAITING: &[u8] = b"source";

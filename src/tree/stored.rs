@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, ErrorKind, Result};
-use crate::fs::read::{FileNo, ReadFs};
-use crate::index::Content;
+use crate::engine::Content;
+use crate::files::{FileNo, ReadFs};
 
 /// How much is read at once: little enough to stay in the processor's cache.
 const PIECE: u64 = 128 * 1024;

@@ -14,9 +14,10 @@ use std::path::{Path, PathBuf};
 
 use super::images::Images;
 use super::{Data, Excludes, NodeId, Sources};
+use crate::api::Filesystem;
 use crate::base::{Context, ErrorKind, Result};
-use crate::fs::{Filesystem, NameBudget, components, join};
-use crate::layout::Name;
+use crate::files::{NameBudget, components, join};
+use crate::format::Name;
 
 /// A name in the target.
 struct Present {

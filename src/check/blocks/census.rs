@@ -1,15 +1,15 @@
 //! One walk over every inode, which tells the sound from the suspect.
 //!
-//! Checks: that each inode is sound, as `layout/soundness.rs` defines it, and not [hollow].
+//! Checks: that each inode is sound, as `format/soundness.rs` defines it, and not [hollow].
 //! Given: a volume whose geometry is right.
 //! Leaves: the volume as it was, and a list of the blocks that several sound inodes claim.
 //!
 //! [hollow]: is_hollow
 
 use crate::base::{ErrorKind, NumberSet, Result};
-use crate::index::{Claims, Pointer, walk};
-use crate::layout::Inode;
-use crate::volume::Volume;
+use crate::engine::walk;
+use crate::engine::{Claims, Pointer, Volume};
+use crate::format::Inode;
 
 /// How many pointers one pass may follow: each block of the largest disk, 128 times over.
 const POINTER_BUDGET: usize = 1 << 23;
@@ -116,7 +116,7 @@ impl Census {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::{LARGE, inode, put_words, volume};
+    use crate::engine::fixtures::{LARGE, inode, put_words, volume};
 
     #[test]
     fn four_index_blocks_without_data_are_hollow() {

@@ -8,9 +8,8 @@
 
 use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, Result, counted};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::volume::{ChainFault, FreeList, Volume};
+use crate::engine::{ChainFault, FreeList, Volume};
+use crate::report::{Code, Findings};
 
 const REBUILT: &str = "rebuilt the free list";
 

@@ -6,13 +6,11 @@
 
 use std::ops::Range;
 
-use super::loose::Loose;
 use crate::base::{BlockNo, Result, blocks_for, counted, is_zero};
-use crate::check::Code;
-use crate::check::findings::{Finding, Findings};
-use crate::index::{ALL_BLOCKS, Pointer, walk};
-use crate::layout::Inode;
-use crate::volume::Volume;
+use crate::engine::walk;
+use crate::engine::{ALL_BLOCKS, Loose, Pointer, Volume};
+use crate::format::Inode;
+use crate::report::{Code, Finding, Findings};
 
 /// Blocks that follow each other in a file mostly lie this close: a turn of an RK's interleave.
 const NEAR: u32 = 24;
@@ -155,7 +153,7 @@ impl File<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::{LARGE, SMALL, blocks, inode, volume};
+    use crate::engine::fixtures::{LARGE, SMALL, blocks, inode, volume};
 
     fn has_loss(inode: Inode, precious: &[u32], is_list_cut: bool) -> bool {
         let volume = volume();

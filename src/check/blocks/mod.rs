@@ -16,7 +16,6 @@
 
 mod census;
 mod free_space;
-mod loose;
 mod losses;
 mod noise;
 mod ownership;
@@ -24,15 +23,12 @@ mod rewrite;
 mod sift;
 mod triage;
 
-use super::Counts;
-use super::findings::Findings;
-use super::geometry;
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
-use crate::index::{Claims, Flaw};
-use crate::layout::{Entry, Geometry, Name};
-use crate::volume::{FreeList, FreeSpace, Volume};
+use crate::engine::{Claims, Flaw, FreeList, FreeSpace, Loose, Volume};
+use crate::format::{Entry, Geometry, Name};
+use crate::report::{Counts, Findings};
+use crate::salvage::geometry;
 use census::Census;
-pub(super) use loose::Loose;
 use ownership::Ownership;
 
 pub(super) struct Outcome {

@@ -4,9 +4,9 @@
 //! not on the free list. And they were allocated one after the other, so they lie in runs.
 
 use crate::base::{BlockNo, NumberSet, Result};
-use crate::index::{Pointer, walk};
-use crate::layout::{Inode, words};
-use crate::volume::Volume;
+use crate::engine::walk;
+use crate::engine::{Pointer, Volume};
+use crate::format::{Inode, words};
 
 /// Whether `numbers[at]` lies close on the disk to the number before or after it in the list.
 pub(super) fn is_in_a_run(numbers: &[u16], at: usize) -> bool {
@@ -179,7 +179,7 @@ fn count_repeats(numbers: &[u16]) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::{DEVICE, SMALL, blocks, inode, put_words, volume};
+    use crate::engine::fixtures::{DEVICE, SMALL, blocks, inode, put_words, volume};
 
     /// Sound files have blocks 100 to 199, and 200 to 299 are free.
     fn evidence(volume: &Volume) -> Evidence<'_> {

@@ -22,11 +22,9 @@ use super::rewrite::{Action, Rewrite, Standing};
 use super::sift::Trust;
 use super::triage::{Triage, Verdict};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::index::Pointer;
-use crate::layout::Inode;
-use crate::volume::{FreeList, FreeSpace, Volume};
+use crate::engine::{FreeList, FreeSpace, Pointer, Volume};
+use crate::format::Inode;
+use crate::report::{Code, Findings};
 
 /// Copies for files that are hurt anyway must leave this many blocks, or else half of all that are
 /// free, for lost+found and mended directories.
@@ -308,7 +306,7 @@ fn report_cut(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::blocks;
+    use crate::engine::fixtures::blocks;
 
     #[test]
     fn a_name_counts_first_for_a_shared_block_and_then_a_run() {

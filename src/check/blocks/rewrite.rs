@@ -3,11 +3,9 @@
 use super::sift::Trust;
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BLOCK_SIZE, InodeNo, Result};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::index::Pointer;
-use crate::layout::Inode;
-use crate::volume::Volume;
+use crate::engine::{Pointer, Volume};
+use crate::format::Inode;
+use crate::report::{Code, Findings};
 
 /// What to do with a pointer.
 #[derive(Clone, Copy, PartialEq, Eq)]

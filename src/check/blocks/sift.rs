@@ -8,10 +8,10 @@ use super::census::Budget;
 use super::noise::{Evidence, IndexBlock};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BlockNo, InodeNo, Result, blocks_for, counted};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::index::{Pointer, walk};
-use crate::layout::Inode;
+use crate::engine::Pointer;
+use crate::engine::walk;
+use crate::format::Inode;
+use crate::report::{Code, Findings};
 
 /// How far a pointer is trusted. A trusted pointer keeps its block even if that is listed as free.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

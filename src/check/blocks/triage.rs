@@ -8,11 +8,10 @@ use super::census::{Budget, Examiner};
 use super::noise::Evidence;
 use super::sift::{Trust, sift};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, blocks_for};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::dialect::names_itself;
-use crate::index::Pointer;
-use crate::layout::{FileType, Inode};
+use crate::engine::Pointer;
+use crate::find::names_itself;
+use crate::format::{FileType, Inode};
+use crate::report::{Code, Findings};
 
 /// An inode as it should be, and the pointers that it may keep.
 pub(super) struct Verdict {
@@ -129,8 +128,8 @@ fn fits_exactly(evidence: &Evidence<'_>, inode: &Inode, tree: &[Pointer]) -> boo
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::{DEVICE, DIRECTORY, LARGE, SMALL, blocks};
-    use crate::check::fixtures::{inode, put_words, volume};
+    use crate::engine::fixtures::{DEVICE, DIRECTORY, LARGE, SMALL, blocks};
+    use crate::engine::fixtures::{inode, put_words, volume};
 
     const NAMED: InodeNo = InodeNo(5);
     const UNNAMED: InodeNo = InodeNo(6);

@@ -12,10 +12,9 @@ use super::noise::EntryJudge;
 use super::{Namespace, attempt, block_of, by_block, count_entries};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_NAME};
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, blocks_for};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::layout::{ENTRY_SIZE, Entry, FileType, Inode, Name, Slot};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::format::{ENTRY_SIZE, Entry, FileType, Inode, Name, Slot};
+use crate::report::{Code, Findings};
 
 /// Fills in the directories of `space`. Returns how many entries named each inode beforehand.
 pub(super) fn check(

@@ -11,10 +11,9 @@ use std::collections::BTreeMap;
 use super::lost_found::{LostFound, Parents, set_dot};
 use super::{Namespace, attempt};
 use crate::base::{InodeNo, NumberSet, Result};
-use crate::check::Code;
-use crate::check::findings::{Findings, Place};
-use crate::layout::{Inode, Name};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::format::{Inode, Name};
+use crate::report::{Code, Findings, Place};
 
 const ROOT: InodeNo = InodeNo::ROOT;
 
@@ -192,7 +191,7 @@ fn check_dots(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::layout::{Entry, Slot};
+    use crate::format::{Entry, Slot};
 
     /// Each directory, and those that have a name for it.
     fn links(names: &[(u16, &[u16])]) -> Links {

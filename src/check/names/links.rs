@@ -9,15 +9,13 @@ use std::collections::BTreeMap;
 use super::{Namespace, attempt, count_entries};
 use crate::base::limits::MAX_LINKS;
 use crate::base::{Caution, InodeNo, Result, counted};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::fs::cautions_of;
-use crate::layout::{Entry, Inode, Slot};
-use crate::volume::Volume;
+use crate::engine::{Volume, cautions_of};
+use crate::format::{Entry, Inode, Slot};
+use crate::report::{Code, Findings};
 
 /// The directories as mended, and how many entries named each inode before.
 #[derive(Default)]
-pub(in crate::check) struct Names {
+pub(crate) struct Names {
     space: Namespace,
     /// By inode number, before any directory was mended.
     found: Vec<u32>,

@@ -9,10 +9,9 @@ use super::attempt;
 use super::entries::fresh_name;
 use crate::base::limits::MAX_SUBDIRECTORIES;
 use crate::base::{InodeNo, Result};
-use crate::check::Code;
-use crate::check::findings::{Findings, Place};
-use crate::layout::{Entry, Inode, Name};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::format::{Entry, Inode, Name};
+use crate::report::{Code, Findings, Place};
 
 const NAME: &[u8] = b"lost+found";
 const OVERFLOW: &[u8] = b"more";

@@ -13,10 +13,10 @@ mod times;
 
 use std::collections::BTreeMap;
 
-use super::findings::Findings;
 use crate::base::{InodeNo, Result};
-use crate::layout::{ENTRIES_PER_BLOCK, Entry, Inode, Slot};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::format::{ENTRIES_PER_BLOCK, Entry, Inode, Slot};
+use crate::report::Findings;
 pub(super) use links::Names;
 pub(super) use times::check_times;
 

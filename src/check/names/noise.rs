@@ -3,7 +3,7 @@
 use super::{Namespace, by_block};
 use crate::base::InodeNo;
 use crate::base::limits::MAX_NAME;
-use crate::layout::{ENTRY_SIZE, Entry, Geometry, Inode, Name, Slot};
+use crate::format::{ENTRY_SIZE, Entry, Geometry, Inode, Name, Slot};
 
 /// What is known of the inodes that entries may name.
 pub(super) struct EntryJudge<'a> {
@@ -76,7 +76,7 @@ fn looks_random(name: Name) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fixtures::{DIRECTORY, SMALL, inode, volume};
+    use crate::engine::fixtures::{DIRECTORY, SMALL, inode, volume};
 
     /// A number of entries, their inode and their name.
     type Entries = (usize, u16, &'static [u8]);

@@ -7,11 +7,10 @@
 
 use super::attempt;
 use crate::base::{InodeNo, Result};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::dialect::names_itself;
-use crate::layout::{Entry, FileType, Inode, Name};
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::find::names_itself;
+use crate::format::{Entry, FileType, Inode, Name};
+use crate::report::{Code, Findings};
 
 const ROOT: InodeNo = InodeNo::ROOT;
 

@@ -6,11 +6,10 @@
 
 use super::Namespace;
 use crate::base::{InodeNo, NumberSet, Result, Timestamp};
-use crate::check::Code;
-use crate::check::findings::Findings;
-use crate::volume::Volume;
+use crate::engine::Volume;
+use crate::report::{Code, Findings};
 
-pub(in crate::check) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+pub(crate) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let mut space = Namespace::read(volume)?;
     // The deepest go first, so that a time can rise through several levels.
     for number in directories_from_the_top(&space).into_iter().rev() {

@@ -5,8 +5,8 @@ use std::io::Read;
 
 use crate::base::limits::MAX_INODES;
 use crate::base::{Context, ErrorKind, Result, escape, invalid};
-use crate::index::{Content, Gaps};
-use crate::layout::{FileType, PERMISSIONS};
+use crate::engine::{Content, Gaps};
+use crate::format::{FileType, PERMISSIONS};
 use crate::text::{Accounts, Text, fields, number};
 use crate::tree::{Attributes, Body, Clash, Data, Tree};
 

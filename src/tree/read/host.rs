@@ -1,15 +1,14 @@
 //! Files and directories on the host. Only names and attributes are read now; bytes come later.
 
-use crate::fs::read::Kind;
+use crate::base::{Context, Error, ErrorKind, Result, invalid};
+use crate::files::Kind;
+use crate::format::{FileType, PERMISSIONS};
+use crate::tree::node::Foreign;
+use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 use std::fs::{self, Metadata};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
-
-use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::layout::{FileType, PERMISSIONS};
-use crate::tree::node::Foreign;
-use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 
 /// How to read from the host.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,11 +1,13 @@
 //! Files and directories in an image.
 
+use crate::api::{DirEntry, Filesystem, Walker};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Error, ErrorKind, Result};
-use crate::fs::read::{Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk, require_well_read_inode};
-use crate::fs::{DirEntry, Filesystem, Walker, join};
-use crate::index::Gaps;
-use crate::layout::FileType;
+use crate::engine::Gaps;
+use crate::files::{
+    Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk, join, require_well_read_inode,
+};
+use crate::format::FileType;
 use crate::tree::node::Foreign;
 use crate::tree::stored::StoredFile;
 use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};

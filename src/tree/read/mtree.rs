@@ -1,16 +1,15 @@
 //! Manifests in mtree(5) form, with full paths or nested, as we, bsdtar and BSD mtree write them.
 
-use crate::fs::read::Kind;
-use crate::tree::write::mtree::BOOT_LINE;
-use std::collections::{BTreeMap, HashSet};
-use std::io::Read;
-
+use crate::api::ModeChange;
 use crate::base::{Result, escape, invalid};
-use crate::fs::{ModeChange, components, join};
-use crate::layout::{FileType, PERMISSIONS};
+use crate::files::{Kind, components, join};
+use crate::format::{FileType, PERMISSIONS};
 use crate::text::{Text, fields, number};
 use crate::tree::node::Foreign;
+use crate::tree::write::mtree::BOOT_LINE;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
+use std::collections::{BTreeMap, HashSet};
+use std::io::Read;
 
 /// The keywords that we compare. `other-sum` stands for any of [`OTHER_SUMS`], which earn a
 /// warning, as do names of owners that come without their ids.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
 use crate::base::{Context, Result, escape, invalid};
-use crate::layout::{FileType, INODES_PER_BLOCK};
+use crate::format::{FileType, INODES_PER_BLOCK};
 use crate::text::{Accounts, Text, fields, is_name, number};
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 

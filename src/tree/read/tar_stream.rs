@@ -11,7 +11,7 @@ use super::tar_pax::{Pax, parse_pax, pax_value};
 use super::tar_sparse::SparseMap;
 use crate::base::limits::MAX_STREAMED;
 use crate::base::{BLOCK_SIZE, Block, Error, ErrorKind, Result, ZERO_BLOCK, invalid};
-use crate::disk::Gunzip;
+use crate::container::Gunzip;
 use crate::text::number;
 
 /// Long names and pax headers are read whole, so one member's get no more than this.

@@ -24,7 +24,7 @@ use super::host_existing::{
 use super::host_names::{Protected, Twins};
 use super::host_setbacks::Setbacks;
 use crate::base::{Context, Error, ErrorKind, Result, escape_path, invalid};
-use crate::disk::{Busy, PRIVATE};
+use crate::container::{Busy, PRIVATE};
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 /// Creating files is the host kernel's work, and goes faster in several directories at once.

@@ -9,7 +9,7 @@ use rustix::fs::{self as sys, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
 
 use crate::base::Result;
-use crate::disk::{PRIVATE, Rights};
+use crate::container::{PRIVATE, Rights};
 use crate::tree::Attributes;
 
 const SET_ID: u16 = 0o6000;

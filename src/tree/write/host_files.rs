@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::CopyOptions;
+use crate::api::Filesystem;
 use crate::base::{BLOCK_SIZE, BlockNo, Notice, NumberSet, Result, ZERO_BLOCK};
-use crate::disk::{Manner, Stream};
-use crate::fs::Filesystem;
-use crate::index::Gaps;
-use crate::layout::Inode;
+use crate::container::Stream;
+use crate::disk::Manner;
+use crate::engine::{Gaps, Volume};
+use crate::format::Inode;
 use crate::text::TextWatch;
 use crate::tree::data::read_host;
 use crate::tree::read_ahead::ReadAhead;
-use crate::volume::Volume;
 
 /// A host file, and its path in the tree.
 #[derive(Clone, Copy)]

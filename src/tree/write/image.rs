@@ -3,18 +3,17 @@
 //! The order of allocation here is the layout that docs/layout.md promises: people pin the hashes
 //! of images. Names go in the tree's order; each takes the next inode, and then all its blocks.
 
-use crate::text::TextWatch;
-use std::collections::HashMap;
-
 use super::CopyOptions;
 use super::host_files::{HostFile, Supply, Tally, Waiting};
 use super::image_plan::{Action, ImportPlan, Target, with_holes};
+use crate::api::Filesystem;
 use crate::base::{Context, ErrorKind, InodeNo, Notice, Result};
-use crate::fs::{Filesystem, Nodes, Settings};
-use crate::index::{Footprint, Gaps};
-use crate::layout::{Device, FileType, Inode, Name};
+use crate::engine::{Footprint, Gaps, Nodes, Settings};
+use crate::format::{Device, FileType, Inode, Name};
+use crate::text::TextWatch;
 use crate::tree::read_ahead::ReadAhead;
 use crate::tree::{Attributes, Body, Data, Tree, Visit};
+use std::collections::HashMap;
 
 impl Filesystem {
     /// Copies a tree into a directory, as `cp -r` would: directories merge, and files that exist

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::CopyOptions;
 use super::image::apply;
+use crate::api::{DirEntry, Filesystem};
 use crate::base::limits::MAX_LINKS;
 use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result, invalid};
-use crate::dialect::Dialect;
-use crate::fs::{DirEntry, Filesystem, join};
-use crate::index::{Content, Footprint, Gaps};
-use crate::layout::{ENTRY_SIZE, FileType, Inode, LastPointer, Name};
+use crate::engine::{Content, Footprint, Gaps};
+use crate::files::join;
+use crate::format::{Dialect, ENTRY_SIZE, FileType, Inode, LastPointer, Name};
 use crate::tree::{Body, Data, NodeId, Tree, Visit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

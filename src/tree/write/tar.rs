@@ -9,8 +9,8 @@ use std::os::unix::ffi::OsStrExt;
 use tar::{Builder, EntryType, Header};
 
 use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, is_zero};
-use crate::fs::read::Kind;
-use crate::index::Content;
+use crate::engine::Content;
+use crate::files::Kind;
 use crate::tree::data::StreamBudget;
 use crate::tree::{Attributes, Body, Data, Tree, Visit};
 

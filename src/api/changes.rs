@@ -1,0 +1,276 @@
+//! The life of a change: transactions in memory, and then the commit.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Filesystem;
+use crate::base::{
+    Advice, BlockNo, Caution, Context, Error, ErrorKind, Notice, NumberSet, Result, invalid,
+};
+use crate::container::{Medium, ReadOnly, Stream};
+use crate::disk::Manner;
+use crate::engine::{Volume, boot_block, cautions, cautions_of, unsafe_to_write, write_order};
+use crate::files::sealed::next_serial;
+use crate::format::Geometry;
+
+/// What a commit would have to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Pending {
+    Nothing,
+    /// Blocks to write as they are. A repair does not set the disk's clock.
+    Blocks,
+    /// The free space and the time have yet to go into the superblock.
+    Changes,
+}
+
+impl Filesystem {
+    /// Runs `work`, and takes back all that it changed if it fails or panics. Transactions nest.
+    pub fn transaction<T, E>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let pending = self.pending;
+        let savepoint = self.volume.begin();
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(self)));
+        if matches!(outcome, Ok(Ok(_))) {
+            self.volume.disk.release();
+        } else {
+            self.volume.roll_back(savepoint);
+            self.pending = pending;
+            self.serial = next_serial();
+        }
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    /// Runs a change as a transaction, once the image is known to be safe to write.
+    pub(crate) fn change<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.prepare_to_write()?;
+        self.transaction(|fs| {
+            fs.pending = Pending::Changes;
+            fs.serial = next_serial();
+            work(fs)
+        })
+    }
+
+    /// Like [`Self::change`], with errors placed at `path`.
+    pub(crate) fn change_at<T>(
+        &mut self,
+        path: &[u8],
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.prepare_to_write()?;
+        self.change(work).map_err(|error| self.at(path, error))
+    }
+
+    /// Runs a change that moves blocks and inodes about, but alters no file, and so no time.
+    pub(crate) fn rearrange(&mut self, work: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
+        let pending = self.pending.max(Pending::Blocks);
+        let outcome = self.change(|fs| {
+            work(&mut fs.volume)?;
+            fs.pending = pending;
+            fs.volume.store_free_space()
+        });
+        self.volume.name_cache.clear();
+        self.is_rearranged |= outcome.is_ok();
+        outcome.map_err(|error| self.labelled(error))
+    }
+
+    /// From now on, changes can be tried out even though the image is open for reading. None of
+    /// them can be committed.
+    pub fn rehearse(&mut self) {
+        self.is_rehearsal = true;
+    }
+
+    /// Fails, and says why, if the image cannot be written whatever state it is in: it is open for
+    /// reading, compressed, or EPFL's.
+    pub fn require_writable(&self) -> Result<()> {
+        self.require_right_reading()?;
+        if let Some(why) = self.volume.variant.why_unwritable() {
+            let error = Error::from(ErrorKind::ReadOnly(why.into()));
+            return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
+        }
+        match self.volume.disk.medium().read_only {
+            Some(ReadOnly::AsAsked) if self.is_rehearsal => Ok(()),
+            Some(reason) => Err(self.labelled(reason.into())),
+            None => Ok(()),
+        }
+    }
+
+    /// A copy of the volume as a commit would leave it. What is done to it does not show here.
+    pub(crate) fn settled_volume(&self) -> Result<Volume> {
+        let mut copy = Self::new(self.volume.clone(), String::new());
+        copy.settings = self.settings;
+        copy.pending = self.pending;
+        copy.settle()?;
+        Ok(copy.volume)
+    }
+
+    /// Takes over a repaired copy of the volume, whose free space is stored.
+    pub(crate) fn adopt(&mut self, volume: Volume) {
+        self.volume = Volume { free: None, ..volume };
+        self.pending = Pending::Blocks;
+        self.serial = next_serial();
+        self.is_rescued = false;
+        self.provenance = Default::default();
+    }
+
+    /// Puts all that is only in memory into the disk's blocks.
+    fn settle(&mut self) -> Result<()> {
+        if self.pending == Pending::Changes && self.volume.disk.is_as_stored()? {
+            // Nothing has really changed, so neither does the time.
+            self.pending = Pending::Blocks;
+        }
+        if self.pending == Pending::Changes {
+            self.volume.store_free_space()?;
+            let now = self.settings.clock.now();
+            self.volume.update_superblock(|superblock| superblock.set_time(now))?;
+            self.pending = Pending::Blocks;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_changes(&self) -> bool {
+        self.pending != Pending::Nothing
+    }
+
+    /// Writes all changes to the image. A crash at any instant leaves it wholly old or wholly new.
+    pub fn commit(&mut self) -> Result<()> {
+        self.commit_in(Manner::default(), None)
+    }
+
+    /// Commits, and leaves a file with which [`undo`](crate::OpenOptions::undo) restores the
+    /// earlier bytes.
+    pub fn commit_with_undo(&mut self, undo_file: impl AsRef<Path>) -> Result<()> {
+        self.commit_in(Manner { keep_undo: Some(undo_file.as_ref()), ..Manner::default() }, None)
+    }
+
+    /// The blocks into which a commit could [stream](Stream): those that were free at the last.
+    pub(crate) fn spare_blocks(&self) -> Result<NumberSet> {
+        let can_stream = !self.is_rearranged
+            && !self.volume.disk.placement().is_floppy()
+            && self.volume.variant.log().is_none();
+        match self.stored_volume()?.filter(|_| can_stream) {
+            Some(stored) => Ok(stored.free_list()?.blocks),
+            None => Ok(NumberSet::default()),
+        }
+    }
+
+    pub(crate) fn commit_in(
+        &mut self,
+        mut manner: Manner<'_>,
+        stream: Option<Stream<'_>>,
+    ) -> Result<()> {
+        if self.is_rehearsal {
+            return Err(invalid("a rehearsal cannot be committed"));
+        }
+        if self.volume.disk.has_savepoint() {
+            return Err(invalid("cannot commit inside a transaction"));
+        }
+        let data = self.volume.geometry.data().start..self.volume.end();
+        if !self.has_changes() {
+            // A replay that nobody asked for stays unwritten, and the undo file records nothing.
+            let mut untouched = self.volume.disk.as_stored();
+            return manner.keep_undo.map_or(Ok(()), |_| untouched.commit(data, &manner, None));
+        }
+        self.require_writable()?;
+        self.settle()?;
+        manner.prefers_copy = self.is_rearranged;
+        let mut cautions = Vec::new();
+        if let Some(stored) = self.stored_volume()? {
+            manner.phases = write_order::phases(&stored, &self.volume)?;
+            cautions = cautions::brought_about(&stored, &self.volume)?;
+        }
+        self.volume.disk.commit(data, &manner, stream).map_err(|error| self.labelled(error))?;
+        for caution in cautions {
+            self.volume.disk.medium().notify(Notice::BeyondKernel(caution));
+        }
+        self.is_rearranged = false;
+        self.is_new = false;
+        self.pending = Pending::Nothing;
+        if let Some(log) = self.volume.variant.log_mut() {
+            log.is_pending = false;
+            log.records = Arc::default();
+        }
+        Ok(())
+    }
+
+    /// The volume as the last commit left it, if the changes are an edit of that. A repair starts
+    /// from what cannot be trusted, and a new filesystem from nothing.
+    fn stored_volume(&self) -> Result<Option<Volume>> {
+        if self.volume.free.is_none() || self.is_new {
+            return Ok(None);
+        }
+        let Volume { disk, geometry, variant, .. } = &self.volume;
+        let mut stored = Volume::new(disk.as_stored(), *geometry, variant.clone());
+        if self.is_rearranged {
+            stored.geometry = Geometry::of(&stored.superblock()?).unwrap_or(*geometry);
+        }
+        Ok(Some(stored))
+    }
+
+    /// The whole container as a commit would leave it.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let copy = Medium::memory(self.volume.disk.medium().to_bytes()?);
+        self.write_changes_into(&copy)?;
+        copy.to_bytes()
+    }
+
+    /// Writes the whole container, as a commit would leave it, to a new file. A compressed image
+    /// comes out unpacked. One that is on a tape, has its bytes swapped or was found by a search
+    /// comes out as a plain image, from the start of its filesystem. The image itself is not
+    /// written, and need not be writable.
+    pub fn save_as(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        let (draft, copy) = self.volume.disk.medium().copy_beside(path).at_path(path)?;
+        self.write_changes_into(&copy).and_then(|()| draft.publish(false)).at_path(path)
+    }
+
+    fn write_changes_into(&self, copy: &Medium) -> Result<()> {
+        if self.has_changes() { self.settled_volume()?.disk.write_into(copy) } else { Ok(()) }
+    }
+}
+
+impl Filesystem {
+    /// Puts a program in block 0.
+    ///
+    /// A whole a.out file loses its header and symbols, as in the 1975 mkfs. Anything else goes in
+    /// as it is. With no bytes at all, the block holds only the word 0407.
+    pub fn set_boot_program(&mut self, program: &[u8]) -> Result<()> {
+        let block = boot_block(program)?;
+        self.change(|fs| {
+            fs.volume.disk.write(BlockNo::BOOT, &block);
+            Ok(())
+        })
+    }
+}
+
+impl Filesystem {
+    /// The ways in which the V6 kernel would damage this filesystem, however sound it is.
+    ///
+    /// A commit that brings one about also gives [notice](crate::OpenOptions::on_notice) of it.
+    pub fn cautions(&self) -> Result<Vec<Caution>> {
+        cautions_of(
+            &self.volume,
+            self.volume.inodes()?.iter().map(|(number, inode)| (*number, inode)),
+        )
+    }
+}
+
+impl Filesystem {
+    pub(crate) fn prepare_to_write(&mut self) -> Result<()> {
+        if self.volume.free.is_none() {
+            self.require_writable()?;
+            let free = match self.is_rescued {
+                true => Err(unsafe_to_write("its superblock is lost")),
+                false => self.volume.proven_free_space(),
+            };
+            let (free, directories) = free.map_err(|error| self.labelled(error))?;
+            // A new file under the number of a lost inode would answer to the old name too.
+            let named = self.volume.named_by(&directories).map_err(|error| self.labelled(error))?;
+            self.volume.free = Some(free);
+            self.volume.withhold_inodes(&named)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,218 @@
+//! The record of free blocks on disk: V6's chain, or a dialect's stand-in for it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::base::{BlockNo, Error, NumberSet, Result, ZERO_BLOCK, invalid};
+use crate::disk::Disk;
+use crate::engine::Volume;
+use crate::format::{FreeRecord, Geometry, LIST_LEN, WordList};
+
+/// The free blocks that a disk lists, as far as they can be followed.
+#[derive(Default)]
+pub(crate) struct FreeList {
+    pub blocks: NumberSet,
+    /// The blocks that hold the chain. They are free as well.
+    pub links: Vec<BlockNo>,
+    /// Blocks listed more than once, for each further time.
+    pub repeated: Vec<BlockNo>,
+    /// Why the chain could not be followed to its end.
+    pub fault: Option<ChainFault>,
+    /// The disk does not say which blocks are free, and that is no fault: all unused ones are.
+    pub is_implied: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ChainFault {
+    Count { holder: BlockNo, count: u16 },
+    Outside { holder: BlockNo, block: BlockNo },
+    Loop { holder: BlockNo, block: BlockNo },
+}
+
+impl fmt::Display for ChainFault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Count { holder, .. } | Self::Outside { holder, .. } | Self::Loop { holder, .. }) =
+            *self;
+        match holder {
+            BlockNo::SUPER => write!(f, "the free list in the superblock ")?,
+            _ => write!(f, "the free chain in block {holder} ")?,
+        }
+        match self {
+            Self::Count { count, .. } => write!(f, "has the impossible count {count}"),
+            Self::Outside { block, .. } => write!(f, "names block {block}, outside the data area"),
+            Self::Loop { block, .. } => write!(f, "loops back to block {block}"),
+        }
+    }
+}
+
+impl FreeList {
+    /// Follows the chain in the order in which the kernel would allocate.
+    pub fn of_chain(disk: &Disk, geometry: Geometry) -> Result<Self> {
+        let mut list = Self::default();
+        let mut holder = BlockNo::SUPER;
+        let mut group = crate::format::Superblock(disk.read(holder)?).free_blocks();
+        let mut followed = NumberSet::default();
+        loop {
+            // The kernel leaves a count of 0 in the superblock of a disk that it has filled.
+            let numbers = group.numbers().filter(|it| !it.is_empty() || holder == BlockNo::SUPER);
+            let Some(numbers) = numbers else {
+                return Ok(list.broken(ChainFault::Count { holder, count: group.count }));
+            };
+            let mut link = None;
+            for &pointer in numbers.iter().rev() {
+                link = BlockNo::from_pointer(pointer);
+                let Some(block) = link else { break };
+                if !geometry.is_data(block) {
+                    return Ok(list.broken(ChainFault::Outside { holder, block }));
+                }
+                if !list.blocks.insert(block) {
+                    list.repeated.push(block);
+                }
+            }
+            let Some(block) = link else { return Ok(list) };
+            if !followed.insert(block) {
+                list.repeated.pop();
+                return Ok(list.broken(ChainFault::Loop { holder, block }));
+            }
+            if disk.present(block) < WordList::BYTES {
+                // A short file may lack any free block, the chain's own among them.
+                return Ok(Self { is_implied: true, ..list });
+            }
+            list.links.push(block);
+            (holder, group) = (block, WordList::decode(&disk.read(block)?));
+        }
+    }
+
+    /// Whether part of the list is lost, or there is none.
+    pub fn is_cut(&self) -> bool {
+        self.fault.is_some() || self.is_implied || self.blocks.len() == 0
+    }
+
+    fn broken(self, fault: ChainFault) -> Self {
+        Self { fault: Some(fault), ..self }
+    }
+}
+
+impl Volume {
+    /// The free blocks in the order in which they would be allocated, each once.
+    pub fn free_in_order(&self) -> Result<Vec<BlockNo>> {
+        let FreeList { mut blocks, links, .. } = self.free_list()?;
+        let mut groups = vec![self.superblock()?.free_blocks()];
+        for link in links {
+            groups.push(WordList::decode(&self.disk.read(link)?));
+        }
+        let chained =
+            groups.iter().flat_map(|group| group.numbers().unwrap_or_default().iter().rev());
+        let mut order: Vec<_> =
+            chained.filter(|&&it| blocks.remove(it)).map(|&it| BlockNo(it.into())).collect();
+        // A bitmap hands out the lowest first.
+        order.extend(blocks.blocks());
+        Ok(order)
+    }
+
+    pub fn free_list(&self) -> Result<FreeList> {
+        match self.variant.free_record() {
+            FreeRecord::Chain => FreeList::of_chain(&self.disk, self.geometry),
+            FreeRecord::Bitmap(log) => {
+                let blocks = log.read_bitmap(&self.disk, self.geometry)?;
+                Ok(FreeList { blocks, ..FreeList::default() })
+            }
+            FreeRecord::Absent => Ok(FreeList { is_implied: true, ..FreeList::default() }),
+        }
+    }
+}
+
+/// The group of the chain that the superblock holds. It is never empty: its first number names
+/// the next group, or is 0 in the last.
+#[derive(Clone)]
+pub(crate) struct ChainHead(pub Vec<u16>);
+
+impl ChainHead {
+    pub fn new(numbers: &[u16]) -> Self {
+        Self(if numbers.is_empty() { vec![0] } else { numbers.to_vec() })
+    }
+
+    /// Writes a whole chain that hands these blocks out last first.
+    pub fn build(disk: &mut Disk, blocks: impl Iterator<Item = BlockNo>) -> Self {
+        let mut head = Self::new(&[]);
+        blocks.for_each(|block| head.push(disk, block));
+        head
+    }
+
+    /// Whether the next block that is pushed will be overwritten with this group.
+    pub fn is_full(&self) -> bool {
+        self.0.len() == LIST_LEN
+    }
+
+    pub fn push(&mut self, disk: &mut Disk, block: BlockNo) {
+        if self.is_full() {
+            let mut bytes = ZERO_BLOCK;
+            WordList::encode(&self.0, &mut bytes);
+            disk.write(block, &bytes);
+            self.0.clear();
+        }
+        self.0.push(block.pointer());
+    }
+
+    pub fn pop(&mut self, disk: &Disk) -> Result<Option<BlockNo>> {
+        let Some(block) = self.0.last().and_then(|&top| BlockNo::from_pointer(top)) else {
+            return Ok(None);
+        };
+        self.0.pop();
+        if self.0.is_empty() {
+            *self = Self::new(WordList::decode(&disk.read(block)?).numbers().unwrap_or_default());
+        }
+        Ok(Some(block))
+    }
+}
+
+/// An order of the free chain that suits a turning disk, as the 1975 mkfs makes it: in each run
+/// of `PERIOD` blocks, successive blocks are `STEP` apart. It parses from `STEP:PERIOD`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Interleave {
+    step: u32,
+    period: u32,
+}
+
+impl Interleave {
+    /// The 1975 mkfs uses 3 and 24 on an RK, and 4 and 10 on an RP.
+    pub fn new(step: u32, period: u32) -> Result<Self> {
+        if !(1..=period).contains(&step) || period > LIST_LEN as u32 {
+            return Err(invalid("an interleave needs 1 <= STEP <= PERIOD <= 100"));
+        }
+        Ok(Self { step, period })
+    }
+
+    /// All data blocks, in the order of freeing. The ragged ends of the area are not interleaved.
+    pub(crate) fn order(self, geometry: Geometry) -> Vec<BlockNo> {
+        let mut offsets = Vec::new();
+        let mut offset = 0;
+        for _ in 0..self.period {
+            while offsets.contains(&offset) {
+                offset = (offset + 1) % self.period;
+            }
+            offsets.push(offset);
+            offset = (offset + self.step) % self.period;
+        }
+        let data = geometry.data();
+        let place = |block: u32| {
+            let start = block - block % self.period;
+            let last = start + self.period - 1;
+            let is_whole = start > data.start && last < data.end;
+            if is_whole { last - offsets[(last - block) as usize] } else { block }
+        };
+        data.clone().rev().map(place).map(BlockNo).collect()
+    }
+}
+
+impl FromStr for Interleave {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let numbers = text.split_once(':').map(|(step, period)| (step.parse(), period.parse()));
+        match numbers {
+            Some((Ok(step), Ok(period))) => Self::new(step, period),
+            _ => Err(invalid("an interleave is STEP:PERIOD, such as 3:24")),
+        }
+    }
+}

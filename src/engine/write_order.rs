@@ -1,0 +1,78 @@
+//! Ordering a commit's writes, for the image that is torn and then parted from its undo file.
+//!
+//! Nothing should point at a block before it is written, and nothing should lose its old name
+//! before it has its new one. A repair then finds every file that the change did not name.
+
+use std::collections::HashSet;
+
+use super::Volume;
+use crate::base::{BlockNo, InodeNo, Result};
+use crate::disk::{Phase, Phases};
+use crate::format::{Entry, INODES_PER_BLOCK, Inode};
+
+/// An inode that has been written since the last commit, perhaps with what it held already.
+pub(crate) struct InodeChange {
+    pub number: InodeNo,
+    pub old: Inode,
+    pub new: Inode,
+}
+
+/// Every inode in the changed blocks of the table.
+pub(crate) fn changed_inodes(stored: &Volume, volume: &Volume) -> Result<Vec<InodeChange>> {
+    let table = volume.geometry.table();
+    let mut changes = Vec::new();
+    for block in volume.disk.changed_in(table.clone()) {
+        let was_table = stored.geometry.table().contains(&block.0);
+        let old_bytes = if was_table { stored.disk.read(block)? } else { [0; _] };
+        let new_bytes = volume.disk.read(block)?;
+        let slots = (block.0 - table.start) * INODES_PER_BLOCK..;
+        let pairs = Inode::decode_all(&old_bytes).zip(Inode::decode_all(&new_bytes));
+        for (slot, (old, new)) in slots.zip(pairs) {
+            if let Some(number) = volume.geometry.inode_in(slot) {
+                let [old, new] = [old, new].map(|inode| volume.variant.normalize(inode));
+                changes.push(InodeChange { number, old, new });
+            }
+        }
+    }
+    Ok(changes)
+}
+
+/// The blocks that are to be written out of their usual turn.
+pub(crate) fn phases(stored: &Volume, volume: &Volume) -> Result<Phases> {
+    let mut phases = Phases::new();
+    if stored.geometry != volume.geometry {
+        // An inode that seems to go may only be getting another number.
+        return Ok(phases);
+    }
+    for InodeChange { number, old, new } in changed_inodes(stored, volume)? {
+        let (block, _) = volume.geometry.place_of(number);
+        if old.encode() != new.encode() {
+            if new.is_free() {
+                phases.entry(block).or_insert(Phase::FreedInodes);
+            } else {
+                phases.insert(block, Phase::InodeTable);
+            }
+        }
+        if old.is_directory() && new.is_directory() {
+            let held: HashSet<_> = stored.pointers(&old)?.iter().map(|it| it.block.0).collect();
+            for pointer in volume.pointers(&new)? {
+                if held.contains(&pointer.block.0) && volume.disk.is_changed(pointer.block) {
+                    let phase = match pointer.depth {
+                        0 => phase_of_entries(stored, volume, pointer.block)?,
+                        _ => Phase::DirectoryIndex,
+                    };
+                    phases.insert(pointer.block, phase);
+                }
+            }
+        }
+    }
+    Ok(phases)
+}
+
+fn phase_of_entries(stored: &Volume, volume: &Volume, block: BlockNo) -> Result<Phase> {
+    let old = stored.disk.read(block)?;
+    let new = volume.disk.read(block)?;
+    let mut slots = Entry::decode_all(&old).zip(Entry::decode_all(&new));
+    let gains_a_name = slots.any(|(old, new)| new.is_used() && new != old);
+    Ok(if gains_a_name { Phase::NewNames } else { Phase::RemovedNames })
+}

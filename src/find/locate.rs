@@ -1,0 +1,274 @@
+//! Deciding which reading of a container to take.
+//!
+//! A reading that fits is not yet the best one, and a repair under the wrong one destroys the disk.
+//! So only a root that names itself is accepted at a glance. Anything less is accepted only once
+//! a search of the whole container has found nothing that explains the same bytes better.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::container::may_be_wrapped;
+use super::later::{Bytes, Format};
+use super::probe::{Evidence, has_free_list, weigh};
+use super::{Container, Found, epfl, foreign, unpacked};
+use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
+use crate::container::{Access, Medium};
+use crate::disk::{Disk, Placement, SectorOrder};
+use crate::format::{Dialect, Geometry, Superblock, Variant};
+
+/// When a copy drops sectors of the inode table, the directories after them seem to belong to a
+/// filesystem that starts up to this many bytes early.
+const MOST_DROPPED: i64 = 32 * BLOCK_SIZE as i64;
+
+/// What the user has said about the filesystem.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Location {
+    /// In bytes.
+    pub offset: Option<i64>,
+    pub order: Option<SectorOrder>,
+    pub dialect: Option<Dialect>,
+}
+
+/// A place in a medium, of which no better explanation is known than a filesystem starting there.
+pub(crate) struct Site {
+    pub medium: Arc<Medium>,
+    pub start: u64,
+    pub order: Option<SectorOrder>,
+    /// Whether a search has found directories here, which outweighs any other format's magic.
+    pub is_found: bool,
+    /// What its superblock says, if it is one of V6's descendants. It then does not open as V6.
+    pub later: Option<Format>,
+}
+
+impl Location {
+    /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
+    pub fn site_in(self, stored: Arc<Medium>, access: &Access) -> Result<Site> {
+        if let Some(site) = self.at_a_glance(&stored)? {
+            return Ok(site);
+        }
+        let medium = unpacked(stored)?;
+        if let Some(site) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_gzip) {
+            return Ok(site);
+        }
+        self.choose(&Container::search(medium, self.offset, access)?, access)
+    }
+
+    pub(super) fn at_a_glance(self, medium: &Arc<Medium>) -> Result<Option<Site>> {
+        let Some(site) = self.as_told(medium) else { return Ok(None) };
+        if site.start > 0 && may_be_wrapped(medium)? {
+            return Ok(None);
+        }
+        for disk in site.readings() {
+            if weigh(&disk)?.0 == Evidence::Root {
+                return Ok(Some(site));
+            }
+        }
+        let later = Format::at(site.bytes())?;
+        Ok(later.is_some().then_some(Site { later, ..site }))
+    }
+
+    fn as_told(self, medium: &Arc<Medium>) -> Option<Site> {
+        let start = self.offset.unwrap_or(0).try_into().ok()?;
+        Some(Site {
+            medium: medium.clone(),
+            start,
+            order: self.order,
+            is_found: false,
+            later: None,
+        })
+    }
+
+    fn choose(self, container: &Container, access: &Access) -> Result<Site> {
+        let wanted = self.offset.unwrap_or(0);
+        let has_order = |it: &&Found| self.order.is_none_or(|order| order == it.sector_order);
+        let mut candidates = container.found.iter().filter(has_order);
+        if let Some(found) = candidates.clone().find(|it| it.byte_offset == wanted) {
+            return Ok(container.site_of(found, true));
+        }
+        if let Some(site) = self.as_told(&container.medium) {
+            if let Some(format) = Format::damaged_at(site.bytes(), self.dialect)? {
+                return Ok(Site { later: Some(format), ..site });
+            }
+            let is_surely_here = site.has_sound_superblock()?;
+            let shortfall = site.shortfall()?;
+            let is_echo = |it: &Found| {
+                let shift = wanted - it.byte_offset;
+                (is_surely_here || it.blocks.is_none() && shortfall == Some(shift))
+                    && !it.is_swapped
+                    && (1..=MOST_DROPPED).contains(&shift)
+            };
+            let is_unrivalled =
+                |bytes| !container.found.iter().any(|it| it.overlaps(&bytes) && !is_echo(it));
+            if container.found.is_empty()
+                || site.bytes_at_stake(self.offset.is_some())?.is_some_and(is_unrivalled)
+            {
+                return Ok(site);
+            }
+        }
+        // An image in an archive or on another filesystem may not lie in one piece.
+        let wrapper = foreign::by_signature(&container.medium, 0)?;
+        match (candidates.next(), container.found.len()) {
+            (Some(only), 1) if self.offset.is_none() && !access.write && wrapper.is_none() => {
+                access.notify(Notice::FoundAt(only.byte_offset));
+                Ok(container.site_of(only, false))
+            }
+            _ => Err(self.lies_elsewhere(&container.found, wrapper)),
+        }
+    }
+
+    fn lies_elsewhere(self, found: &[Found], wrapper: Option<&str>) -> Error {
+        let wanted = self.offset.unwrap_or(0);
+        if let (Some(order), Some(here)) =
+            (self.order, found.iter().find(|it| it.byte_offset == wanted))
+        {
+            let why = format!(
+                "it makes no sense in {order} sector order, but does in {}",
+                here.sector_order
+            );
+            return ErrorKind::NotV6(why).into();
+        }
+        let cause = match wrapper {
+            Some(name) if wanted == 0 => format!("it seems to be {name}"),
+            _ if wanted == 0 => "none begins at its start".into(),
+            _ => "none begins at that offset".into(),
+        };
+        let why = format!("{cause}, but the file holds {}", counted(found.len(), "filesystem"));
+        found.iter().fold(ErrorKind::NotV6(why).into(), |error: Error, it| {
+            error.advising(Advice::GiveOffset { bytes: it.byte_offset, found: it.to_string() })
+        })
+    }
+}
+
+impl Site {
+    fn bytes(&self) -> Bytes<'_> {
+        Bytes { medium: &self.medium, start: self.start }
+    }
+
+    /// Every reading that the user's word and the container's length allow.
+    pub fn readings(&self) -> Vec<Disk> {
+        let orders = SectorOrder::ALL
+            .into_iter()
+            .filter(|&order| self.order.is_none_or(|given| given == order));
+        let could_be = |placement: &Placement| {
+            !placement.is_floppy()
+                || self.order.is_some()
+                || self.medium.len() <= placement.len_for(0) + BLOCK_SIZE as u64
+        };
+        let placements = orders.flat_map(|order| Placement::all(self.start, order));
+        placements.filter(could_be).map(|it| Disk::new(self.medium.clone(), it)).collect()
+    }
+
+    /// Whether a superblock is here whose free list makes sense, as no block of inodes would.
+    fn has_sound_superblock(&self) -> Result<bool> {
+        let superblock = Superblock(
+            Disk::new(self.medium.clone(), Placement::flat(self.start)).read(BlockNo::SUPER)?,
+        );
+        Ok(Geometry::of(&superblock).is_some_and(|geometry| has_free_list(&superblock, geometry)))
+    }
+
+    /// By how many bytes the container falls short of the size that a superblock here states.
+    fn shortfall(&self) -> Result<Option<i64>> {
+        let placement = Placement::flat(self.start);
+        let superblock =
+            Superblock(Disk::new(self.medium.clone(), placement).read(BlockNo::SUPER)?);
+        let end = Geometry::of(&superblock).map(|it| placement.len_for(it.blocks()));
+        Ok(end.map(|end| end as i64 - self.medium.len() as i64))
+    }
+
+    /// If there are signs of a filesystem here, the bytes that no other may have for them to count:
+    /// all that it claims, or only its inodes if the user `has_confirmed` the place.
+    fn bytes_at_stake(&self, has_confirmed: bool) -> Result<Option<Range<i64>>> {
+        let Ok((disk, geometry, _)) = self.open() else { return Ok(None) };
+        let blocks = if has_confirmed { geometry.data().start } else { geometry.blocks() };
+        Ok(Some(self.start as i64 + BLOCK_SIZE as i64..disk.placement().len_for(blocks) as i64))
+    }
+
+    /// Takes the best reading, and replays its log if it has one.
+    pub fn open(&self) -> Result<(Disk, Geometry, Variant)> {
+        if self.later.is_some() {
+            return Err(self.refusal()?);
+        }
+        let mut weighed = Vec::new();
+        for disk in self.readings() {
+            weighed.push((weigh(&disk)?.0, disk));
+        }
+        let best = weighed.iter().map(|(evidence, _)| *evidence).max().unwrap_or(Evidence::None);
+        if best < Evidence::Root {
+            for (_, disk) in weighed.iter().filter(|(_, disk)| !disk.placement().is_floppy()) {
+                let mut geometry = epfl::geometry(&disk.read(BlockNo::SUPER)?);
+                if geometry.is_none() && best < Evidence::Directory {
+                    geometry = epfl::mended_geometry(disk)?;
+                }
+                if let Some(geometry) = geometry {
+                    return Ok((disk.clone(), geometry, Variant::Epfl));
+                }
+            }
+        }
+        if best == Evidence::None || best == Evidence::Traces && self.foreign_name()?.is_some() {
+            return Err(self.refusal()?);
+        }
+        let best = weighed.into_iter().filter(|(evidence, _)| *evidence == best);
+        let mut disk = Self::only(best.map(|(_, disk)| disk).collect())?;
+        match Variant::open_standard(&mut disk)? {
+            Some((geometry, variant)) => Ok((disk, geometry, variant)),
+            None => Err(self.refusal()?),
+        }
+    }
+
+    /// The one reading among those that make sense.
+    pub fn only(mut sensible: Vec<Disk>) -> Result<Disk> {
+        if sensible.len() == 1 {
+            return Ok(sensible.remove(0));
+        }
+        let names: Vec<_> = sensible.iter().map(|disk| disk.placement().to_string()).collect();
+        Err(ErrorKind::UnknownSectorOrder(format!("it reads as {}", names.join(" and as "))).into())
+    }
+
+    /// What lies here, if it is something else that we know.
+    pub fn foreign_name(&self) -> Result<Option<&'static str>> {
+        if let Some(format) = &self.later {
+            return Ok(Some(format.dialect().in_words()));
+        }
+        if self.is_found {
+            return Ok(None);
+        }
+        if self.medium.origin.is_tape {
+            return Ok(Some("a tape, with no filesystem on it"));
+        }
+        foreign::identify(&self.medium, self.start)
+    }
+
+    /// The error for a place at which no reading makes sense.
+    pub fn refusal(&self) -> Result<Error> {
+        let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
+        let len = self.medium.len();
+        Ok(if let Some(format) = &self.later {
+            not_v6(format!(
+                "it is {}, which is only read, and never written",
+                format.dialect().in_words()
+            ))
+            .advising(Advice::OpenAny)
+        } else if len == 0 {
+            not_v6("it is an empty file".into())
+        } else if len <= self.start {
+            let block = self.start / BLOCK_SIZE as u64;
+            not_v6(format!("it ends before block {block}")).advising(Advice::CheckOffset)
+        } else if let Some(name) = self.foreign_name()? {
+            not_v6(format!("it seems to be {name}"))
+        } else if len < self.start + 3 * BLOCK_SIZE as u64 {
+            not_v6(format!("it is too short, at {len} bytes"))
+        } else {
+            let error = match self.order {
+                None if Placement::is_floppy_len(len) => {
+                    let why = "in none that we know is it a V6 filesystem";
+                    Error::from(ErrorKind::UnknownSectorOrder(why.into())).with_advice(Vec::new())
+                }
+                None | Some(SectorOrder::Flat) => {
+                    not_v6("its superblock and inodes make no sense".into())
+                }
+                Some(order) => not_v6(format!("it makes no sense in {order} sector order")),
+            };
+            error.advising(Advice::RebuildSuperblock)
+        })
+    }
+}
