@@ -56,19 +56,23 @@ mod engine;
 
 mod report;
 
+mod ffs;
+
 mod find;
 
 mod salvage;
 
 pub mod check;
 
-mod api;
+mod edit;
 
-pub mod family;
+mod open;
 
 pub mod tree;
 
 mod build;
+
+mod api;
 
 pub mod inspect;
 
@@ -82,10 +86,8 @@ mod crash_tests;
 #[doc = include_str!("../docs/golden-images.md")]
 struct GoldenImagesPage;
 
-pub use api::read;
-pub use api::{
-    DirEntry, File, FileReader, Filesystem, Listing, Metadata, ModeChange, OpenOptions, Walker,
-};
+pub use api::{DirEntry, File, FileReader, Filesystem, Listing, Metadata, Walker};
+pub use api::{family, read};
 pub use base::{
     Advice, BlockNo, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
     escape_text,
@@ -93,7 +95,9 @@ pub use base::{
 pub use build::{Builder, Layout, ResizeOptions, Size};
 pub use container::{WholeFile, watch_writes};
 pub use disk::SectorOrder;
+pub use edit::ModeChange;
 pub use engine::{Interleave, Settings};
 pub use find::Found;
 pub use format::{Device, Dialect, FileType, Owner};
+pub use open::OpenOptions;
 pub use text::{Accounts, Mapfile, Script};

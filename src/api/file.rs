@@ -42,7 +42,7 @@ impl Filesystem {
 
     /// Creates a file, or empties one that exists, and opens it.
     pub fn create_file(&mut self, path: impl AsRef<[u8]>) -> Result<File<'_>> {
-        self.change_at(path.as_ref(), |fs| fs.create_or_empty(path.as_ref()))?;
+        self.0.change_at(path.as_ref(), |fs| fs.create_or_empty(path.as_ref()))?;
         self.open_file(path)
     }
 }
@@ -54,9 +54,11 @@ impl File<'_> {
     }
 
     /// Grows or shrinks the file. It grows with zeros, which take blocks unless
-    /// [`Settings::sparse`](super::Settings::sparse) is set. The position stays where it is.
+    /// [`Settings::sparse`](crate::Settings::sparse) is set. The position stays where it is.
     pub fn set_len(&mut self, size: u64) -> Result<()> {
-        self.fs.change_at(&self.cursor.path, |fs| fs.nodes().resize_file(self.cursor.number, size))
+        self.fs
+            .0
+            .change_at(&self.cursor.path, |fs| fs.nodes().resize_file(self.cursor.number, size))
     }
 }
 
@@ -68,7 +70,7 @@ impl Read for File<'_> {
 
 impl Write for File<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.fs.change_at(&self.cursor.path, |fs| {
+        self.fs.0.change_at(&self.cursor.path, |fs| {
             fs.nodes().write_file_at(self.cursor.number, self.cursor.position, bytes)
         })?;
         self.cursor.position += bytes.len() as u64;
@@ -110,17 +112,17 @@ impl Cursor {
     fn open(fs: &Filesystem, path: &[u8]) -> Result<Self> {
         let entry = fs.entry(path)?;
         let number = entry.metadata.number;
-        fs.volume.file_inode(number).map_err(|error| fs.at(&entry.path, error))?;
+        fs.0.volume().file_inode(number).map_err(|error| fs.0.at(&entry.path, error))?;
         Ok(Self { number, path: entry.path, position: 0 })
     }
 
     fn metadata(&self, fs: &Filesystem) -> Result<Metadata> {
-        Ok(Metadata { number: self.number, inode: fs.volume.inode(self.number)? })
+        Ok(Metadata { number: self.number, inode: fs.0.volume().inode(self.number)? })
     }
 
     fn read(&mut self, fs: &Filesystem, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = fs.volume.read_at(&self.metadata(fs)?.inode, self.position, buffer);
-        let len = read.map_err(|error| fs.at(&self.path, error))?;
+        let read = fs.0.volume().read_at(&self.metadata(fs)?.inode, self.position, buffer);
+        let len = read.map_err(|error| fs.0.at(&self.path, error))?;
         self.position += len as u64;
         Ok(len)
     }

@@ -39,12 +39,12 @@ impl Metadata {
 
     /// The link count.
     pub fn links(&self) -> u8 {
-        self.inode.links
+        self.inode.links as u8
     }
 
     /// The user and group.
     pub fn owner(&self) -> Owner {
-        self.inode.owner
+        self.inode.owner()
     }
 
     /// The size in bytes.
@@ -100,18 +100,6 @@ impl From<DirEntry> for Entry {
 
 impl From<Metadata> for Stat {
     fn from(Metadata { number, inode }: Metadata) -> Self {
-        Self {
-            number: number.into(),
-            kind: inode.file_type().into(),
-            mode: inode.permissions(),
-            links: inode.links.into(),
-            uid: inode.owner.uid.into(),
-            gid: inode.owner.gid.into(),
-            size: inode.size.into(),
-            accessed: inode.atime,
-            modified: inode.mtime,
-            device: inode.device().map(|it| (it.major.into(), it.minor.into())),
-            lacks_mode: false,
-        }
+        inode.stat(number)
     }
 }

@@ -1,58 +1,25 @@
-//! The methods that take paths.
+//! The methods that take paths, in V6's own types.
 
 use super::{DirEntry, Filesystem, Listing, Metadata, Walker, read};
-use crate::base::{ErrorKind, InodeNo, Result, Timestamp, invalid};
-use crate::engine::{Content, Gaps};
-use crate::files::{asks_for_directory, components};
-use crate::format::{Device, FileType, Inode, Name, Owner};
+use crate::base::{Result, Timestamp};
+use crate::format::{Device, FileType, Owner};
 
 impl Filesystem {
-    fn resolve(&self, path: &[u8]) -> Result<DirEntry> {
-        self.narrow(crate::files::resolve(self, path)?)
-    }
-
     /// The same entry with all of its V6 inode.
     pub(super) fn narrow(&self, entry: read::Entry) -> Result<DirEntry> {
         let number = entry.stat.number.narrow()?;
-        let inode = self.volume.inode(number)?;
+        let inode = self.0.volume().inode(number)?;
         Ok(DirEntry { path: entry.path, metadata: Metadata { number, inode } })
-    }
-
-    /// The directory that holds, or would hold, the last name of a path; and that name.
-    pub(crate) fn resolve_parent(&self, path: &[u8]) -> Result<(InodeNo, Name)> {
-        let end = path.iter().rposition(|&byte| byte != b'/').map_or(0, |last| last + 1);
-        let start = path[..end].iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
-        let name = if end == 0 { Name::DOT } else { Name::new(&path[start..end])? };
-        Ok((self.resolve(&path[..start])?.metadata.number, name))
-    }
-
-    /// Like [`Self::resolve_parent`], for a name that is not to be a directory's.
-    pub(super) fn resolve_file_name(&self, path: &[u8]) -> Result<(InodeNo, Name)> {
-        if asks_for_directory(path) {
-            self.resolve(path)?;
-        }
-        self.resolve_parent(path)
     }
 
     /// What a path names, with the path in its plain form.
     pub fn entry(&self, path: impl AsRef<[u8]>) -> Result<DirEntry> {
-        self.resolve(path.as_ref()).map_err(|error| self.at(path.as_ref(), error))
+        self.narrow(self.0.entry(path)?)
     }
 
     /// The fields of the inode that a path names.
     pub fn metadata(&self, path: impl AsRef<[u8]>) -> Result<Metadata> {
         Ok(self.entry(path)?.metadata)
-    }
-
-    /// Whether a path names anything. Damage that hides the answer is an error.
-    pub fn exists(&self, path: impl AsRef<[u8]>) -> Result<bool> {
-        use ErrorKind::{NameTooLong, NotADirectory, NotFound};
-        match self.entry(path) {
-            Err(error) if matches!(error.kind(), NotFound | NotADirectory | NameTooLong) => {
-                Ok(false)
-            }
-            outcome => outcome.map(|_| true),
-        }
     }
 
     /// The entries of a directory but `.` and `..`, in their order on disk. Any damage is an
@@ -66,89 +33,40 @@ impl Filesystem {
         Listing::narrowed(self, read::glob(self, pattern))
     }
 
+    /// Whether a path names anything. Damage that hides the answer is an error.
+    pub fn exists(&self, path: impl AsRef<[u8]>) -> Result<bool> {
+        self.0.exists(path)
+    }
+
     /// All the bytes of a file.
     pub fn read(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-        let number = self.metadata(&path)?.number;
-        Ok(self.content_of(number).map_err(|error| self.at(path.as_ref(), error))?.to_vec())
+        self.0.read(path)
     }
 
     /// Creates a file, or replaces the content of one that exists.
     pub fn write(&mut self, path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            let number = fs.create_or_empty(path.as_ref())?;
-            fs.nodes().write_file_at(number, 0, bytes.as_ref())
-        })
+        self.0.write(path, bytes)
     }
 
     /// Adds bytes to the end of a file, which is created if it is missing.
     pub fn append(&mut self, path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            let (parent, name) = fs.resolve_file_name(path.as_ref())?;
-            let number = match fs.volume.find(parent, name)? {
-                Some(number) => number,
-                None => fs.nodes().make_blank(parent, name, FileType::File)?,
-            };
-            let end = fs.volume.file_inode(number)?.size;
-            fs.nodes().write_file_at(number, end.into(), bytes.as_ref())
-        })
+        self.0.append(path, bytes)
     }
 
     /// Gives `to` the bytes and the mode of the file `from`, and returns how many bytes that is.
     /// Holes stay holes.
     pub fn copy(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<u64> {
-        let (from, to) = (from.as_ref(), to.as_ref());
-        let source = self.metadata(from)?;
-        let content = self.content_of(source.number).map_err(|error| self.at(from, error))?;
-        self.change_at(to, |fs| {
-            let number = fs.create_or_empty(to)?;
-            if number == source.number {
-                return Err(invalid("cannot be copied onto itself"));
-            }
-            let mut inode = fs.volume.inode(number)?;
-            inode.set_permissions(source.mode());
-            fs.volume.write_content(&mut inode, &content, Gaps::Holes)?;
-            fs.volume.put_inode(number, &inode)
-        })?;
-        Ok(source.size())
-    }
-
-    fn content_of(&self, file: InodeNo) -> Result<Content> {
-        self.volume.content(&self.volume.file_inode(file)?)
-    }
-
-    pub(super) fn create_or_empty(&mut self, path: &[u8]) -> Result<InodeNo> {
-        let (parent, name) = self.resolve_file_name(path)?;
-        match self.volume.find(parent, name)? {
-            Some(number) => self.nodes().resize_file(number, 0).map(|()| number),
-            None => self.nodes().make_blank(parent, name, FileType::File),
-        }
+        self.0.copy(from, to)
     }
 
     /// Creates a directory in one that exists.
     pub fn create_dir(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            let (parent, name) = fs.resolve_parent(path.as_ref())?;
-            fs.nodes().make_blank(parent, name, FileType::Directory).map(drop)
-        })
+        self.0.create_dir(path)
     }
 
     /// Creates a directory and all that are missing above it. It may exist already.
     pub fn create_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
-        let path = path.as_ref();
-        if self.resolve(path).is_ok_and(|entry| entry.metadata.is_dir()) {
-            return Ok(());
-        }
-        self.change_at(path, |fs| {
-            let mut directory = InodeNo::ROOT;
-            for part in components(path) {
-                let name = Name::new(part)?;
-                directory = match fs.volume.find(directory, name)? {
-                    Some(existing) => existing,
-                    None => fs.nodes().make_blank(directory, name, FileType::Directory)?,
-                };
-            }
-            fs.volume.directory_inode(directory).map(drop)
-        })
+        self.0.create_dir_all(path)
     }
 
     /// Creates a character or block device.
@@ -158,95 +76,37 @@ impl Filesystem {
         kind: FileType,
         device: Device,
     ) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            if !kind.is_device() {
-                return Err(invalid("a device is either a character or a block device"));
-            }
-            let (parent, name) = fs.resolve_file_name(path.as_ref())?;
-            let mut inode = fs.settings.blank_inode(kind);
-            inode.set_device(device);
-            fs.nodes().make(parent, name, inode, 0).map(drop)
-        })
+        self.0.create_device(path, kind, device)
     }
 
     /// Gives a file or device another name.
     pub fn hard_link(&mut self, original: impl AsRef<[u8]>, link: impl AsRef<[u8]>) -> Result<()> {
-        let target = self.metadata(&original)?;
-        let blamed = if target.is_dir() { original.as_ref() } else { link.as_ref() };
-        self.change_at(blamed, |fs| {
-            let (parent, name) = fs.resolve_file_name(link.as_ref())?;
-            fs.nodes().link(target.number, parent, name)
-        })
+        self.0.hard_link(original, link)
     }
 
     /// Moves a file or directory, replacing a file or an empty directory at `to`.
     pub fn rename(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<()> {
-        let (from, to) = (from.as_ref(), to.as_ref());
-        let is_dir = self.metadata(from)?.is_dir();
-        self.change_at(to, |fs| {
-            let to = if is_dir { fs.resolve_parent(to)? } else { fs.resolve_file_name(to)? };
-            let from = fs.resolve_parent(from)?;
-            fs.nodes().move_entry(from, to)
-        })
+        self.0.rename(from, to)
     }
 
     /// Removes a name of a file or device, and with its last name the file.
     pub fn remove_file(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            let (parent, name) = fs.resolve_file_name(path.as_ref())?;
-            fs.nodes().unlink(parent, name)
-        })
+        self.0.remove_file(path)
     }
 
     /// Removes an empty directory.
     pub fn remove_dir(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
-        self.change_at(path.as_ref(), |fs| {
-            let (parent, name) = fs.resolve_removable(path.as_ref())?;
-            fs.nodes().rmdir(parent, name)
-        })
+        self.0.remove_dir(path)
     }
 
     /// Removes a directory and all under it.
     pub fn remove_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
-        let path = path.as_ref();
-        let (parent, name) = self.resolve_removable(path).map_err(|error| self.at(path, error))?;
-        let mut doomed = vec![(parent, name, true)];
-        let mut directories = vec![self.entry(path)?];
-        let mut walker = Walker::new(self);
-        while let Some(directory) = directories.pop() {
-            for entry in walker.list(&directory).into_result()? {
-                let is_dir = entry.metadata.is_dir();
-                doomed.push((directory.metadata.number, Name::cut(entry.name()), is_dir));
-                if is_dir {
-                    directories.push(entry);
-                }
-            }
-        }
-        self.change_at(path, |fs| {
-            doomed.into_iter().rev().try_for_each(|(parent, name, is_dir)| match is_dir {
-                true => fs.nodes().rmdir(parent, name),
-                false => fs.nodes().unlink(parent, name),
-            })
-        })
-    }
-
-    fn resolve_removable(&self, path: &[u8]) -> Result<(InodeNo, Name)> {
-        match self.resolve_parent(path)? {
-            (_, name) if name.is_dot_or_dot_dot() => {
-                Err(invalid("the root, '.' and '..' cannot be removed"))
-            }
-            place => Ok(place),
-        }
+        self.0.remove_dir_all(path)
     }
 
     /// Sets the permission, set-id and sticky bits.
     pub fn set_mode(&mut self, path: impl AsRef<[u8]>, mode: u16) -> Result<()> {
-        self.edit_inode(path.as_ref(), |inode| inode.set_permissions(mode))
-    }
-
-    /// Sets the user and group.
-    pub fn set_owner(&mut self, path: impl AsRef<[u8]>, owner: Owner) -> Result<()> {
-        self.edit_inode(path.as_ref(), |inode| inode.owner = owner)
+        self.0.set_mode(path, mode)
     }
 
     /// Sets the times of last access and modification, whatever the clock says.
@@ -256,13 +116,11 @@ impl Filesystem {
         accessed: Timestamp,
         modified: Timestamp,
     ) -> Result<()> {
-        self.edit_inode(path.as_ref(), |inode| (inode.atime, inode.mtime) = (accessed, modified))
+        self.0.set_times(path, accessed, modified)
     }
 
-    fn edit_inode(&mut self, path: &[u8], edit: impl FnOnce(&mut Inode)) -> Result<()> {
-        self.change_at(path, |fs| {
-            let number = fs.resolve(path)?.metadata.number;
-            fs.volume.update_inode(number, edit)
-        })
+    /// Sets the user and group.
+    pub fn set_owner(&mut self, path: impl AsRef<[u8]>, owner: Owner) -> Result<()> {
+        self.0.set_ids(path, Some(owner.uid.into()), Some(owner.gid.into()))
     }
 }

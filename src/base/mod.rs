@@ -8,6 +8,7 @@ pub(crate) mod limits;
 mod notice;
 mod numbers;
 mod plural;
+mod sets;
 mod time;
 
 pub use advice::Advice;
@@ -17,9 +18,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use escape::{escape, escape_text};
 pub(crate) use escape::{escape_path, octal_escape};
 pub use notice::Notice;
-pub(crate) use numbers::{
-    BLOCK_SIZE, Block, NumberSet, ZERO_BLOCK, blocks_for, is_one_bit_apart, is_zero,
-};
-pub use numbers::{BlockNo, InodeNo};
+pub(crate) use numbers::{BLOCK_SIZE, Block, ZERO_BLOCK, blocks_for, is_one_bit_apart, is_zero};
+pub use numbers::{BlockNo, FileNo, InodeNo};
 pub(crate) use plural::counted;
+pub(crate) use sets::{NumberSet, SharedSet};
 pub use time::{Clock, Timestamp};

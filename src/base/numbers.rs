@@ -1,15 +1,16 @@
-//! Block and inode numbers, and sets of them.
+//! Block and inode numbers.
 
 use std::fmt;
-use std::ops::Range;
 
-use bitvec::vec::BitVec;
+use super::ErrorKind;
+use crate::base::Result;
 
+/// A sector, which is also a block of V6. Other formats state their own size of block.
 pub(crate) const BLOCK_SIZE: usize = 512;
 pub(crate) type Block = [u8; BLOCK_SIZE];
 pub(crate) const ZERO_BLOCK: Block = [0; BLOCK_SIZE];
 
-/// How many blocks hold `bytes` bytes.
+/// How many sectors, or blocks of V6, hold `bytes` bytes.
 pub(crate) fn blocks_for(bytes: u32) -> u32 {
     bytes.div_ceil(BLOCK_SIZE as u32)
 }
@@ -22,8 +23,7 @@ pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     bytes.chunks(BLOCK_SIZE).all(|chunk| chunk == &ZERO_BLOCK[..chunk.len()])
 }
 
-/// The number of a 512-byte block, counted from the start of the filesystem.
-// Wider than a pointer on disk, because a CS111 log lies past the last block that one can name.
+/// The number of a block, counted from the start of the filesystem. In V6 a block has 512 bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlockNo(pub(crate) u32);
 
@@ -42,14 +42,8 @@ impl BlockNo {
     }
 
     /// The block that a pointer names. A zero pointer is a hole.
-    pub(crate) fn from_pointer(word: u16) -> Option<Self> {
-        (word != 0).then_some(Self(word.into()))
-    }
-
-    /// This block, which must be inside the filesystem, as a pointer.
-    pub(crate) fn pointer(self) -> u16 {
-        debug_assert!(self.0 <= u16::MAX.into());
-        self.0 as u16
+    pub(crate) fn from_pointer(pointer: u32) -> Option<Self> {
+        (pointer != 0).then_some(Self(pointer))
     }
 
     pub(crate) fn index(self) -> usize {
@@ -62,7 +56,7 @@ impl BlockNo {
 pub struct InodeNo(pub(crate) u16);
 
 impl InodeNo {
-    /// The root directory.
+    /// The root directory of V6.
     pub const ROOT: Self = Self(1);
 
     /// The inode with this number.
@@ -104,120 +98,38 @@ impl From<InodeNo> for usize {
     }
 }
 
-/// A set of block or inode numbers. It has a bit for every value of a word, so no number read
-/// from a disk is out of its range.
-#[derive(Clone, Debug)]
-pub(crate) struct NumberSet {
-    bits: BitVec,
-    len: u32,
-}
+/// The number of an inode, in a format of any width.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FileNo(pub(crate) u32);
 
-impl Default for NumberSet {
-    fn default() -> Self {
-        Self { bits: BitVec::repeat(false, 1 << 16), len: 0 }
+impl FileNo {
+    /// The inode with this number.
+    pub const fn new(number: u32) -> Self {
+        Self(number)
+    }
+
+    /// The number itself.
+    pub const fn get(self) -> u32 {
+        self.0
     }
 }
 
-impl NumberSet {
-    /// The numbers in `range` that are not in this set.
-    pub fn complement_in(&self, range: Range<u32>) -> Self {
-        let mut bits = !self.bits.clone();
-        bits[..range.start as usize].fill(false);
-        bits[range.end as usize..].fill(false);
-        Self { len: bits.count_ones() as u32, bits }
-    }
-
-    pub fn len(&self) -> u32 {
-        self.len
-    }
-
-    #[inline]
-    pub fn contains(&self, number: impl Into<usize>) -> bool {
-        self.bits.get(number.into()).is_some_and(|bit| *bit)
-    }
-
-    /// Returns whether the number is new to the set.
-    #[inline]
-    pub fn insert(&mut self, number: impl Into<usize>) -> bool {
-        // Scans call this for each free block of a disk, and the word is quicker than the bit.
-        let (number, width) = (number.into(), usize::BITS as usize);
-        let word = &mut self.bits.as_raw_mut_slice()[number / width];
-        let bit = 1 << (number % width);
-        let is_new = *word & bit == 0;
-        *word |= bit;
-        self.len += u32::from(is_new);
-        is_new
-    }
-
-    /// Inserts a run of numbers, a word at a time. Returns the first that was in the set already.
-    pub fn insert_run(&mut self, mut run: Range<u32>) -> Option<u32> {
-        let mut first_old = None;
-        while !run.is_empty() {
-            let shift = run.start % usize::BITS;
-            let count = (run.end - run.start).min(usize::BITS - shift);
-            let word = &mut self.bits.as_raw_mut_slice()[(run.start / usize::BITS) as usize];
-            let mask = usize::MAX >> (usize::BITS - count) << shift;
-            self.len += count;
-            if let old @ 1.. = *word & mask {
-                first_old.get_or_insert(run.start - shift + old.trailing_zeros());
-                self.len -= old.count_ones();
-            }
-            *word |= mask;
-            run.start += count;
-        }
-        first_old
-    }
-
-    /// Returns whether the number was in the set.
-    pub fn remove(&mut self, number: impl Into<usize>) -> bool {
-        let was_in = self.bits.replace(number.into(), false);
-        self.len -= u32::from(was_in);
-        was_in
-    }
-
-    /// The least member that is `from` or more.
-    pub fn first_from(&self, from: usize) -> Option<usize> {
-        let rest = self.bits.get(from..)?;
-        // Mostly it is the very next.
-        (from..from + 2)
-            .find(|&number| self.contains(number))
-            .or_else(|| Some(from + rest.first_one()?))
-    }
-
-    /// The least number that is in both sets.
-    pub fn first_shared_with(&self, other: &Self) -> Option<usize> {
-        let pairs = self.bits.as_raw_slice().iter().zip(other.bits.as_raw_slice());
-        BitVec::<usize>::from_vec(pairs.map(|(ours, theirs)| ours & theirs).collect()).first_one()
-    }
-
-    /// The members, in ascending order.
-    pub fn blocks(&self) -> impl DoubleEndedIterator<Item = BlockNo> + '_ {
-        self.bits.iter_ones().map(|number| BlockNo(number as u32))
+impl From<InodeNo> for FileNo {
+    fn from(number: InodeNo) -> Self {
+        Self(number.0.into())
     }
 }
 
-impl<T: Into<usize>> FromIterator<T> for NumberSet {
-    fn from_iter<I: IntoIterator<Item = T>>(numbers: I) -> Self {
-        let mut set = Self::default();
-        for number in numbers {
-            set.insert(number);
-        }
-        set
+impl fmt::Display for FileNo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_run_goes_in_as_its_numbers_would() {
-        for run in [5..5, 3..64, 64..128, 60..200, 131..132, 65_400..65_536] {
-            let mut set = NumberSet::from_iter([70usize, 130, 65_535]);
-            let mut expected = set.clone();
-            let old: Vec<_> = run.clone().filter(|&it| !expected.insert(BlockNo(it))).collect();
-            assert_eq!(set.insert_run(run), old.first().copied());
-            assert_eq!((set.len, set.bits), (expected.len, expected.bits));
-        }
+impl FileNo {
+    /// The same number in V6's width.
+    pub(crate) fn narrow(self) -> Result<InodeNo> {
+        let too_wide = |_| ErrorKind::Damaged(format!("there is no inode {self}")).into();
+        self.0.try_into().map(InodeNo).map_err(too_wide)
     }
 }

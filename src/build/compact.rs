@@ -2,7 +2,7 @@
 
 use crate::base::{BlockNo, NumberSet, Result, ZERO_BLOCK};
 use crate::engine::{Content, FreeSpace, Gaps, Volume};
-use crate::format::{Entry, Inode};
+use crate::format::{Entry, Inode, V6};
 
 /// The volume must be clean.
 pub(super) fn compact(volume: &mut Volume) -> Result<()> {
@@ -13,7 +13,7 @@ pub(super) fn compact(volume: &mut Volume) -> Result<()> {
     erase(volume)?;
     for (number, mut inode, content) in files {
         if let Some(content) = content {
-            inode = Inode { size: 0, addr: [0; 8], ..inode.with_large(false) };
+            inode = Inode { size: 0, addr: Default::default(), ..inode.with_large(false) };
             volume.write_content(&mut inode, &content, Gaps::Holes)?;
         }
         volume.occupy_inode(number, &inode)?;
@@ -34,11 +34,10 @@ fn content_of(volume: &Volume, inode: &Inode) -> Result<Option<Content>> {
 fn erase(volume: &mut Volume) -> Result<()> {
     let geometry = volume.geometry;
     for block in geometry.table().start..geometry.blocks() {
-        volume.disk.write(BlockNo(block), &ZERO_BLOCK);
+        volume.disk.write_sector(BlockNo(block), &ZERO_BLOCK);
     }
     volume.update_superblock(|superblock| superblock.set_inode_hint(&[]))?;
-    volume.variant = volume.variant.moved_after(geometry);
-    volume.variant.write_empty_tail(&mut volume.disk)?;
+    volume.restart_log()?;
     let nothing = NumberSet::default();
     volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, geometry));
     Ok(())
@@ -47,6 +46,9 @@ fn erase(volume: &mut Volume) -> Result<()> {
 fn packed(directory: &Content) -> Content {
     let bytes = directory.to_vec();
     Content::whole(
-        Entry::decode_all(&bytes).filter(Entry::is_used).flat_map(Entry::encode).collect(),
+        Entry::decode_all(&bytes)
+            .filter(Entry::is_used)
+            .flat_map(|it| it.encode(V6.order))
+            .collect(),
     )
 }

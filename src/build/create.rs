@@ -7,7 +7,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::size::{Size, geometry_for, table_blocks_for};
-use crate::api::{Filesystem, OpenOptions};
 use crate::base::limits::{MAX_BLOCKS, MAX_INODES, MAX_UNDO};
 use crate::base::{
     BLOCK_SIZE, Block, BlockNo, Caution, Context, Error, ErrorKind, InodeNo, Notice, NumberSet,
@@ -15,9 +14,11 @@ use crate::base::{
 };
 use crate::container::{Access, Draft, Medium};
 use crate::disk::{Disk, Placement, SectorOrder};
+use crate::edit::Editor;
 use crate::engine::{FreeSpace, Interleave, Nodes, Settings, Volume, boot_block, reaches_swap};
 use crate::find::{Container, Found};
-use crate::format::{FileType, Geometry, INODES_PER_BLOCK, Variant};
+use crate::format::{FileType, Format, Geometry, INODES_PER_BLOCK, V6};
+use crate::open::OpenOptions;
 use crate::tree::{CopyOptions, ImportPlan, Tree};
 
 /// Every write and check reads all index blocks. Past this many, they are laid together to be read
@@ -70,7 +71,7 @@ pub struct Layout {
 
 struct Plan<'a> {
     import: ImportPlan<'a>,
-    variant: Variant,
+    format: &'static Format,
     geometry: Geometry,
     placement: Placement,
     /// The filesystem, its swap, and the drive's reserved blocks.
@@ -105,7 +106,7 @@ impl Builder {
         self
     }
 
-    /// The program for block 0, as [`Filesystem::set_boot_program`] takes it.
+    /// The program for block 0, as [`set_boot_program`](crate::Filesystem::set_boot_program) takes it.
     pub fn boot(&mut self, program: impl Into<Vec<u8>>) -> &mut Self {
         self.boot = program.into();
         self
@@ -136,7 +137,7 @@ impl Builder {
     }
 
     /// Makes the filesystem in memory.
-    pub fn in_memory(&self, tree: &Tree) -> Result<Filesystem> {
+    pub(crate) fn edit_in_memory(&self, tree: &Tree) -> Result<Editor> {
         let plan = self.plan(tree, None)?;
         let mut disk = Disk::new(Arc::new(Medium::memory(Vec::new())), plan.placement);
         disk.extend_to(plan.disk_blocks);
@@ -235,7 +236,7 @@ impl Builder {
             cleared = plan.placement.blocks_in(plan.placement.len_for(plan.disk_blocks));
             disk.set_container_len(0);
         }
-        (0..cleared).for_each(|block| disk.write(BlockNo(block), &ZERO_BLOCK));
+        (0..cleared).for_each(|block| disk.write_sector(BlockNo(block), &ZERO_BLOCK));
         disk.extend_to(plan.disk_blocks);
         self.format(disk, plan, progress).map(drop)
     }
@@ -299,7 +300,8 @@ impl Builder {
 
     fn plan<'a>(&self, tree: &'a Tree, size_of_device: Option<Size>) -> Result<Plan<'a>> {
         let dialect = self.options.location.dialect.unwrap_or_default();
-        let variant = Variant::plain(dialect)
+        let format = dialect
+            .plain_format()
             .ok_or_else(|| invalid(format!("{dialect} images cannot be made")))?;
         let import = ImportPlan::new(tree, dialect, None)?;
         let (used_inodes, footprint) = import.needs(self.settings.gaps())?;
@@ -347,7 +349,7 @@ impl Builder {
             used_inodes: used_inodes as u32,
         };
         let (placement, boot) = (placement.ok_or_else(too_large)?, boot_block(&self.boot)?);
-        Ok(Plan { import, variant, geometry, placement, disk_blocks, index_blocks, boot, layout })
+        Ok(Plan { import, format, geometry, placement, disk_blocks, index_blocks, boot, layout })
     }
 
     /// Makes and commits the filesystem on a disk that reads as zeros.
@@ -356,9 +358,9 @@ impl Builder {
         mut disk: Disk,
         plan: &Plan<'_>,
         progress: &CopyOptions<'_>,
-    ) -> Result<Filesystem> {
-        disk.write(BlockNo::BOOT, &plan.boot);
-        let mut volume = Volume::new(disk, plan.geometry, plan.variant.clone());
+    ) -> Result<Editor> {
+        disk.write_sector(BlockNo::BOOT, &plan.boot);
+        let mut volume = Volume::new(disk, plan.geometry, plan.format);
         volume.update_superblock(|superblock| plan.geometry.store(superblock))?;
         let nothing = NumberSet::default();
         volume.free = Some(FreeSpace::new(volume.blocks_except(&nothing), &nothing, plan.geometry));
@@ -367,13 +369,13 @@ impl Builder {
         } else if plan.index_blocks > INDEX_BLOCKS_IN_LINE {
             volume.pool_index_blocks(plan.index_blocks)?;
         }
-        volume.allocate_inode(&self.settings.blank_inode(FileType::Directory))?;
+        volume.allocate_inode(&self.settings.blank_inode(V6, FileType::Directory))?;
         let mut nodes = Nodes { volume: &mut volume, settings: self.settings };
         nodes.start_directory(InodeNo::ROOT, InodeNo::ROOT, plan.import.root_entries())?;
         if let Some(notice) = plan.import.carry_out(&mut nodes, progress)? {
             self.options.access.notify(notice);
         }
-        let mut fs = Filesystem::newly_made(volume, self.settings);
+        let mut fs = Editor::newly_made(volume, self.settings);
         fs.commit()?;
         for caution in fs.cautions()? {
             self.options.access.notify(Notice::BeyondKernel(caution));

@@ -6,15 +6,15 @@ mod resize;
 mod setters;
 mod size;
 
-use crate::api::Filesystem;
 use crate::base::{BLOCK_SIZE, ErrorKind, Result, invalid};
+use crate::edit::Editor;
 use crate::find::Found;
 use crate::report::Code;
 pub use create::{Builder, Layout};
 pub use resize::ResizeOptions;
 pub use size::Size;
 
-impl Filesystem {
+impl Editor {
     /// Grows or shrinks a clean filesystem. The container follows suit if nothing follows the
     /// filesystem in it, and otherwise never shrinks.
     pub fn resize(&mut self, size: Size, options: ResizeOptions) -> Result<()> {

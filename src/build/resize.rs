@@ -23,8 +23,8 @@ pub struct ResizeOptions {
 pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) -> Result<()> {
     let old = volume.geometry;
     let new = new_geometry(volume, size, options)?;
-    let variant = volume.variant.moved_after(new);
-    let is_followed = require_room(volume, variant.end(new), options.force)?;
+    let end = volume.log.as_ref().map_or(new.blocks(), |log| log.moved_after(new).end());
+    let is_followed = require_room(volume, end, options.force)?;
 
     renumber_past(volume, new)?;
     clear(volume, new.table().end..old.table().end);
@@ -32,8 +32,7 @@ pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) ->
     move_blocks_into(volume, new)?;
     clear(volume, old.table().end..new.table().end);
     volume.update_superblock(|superblock| new.store(superblock))?;
-    variant.write_empty_tail(&mut volume.disk)?;
-    volume.variant = variant;
+    volume.restart_log()?;
     if !is_followed && !volume.disk.medium().is_device {
         let len = volume.disk.placement().len_for(volume.end() + size.reserved);
         volume.disk.set_container_len(len);
@@ -57,7 +56,7 @@ fn new_geometry(volume: &Volume, size: Size, options: ResizeOptions) -> Result<G
 }
 
 fn clear(volume: &mut Volume, blocks: std::ops::Range<u32>) {
-    blocks.for_each(|block| volume.disk.write(BlockNo(block), &ZERO_BLOCK));
+    blocks.for_each(|block| volume.disk.write_sector(BlockNo(block), &ZERO_BLOCK));
 }
 
 /// Moves the inodes that `new` has no room for.
@@ -73,8 +72,7 @@ fn renumber_past(volume: &mut Volume, new: Geometry) -> Result<()> {
         return Ok(());
     }
     for (number, directory) in volume.inodes()?.into_iter().filter(|(_, it)| it.is_directory()) {
-        let (slots, _) = volume.read_slots(&directory, |_| Ok(()))?;
-        for slot in slots {
+        for slot in volume.used_slots(&directory)? {
             if let Some(&inode) = moved.get(&slot.entry.inode) {
                 volume.set_slot(number, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
             }
@@ -123,7 +121,7 @@ fn is_only_blank_reserve(volume: &Volume, held: u32) -> Result<bool> {
         return Ok(false);
     }
     for block in volume.end()..held {
-        if volume.disk.read(BlockNo(block))? != ZERO_BLOCK {
+        if volume.disk.read_sector(BlockNo(block))? != ZERO_BLOCK {
             return Ok(false);
         }
     }

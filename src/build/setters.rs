@@ -11,7 +11,6 @@ use crate::engine::Settings;
 use crate::format::{Dialect, Owner};
 use crate::salvage::Rebuild;
 use crate::tree::{CopyOptions, Excludes, FitOptions, HostOptions};
-//DROP
 
 /// Gives each field a method of the same name. After `=>` comes what to store, if that is not
 /// just the argument.

@@ -1,50 +1,40 @@
 //! One run of all the passes over a private copy, and the stages at which a repair can stop.
 
 use super::{CheckOptions, Policy, blocks, crash, hurt, names, unread};
-use crate::api::Filesystem;
 use crate::base::{Caution, Result};
 use crate::disk::Provenance;
 use crate::engine::Volume;
-use crate::format::{FileType, Inode};
+use crate::format::Inode;
 use crate::report::{Code, Counts, Finding, Findings, Problem, Report};
+use crate::salvage;
 use crate::salvage::{disorder, geometry, rescue, restore};
 
-/// What the passes work on.
+/// What is to be checked.
 #[derive(Clone)]
-pub(crate) struct Patient {
-    /// A copy, which they may change freely.
-    volume: Volume,
-    /// Whether its superblock is not the stored one, but has been worked out.
-    is_rescued: bool,
+pub(crate) struct Subject {
+    /// A copy, which the passes may change freely.
+    pub volume: Volume,
     /// Whether neither its files nor the user have told its dialect.
-    is_dialect_assumed: bool,
+    pub is_dialect_assumed: bool,
     /// What a directory starts as, if a repair has to make one.
-    new_directory: Inode,
-    provenance: Provenance,
+    pub new_directory: Inode,
+    pub provenance: Provenance,
 }
 
-impl Patient {
-    pub fn of(fs: &Filesystem) -> Result<Self> {
-        let new_directory = fs.settings().blank_inode(FileType::Directory);
-        Ok(Self {
-            volume: fs.settled_volume()?,
-            is_rescued: fs.is_rescued,
-            is_dialect_assumed: fs.is_dialect_assumed,
-            new_directory,
-            provenance: fs.provenance.clone(),
-        })
+impl Subject {
+    fn no_findings(&self) -> Findings {
+        Findings::new(self.volume.format.root)
     }
-}
 
-/// A measure of damage, by which two versions of a disk can be compared: its problems, and the
-/// blocks that are unaccounted for. Nothing is restored, as that would blur the difference.
-pub(crate) fn damage_of(fs: &Filesystem) -> Result<usize> {
-    let patient = Patient::of(fs)?;
-    let blocks = patient.volume.geometry.data().len();
-    let found = Diagnosis::by_passes(patient, Findings::default(), CheckOptions::default())?;
-    let problems: usize = found.problems(0).iter().map(|it| it.count).sum();
-    let accounted = found.counts.used_blocks + found.counts.free_blocks;
-    Ok(problems + blocks.abs_diff(accounted as usize))
+    /// A measure of damage, by which two versions of a disk can be compared: its problems, and the
+    /// blocks that are unaccounted for. Nothing is restored, as that would blur the difference.
+    pub fn damage(self) -> Result<usize> {
+        let (blocks, findings) = (self.volume.geometry.data().len(), self.no_findings());
+        let found = Diagnosis::by_passes(self, findings, CheckOptions::default())?;
+        let problems: usize = found.problems(0).iter().map(|it| it.count).sum();
+        let accounted = found.counts.used_blocks + found.counts.free_blocks;
+        Ok(problems + blocks.abs_diff(accounted as usize))
+    }
 }
 
 /// A stage that found problems, and the volume with them mended.
@@ -73,9 +63,9 @@ pub(crate) struct Diagnosis {
 }
 
 impl Diagnosis {
-    pub fn of(patient: Patient, options: CheckOptions) -> Result<Self> {
-        let as_found = patient.volume.clone();
-        let mut it = Self::in_best_dialect(patient, options)?;
+    pub fn of(subject: Subject, options: CheckOptions) -> Result<Self> {
+        let as_found = subject.volume.clone();
+        let mut it = Self::in_best_dialect(subject, options)?;
         let problems = it.problems(usize::MAX);
         if problems.iter().any(|problem| problem.code.is_damage()) {
             it.further_paths = hurt::further_paths(&as_found, &it.mended, &it.findings, &problems)?;
@@ -85,17 +75,17 @@ impl Diagnosis {
 
     /// Damage may hide the one file that would show the dialect. The disk is then diagnosed in the
     /// other one too, and that is taken if it explains more, and the mended file then shows it.
-    fn in_best_dialect(patient: Patient, options: CheckOptions) -> Result<Self> {
-        let ours = Self::in_its_dialect(patient.clone(), options)?;
-        if ours.findings.total() == 0 || !patient.is_dialect_assumed {
+    fn in_best_dialect(subject: Subject, options: CheckOptions) -> Result<Self> {
+        let ours = Self::in_its_dialect(subject.clone(), options)?;
+        if ours.findings.total() == 0 || !subject.is_dialect_assumed {
             return Ok(ours);
         }
-        let Some(variant) = patient.volume.possible_twin()? else { return Ok(ours) };
-        let twin = Patient { volume: Volume { variant, ..patient.volume.clone() }, ..patient };
+        let Some(format) = subject.volume.possible_twin()? else { return Ok(ours) };
+        let twin = Subject { volume: Volume { format, ..subject.volume.clone() }, ..subject };
         let theirs = Self::in_its_dialect(twin, options)?;
         let mended = theirs.stages.first().and_then(|stage| stage.mended.as_ref());
         let is_better = theirs.unexplained() < ours.unexplained()
-            && mended.map_or(Ok(false), |it| it.shows_single_eighth_pointers(&patient.volume))?;
+            && mended.map_or(Ok(false), |it| it.shows_single_eighth_pointers(&subject.volume))?;
         Ok(if is_better { theirs } else { ours })
     }
 
@@ -107,23 +97,18 @@ impl Diagnosis {
 
     /// A disk that has problems is diagnosed again once all that can be restored has been. A clean
     /// one pays nothing for that.
-    fn in_its_dialect(mut patient: Patient, options: CheckOptions) -> Result<Self> {
-        let mut findings = Findings::default();
-        if patient.is_rescued {
-            findings.add(rescue::finding(patient.volume.geometry));
+    fn in_its_dialect(mut subject: Subject, options: CheckOptions) -> Result<Self> {
+        let mut findings = subject.no_findings();
+        if subject.volume.is_rescued {
+            findings.add(rescue::finding(subject.volume.geometry));
         }
-        let as_found = Self::by_passes(patient.clone(), findings.clone(), options)?;
-        if as_found.findings.total() == 0 {
+        let as_found = Self::by_passes(subject.clone(), findings.clone(), options)?;
+        if as_found.findings.total() == 0 || !salvage::knows(&subject.volume) {
             return Ok(as_found);
         }
-        disorder::require_order(&patient.volume)?;
-        let crashed = as_found.as_crash(&patient, options)?;
-        let outcome = restore::run(
-            &mut patient.volume,
-            patient.is_rescued,
-            patient.new_directory,
-            &mut findings,
-        )?;
+        disorder::require_order(&subject.volume)?;
+        let crashed = as_found.as_crash(&subject, options)?;
+        let outcome = restore::run(&mut subject.volume, subject.new_directory, &mut findings)?;
         let symptoms = match outcome {
             restore::Outcome::Nothing => return Ok(crashed.unwrap_or(as_found)),
             restore::Outcome::Restored => as_found.findings.problems(0),
@@ -131,7 +116,7 @@ impl Diagnosis {
         };
         let counts = as_found.counts;
         drop(as_found);
-        let mut restored = Self { counts, ..Self::by_passes(patient, findings, options)? };
+        let mut restored = Self { counts, ..Self::by_passes(subject, findings, options)? };
         let problems = restored.findings.problems(0);
         // One wrong number may land where it looks like a crash. Putting it right then leaves no
         // problem at all, which after a crash it would.
@@ -144,13 +129,15 @@ impl Diagnosis {
     }
 
     /// The diagnosis as it is if a crash caused all these problems, provided that one seems to have.
-    fn as_crash(&self, patient: &Patient, options: CheckOptions) -> Result<Option<Self>> {
-        if patient.is_rescued || !crash::has_left_its_mark(&patient.volume, &self.problems(0))? {
+    fn as_crash(&self, subject: &Subject, options: CheckOptions) -> Result<Option<Self>> {
+        if subject.volume.is_rescued
+            || !crash::has_left_its_mark(&subject.volume, &self.problems(0))?
+        {
             return Ok(None);
         }
-        let mut findings = Findings::default();
+        let mut findings = subject.no_findings();
         findings.is_after_crash = true;
-        let crashed = Self::by_passes(patient.clone(), findings, options)?;
+        let crashed = Self::by_passes(subject.clone(), findings, options)?;
         let is_explained = |it: &Problem| crash::can_cause(it) || !it.code.is_damage();
         Ok(crashed.problems(0).iter().all(is_explained).then_some(crashed))
     }
@@ -173,12 +160,12 @@ impl Diagnosis {
     }
 
     fn by_passes(
-        Patient { mut volume, is_rescued, new_directory, provenance, .. }: Patient,
+        Subject { mut volume, new_directory, provenance, .. }: Subject,
         mut findings: Findings,
         options: CheckOptions,
     ) -> Result<Self> {
         geometry::note_corrections(&mut volume, &mut findings)?;
-        if let Some(log) = volume.variant.log_mut()
+        if let Some(log) = volume.log.as_mut()
             && std::mem::take(&mut log.is_pending)
         {
             let committed = log.records.iter().filter(|record| record.is_committed).count();
@@ -189,7 +176,7 @@ impl Diagnosis {
             findings.add(Code::PendingLog.finding(what, "replayed it"));
         }
         unread::check(&volume, &provenance, &mut findings)?;
-        let blocks = blocks::check(&mut volume, is_rescued, &mut findings)?;
+        let blocks = blocks::check(&mut volume, &mut findings)?;
         let mut diagnosis = Self {
             findings,
             stages: Vec::new(),
@@ -220,7 +207,10 @@ impl Diagnosis {
         let found = self.findings.close_stage();
         let first = self.stages.last().map_or(0, |stage| stage.found);
         if found > first {
-            volume.store_free_space()?;
+            // A new chain for a large disk takes much memory, and is of no use unless it is kept.
+            if volume.format.dialect.is_writable() {
+                volume.store_free_space()?;
+            }
             let intact = volume.free_space()?.precious_count();
             if intact < self.precious {
                 self.findings.note_overwriting(first, self.precious - intact);

@@ -10,9 +10,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use crate::base::{InodeNo, NumberSet, Result, blocks_for};
+use crate::base::{InodeNo, NumberSet, Result};
 use crate::engine::Volume;
 use crate::report::{Code, Confidence, Finding, Findings, Problem};
+use crate::salvage;
 use crate::salvage::content::{Suspicion, suspicions};
 
 const LEFT: &str = "left it as it is";
@@ -58,7 +59,7 @@ fn has_all_blocks(volume: &Volume, number: InodeNo) -> Result<bool> {
         return Ok(true);
     }
     let data_blocks = volume.pointers(&inode)?.iter().filter(|it| it.depth == 0).count();
-    Ok(data_blocks as u32 >= blocks_for(inode.size))
+    Ok(data_blocks as u32 >= inode.blocks())
 }
 
 /// A finding for each path that the third or the fourth rule adds to those that `problems` list.
@@ -71,12 +72,14 @@ pub(super) fn further_paths(
     let listed = || problems.iter().filter(|it| it.hurts_file);
     let hurt: NumberSet = listed().filter_map(|it| it.inode).collect();
     let paths: HashSet<_> = listed().filter_map(|it| it.path.as_deref()).collect();
-    let suspects: BTreeMap<InodeNo, Suspicion> =
-        suspicions(as_found, mended)?.into_iter().collect();
+    let suspects: BTreeMap<InodeNo, Suspicion> = match salvage::knows(mended) {
+        true => suspicions(as_found, mended)?.into_iter().collect(),
+        false => BTreeMap::new(),
+    };
 
     let mut further = Vec::new();
     for (number, directory) in mended.inodes()?.into_iter().filter(|it| it.1.is_directory()) {
-        for slot in mended.read_slots(&directory, |_| Ok(()))?.0 {
+        for slot in mended.used_slots(&directory)? {
             let (file, place) = (slot.entry.inode, (number, slot.entry.name));
             let finding = match suspects.get(&file) {
                 Some(suspicion) => suspicion.finding(LEFT),
@@ -88,7 +91,7 @@ pub(super) fn further_paths(
                 None => continue,
             };
             let is_listed = findings.path_at(place).is_some_and(|it| paths.contains(&it[..]));
-            if slot.entry.is_used() && !is_listed && further.len() < Findings::NOTED_PER_CODE {
+            if !is_listed && further.len() < Findings::NOTED_PER_CODE {
                 further.push(finding.inode(file).place(place));
             }
         }

@@ -19,11 +19,13 @@ mod diagnosis;
 mod hurt;
 mod names;
 mod unread;
+mod warnings;
 
-pub use crate::api::Reads;
+pub use crate::open::Reads;
 pub use crate::report::{Code, Confidence, Counts, Problem, Report, Warning};
 pub use crate::salvage::Rebuild;
-pub(crate) use diagnosis::{Diagnosis, Patient, damage_of};
+pub(crate) use diagnosis::{Diagnosis, Subject};
+pub(crate) use warnings::warnings;
 
 /// What to look for besides damage.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -10,8 +10,6 @@ use crate::engine::Volume;
 use crate::engine::walk;
 use crate::report::{Code, Findings};
 
-const REMEDY: &str = "left what the copy holds there";
-
 pub(super) fn check(
     volume: &Volume,
     provenance: &Provenance,
@@ -26,16 +24,14 @@ pub(super) fn check(
     }
     name_users(
         volume,
-        &provenance.unread_blocks(volume),
+        &provenance.unread_blocks(&volume.disk, volume.geometry.blocks()),
         Code::UnreadSector,
-        "was not read",
         findings,
     )?;
     name_users(
         volume,
-        &provenance.disputed_blocks(volume),
+        &provenance.disputed_blocks(&volume.disk, volume.geometry.blocks()),
         Code::DisputedSector,
-        "differs between the reads",
         findings,
     )
 }
@@ -44,7 +40,6 @@ fn name_users(
     volume: &Volume,
     blocks: &NumberSet,
     code: Code,
-    fault: &str,
     findings: &mut Findings,
 ) -> Result<()> {
     if blocks.len() == 0 {
@@ -56,7 +51,7 @@ fn name_users(
             BlockNo::SUPER => "the superblock",
             _ => "part of the inode table",
         };
-        findings.add(code.finding(format!("block {block}, {what}, {fault}"), REMEDY).block(block));
+        findings.add(code.misread(format!("block {block}, {what},")).block(block));
     }
     let mut walked = NumberSet::default();
     volume.scan_inodes(|number, inode| {
@@ -69,18 +64,7 @@ fn name_users(
             }
             volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
         })?;
-        if let Some(&first) = hit.first() {
-            let more = if hit.len() > 1 {
-                format!(" (and {})", counted(hit.len() - 1, "more block"))
-            } else {
-                String::new()
-            };
-            findings.add(
-                code.finding(format!("block {first}{more} {fault}"), REMEDY)
-                    .inode(number)
-                    .block(first),
-            );
-        }
+        findings.add_misread(code, number, &hit);
         Ok(())
     })
 }

@@ -16,7 +16,7 @@ use super::commit::undo::Rewound;
 use super::draft::Draft;
 use super::framing::Likeness;
 use super::lock::open_locked;
-use super::other_users::{Lookout, claim_device};
+use super::other_users::{UserSearch, claim_device};
 use super::rights::Rights;
 use super::spool::spool;
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
@@ -95,7 +95,7 @@ pub(crate) struct Medium {
     pub is_device: bool,
     pub is_draft: bool,
     pub(super) syncs: bool,
-    _lookout: Option<Lookout>,
+    _lookout: Option<UserSearch>,
 }
 
 impl Medium {
@@ -144,7 +144,7 @@ impl Medium {
             return Self::stream(File::open(path)?);
         }
         let (file, _) = open_locked(path, access)?;
-        let lookout = Lookout::start(path, access);
+        let lookout = UserSearch::start(path, access);
         Ok(Self { _lookout: lookout, ..Self::of_locked(path, file, access)? })
     }
 

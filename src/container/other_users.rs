@@ -36,9 +36,9 @@ pub(super) fn claim_device(path: &Path) -> Result<File> {
 
 /// Searches for another writer while the tool gets on with its work, as that takes about as long as
 /// a small copy. Dropping it waits for the warning, if there is to be one.
-pub(super) struct Lookout(Option<JoinHandle<()>>);
+pub(super) struct UserSearch(Option<JoinHandle<()>>);
 
-impl Lookout {
+impl UserSearch {
     pub fn start(image: &Path, access: &Access) -> Option<Self> {
         let listener = access.listener.clone().filter(|_| access.write)?;
         let image = image.to_owned();
@@ -51,7 +51,7 @@ impl Lookout {
     }
 }
 
-impl Drop for Lookout {
+impl Drop for UserSearch {
     fn drop(&mut self) {
         let _ = self.0.take().map(JoinHandle::join);
     }

@@ -62,7 +62,7 @@ impl FailingDisk {
         let options = OpenOptions::new().write(write).clone();
         let medium =
             Medium::journalled(Box::new(self.clone()), Box::new(self.clone()), &options.access)?;
-        options.open_medium(medium, String::new())
+        options.open_medium(medium, String::new()).map(Filesystem)
     }
 
     /// How many writes, syncs and removals have been tried.

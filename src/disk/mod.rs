@@ -1,9 +1,13 @@
 //! Numbered blocks over a file or memory.
 //!
 //! Writes gather in memory, and reach the storage only in [`Disk::commit`], all or none. This
-//! layer knows where blocks lie in a container, and nothing of what they mean.
+//! room knows where blocks lie in a container, and nothing of what they mean.
+//!
+//! A block has the size that its format gives it. Changes are kept in *sectors* of 512 bytes. The
+//! methods that end in `_sector` deal in the first sector of a block, which in V6 is all of it.
 
-mod changed_blocks;
+mod block;
+mod changed_sectors;
 mod placement;
 mod provenance;
 mod sweep;
@@ -16,7 +20,8 @@ use std::sync::Arc;
 
 use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK, is_zero};
 use crate::container::{Footer, Medium, Patch, Stream, commit};
-use changed_blocks::ChangedBlocks;
+pub(crate) use block::BlockBytes;
+use changed_sectors::{ChangedSectors, Sector};
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
 pub(crate) use provenance::Provenance;
@@ -46,7 +51,7 @@ pub(crate) type Phases = BTreeMap<BlockNo, Phase>;
 
 /// How a commit is to go.
 #[derive(Default)]
-pub(crate) struct Manner<'a> {
+pub(crate) struct CommitOptions<'a> {
     /// A file that is to hold the way back.
     pub keep_undo: Option<&'a Path>,
     pub phases: Phases,
@@ -62,25 +67,43 @@ pub(crate) struct Manner<'a> {
 pub(crate) struct Disk {
     medium: Arc<Medium>,
     placement: Placement,
-    changes: ChangedBlocks,
+    changes: ChangedSectors,
     /// The block at which another filesystem starts, if one has been found.
     bound: Option<u32>,
     /// The blocks of sound filesystems that have been found inside this one.
     pub guests: Vec<Range<u32>>,
-    /// Blocks that are known to be stored as zeros, until the next commit.
-    blank: Range<u32>,
+    /// Sectors that are known to be stored as zeros, until the next commit.
+    blank: Range<u64>,
 }
 
 impl Disk {
     pub fn new(medium: Arc<Medium>, placement: Placement) -> Self {
         Self {
-            changes: ChangedBlocks::new(medium.storage.len()),
+            changes: ChangedSectors::new(medium.storage.len()),
             medium,
             placement,
             bound: None,
             guests: Vec::new(),
             blank: 0..0,
         }
+    }
+
+    /// The same place, seen in blocks of another size, and without the changes.
+    pub fn with_block_size(&self, block_size: u32) -> Self {
+        Self::new(self.medium.clone(), self.placement.with_block_size(block_size))
+    }
+
+    fn sectors_per_block(&self) -> u32 {
+        (self.placement.block_size() / BLOCK_SIZE) as u32
+    }
+
+    /// The first sector of a block.
+    fn sector_of(&self, block: BlockNo) -> Sector {
+        Sector(u64::from(block.0) * u64::from(self.sectors_per_block()))
+    }
+
+    fn block_of(&self, sector: Sector) -> BlockNo {
+        BlockNo((sector.0 / u64::from(self.sectors_per_block())) as u32)
     }
 
     /// The same disk without its changes.
@@ -91,8 +114,8 @@ impl Disk {
     /// Whether all that has been written is what was there already.
     pub fn is_as_stored(&self) -> Result<bool> {
         let mut stored = ZERO_BLOCK;
-        for (block, bytes) in self.changes.iter() {
-            self.read_stored(block, &mut stored)?;
+        for (sector, bytes) in self.changes.iter() {
+            self.read_stored(sector, &mut stored)?;
             if stored != *bytes {
                 return Ok(false);
             }
@@ -101,13 +124,17 @@ impl Disk {
     }
 
     pub fn is_changed(&self, block: BlockNo) -> bool {
-        self.changes.get(block).is_some()
+        let first = self.sector_of(block).0;
+        (0..self.sectors_per_block().into())
+            .any(|nth: u64| self.changes.get(Sector(first + nth)).is_some())
     }
 
     /// Those of these blocks that have been written since the last commit.
     pub fn changed_in(&self, blocks: Range<u32>) -> impl Iterator<Item = BlockNo> {
-        let changed = self.changes.iter().map(|(block, _)| block);
-        changed.skip_while(move |it| it.0 < blocks.start).take_while(move |it| it.0 < blocks.end)
+        let changed = self.changes.iter().map(|(sector, _)| self.block_of(sector));
+        let mut changed = Vec::from_iter(changed.take_while(|it| it.0 < blocks.end));
+        changed.dedup();
+        changed.into_iter().skip_while(move |it| it.0 < blocks.start)
     }
 
     pub fn medium(&self) -> &Arc<Medium> {
@@ -159,12 +186,12 @@ impl Disk {
     /// Whether a change that is not yet committed alters any of these bytes of the container.
     pub fn alters(&self, bytes: &Range<u64>) -> Result<bool> {
         let mut stored = ZERO_BLOCK;
-        for (block, new) in self.changes.iter() {
+        for (sector, new) in self.changes.iter() {
             let overlaps = |(offset, len): (u64, usize)| {
                 offset < bytes.end && bytes.start < offset + len as u64
             };
-            if self.placement.spans(block).any(overlaps) {
-                self.read_stored(block, &mut stored)?;
+            if self.placement.pieces_of(sector.0).any(overlaps) {
+                self.read_stored(sector, &mut stored)?;
                 if stored != *new {
                     return Ok(true);
                 }
@@ -185,25 +212,38 @@ impl Disk {
     /// SIMH's footer, unless a change is about to overwrite it.
     pub fn footer(&self) -> Result<Option<Footer>> {
         let footer = Footer::find(&*self.medium.storage)?;
-        Ok(footer.filter(|footer| {
-            self.changes.get(BlockNo(self.placement.blocks_in(footer.offset))).is_none()
-        }))
+        Ok(footer
+            .filter(|footer| !self.is_changed(BlockNo(self.placement.blocks_in(footer.offset)))))
     }
 
-    pub fn read(&self, block: BlockNo) -> Result<Block> {
-        if let Some(changed) = self.changes.get(block) {
+    pub fn read_sector(&self, block: BlockNo) -> Result<Block> {
+        let sector = self.sector_of(block);
+        if let Some(changed) = self.changes.get(sector) {
             return Ok(*changed);
         }
         let mut bytes = ZERO_BLOCK;
-        self.read_stored(block, &mut bytes)?;
+        self.read_stored(sector, &mut bytes)?;
         Ok(bytes)
     }
 
     /// Fills `bytes` from consecutive blocks. The last may be read in part.
     pub fn read_run(&self, first: BlockNo, bytes: &mut [u8]) -> Result<()> {
+        self.read_sectors(self.sector_of(first), bytes)
+    }
+
+    /// Reads from any byte of the filesystem.
+    pub fn read_bytes(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        let lead = offset as usize % BLOCK_SIZE;
+        let mut bytes = vec![0; lead + len];
+        self.read_sectors(Sector(offset / BLOCK_SIZE as u64), &mut bytes)?;
+        bytes.drain(..lead);
+        Ok(bytes)
+    }
+
+    fn read_sectors(&self, first: Sector, bytes: &mut [u8]) -> Result<()> {
         self.read_stored(first, bytes)?;
         for (number, part) in (first.0..).zip(bytes.chunks_mut(BLOCK_SIZE)) {
-            if let Some(changed) = self.changes.get(BlockNo(number)) {
+            if let Some(changed) = self.changes.get(Sector(number)) {
                 part.copy_from_slice(&changed[..part.len()]);
             }
         }
@@ -214,11 +254,15 @@ impl Disk {
     /// inode table is like that, and each command scans it several times.
     pub fn note_blank_end(&mut self, blocks: Range<u32>) -> Result<()> {
         const AT_ONCE: u32 = 32;
+        let [start, end] = [blocks.start, blocks.end].map(|it| self.sector_of(BlockNo(it)).0);
         let mut buffer = [0; AT_ONCE as usize * BLOCK_SIZE];
-        self.blank = blocks.end..blocks.end;
-        for first in blocks.step_by(AT_ONCE as usize).rev() {
+        self.blank = end..end;
+        for first in (0..(end - start).div_ceil(AT_ONCE.into()))
+            .rev()
+            .map(|nth| start + nth * u64::from(AT_ONCE))
+        {
             let bytes = &mut buffer[..(self.blank.start - first) as usize * BLOCK_SIZE];
-            self.read_stored(BlockNo(first), bytes)?;
+            self.read_stored(Sector(first), bytes)?;
             if !is_zero(bytes) {
                 break;
             }
@@ -228,20 +272,16 @@ impl Disk {
     }
 
     /// Visits these blocks in turn, each with its place among them. Neighbours are read together.
-    pub fn read_each(
-        &self,
-        blocks: &[BlockNo],
-        mut visit: impl FnMut(usize, &Block),
-    ) -> Result<()> {
-        const AT_ONCE: usize = 16;
-        let mut buffer = [ZERO_BLOCK; AT_ONCE];
+    pub fn read_each(&self, blocks: &[BlockNo], mut visit: impl FnMut(usize, &[u8])) -> Result<()> {
+        let mut buffer = [0; 16 * BLOCK_SIZE];
+        let size = self.placement.block_size();
+        let at_once = buffer.len() / size;
         let mut nth = 0;
-        for run in
-            blocks.chunk_by(|one, next| one.0 + 1 == next.0).flat_map(|it| it.chunks(AT_ONCE))
-        {
-            let read = &mut buffer[..run.len()];
-            self.read_run(run[0], read.as_flattened_mut())?;
-            for bytes in read {
+        let runs = blocks.chunk_by(|one, next| one.0 + 1 == next.0);
+        for run in runs.flat_map(|it| it.chunks(at_once)) {
+            let read = &mut buffer[..run.len() * size];
+            self.read_run(run[0], read)?;
+            for bytes in read.chunks(size) {
                 visit(nth, bytes);
                 nth += 1;
             }
@@ -249,7 +289,7 @@ impl Disk {
         Ok(())
     }
 
-    fn read_stored(&self, first: BlockNo, bytes: &mut [u8]) -> io::Result<()> {
+    fn read_stored(&self, first: Sector, bytes: &mut [u8]) -> io::Result<()> {
         let storage = &self.medium.storage;
         if self.blank.contains(&first.0)
             && bytes.len() <= (self.blank.end - first.0) as usize * BLOCK_SIZE
@@ -258,30 +298,42 @@ impl Disk {
             return Ok(());
         }
         if !self.placement.is_floppy() {
-            return storage.read_at(self.placement.len_for(first.0), bytes);
+            return storage.read_at(self.placement.start() + first.0 * BLOCK_SIZE as u64, bytes);
         }
         for (number, block) in (first.0..).zip(bytes.chunks_mut(BLOCK_SIZE)) {
             block.fill(0);
             let sectors = block.chunks_mut(self.placement.sector_size());
-            for ((offset, _), sector) in self.placement.spans(BlockNo(number)).zip(sectors) {
+            for ((offset, _), sector) in self.placement.pieces_of(number).zip(sectors) {
                 storage.read_at(offset, sector)?;
             }
         }
         Ok(())
     }
 
-    pub fn write(&mut self, block: BlockNo, bytes: &Block) {
-        for (offset, len) in self.placement.spans(block) {
-            self.set_container_len(self.container_len().max(offset + len as u64));
-        }
-        self.changes.set(block, bytes);
+    pub fn write_sector(&mut self, block: BlockNo, bytes: &Block) {
+        self.write_block(block, bytes);
     }
 
-    pub fn update(&mut self, block: BlockNo, edit: impl FnOnce(&mut Block)) -> Result<()> {
-        let mut bytes = self.read(block)?;
+    /// Writes the whole sectors that `bytes` has.
+    pub fn write_block(&mut self, block: BlockNo, bytes: &[u8]) {
+        for (number, sector) in (self.sector_of(block).0..).zip(bytes.as_chunks().0) {
+            for (offset, len) in self.placement.pieces_of(number) {
+                self.set_container_len(self.container_len().max(offset + len as u64));
+            }
+            self.changes.set(Sector(number), sector);
+        }
+    }
+
+    pub fn update(&mut self, block: BlockNo, edit: impl FnOnce(&mut [u8])) -> Result<()> {
+        let mut bytes = self.read_block(block)?;
         edit(&mut bytes);
-        self.write(block, &bytes);
+        self.write_block(block, &bytes);
         Ok(())
+    }
+
+    /// A block of zeros.
+    pub fn blank_block(&self) -> BlockBytes {
+        BlockBytes::zeros(self.placement.block_size())
     }
 
     /// Opens a savepoint. They nest, and each ends in [`Self::release`] or [`Self::roll_back`].
@@ -323,7 +375,7 @@ impl Disk {
     pub fn commit(
         &mut self,
         data: Range<u32>,
-        manner: &Manner<'_>,
+        how: &CommitOptions<'_>,
         stream: Option<Stream<'_>>,
     ) -> Result<()> {
         self.blank = 0..0;
@@ -332,17 +384,17 @@ impl Disk {
             let spare_block = |number| {
                 let block = BlockNo(number);
                 self.changes
-                    .get(block)
-                    .filter(|_| manner.spare.contains(block) && joined.insert(block))
+                    .get(self.sector_of(block))
+                    .filter(|_| how.spare.contains(block) && joined.insert(block))
             };
             Stream { runs, feed }.place(self.placement.start(), spare_block)
         });
-        let mut patch = self.patch(data.start, &manner.phases, &joined);
+        let mut patch = self.patch(data.start, &how.phases, &joined);
         patch.witness = self.placement.bytes_of(data.start);
         // A kept file may be used years later, so it knows the image by every block.
-        let kept = manner.keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
+        let kept = how.keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
         if let Some((medium, outcome)) =
-            commit::commit(&self.medium, patch, kept, manner.prefers_copy, stream)?
+            commit::commit(&self.medium, patch, kept, how.prefers_copy, stream)?
         {
             self.medium = Arc::new(medium);
             outcome?;
@@ -354,7 +406,11 @@ impl Disk {
     /// The changes as writes to the container, in the order of their phases.
     fn patch(&self, data_start: u32, phases: &Phases, left_out: &NumberSet) -> Patch<'_> {
         let mut writes = Vec::with_capacity(self.changes.len());
-        for (block, bytes) in self.changes.iter().filter(|(block, _)| !left_out.contains(*block)) {
+        for (sector, bytes) in self.changes.iter() {
+            let block = self.block_of(sector);
+            if left_out.contains(block) {
+                continue;
+            }
             let phase = if let Some(&phase) = phases.get(&block) {
                 phase
             } else if block.0 >= data_start {
@@ -365,7 +421,7 @@ impl Disk {
                 Phase::BootAndSuperblock
             };
             let sectors = bytes.chunks(self.placement.sector_size());
-            let spans = self.placement.spans(block).zip(sectors);
+            let spans = self.placement.pieces_of(sector.0).zip(sectors);
             writes.extend(spans.map(|((offset, _), sector)| (phase, offset, sector)));
         }
         writes.retain(|&(_, offset, _)| offset < self.container_len());

@@ -54,11 +54,25 @@ pub(crate) struct Placement {
     start: u64,
     order: SectorOrder,
     sector_size: usize,
+    /// That of the filesystem, which is a multiple of 512.
+    block_size: usize,
 }
 
 impl Placement {
     pub fn flat(start: u64) -> Self {
-        Self { start, order: SectorOrder::Flat, sector_size: BLOCK_SIZE }
+        Self { start, order: SectorOrder::Flat, sector_size: BLOCK_SIZE, block_size: BLOCK_SIZE }
+    }
+
+    pub fn with_block_size(self, block_size: u32) -> Self {
+        Self { block_size: block_size as usize, ..self }
+    }
+
+    pub fn starting_at(self, start: u64) -> Self {
+        Self { start, ..self }
+    }
+
+    pub fn block_size(self) -> usize {
+        self.block_size
     }
 
     /// Each way in which a filesystem at this offset can lie in this order, the smallest first.
@@ -105,7 +119,7 @@ impl Placement {
     /// The container length that holds this many blocks. A floppy is always whole.
     pub fn len_for(self, blocks: u32) -> u64 {
         match self.order {
-            SectorOrder::Flat => self.start + u64::from(blocks) * BLOCK_SIZE as u64,
+            SectorOrder::Flat => self.start + u64::from(blocks) * self.block_size as u64,
             _ => self.start + SECTORS * self.sector_size as u64,
         }
     }
@@ -118,7 +132,7 @@ impl Placement {
     /// How many blocks begin in a container of this length. A floppy is always whole.
     pub fn blocks_in(self, len: u64) -> u32 {
         let blocks = match self.order {
-            SectorOrder::Flat => len.saturating_sub(self.start).div_ceil(BLOCK_SIZE as u64),
+            SectorOrder::Flat => len.saturating_sub(self.start).div_ceil(self.block_size as u64),
             _ => SECTORS / self.sectors_per_block(),
         };
         blocks.try_into().unwrap_or(u32::MAX)
@@ -126,16 +140,26 @@ impl Placement {
 
     /// The offset and length of each piece of a block; none if it is off the end of a floppy.
     pub fn spans(self, block: BlockNo) -> impl Iterator<Item = (u64, usize)> {
-        let exists = !self.is_floppy() || block.0 < self.blocks_in(0);
         let first = u64::from(block.0) * self.sectors_per_block();
-        let count = if exists { self.sectors_per_block() } else { 0 };
-        (first..first + count).map(move |sector| {
+        self.pieces(first..first + self.sectors_per_block())
+    }
+
+    /// The same for the `nth` 512 bytes of the filesystem.
+    pub(super) fn pieces_of(self, nth: u64) -> impl Iterator<Item = (u64, usize)> {
+        let count = (BLOCK_SIZE / self.sector_size) as u64;
+        self.pieces(nth * count..(nth + 1) * count)
+    }
+
+    /// `sectors` are the drive's own, which on a floppy have fewer than 512 bytes.
+    fn pieces(self, sectors: Range<u64>) -> impl Iterator<Item = (u64, usize)> {
+        let exists = !self.is_floppy() || sectors.end <= SECTORS;
+        (if exists { sectors } else { 0..0 }).map(move |sector| {
             (self.start + self.physical(sector) * self.sector_size as u64, self.sector_size)
         })
     }
 
     fn sectors_per_block(self) -> u64 {
-        (BLOCK_SIZE / self.sector_size) as u64
+        (self.block_size / self.sector_size) as u64
     }
 
     fn physical(self, sector: u64) -> u64 {

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::Disk;
 use crate::base::{BlockNo, NumberSet};
-use crate::engine::Volume;
 use crate::text::Mapfile;
 
 /// Positions are in the data of the file that the user named, but the map's are in that file itself.
@@ -21,18 +20,17 @@ pub(crate) struct Provenance {
 }
 
 impl Provenance {
-    pub fn unread_blocks(&self, volume: &Volume) -> NumberSet {
-        let bad_records = &volume.disk.medium().bad_records;
+    /// Those of the first `blocks` that the drive never gave, or gave with an error.
+    pub fn unread_blocks(&self, disk: &Disk, blocks: u32) -> NumberSet {
+        let bad_records = &disk.medium().bad_records;
         if self.map.is_none() && self.unread.is_empty() && bad_records.is_empty() {
             return NumberSet::default();
         }
-        let held =
-            volume.disk.medium().origin.start.saturating_add_unsigned(volume.disk.medium().len())
-                as u64;
+        let held = disk.medium().origin.start.saturating_add_unsigned(disk.medium().len()) as u64;
         let map = self.map.as_ref().map(|map| map.fitted_to(held));
-        blocks_where(volume, |start, end| {
+        blocks_where(disk, blocks, |start, end| {
             // What lies past the end of a short file is for the check to judge.
-            let mut stored = volume.disk.medium().as_stored(start..end.min(held));
+            let mut stored = disk.medium().as_stored(start..end.min(held));
             let is_unmapped =
                 map.as_ref().is_some_and(|map| start < held && !stored.all(|it| map.has(it)));
             let next_bad = bad_records.get(bad_records.partition_point(|it| it.end <= start));
@@ -42,10 +40,12 @@ impl Provenance {
         })
     }
 
-    pub fn disputed_blocks(&self, volume: &Volume) -> NumberSet {
+    pub fn disputed_blocks(&self, disk: &Disk, blocks: u32) -> NumberSet {
         match self.disputed.is_empty() {
             true => NumberSet::default(),
-            false => blocks_where(volume, |start, end| self.touches(&self.disputed, start, end)),
+            false => {
+                blocks_where(disk, blocks, |start, end| self.touches(&self.disputed, start, end))
+            }
         }
     }
 
@@ -56,15 +56,18 @@ impl Provenance {
 }
 
 /// The blocks that have a piece for whose start and end in the file `test` holds.
-fn blocks_where(volume: &Volume, test: impl Fn(u64, u64) -> bool) -> NumberSet {
-    let origin = volume.disk.medium().origin.start;
+fn blocks_where(disk: &Disk, blocks: u32, test: impl Fn(u64, u64) -> bool) -> NumberSet {
+    let origin = disk.medium().origin.start;
     let is_hit = |&block: &BlockNo| {
-        let mut pieces = volume.disk.placement().spans(block);
+        let mut pieces = disk.placement().spans(block);
         pieces.any(|(offset, len)| {
             offset.checked_add_signed(origin).is_some_and(|at| test(at, at + len as u64))
         })
     };
-    (0..volume.geometry.blocks()).map(BlockNo).filter(is_hit).collect()
+    (0..blocks.min(disk.placement().blocks_in(disk.container_len())))
+        .map(BlockNo)
+        .filter(is_hit)
+        .collect()
 }
 
 impl Disk {

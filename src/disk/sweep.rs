@@ -2,50 +2,68 @@
 
 use std::cell::RefCell;
 
-use super::Disk;
-use crate::base::{Block, BlockNo, Result, ZERO_BLOCK};
+use super::{BlockBytes, Disk};
+use crate::base::{Block, BlockNo, Result};
 
 const WINDOW_BLOCKS: usize = 32;
 
 /// Whatever blocks can be read from.
 pub(crate) trait ReadBlock {
-    fn read_block(&self, block: BlockNo) -> Result<Block>;
+    fn read_block(&self, block: BlockNo) -> Result<BlockBytes>;
 }
 
 impl ReadBlock for Disk {
-    fn read_block(&self, block: BlockNo) -> Result<Block> {
-        self.read(block)
+    fn read_block(&self, block: BlockNo) -> Result<BlockBytes> {
+        let mut bytes = self.blank_block();
+        let is_one_sector = self.sectors_per_block() == 1;
+        match self.changes.get(self.sector_of(block)).filter(|_| is_one_sector) {
+            Some(changed) => bytes.copy_from_slice(changed),
+            None => self.read_run(block, &mut bytes)?,
+        }
+        Ok(bytes)
     }
 }
 
 /// Reads ahead once two blocks in a row have been asked for.
 pub(crate) struct Sweep<'a> {
     disk: &'a Disk,
-    /// The first block held, and the blocks.
-    window: RefCell<(u32, Vec<Block>)>,
+    /// The first block held, and the bytes of all.
+    window: RefCell<(u32, Vec<u8>)>,
 }
 
 impl<'a> Sweep<'a> {
     pub fn new(disk: &'a Disk) -> Self {
         Self { disk, window: RefCell::default() }
     }
+
+    pub fn read_sector(&self, block: BlockNo) -> Result<Block> {
+        let mut bytes = [0; _];
+        self.read_into(block, &mut bytes).map(|()| bytes)
+    }
+
+    fn read_into(&self, block: BlockNo, bytes: &mut [u8]) -> Result<()> {
+        let (first, held) = &mut *self.window.borrow_mut();
+        let size = self.disk.placement().block_size();
+        let mut nth = block.0.wrapping_sub(*first) as usize;
+        let count = held.len() / size;
+        if nth >= count {
+            let count = if nth == count { WINDOW_BLOCKS.min(2 * nth.max(1)) } else { 1 };
+            held.resize(count * size, 0);
+            (*first, nth) = (block.0, 0);
+            if self.disk.read_run(block, held).is_err() {
+                // The bad sector may be in a later block, so this one is tried alone.
+                held.clear();
+                return self.disk.read_run(block, bytes);
+            }
+        }
+        bytes.copy_from_slice(&held[nth * size..][..bytes.len()]);
+        Ok(())
+    }
 }
 
 impl ReadBlock for Sweep<'_> {
-    fn read_block(&self, block: BlockNo) -> Result<Block> {
-        let (first, blocks) = &mut *self.window.borrow_mut();
-        let at = block.0.wrapping_sub(*first) as usize;
-        if let Some(held) = blocks.get(at) {
-            return Ok(*held);
-        }
-        let count = if at == blocks.len() { WINDOW_BLOCKS.min(2 * at.max(1)) } else { 1 };
-        blocks.resize(count, ZERO_BLOCK);
-        *first = block.0;
-        if self.disk.read_run(block, blocks.as_flattened_mut()).is_err() {
-            // The bad sector may be in a later block, so this one is tried alone.
-            blocks.clear();
-            return self.disk.read(block);
-        }
-        Ok(blocks[0])
+    fn read_block(&self, block: BlockNo) -> Result<BlockBytes> {
+        let mut bytes = self.disk.blank_block();
+        self.read_into(block, &mut bytes).map(|()| bytes)
     }
 }

@@ -5,7 +5,7 @@ use super::boot::drives_an_rk05;
 use super::write_order::changed_inodes;
 use crate::base::caution::{KERNEL_ENTRIES, KERNEL_INODES, RK05_SWAP};
 use crate::base::{Block, BlockNo, Caution, InodeNo, Result};
-use crate::format::{ENTRY_SIZE, Inode, Variant};
+use crate::format::{ENTRY_SIZE, Inode};
 
 /// `inodes` are those in use.
 pub(crate) fn cautions_of<'a>(
@@ -13,6 +13,9 @@ pub(crate) fn cautions_of<'a>(
     inodes: impl Iterator<Item = (InodeNo, &'a Inode)>,
 ) -> Result<Vec<Caution>> {
     let mut cautions = Vec::new();
+    if !volume.format.is_like_v6() {
+        return Ok(cautions);
+    }
     if is_in_swap(volume, volume)? {
         cautions.push(Caution::InSwap);
     }
@@ -24,7 +27,8 @@ pub(crate) fn cautions_of<'a>(
 pub(crate) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caution>> {
     let mut cautions = Vec::new();
     let is_resized = stored.geometry.blocks() != volume.geometry.blocks();
-    let has_new_boot = stored.disk.read(BlockNo::BOOT)? != volume.disk.read(BlockNo::BOOT)?;
+    let has_new_boot =
+        stored.disk.read_sector(BlockNo::BOOT)? != volume.disk.read_sector(BlockNo::BOOT)?;
     // A disk that grows past an RK05 still boots as one, unless it is given another program.
     let judged_as = if has_new_boot { volume } else { stored };
     if (is_resized || has_new_boot) && is_in_swap(volume, judged_as)? {
@@ -45,8 +49,8 @@ pub(crate) fn reaches_swap(boot: &Block, blocks: u32, disk_blocks: u32) -> bool 
 
 /// The size of `drive` tells which drive the volume is for.
 fn is_in_swap(volume: &Volume, drive: &Volume) -> Result<bool> {
-    let is_for_a_kernel = Variant::plain(volume.variant.dialect()).is_some();
-    let boot = volume.disk.read(BlockNo::BOOT)?;
+    let is_for_a_kernel = volume.format.dialect.plain_format().is_some();
+    let boot = volume.disk.read_sector(BlockNo::BOOT)?;
     let disk_blocks = drive.geometry.blocks().max(drive.disk.blocks_held()?);
     Ok(is_for_a_kernel && reaches_swap(&boot, volume.geometry.blocks(), disk_blocks))
 }

@@ -3,8 +3,8 @@
 //! This is less than a full check: only damage through which a write could destroy other data.
 
 use super::{Claims, Flaw, FreeSpace, Volume};
-use crate::base::{BLOCK_SIZE, Error, ErrorKind, NumberSet, Result};
-use crate::format::{ENTRY_SIZE, Inode, word};
+use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result};
+use crate::format::{ENTRY_SIZE, Inode};
 
 pub(crate) fn unsafe_to_write(why: impl ToString) -> Error {
     ErrorKind::NeedsRepair(why.to_string()).into()
@@ -58,9 +58,13 @@ impl Volume {
             // Taking each block only once bounds the work, however many directories share it.
             let admit_once = |block| if seen.insert(block) { Ok(()) } else { Err("") };
             for (logical, block) in self.map(inode, 0..inode.size, admit_once)?.blocks() {
-                // Where links are kept, a repair grows the size over the rest of the last block.
-                let rest = inode.size as usize - logical as usize * BLOCK_SIZE;
-                blocks.push((block, if self.variant.keeps_links() { BLOCK_SIZE } else { rest }));
+                // Where those entries count, a repair grows the size over the rest of the last block.
+                let size = self.format.block_size() as usize;
+                let rest = inode.size as usize - logical as usize * size;
+                blocks.push((
+                    block,
+                    if self.format.counts_entries_past_end { size } else { rest.min(size) },
+                ));
             }
         }
         // In order, blocks that lie together are read together.
@@ -68,9 +72,15 @@ impl Volume {
         let (blocks, lens): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
         let mut named = NumberSet::default();
         self.disk.read_each(&blocks, |nth, bytes| {
+            let bytes = &bytes[..lens[nth]];
             // Only the number is wanted, so the name is not decoded.
-            for entry in bytes.chunks_exact(ENTRY_SIZE).take(lens[nth] / ENTRY_SIZE) {
-                named.insert(word(entry, 0));
+            match self.format.records() {
+                Some(records) => _ = records.parse(bytes, |record| _ = named.insert(record.inode)),
+                None => {
+                    for entry in bytes.chunks_exact(ENTRY_SIZE) {
+                        named.insert(InodeNo(self.format.order.word(entry, 0)));
+                    }
+                }
             }
         })?;
         Ok(named)
@@ -86,8 +96,7 @@ pub(crate) fn verify_links(volume: &mut Volume) -> Result<()> {
     let inodes = volume.inodes()?;
     let mut names = vec![0u32; 1 << 16];
     for (_, directory) in inodes.iter().filter(|(_, inode)| inode.is_directory()) {
-        let (slots, _) = volume.read_slots(directory, |_| Ok(()))?;
-        slots.iter().for_each(|slot| names[slot.entry.inode.index()] += 1);
+        volume.visit_slots(directory, |_| Ok(()), |slot| names[slot.entry.inode.index()] += 1)?;
     }
     for (number, inode) in inodes {
         let (names, links) = (names[number.index()], inode.links);

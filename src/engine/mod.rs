@@ -14,6 +14,7 @@ pub(crate) mod fixtures;
 mod guard;
 mod index;
 mod nodes;
+mod reading;
 mod settings;
 mod volume;
 pub(crate) mod write_order;
@@ -24,9 +25,12 @@ pub(crate) use allocation::free::FreeSpace;
 pub(crate) use allocation::loose::Loose;
 pub(crate) use boot::{boot_block, holds_program};
 pub(crate) use cautions::{cautions_of, reaches_swap};
+pub(crate) use directory::{names_itself, require_few_entries};
 pub(crate) use guard::unsafe_to_write;
 pub use index::Pointer;
-pub(crate) use index::{ALL_BLOCKS, Claims, Content, Flaw, Footprint, Gaps, Mapping, walk};
+pub(crate) use index::{
+    ALL_BLOCKS, Claims, Content, Flaw, Footprint, Gaps, IndexWalk, Mapping, walk,
+};
 pub(crate) use nodes::Nodes;
 pub use settings::Settings;
 pub(crate) use volume::Volume;

@@ -2,10 +2,8 @@
 //!
 //! These run inside `Filesystem::change`, which takes back whatever a failure leaves half done.
 
-//DROP
 use super::guard::verify_links;
 use super::{Gaps, Settings, Volume};
-use crate::base::limits::MAX_LINKS;
 use crate::base::{ErrorKind, InodeNo, Result, invalid};
 use crate::format::{Entry, FileType, Inode, Name};
 
@@ -37,7 +35,7 @@ impl Nodes<'_> {
 
     /// Makes an empty file or directory as the settings would have it.
     pub fn make_blank(&mut self, parent: InodeNo, name: Name, kind: FileType) -> Result<InodeNo> {
-        self.make(parent, name, self.settings.blank_inode(kind), 0)
+        self.make(parent, name, self.settings.blank_inode(self.volume.format, kind), 0)
     }
 
     pub fn start_directory(&mut self, number: InodeNo, parent: InodeNo, room: usize) -> Result<()> {
@@ -169,7 +167,7 @@ impl Nodes<'_> {
     /// Whether `directory` is `ancestor` or lies under it.
     fn is_within(&self, mut directory: InodeNo, ancestor: InodeNo) -> Result<bool> {
         for _ in 0..self.volume.geometry.inodes() {
-            if directory == ancestor || directory == InodeNo::ROOT {
+            if directory == ancestor || directory == self.volume.format.root {
                 return Ok(directory == ancestor);
             }
             let Some(parent) = self.volume.find(directory, Name::DOT_DOT)? else { break };
@@ -180,7 +178,7 @@ impl Nodes<'_> {
 
     fn add_link(&mut self, number: InodeNo) -> Result<()> {
         let inode = self.volume.inode(number)?;
-        if inode.links >= MAX_LINKS {
+        if inode.links >= self.volume.format.most_links {
             return Err(ErrorKind::TooManyLinks.into());
         }
         self.volume.put_inode(number, &Inode { links: inode.links + 1, ..inode })

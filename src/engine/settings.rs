@@ -2,7 +2,7 @@
 
 use super::Gaps;
 use crate::base::Clock;
-use crate::format::{FileType, Inode, Owner};
+use crate::format::{FileType, Format, Inode, Owner};
 
 /// How new files and changes are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,9 +21,13 @@ pub struct Settings {
 
 impl Settings {
     /// An inode as these settings would have it.
-    pub(crate) fn blank_inode(&self, file_type: FileType) -> Inode {
+    pub(crate) fn blank_inode(&self, format: &'static Format, file_type: FileType) -> Inode {
         let mode = if file_type == FileType::Directory { 0o755 } else { 0o644 };
-        Inode::new(file_type, mode & !self.umask, self.owner, self.clock.now())
+        let now = self.clock.now();
+        let mut inode =
+            Inode { mode: mode & !self.umask, atime: now, mtime: now, ..Inode::free(format) };
+        inode.set_owner(self.owner);
+        inode.with_type(file_type)
     }
 
     pub(crate) fn gaps(&self) -> Gaps {

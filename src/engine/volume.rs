@@ -1,19 +1,24 @@
 //! A disk whose geometry is known: its inode table, and the allocation of blocks and inodes.
 
 use super::FreeSpace;
+use super::cs111::Log;
 use super::directory::NameCache;
-use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
-use crate::disk::Disk;
-use crate::format::{Geometry, INODE_SIZE, Inode, Superblock, Variant};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
+use crate::disk::{Disk, ReadBlock};
+use crate::format::{CS111, Format, Geometry, Inode, Kind, Superblock};
 
-/// How much of the inode table a scan reads at once.
-const SCAN_BLOCKS: usize = 32;
+/// How many bytes of the inode table a scan reads at once.
+const SCAN_BYTES: usize = 16 * 1024;
 
 #[derive(Clone)]
 pub(crate) struct Volume {
     pub disk: Disk,
     pub geometry: Geometry,
-    pub variant: Variant,
+    pub format: &'static Format,
+    /// What CS111 keeps after the filesystem.
+    pub log: Option<Log>,
+    /// Whether the superblock is not the stored one, but has been worked out from the files.
+    pub is_rescued: bool,
     /// Known only once it has been checked or worked out; nothing can be allocated before.
     pub free: Option<FreeSpace>,
     pub name_cache: NameCache,
@@ -24,14 +29,36 @@ pub(crate) struct Volume {
 /// What a volume was, besides its blocks, when a transaction began.
 pub(crate) struct Savepoint {
     geometry: Geometry,
-    variant: Variant,
+    log: Option<Log>,
     free: Option<FreeSpace>,
 }
 
 impl Volume {
-    pub fn new(disk: Disk, geometry: Geometry, variant: Variant) -> Self {
-        let name_cache = NameCache::default();
-        Self { disk, geometry, variant, free: None, name_cache, has_verified_links: false }
+    /// `disk` has blocks of the format's size.
+    pub fn new(disk: Disk, geometry: Geometry, format: &'static Format) -> Self {
+        Self {
+            disk,
+            geometry,
+            format,
+            log: None,
+            is_rescued: false,
+            free: None,
+            name_cache: NameCache::default(),
+            has_verified_links: false,
+        }
+    }
+
+    /// The volume that the superblock describes, unless that is impossible. If it has a log, that
+    /// is replayed.
+    pub fn as_stated(mut disk: Disk, format: &'static Format) -> Result<Option<Self>> {
+        let superblock = Superblock { bytes: disk.read_sector(BlockNo::SUPER)?, format };
+        let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
+        if format.is_like_v6()
+            && let Some((log, geometry)) = Log::replay(&mut disk, geometry)?
+        {
+            return Ok(Some(Self { log: Some(log), ..Self::new(disk, geometry, CS111) }));
+        }
+        Ok(Some(Self::new(disk, geometry, format)))
     }
 
     /// Runs `work`, and takes back all that it changed if it fails. Transactions nest.
@@ -49,16 +76,12 @@ impl Volume {
     /// Opens a transaction, which ends in [`Disk::release`] or in [`Self::roll_back`].
     pub fn begin(&mut self) -> Savepoint {
         self.disk.savepoint();
-        Savepoint {
-            geometry: self.geometry,
-            variant: self.variant.clone(),
-            free: self.free.clone(),
-        }
+        Savepoint { geometry: self.geometry, log: self.log.clone(), free: self.free.clone() }
     }
 
-    pub fn roll_back(&mut self, Savepoint { geometry, variant, free }: Savepoint) {
+    pub fn roll_back(&mut self, Savepoint { geometry, log, free }: Savepoint) {
         self.geometry = geometry;
-        self.variant = variant;
+        self.log = log;
         self.free = free;
         if self.disk.roll_back() {
             self.name_cache.clear();
@@ -66,19 +89,36 @@ impl Volume {
     }
 
     pub fn superblock(&self) -> Result<Superblock> {
-        self.disk.read(BlockNo::SUPER).map(Superblock)
+        Ok(Superblock { bytes: self.disk.read_sector(BlockNo::SUPER)?, format: self.format })
     }
 
     pub fn update_superblock(&mut self, edit: impl FnOnce(&mut Superblock)) -> Result<()> {
         let mut superblock = self.superblock()?;
         edit(&mut superblock);
-        self.disk.write(BlockNo::SUPER, &superblock.0);
+        self.disk.write_sector(BlockNo::SUPER, &superblock.bytes);
         Ok(())
     }
 
-    /// See [`Variant::end`].
+    /// The first block past the filesystem, and past its log if it has one.
     pub fn end(&self) -> u32 {
-        self.variant.end(self.geometry)
+        self.log.as_ref().map_or(self.geometry.blocks(), Log::end)
+    }
+
+    /// Whether the superblock alone says where the filesystem ends, so that it can be told another
+    /// end. A log must lie right after the last block.
+    pub fn has_movable_end(&self) -> bool {
+        self.format.has_standard_superblock && self.log.is_none()
+    }
+
+    /// Writes the log anew, and empty, where the filesystem now ends.
+    pub fn restart_log(&mut self) -> Result<()> {
+        self.log = self.log.as_ref().map(|log| log.moved_after(self.geometry));
+        self.log.as_ref().map_or(Ok(()), |log| log.write_empty(&mut self.disk))
+    }
+
+    /// How many of the filesystem's blocks begin inside the container. The rest are zeros.
+    pub fn blocks_present(&self) -> u32 {
+        self.disk.placement().blocks_in(self.disk.container_len()).min(self.geometry.blocks())
     }
 
     /// Whether the container ends before the filesystem does.
@@ -91,13 +131,27 @@ impl Volume {
             return Err(ErrorKind::Damaged(format!("there is no inode {number}")).into());
         }
         let (block, slot) = self.geometry.place_of(number);
-        let bytes = self.disk.read(block)?;
-        Ok(self.variant.normalize(Inode::decode(&bytes.as_chunks().0[slot])))
+        let bytes = self.disk.read_block(block)?;
+        Ok(self.decode_inode(number, &bytes[slot * self.format.inode.size()..]))
+    }
+
+    #[inline]
+    fn decode_inode(&self, number: InodeNo, stored: &[u8]) -> Inode {
+        let mut inode = Inode::decode(stored, self.format);
+        if !self.format.is_like_v6() {
+            // badsect(8) gives a bad block to an empty file.
+            let is_badsect =
+                inode.kind() == Kind::File && inode.size == 0 && inode.has_none_from(1);
+            inode.holds_bad_blocks = is_badsect && inode.addr[0] != 0 || number < self.format.root;
+        }
+        inode
     }
 
     pub fn put_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
         let (block, slot) = self.geometry.place_of(number);
-        self.disk.update(block, |bytes| bytes.as_chunks_mut().0[slot] = inode.encode())
+        let (at, inode) =
+            (slot * self.format.inode.size(), Inode { format: self.format, ..*inode });
+        self.disk.update(block, |bytes| inode.encode(&mut bytes[at..]))
     }
 
     pub fn update_inode(&mut self, number: InodeNo, edit: impl FnOnce(&mut Inode)) -> Result<()> {
@@ -108,24 +162,31 @@ impl Volume {
 
     /// Visits each inode that is not free, in order.
     pub fn scan_inodes(&self, mut visit: impl FnMut(InodeNo, Inode) -> Result<()>) -> Result<()> {
-        let mut buffer = [0; SCAN_BLOCKS * BLOCK_SIZE];
-        let (table, mut slot) = (self.geometry.table(), 0);
-        for first in table.clone().step_by(SCAN_BLOCKS) {
-            let bytes = &mut buffer[..SCAN_BLOCKS.min((table.end - first) as usize) * BLOCK_SIZE];
+        self.scan_table(|number, stored| {
+            if stored[..2] == [0, 0] {
+                return Ok(());
+            }
+            let inode = self.decode_inode(number, stored);
+            if inode.is_free() { Ok(()) } else { visit(number, inode) }
+        })
+    }
+
+    /// Visits the bytes of each inode in order, but may skip those that are all zeros.
+    pub fn scan_table(&self, mut visit: impl FnMut(InodeNo, &[u8]) -> Result<()>) -> Result<()> {
+        let mut buffer = [0; SCAN_BYTES];
+        let block_size = self.format.block_size() as usize;
+        let (table, at_once) = (self.geometry.table(), SCAN_BYTES / block_size);
+        for first in table.clone().step_by(at_once) {
+            let bytes = &mut buffer[..at_once.min((table.end - first) as usize) * block_size];
             self.disk.read_run(BlockNo(first), bytes)?;
             if is_zero(bytes) {
-                slot += (bytes.len() / INODE_SIZE) as u32;
                 continue;
             }
-            for stored in bytes.as_chunks::<INODE_SIZE>().0 {
-                if let Some(number) = self.geometry.inode_in(slot).filter(|_| stored[..2] != [0, 0])
-                {
-                    let inode = self.variant.normalize(Inode::decode(stored));
-                    if !inode.is_free() {
-                        visit(number, inode)?;
-                    }
+            let slots = (first - table.start) * self.geometry.inodes_per_block()..;
+            for (slot, stored) in slots.zip(bytes.chunks_exact(self.format.inode.size())) {
+                if let Some(number) = self.geometry.inode_in(slot) {
+                    visit(number, stored)?;
                 }
-                slot += 1;
             }
         }
         Ok(())
@@ -144,5 +205,11 @@ impl Volume {
     /// The data blocks that are not in `used`.
     pub fn blocks_except(&self, used: &NumberSet) -> NumberSet {
         used.complement_in(self.geometry.data())
+    }
+}
+
+impl std::fmt::Debug for Volume {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:?} with {:?}", self.format, self.geometry)
     }
 }

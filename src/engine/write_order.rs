@@ -7,8 +7,8 @@ use std::collections::HashSet;
 
 use super::Volume;
 use crate::base::{BlockNo, InodeNo, Result};
-use crate::disk::{Phase, Phases};
-use crate::format::{Entry, INODES_PER_BLOCK, Inode};
+use crate::disk::{Phase, Phases, ReadBlock};
+use crate::format::{Entry, Inode};
 
 /// An inode that has been written since the last commit, perhaps with what it held already.
 pub(crate) struct InodeChange {
@@ -23,13 +23,14 @@ pub(crate) fn changed_inodes(stored: &Volume, volume: &Volume) -> Result<Vec<Ino
     let mut changes = Vec::new();
     for block in volume.disk.changed_in(table.clone()) {
         let was_table = stored.geometry.table().contains(&block.0);
-        let old_bytes = if was_table { stored.disk.read(block)? } else { [0; _] };
-        let new_bytes = volume.disk.read(block)?;
-        let slots = (block.0 - table.start) * INODES_PER_BLOCK..;
-        let pairs = Inode::decode_all(&old_bytes).zip(Inode::decode_all(&new_bytes));
+        let old_bytes =
+            if was_table { stored.disk.read_block(block)? } else { volume.disk.blank_block() };
+        let new_bytes = volume.disk.read_block(block)?;
+        let slots = (block.0 - table.start) * volume.geometry.inodes_per_block()..;
+        let pairs = Inode::decode_all(&old_bytes, volume.format)
+            .zip(Inode::decode_all(&new_bytes, volume.format));
         for (slot, (old, new)) in slots.zip(pairs) {
             if let Some(number) = volume.geometry.inode_in(slot) {
-                let [old, new] = [old, new].map(|inode| volume.variant.normalize(inode));
                 changes.push(InodeChange { number, old, new });
             }
         }
@@ -46,7 +47,7 @@ pub(crate) fn phases(stored: &Volume, volume: &Volume) -> Result<Phases> {
     }
     for InodeChange { number, old, new } in changed_inodes(stored, volume)? {
         let (block, _) = volume.geometry.place_of(number);
-        if old.encode() != new.encode() {
+        if old != new {
             if new.is_free() {
                 phases.entry(block).or_insert(Phase::FreedInodes);
             } else {
@@ -70,9 +71,9 @@ pub(crate) fn phases(stored: &Volume, volume: &Volume) -> Result<Phases> {
 }
 
 fn phase_of_entries(stored: &Volume, volume: &Volume, block: BlockNo) -> Result<Phase> {
-    let old = stored.disk.read(block)?;
-    let new = volume.disk.read(block)?;
-    let mut slots = Entry::decode_all(&old).zip(Entry::decode_all(&new));
-    let gains_a_name = slots.any(|(old, new)| new.is_used() && new != old);
+    let old = volume.format.entries_in(&stored.disk.read_block(block)?);
+    let new = volume.format.entries_in(&volume.disk.read_block(block)?);
+    let is_new = |(nth, entry): (usize, &Entry)| entry.is_used() && old.get(nth) != Some(entry);
+    let gains_a_name = new.iter().enumerate().any(is_new);
     Ok(if gains_a_name { Phase::NewNames } else { Phase::RemovedNames })
 }

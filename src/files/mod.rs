@@ -2,6 +2,7 @@
 
 mod budget;
 mod glob;
+mod labelled;
 mod path;
 mod stat;
 mod walk;
@@ -10,14 +11,19 @@ mod whole;
 use std::fmt::Debug;
 use std::ops::Range;
 
+use crate::base::limits::MAX_PATH;
 use crate::base::{Error, ErrorKind, Result};
 use crate::container::IN_BAD_RECORD;
 pub use budget::Budget;
 pub(crate) use budget::NameBudget;
 pub use glob::glob;
+pub(crate) use labelled::read_through_files;
 pub(crate) use path::{Detours, asks_for_directory, components, join, resolve};
 pub use path::{entry, followed};
-pub use stat::{Entry, FileNo, Kind, Stat};
+pub use stat::{Entry, Stat};
+
+pub use crate::base::FileNo;
+pub use crate::format::Kind;
 pub use walk::{Entries, Walk, paths_of};
 pub use whole::{accounts, contents};
 
@@ -88,13 +94,33 @@ pub(crate) fn require_well_read_inode(fs: &dyn ReadFs, file: FileNo) -> Result<(
     Ok(())
 }
 
+/// The target of a symbolic link of `size` bytes, which `read` fills in.
+pub(crate) fn link_target(
+    size: u64,
+    read: impl FnOnce(&mut [u8]) -> Result<usize>,
+) -> Result<Vec<u8>> {
+    let mut target = vec![0; if size <= MAX_PATH as u64 { size as usize } else { 0 }];
+    read(&mut target)?;
+    if target.is_empty() || target.contains(&0) {
+        return Err(
+            ErrorKind::Damaged("its target is empty, too long, or holds a NUL".into()).into()
+        );
+    }
+    Ok(target)
+}
+
 pub(crate) mod sealed {
     /// What the crate needs to know of any open filesystem.
     pub trait Open {
-        /// The image's path, made safe to show; empty in memory.
-        fn label(&self) -> &str;
-        /// Tells this filesystem from any other, and from any of the host's devices.
-        fn serial(&self) -> u64;
+        /// The image's path, made safe to show; empty in memory, and inside the crate.
+        fn label(&self) -> &str {
+            ""
+        }
+        /// Tells this filesystem from any other, and from any of the host's devices. Only one
+        /// that a user has opened needs it.
+        fn serial(&self) -> u64 {
+            0
+        }
         /// Whether the format has symbolic links.
         fn has_symlinks(&self) -> bool {
             false

@@ -1,6 +1,6 @@
 //! Reading many directories of an image that may be damaged, or built to be slow.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::{Budget, Entry, Extents, FileNo, NameBudget, ReadFs, entry, join};
@@ -190,6 +190,8 @@ fn require_plain(name: &[u8]) -> Result<()> {
 /// A path of each of these files, as far as damage lets one be found.
 pub fn paths_of(fs: &dyn ReadFs, files: &[FileNo]) -> Vec<Option<Vec<u8>>> {
     let all = entry(fs, "/").map(|root| Walk::new(fs).list_all(&root)).unwrap_or_default();
-    let path_of = |file: &FileNo| all.entries.iter().find(|entry| entry.stat.number == *file);
-    files.iter().map(|file| Some(path_of(file)?.path.to_vec())).collect()
+    // From the back, so that the first name of a file is the one that stays.
+    let paths: HashMap<_, _> =
+        all.entries.iter().rev().map(|it| (it.stat.number, &it.path)).collect();
+    files.iter().map(|file| Some(paths.get(file)?.to_vec())).collect()
 }

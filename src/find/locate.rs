@@ -8,13 +8,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::container::may_be_wrapped;
-use super::later::{Bytes, Format};
 use super::probe::{Evidence, has_free_list, weigh};
-use super::{Container, Found, epfl, foreign, unpacked};
+use super::{Container, Found, Later, epfl, foreign, unpacked};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
 use crate::container::{Access, Medium};
 use crate::disk::{Disk, Placement, SectorOrder};
-use crate::format::{Dialect, Geometry, Superblock, Variant};
+use crate::engine::Volume;
+use crate::format::{Dialect, EPFL, Geometry, Superblock, V6};
 
 /// When a copy drops sectors of the inode table, the directories after them seem to belong to a
 /// filesystem that starts up to this many bytes early.
@@ -37,7 +37,7 @@ pub(crate) struct Site {
     /// Whether a search has found directories here, which outweighs any other format's magic.
     pub is_found: bool,
     /// What its superblock says, if it is one of V6's descendants. It then does not open as V6.
-    pub later: Option<Format>,
+    pub later: Option<Later>,
 }
 
 impl Location {
@@ -63,8 +63,7 @@ impl Location {
                 return Ok(Some(site));
             }
         }
-        let later = Format::at(site.bytes())?;
-        Ok(later.is_some().then_some(Site { later, ..site }))
+        site.with_later(Later::at)
     }
 
     fn as_told(self, medium: &Arc<Medium>) -> Option<Site> {
@@ -86,22 +85,10 @@ impl Location {
             return Ok(container.site_of(found, true));
         }
         if let Some(site) = self.as_told(&container.medium) {
-            if let Some(format) = Format::damaged_at(site.bytes(), self.dialect)? {
-                return Ok(Site { later: Some(format), ..site });
+            if let Some(later) = site.with_later(|disk| Later::damaged_at(disk, self.dialect))? {
+                return Ok(later);
             }
-            let is_surely_here = site.has_sound_superblock()?;
-            let shortfall = site.shortfall()?;
-            let is_echo = |it: &Found| {
-                let shift = wanted - it.byte_offset;
-                (is_surely_here || it.blocks.is_none() && shortfall == Some(shift))
-                    && !it.is_swapped
-                    && (1..=MOST_DROPPED).contains(&shift)
-            };
-            let is_unrivalled =
-                |bytes| !container.found.iter().any(|it| it.overlaps(&bytes) && !is_echo(it));
-            if container.found.is_empty()
-                || site.bytes_at_stake(self.offset.is_some())?.is_some_and(is_unrivalled)
-            {
+            if self.is_unrivalled(&site, &container.found)? {
                 return Ok(site);
             }
         }
@@ -114,6 +101,21 @@ impl Location {
             }
             _ => Err(self.lies_elsewhere(&container.found, wrapper)),
         }
+    }
+
+    /// Whether a damaged filesystem at the place that the user means is a better explanation of
+    /// its bytes than any that the search has `found`.
+    fn is_unrivalled(self, site: &Site, found: &[Found]) -> Result<bool> {
+        if found.is_empty() {
+            return Ok(true);
+        }
+        let Some(at_stake) = site.bytes_at_stake(self.offset.is_some())? else { return Ok(false) };
+        for rival in found.iter().filter(|it| it.overlaps(&at_stake)) {
+            if !site.is_shifted_to(rival)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn lies_elsewhere(self, found: &[Found], wrapper: Option<&str>) -> Error {
@@ -140,8 +142,27 @@ impl Location {
 }
 
 impl Site {
-    fn bytes(&self) -> Bytes<'_> {
-        Bytes { medium: &self.medium, start: self.start }
+    /// The same place as a descendant's, if `recognise` finds one in any reading.
+    fn with_later(
+        &self,
+        recognise: impl Fn(&Disk) -> Result<Option<Later>>,
+    ) -> Result<Option<Self>> {
+        for disk in self.readings() {
+            if let later @ Some(_) = recognise(&disk)? {
+                return Ok(Some(Self { later, medium: self.medium.clone(), ..*self }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether `rival` is only this filesystem, whose directories a dropped sector has shifted.
+    fn is_shifted_to(&self, rival: &Found) -> Result<bool> {
+        let shift = self.start as i64 - rival.byte_offset;
+        if rival.is_swapped || !(1..=MOST_DROPPED).contains(&shift) {
+            return Ok(false);
+        }
+        let lacks_as_much = rival.blocks.is_none() && self.shortfall()? == Some(shift);
+        Ok(lacks_as_much || self.has_sound_superblock()?)
     }
 
     /// Every reading that the user's word and the container's length allow.
@@ -160,8 +181,9 @@ impl Site {
 
     /// Whether a superblock is here whose free list makes sense, as no block of inodes would.
     fn has_sound_superblock(&self) -> Result<bool> {
-        let superblock = Superblock(
-            Disk::new(self.medium.clone(), Placement::flat(self.start)).read(BlockNo::SUPER)?,
+        let superblock = Superblock::v6(
+            Disk::new(self.medium.clone(), Placement::flat(self.start))
+                .read_sector(BlockNo::SUPER)?,
         );
         Ok(Geometry::of(&superblock).is_some_and(|geometry| has_free_list(&superblock, geometry)))
     }
@@ -170,7 +192,7 @@ impl Site {
     fn shortfall(&self) -> Result<Option<i64>> {
         let placement = Placement::flat(self.start);
         let superblock =
-            Superblock(Disk::new(self.medium.clone(), placement).read(BlockNo::SUPER)?);
+            Superblock::v6(Disk::new(self.medium.clone(), placement).read_sector(BlockNo::SUPER)?);
         let end = Geometry::of(&superblock).map(|it| placement.len_for(it.blocks()));
         Ok(end.map(|end| end as i64 - self.medium.len() as i64))
     }
@@ -178,13 +200,13 @@ impl Site {
     /// If there are signs of a filesystem here, the bytes that no other may have for them to count:
     /// all that it claims, or only its inodes if the user `has_confirmed` the place.
     fn bytes_at_stake(&self, has_confirmed: bool) -> Result<Option<Range<i64>>> {
-        let Ok((disk, geometry, _)) = self.open() else { return Ok(None) };
+        let Ok(Volume { disk, geometry, .. }) = self.open() else { return Ok(None) };
         let blocks = if has_confirmed { geometry.data().start } else { geometry.blocks() };
         Ok(Some(self.start as i64 + BLOCK_SIZE as i64..disk.placement().len_for(blocks) as i64))
     }
 
     /// Takes the best reading, and replays its log if it has one.
-    pub fn open(&self) -> Result<(Disk, Geometry, Variant)> {
+    pub fn open(&self) -> Result<Volume> {
         if self.later.is_some() {
             return Err(self.refusal()?);
         }
@@ -193,24 +215,19 @@ impl Site {
             weighed.push((weigh(&disk)?.0, disk));
         }
         let best = weighed.iter().map(|(evidence, _)| *evidence).max().unwrap_or(Evidence::None);
-        if best < Evidence::Root {
-            for (_, disk) in weighed.iter().filter(|(_, disk)| !disk.placement().is_floppy()) {
-                let mut geometry = epfl::geometry(&disk.read(BlockNo::SUPER)?);
-                if geometry.is_none() && best < Evidence::Directory {
-                    geometry = epfl::mended_geometry(disk)?;
-                }
-                if let Some(geometry) = geometry {
-                    return Ok((disk.clone(), geometry, Variant::Epfl));
-                }
-            }
+        let flat = weighed.iter().find(|(_, disk)| !disk.placement().is_floppy());
+        if let Some((_, disk)) = flat.filter(|_| best < Evidence::Root)
+            && let Some(geometry) = epfl_geometry(disk, best)?
+        {
+            return Ok(Volume::new(disk.clone(), geometry, EPFL));
         }
         if best == Evidence::None || best == Evidence::Traces && self.foreign_name()?.is_some() {
             return Err(self.refusal()?);
         }
         let best = weighed.into_iter().filter(|(evidence, _)| *evidence == best);
-        let mut disk = Self::only(best.map(|(_, disk)| disk).collect())?;
-        match Variant::open_standard(&mut disk)? {
-            Some((geometry, variant)) => Ok((disk, geometry, variant)),
+        let disk = Self::only(best.map(|(_, disk)| disk).collect())?;
+        match Volume::as_stated(disk, V6)? {
+            Some(volume) => Ok(volume),
             None => Err(self.refusal()?),
         }
     }
@@ -270,5 +287,14 @@ impl Site {
             };
             error.advising(Advice::RebuildSuperblock)
         })
+    }
+}
+
+/// The geometry of a disk as EPFL's. A wrong word in its superblock is put right only if the
+/// evidence `for_v6` is weak.
+fn epfl_geometry(disk: &Disk, for_v6: Evidence) -> Result<Option<Geometry>> {
+    match epfl::geometry(&disk.read_sector(BlockNo::SUPER)?) {
+        None if for_v6 < Evidence::Directory => epfl::mended_geometry(disk),
+        stated => Ok(stated),
     }
 }

@@ -6,13 +6,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::later::{Bytes, Format, SECTOR, label};
-use super::{Found, names_itself, probe};
+use super::{Found, Later, label, probe};
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement};
-use crate::format::{Dialect, Geometry, Inode};
+use crate::engine::names_itself;
+use crate::format::{Dialect, Geometry, Inode, V6};
 
+const SECTOR: u64 = 512;
 /// The first sectors of partitions in the tables that are compiled into V7 and the BSDs.
 const PARTITION_STARTS: [u64; 35] = [
     7000, 8316, 9600, 16_632, 18_240, 18_392, 19_200, 25_938, 32_604, 41_844, 49_324, 49_440,
@@ -33,7 +34,7 @@ pub(crate) fn beyond(medium: &Arc<Medium>, mut end: u64) -> Result<Vec<Found>> {
     if end + SMALLEST > medium.len() {
         return Ok(found);
     }
-    let partitions = label::partitions(Bytes { medium, start: 0 })?;
+    let partitions = label::partitions(medium)?;
     let mut starts: BTreeSet<_> = partitions.iter().map(|(_, start)| *start).collect();
     starts.extend(PARTITION_STARTS.map(|sector| sector * SECTOR));
     for cylinder in CYLINDERS.map(|sectors| sectors * SECTOR) {
@@ -55,17 +56,16 @@ pub(crate) fn beyond(medium: &Arc<Medium>, mut end: u64) -> Result<Vec<Found>> {
 }
 
 fn glance(medium: &Arc<Medium>, start: u64, partition: Option<char>) -> Result<Option<Found>> {
-    let bytes = Bytes { medium, start };
-    let mut format = Format::at(bytes)?;
-    // A label's word is worth a longer look, as the partition may be damaged.
-    if format.is_none() && partition.is_some() {
-        format = Format::damaged_at(bytes, None)?.or(Format::guessed_at(bytes)?);
-    }
-    if let Some(format) = format {
-        return Ok(Some(Found { partition, ..Found::of_descendant(start, format) }));
-    }
     let disk = Disk::new(medium.clone(), Placement::flat(start));
-    let root = Inode::decode(&disk.read(BlockNo(Geometry::TABLE_START))?.as_chunks().0[0]);
+    let mut later = Later::at(&disk)?;
+    // A label's word is worth a longer look, as the partition may be damaged.
+    if later.is_none() && partition.is_some() {
+        later = Later::damaged_at(&disk, None)?.or(Later::guessed_at(&disk)?);
+    }
+    if let Some(later) = later {
+        return Ok(Some(Found { partition, ..Found::of_later(start as i64, later) }));
+    }
+    let root = Inode::decode(&disk.read_sector(BlockNo(Geometry::TABLE_START))?, V6);
     let Some(first) = names_itself(&disk, InodeNo::ROOT, &root)? else { return Ok(None) };
     let blocks = probe::stated_geometry(&disk, first)?.map(Geometry::blocks);
     let len = blocks.map_or(SMALLEST, |it| u64::from(it) * SECTOR);

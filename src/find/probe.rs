@@ -2,9 +2,8 @@
 
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::disk::Disk;
-use crate::format::{
-    Entry, Geometry, INODES_PER_BLOCK, Inode, Name, Superblock, WordList, are_distinct, word,
-};
+use crate::engine::names_itself;
+use crate::format::{Geometry, INODES_PER_BLOCK, Inode, Superblock, V6, are_distinct};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Evidence {
@@ -20,7 +19,7 @@ pub(super) enum Evidence {
 /// The geometry that the superblock states, unless it is noise. `directory` is the block of a
 /// directory that names itself.
 pub(super) fn stated_geometry(disk: &Disk, directory: BlockNo) -> Result<Option<Geometry>> {
-    let superblock = Superblock(disk.read(BlockNo::SUPER)?);
+    let superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
     let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
     let fits = geometry.blocks() <= disk.blocks_held()?;
     // Half of all noise gives a possible geometry, but hardly any the right one.
@@ -41,12 +40,12 @@ fn is_too_large_for_floppy(disk: &Disk, geometry: Geometry) -> Result<bool> {
 /// The evidence for a reading, and the geometry that it is for.
 pub(super) fn weigh(disk: &Disk) -> Result<(Evidence, Option<Geometry>)> {
     let evidence = evidence_for(disk)?;
-    let geometry = Geometry::of(&Superblock(disk.read(BlockNo::SUPER)?));
+    let geometry = Geometry::of(&Superblock::v6(disk.read_sector(BlockNo::SUPER)?));
     Ok((evidence, geometry.filter(|_| evidence > Evidence::None)))
 }
 
 fn evidence_for(disk: &Disk) -> Result<Evidence> {
-    let superblock = Superblock(disk.read(BlockNo::SUPER)?);
+    let superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
     let Some(geometry) = Geometry::of(&superblock) else { return Ok(Evidence::None) };
     if is_too_large_for_floppy(disk, geometry)? {
         return Ok(Evidence::None);
@@ -55,8 +54,8 @@ fn evidence_for(disk: &Disk) -> Result<Evidence> {
     let mut senseless = 0;
     for block in geometry.table().take(usize::from(u16::MAX) / INODES_PER_BLOCK as usize) {
         let first = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1;
-        let bytes = disk.read(BlockNo(block))?;
-        for (number, inode) in (first..).zip(Inode::decode_all(&bytes)) {
+        let bytes = disk.read_sector(BlockNo(block))?;
+        for (number, inode) in (first..).zip(Inode::decode_all(&bytes, V6)) {
             let number = InodeNo(number as u16);
             if let Some(block) = names_itself(disk, number, &inode)? {
                 if stated_geometry(disk, block)?.is_none() {
@@ -78,28 +77,14 @@ fn evidence_for(disk: &Disk) -> Result<Evidence> {
     Ok(if has_traces { Evidence::Traces } else { Evidence::None })
 }
 
-/// If the inode is a directory whose first block has a `.` that names it, that block.
-///
-/// Chance never does this, and it needs no superblock.
-pub(crate) fn names_itself(disk: &Disk, number: InodeNo, inode: &Inode) -> Result<Option<BlockNo>> {
-    let mut block = BlockNo::from_pointer(inode.addr[0]).filter(|_| inode.is_directory());
-    if let Some(index) = block.filter(|_| inode.is_large()) {
-        block = BlockNo::from_pointer(word(&disk.read(index)?, 0));
-    }
-    let Some(block) = block else { return Ok(None) };
-    let dot = Entry { inode: number, name: Name::DOT };
-    Ok(Entry::decode_all(&disk.read(block)?).any(|entry| entry == dot).then_some(block))
-}
-
 /// Whether the inode is sound as far as its own 32 bytes show, and is evidence of a filesystem.
 fn looks_sound(inode: &Inode, geometry: Geometry) -> bool {
     inode.is_plausible()
         && are_distinct_data_blocks(&inode.addr[..inode.pointers_needed()], geometry)
 }
 
-fn are_distinct_data_blocks(pointers: &[u16], geometry: Geometry) -> bool {
-    pointers.iter().all(|&pointer| geometry.is_data(BlockNo(pointer.into())))
-        && are_distinct(pointers)
+fn are_distinct_data_blocks(pointers: &[u32], geometry: Geometry) -> bool {
+    pointers.iter().all(|&pointer| geometry.is_data(BlockNo(pointer))) && are_distinct(pointers)
 }
 
 /// Whether the superblock lists distinct data blocks, and possible inodes, as free.
@@ -108,20 +93,20 @@ pub(super) fn has_free_list(superblock: &Superblock, geometry: Geometry) -> bool
     let (Some([_link, blocks @ ..]), Some(hint)) = (blocks.numbers(), hint.numbers()) else {
         return false;
     };
-    let flags_are_flags = superblock.0[408..412].iter().all(|&flag| flag <= 1);
+    let flags_are_flags = superblock.bytes[408..412].iter().all(|&flag| flag <= 1);
     flags_are_flags
         && !blocks.is_empty()
         && are_distinct_data_blocks(blocks, geometry)
-        && hint.iter().all(|&inode| geometry.has_inode(InodeNo(inode)))
+        && hint.iter().all(|&inode| geometry.has_inode(InodeNo(inode as u16)))
 }
 
 /// Whether the free list makes sense in the superblock, and in the next group if there is one.
 pub(super) fn has_free_chain(disk: &Disk, geometry: Geometry) -> Result<bool> {
-    let superblock = Superblock(disk.read(BlockNo::SUPER)?);
+    let superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
     let link =
         superblock.free_blocks().numbers().and_then(|it| BlockNo::from_pointer(*it.first()?));
     let Some(link) = link else { return Ok(has_free_list(&superblock, geometry)) };
-    let group = WordList::decode(&disk.read(link)?);
+    let group = V6.group_in(&disk.read_sector(link)?);
     Ok(matches!(group.numbers(), Some([_link, blocks @ ..])
         if !blocks.is_empty() && are_distinct_data_blocks(blocks, geometry)))
 }

@@ -1,35 +1,29 @@
 //! Searching a whole container for filesystems, in one pass over its bytes.
 //!
-//! V6 has no magic number, but a directory names itself: its inode points at a block whose `.`
-//! gives that inode's number. The pass notes all that looks like either half. Two halves that fit
-//! tell where their filesystem starts, even if its superblock is lost.
+//! The pass gathers `clues`, and each place that they point to is then looked at closely.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::later::Format;
+use super::clues::{Clues, STEP, dot_of};
 use super::probe::{self, Evidence};
-use super::{epfl, names_itself, search_later};
+use super::{Later, epfl, label};
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
 use crate::container::{Medium, swap_bytes};
 use crate::disk::{Disk, Placement, SectorOrder};
-use crate::engine::cs111;
-use crate::format::{Dialect, ENTRY_SIZE, Entry, Geometry, INODE_SIZE, Inode, Name, word};
+use crate::engine::{cs111, names_itself};
+use crate::ffs::{FfsLayout, SUPERBLOCK_AT};
+use crate::format::{Dialect, Geometry, Inode, V6};
 
-/// A filesystem starts at a multiple of the smallest sector.
-const STEP: usize = 128;
 const CHUNK: usize = 256 * 1024;
 const BLOCK: i64 = BLOCK_SIZE as i64;
-const TABLE_AT: i64 = Geometry::TABLE_START as i64 * BLOCK;
 /// So many directories cannot agree by chance, whatever the superblock says.
 const CONVINCING_DIRECTORIES: u32 = 3;
 
 // These bound the work on bytes that are built to be slow.
-const MOST_CLUES: usize = 1 << 18;
-const MOST_ROOTS: usize = 1 << 21;
 const MOST_LOOKS: usize = 1 << 15;
 const MOST_FOUND: usize = 256;
 
@@ -53,7 +47,7 @@ pub struct Found {
     /// The bytes that it takes, as far as is known.
     pub(crate) len: u64,
     /// What its superblock says, if it is one of V6's descendants.
-    pub(crate) later: Option<Format>,
+    pub(crate) later: Option<Later>,
 }
 
 impl Found {
@@ -71,11 +65,9 @@ impl Found {
         }
     }
 
-    pub(super) fn of_descendant(start: u64, format: Format) -> Self {
-        let blocks = (!format.is_guessed()).then(|| format.units());
-        let len = format.unit() * u64::from(blocks.unwrap_or(4));
-        let found = Self::flat(start as i64, format.dialect(), blocks, len);
-        Self { later: Some(format), ..found }
+    pub(super) fn of_later(start: i64, later: Later) -> Self {
+        let found = Self::flat(start, later.dialect(), later.units(), later.len());
+        Self { sector_order: later.order(), later: Some(later), ..found }
     }
 
     pub(crate) fn extent(&self) -> Range<i64> {
@@ -132,9 +124,6 @@ pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>>
     for (clues, is_swapped) in clues.iter().zip([false, true]) {
         Suspects { medium, is_swapped, looks: 0, borne_out: HashSet::new(), found: &mut found }
             .examine(clues)?;
-        found.extend(
-            clues.later.examine(&medium.window(0..medium.len() as i64, is_swapped), is_swapped)?,
-        );
     }
     Ok(without_echoes(found))
 }
@@ -165,102 +154,6 @@ pub(crate) fn search_unaligned(medium: &Medium) -> Result<Vec<Found>> {
     Ok(without_echoes(found))
 }
 
-/// What one pass has seen, each with its position.
-#[derive(Default)]
-struct Clues {
-    /// Blocks that open with `.` and `..`, and the inode that `.` names.
-    dots: Vec<(i64, InodeNo)>,
-    /// Inodes of small directories, and their first pointers.
-    directories: Vec<(i64, u16)>,
-    /// Where a root's first block could be.
-    root_blocks: HashSet<i64>,
-    /// Inodes of directories that are first in a sector, as the root's is; their first pointers;
-    /// and whether they are large.
-    roots: Vec<(i64, u16, bool)>,
-    /// Superblocks whose sizes add up as EPFL's do. Its directories do not name themselves.
-    epfl_superblocks: Vec<i64>,
-    later: search_later::Clues,
-}
-
-fn push_within<T>(list: &mut Vec<T>, most: usize, item: T) {
-    if list.len() < most {
-        list.push(item);
-    }
-}
-
-impl Clues {
-    fn note(&mut self, start: i64, chunk: &[u8]) {
-        for (at, sector) in (start..).step_by(STEP).zip(chunk.as_chunks::<STEP>().0) {
-            self.later.note(at, sector);
-            if let Some(inode) = dot_of(sector) {
-                push_within(&mut self.dots, MOST_CLUES, (at, inode));
-                if inode == InodeNo::ROOT && self.root_blocks.len() < MOST_ROOTS {
-                    self.root_blocks.insert(at);
-                }
-            }
-            if epfl::geometry(sector).is_some() {
-                push_within(&mut self.epfl_superblocks, MOST_CLUES, at);
-            }
-            for (slot, bytes) in sector.as_chunks::<INODE_SIZE>().0.iter().enumerate() {
-                let Some(inode) = directory_in(bytes) else { continue };
-                if slot == 0 {
-                    push_within(&mut self.roots, MOST_ROOTS, (at, inode.addr[0], inode.is_large()));
-                }
-                if !inode.is_large() {
-                    let position = at + (slot * INODE_SIZE) as i64;
-                    push_within(&mut self.directories, MOST_CLUES, (position, inode.addr[0]));
-                }
-            }
-        }
-    }
-
-    /// For each start of a flat filesystem, how many directories would name themselves there.
-    ///
-    /// With a start S, inode n is at Q = S + 1024 + 32(n - 1), and its block b at P = S + 512b. So
-    /// the halves fit just if P + 1024 + 32(n - 1) = Q + 512b, and each side can be worked out
-    /// alone.
-    fn votes(&self) -> BTreeMap<i64, u32> {
-        let key_of_dot = |&(at, inode): &(i64, InodeNo)| {
-            (at + TABLE_AT + INODE_SIZE as i64 * (i64::from(inode.0) - 1), at)
-        };
-        let dots: BTreeMap<i64, i64> = self.dots.iter().map(key_of_dot).collect();
-        let mut votes = BTreeMap::new();
-        for &(at, block) in &self.directories {
-            let distance = BLOCK * i64::from(block);
-            if let Some(&dot) = dots.get(&(at + distance)).filter(|&&dot| dot > at) {
-                *votes.entry(dot - distance).or_default() += 1;
-            }
-        }
-        votes
-    }
-}
-
-/// The inode that `.` names, if these bytes open with `.` and `..`, in either order.
-fn dot_of(sector: &[u8; STEP]) -> Option<InodeNo> {
-    if sector[2] != b'.' || sector[ENTRY_SIZE + 2] != b'.' {
-        return None;
-    }
-    let named = |name| {
-        Entry::decode_all(&sector[..2 * ENTRY_SIZE]).find(|it| it.name == name && it.is_used())
-    };
-    named(Name::DOT_DOT).and(named(Name::DOT)).map(|dot| dot.inode)
-}
-
-#[inline]
-fn directory_in(bytes: &[u8; INODE_SIZE]) -> Option<Inode> {
-    const ALLOCATED_AND_TYPE: u16 = 0o160_000;
-    const DIRECTORY: u16 = 0o140_000;
-    if word(bytes, 0) & ALLOCATED_AND_TYPE != DIRECTORY {
-        return None;
-    }
-    let inode = Inode::decode(bytes);
-    let is_possible = inode.field_flaw().is_none()
-        && inode.size.is_multiple_of(ENTRY_SIZE as u32)
-        && inode.size > 0
-        && u32::from(inode.addr[0]) > Geometry::TABLE_START;
-    is_possible.then_some(inode)
-}
-
 /// Looks closely at the places that the clues point to.
 struct Suspects<'a> {
     medium: &'a Medium,
@@ -275,23 +168,40 @@ impl Suspects<'_> {
     fn examine(&mut self, clues: &Clues) -> Result<()> {
         let placements: Vec<_> =
             SectorOrder::ALL.into_iter().flat_map(|order| Placement::all(0, order)).collect();
+        let partitions = label::partitions(&self.window_from(0))?;
+        for &(_, start) in &partitions {
+            self.look_for_later(start as i64, Placement::flat(0))?;
+        }
         let mut large_roots = Vec::new();
-        for &(at, pointer, is_large) in clues.roots.iter().filter(|_| !clues.root_blocks.is_empty())
-        {
+        for root in clues.roots() {
             for &placement in &placements {
-                let position = |block| placement.position_of(BlockNo(block)).map(|it| it as i64);
+                let placed = placement.with_block_size(root.format.block_size());
+                let position = |block| placed.position_of(BlockNo(block)).map(|it| it as i64);
                 let (Some(table), Some(block)) =
-                    (position(Geometry::TABLE_START), position(pointer.into()))
+                    (position(Geometry::TABLE_START), position(root.first_pointer))
                 else {
                     continue;
                 };
-                let start = at - table;
-                if is_large {
-                    push_within(&mut large_roots, MOST_LOOKS, (start, placement));
-                } else if clues.root_blocks.contains(&(start + block)) {
+                let start = root.table_at - table;
+                if root.is_large {
+                    large_roots
+                        .extend((large_roots.len() < MOST_LOOKS).then_some((start, placement)));
+                } else if !clues.has_root_block(start + block, root.format) {
+                    continue;
+                } else if root.format.is_like_v6() {
                     self.look_for_root(start, placement)?;
+                } else {
+                    self.look_for_later(start, placement)?;
                 }
             }
+        }
+        for at in &clues.ffs_superblocks {
+            self.look_for_later(at - SUPERBLOCK_AT as i64, Placement::flat(0))?;
+        }
+        clues.ffs_superblocks.iter().try_for_each(|&at| self.look_for_spare(at))?;
+        for found in self.found.iter_mut().filter(|it| it.is_swapped == self.is_swapped) {
+            found.partition =
+                partitions.iter().find(|it| it.1 as i64 == found.byte_offset).map(|it| it.0);
         }
         for (start, directories) in clues.votes() {
             self.weigh_votes(start, directories)?;
@@ -314,14 +224,50 @@ impl Suspects<'_> {
         {
             return None;
         }
-        let window = self.medium.window(start..self.medium.len() as i64, self.is_swapped);
-        Some(Disk::new(Arc::new(window), placement))
+        Some(Disk::new(Arc::new(self.window_from(start)), placement))
+    }
+
+    fn window_from(&self, start: i64) -> Medium {
+        self.medium.window(start..self.medium.len() as i64, self.is_swapped)
+    }
+
+    fn look_for_later(&mut self, start: i64, placement: Placement) -> Result<()> {
+        let Some(disk) = self.disk_at(start, placement).filter(|_| start >= 0) else {
+            return Ok(());
+        };
+        let later = match Later::at(&disk)? {
+            Some(later) if later.has_root(&disk)? => Some(later),
+            _ if placement.is_floppy() => None,
+            _ => Later::guessed_at(&disk)?,
+        };
+        self.push_later(start, later);
+        Ok(())
+    }
+
+    /// The header that follows a spare superblock of an FFS tells where that starts.
+    fn look_for_spare(&mut self, at: i64) -> Result<()> {
+        let whole = Disk::new(Arc::new(self.window_from(0)), Placement::flat(0));
+        let Ok(at) = u64::try_from(at) else { return Ok(()) };
+        let Some(start) = FfsLayout::start_by_spare(&whole, at)? else { return Ok(()) };
+        let Some(disk) = self.disk_at(start as i64, Placement::flat(0)) else { return Ok(()) };
+        let layout = FfsLayout::read(&disk, SUPERBLOCK_AT)?.or(FfsLayout::read(&disk, at - start)?);
+        if let Some(layout) = layout
+            && layout.has_group_header(&disk, at - start)?
+        {
+            self.push_later(start as i64, Some(Later::ffs(&disk, layout)));
+        }
+        Ok(())
+    }
+
+    fn push_later(&mut self, start: i64, later: Option<Later>) {
+        let found = |later| Found { is_swapped: self.is_swapped, ..Found::of_later(start, later) };
+        self.found.extend(later.map(found));
     }
 
     fn look_for_root(&mut self, start: i64, placement: Placement) -> Result<()> {
         let Some(disk) = self.disk_at(start, placement) else { return Ok(()) };
-        let table = disk.read(BlockNo(Geometry::TABLE_START))?;
-        let root = Inode::decode(&table.as_chunks().0[0]);
+        let table = disk.read_sector(BlockNo(Geometry::TABLE_START))?;
+        let root = Inode::decode(&table, V6);
         let Some(block) = names_itself(&disk, InodeNo::ROOT, &root)? else { return Ok(()) };
         let geometry = probe::stated_geometry(&disk, block)?;
         if placement.is_floppy() && !self.prevails(start, &disk, geometry)? {
@@ -363,7 +309,7 @@ impl Suspects<'_> {
 
     fn look_for_epfl(&mut self, start: i64) -> Result<()> {
         let Some(disk) = self.disk_at(start, Placement::flat(0)) else { return Ok(()) };
-        if let Some(geometry) = epfl::geometry(&disk.read(BlockNo::SUPER)?)
+        if let Some(geometry) = epfl::geometry(&disk.read_sector(BlockNo::SUPER)?)
             && epfl::has_root(&disk, geometry)?
         {
             self.push(start, &disk, Dialect::Epfl, Some(geometry.blocks()), geometry.blocks());

@@ -2,12 +2,13 @@
 //!
 //! Each file that has such a pointer is read both ways, and held against the rest of the disk.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_zero};
-use crate::engine::walk;
 use crate::engine::{ALL_BLOCKS, Pointer, Volume};
-use crate::format::{Inode, LastPointer, Variant, words};
+use crate::engine::{FreeList, walk};
+use crate::format::{Format, Inode, V5, V6, words};
 
 /// The logical blocks that the eighth pointer leads to, in either dialect.
 const EIGHTH: Range<u32> = 7 * 256..ALL_BLOCKS.end;
@@ -52,11 +53,34 @@ impl Fit {
 }
 
 impl Volume {
-    /// The dialect that the files show, if they show one. It is this volume's or its twin.
+    /// The format that the files show, if they show one. It is this volume's or its twin.
     ///
     /// With `is_thorough` false, a disk is spared the work unless some file could be the twin's.
-    pub fn dialect_shown(&self, is_thorough: bool) -> Result<Option<Variant>> {
-        let Some(twin) = self.variant.twin() else { return Ok(None) };
+    pub fn format_shown(&self, is_thorough: bool) -> Result<Option<&'static Format>> {
+        let Some(twin) = self.format.twin() else { return Ok(None) };
+        let files = self.files_worth_weighing(twin, is_thorough)?;
+        if files.is_empty() {
+            return Ok(None);
+        }
+        let list = self.free_list()?;
+        let others = self.blocks_of_all_else(&list.blocks)?;
+
+        // 1. One wrong bit has made a file of V6 look like one of V5, so nothing is shown.
+        if self.has_slipped_a_level(&files, &others)? {
+            return Ok(None);
+        }
+        // 2. One reading explains more pointers than the other, and explains them well.
+        if let Some(format) = self.format_that_fits(twin, &files, &others, &list)? {
+            return Ok(Some(format));
+        }
+        // 3. Neither fits, so a size or the free list is hurt. If the eighth pointers lead straight
+        //    to data, it is V5 all the same.
+        let unexplained = self.geometry.data().len() as u32 - others.len();
+        Ok(self.contents(&files, &others, unexplained)?.is_plainly_data().then_some(V5))
+    }
+
+    /// The files that have an eighth pointer, or none if no file could be the twin's.
+    fn files_worth_weighing(&self, twin: &'static Format, is_thorough: bool) -> Result<Vec<Inode>> {
         let mut files = Vec::new();
         self.scan_inodes(|_, inode| {
             if uses_eighth_pointer(&inode) && files.len() < MOST_FILES {
@@ -64,44 +88,42 @@ impl Volume {
             }
             Ok(())
         })?;
-        let mut is_worth_weighing = false;
         for inode in &files {
-            is_worth_weighing |=
-                is_thorough || could_tell(inode, &twin) || self.starts_with_data(inode)?;
+            if is_thorough || could_tell(inode, twin) || self.starts_with_data(inode)? {
+                return Ok(files);
+            }
         }
-        if !is_worth_weighing {
-            return Ok(None);
-        }
-        let list = self.free_list()?;
-        let others = self.blocks_of_all_else(&list.blocks)?;
-        if self.has_slipped_a_level(&files, &others)? {
-            return Ok(None);
-        }
+        Ok(Vec::new())
+    }
+
+    /// The format under which the files fit better, provided that they then fit well.
+    fn format_that_fits(
+        &self,
+        twin: &'static Format,
+        files: &[Inode],
+        others: &NumberSet,
+        list: &FreeList,
+    ) -> Result<Option<&'static Format>> {
         let is_list_whole = list.fault.is_none() && !list.is_implied;
-        let unexplained = self.geometry.data().len() as u32 - others.len();
-        let ours = self.fit(&self.variant, &files, &others, is_list_whole)?;
-        let theirs = self.fit(&twin, &files, &others, is_list_whole)?;
+        let ours = self.fit(self.format, files, others, is_list_whole)?;
+        let theirs = self.fit(twin, files, others, is_list_whole)?;
+        let (format, fit) = match theirs.score().cmp(&ours.score()) {
+            Ordering::Greater => (twin, theirs),
+            Ordering::Less => (self.format, ours),
+            Ordering::Equal => return Ok(None),
+        };
         // A file that ends in a hole is borne out only if all adds up, and an empty list proves
         // nothing. One size may be hurt, but hardly two.
-        let has_list = list.blocks.len() > 0;
-        let adds_up = |fit: &Fit| fit.bad == 0 && fit.too_big < 2 && fit.good == unexplained;
-        let is_convincing = |fit: &Fit| fit.has_whole_file || (has_list && adds_up(fit));
-        if theirs.score() > ours.score() && is_convincing(&theirs) {
-            return Ok(Some(twin));
-        }
-        if ours.score() > theirs.score() && is_convincing(&ours) {
-            return Ok(Some(self.variant.clone()));
-        }
-        // Neither fits as it stands, so a size or the free list is hurt. The blocks still tell.
-        let names_data = self.contents(&files, &others, unexplained)?.is_plainly_data();
-        let is_single = |it: &Variant| it.last_pointer() != LastPointer::DoublyIndirect;
-        Ok([twin, self.variant.clone()].into_iter().find(|it| names_data && is_single(it)))
+        let unexplained = self.geometry.data().len() as u32 - others.len();
+        let adds_up =
+            list.blocks.len() > 0 && fit.bad == 0 && fit.too_big < 2 && fit.good == unexplained;
+        Ok((fit.has_whole_file || adds_up).then_some(format))
     }
 
     /// The twin of this volume's dialect, if some file has a size at which the two differ.
-    pub fn possible_twin(&self) -> Result<Option<Variant>> {
-        let Some(twin) = self.variant.twin() else { return Ok(None) };
-        Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode, &twin)).then_some(twin))
+    pub fn possible_twin(&self) -> Result<Option<&'static Format>> {
+        let Some(twin) = self.format.twin() else { return Ok(None) };
+        Ok(self.inodes()?.iter().any(|(_, inode)| could_tell(inode, twin)).then_some(twin))
     }
 
     /// Whether the eighth pointers plainly lead straight to data, in this volume that has been
@@ -136,7 +158,7 @@ impl Volume {
         if !self.geometry.is_data(index) {
             return Ok(Vec::new());
         }
-        Ok(words(&self.disk.read(index)?).filter_map(BlockNo::from_pointer).collect())
+        Ok(words(&self.disk.read_sector(index)?).filter_map(BlockNo::from_pointer).collect())
     }
 
     /// Whether a quarter of a block's words name no data block, or one that is `taken` or repeated.
@@ -192,13 +214,13 @@ impl Volume {
                     contents.others += 1;
                 } else if self.cannot_be_index(block, others)? {
                     contents.data += 1;
-                } else if !is_zero(&self.disk.read(block)?) {
+                } else if !is_zero(&self.disk.read_sector(block)?) {
                     contents.others += 1;
                 }
             }
         }
         // A size that only V6 can have is taken to be hurt only if no block is left over for it.
-        let as_single = |it: &Inode| Inode { last_pointer: LastPointer::SinglyIndirect, ..*it };
+        let as_single = |it: &Inode| Inode { format: V5, ..*it };
         let has_size_of_v6 = files.iter().any(|it| as_single(it).outgrows_its_form());
         Ok(if has_size_of_v6 && unexplained > accounted { Contents::default() } else { contents })
     }
@@ -223,12 +245,12 @@ impl Volume {
     fn seems_free(&self, block: BlockNo, previous: Option<BlockNo>) -> bool {
         const FAR: u32 = 256;
         previous.is_some_and(|previous| previous.0.abs_diff(block.0) > FAR)
-            && self.disk.read(block).is_ok_and(|bytes| is_zero(&bytes))
+            && self.disk.read_sector(block).is_ok_and(|bytes| is_zero(&bytes))
     }
 
     fn fit(
         &self,
-        variant: &Variant,
+        format: &'static Format,
         files: &[Inode],
         others: &NumberSet,
         is_list_whole: bool,
@@ -236,7 +258,7 @@ impl Volume {
         let mut fit = Fit::default();
         let mut taken = others.clone();
         for file in files.iter().filter(|file| blocks_for(file.size) > EIGHTH.start) {
-            let inode = variant.normalize(*file);
+            let inode = Inode { format, ..*file };
             let last = blocks_for(inode.size) - 1;
             fit.too_big += u32::from(inode.outgrows_its_form());
             let bad_before = fit.bad;
@@ -244,10 +266,7 @@ impl Volume {
             let mut previous = None;
             walk(&self.disk, &inode, EIGHTH, &mut |Pointer { block, depth, logical }| {
                 // Data past the end that nothing else has is rather a sign of a lowered size.
-                let is_good = (logical <= last
-                    || depth == 0
-                        && variant.last_pointer() == LastPointer::DoublyIndirect
-                        && is_list_whole)
+                let is_good = (logical <= last || depth == 0 && format == V6 && is_list_whole)
                     && self.geometry.is_data(block)
                     && (is_list_whole || !self.seems_free(block, previous))
                     && taken.insert(block);
@@ -270,12 +289,12 @@ fn uses_eighth_pointer(inode: &Inode) -> bool {
 }
 
 /// Whether a file reaches past its seventh pointer, and has a size that `twin` allows.
-fn could_tell(inode: &Inode, twin: &Variant) -> bool {
+fn could_tell(inode: &Inode, twin: &'static Format) -> bool {
     inode.is_large()
         && blocks_for(inode.size) > EIGHTH.start
-        && twin.normalize(*inode).field_flaw().is_none()
+        && Inode { format: twin, ..*inode }.field_flaw().is_none()
 }
 
 fn eighth_pointer(inode: &Inode) -> BlockNo {
-    BlockNo(inode.addr[7].into())
+    BlockNo(inode.addr[7])
 }

@@ -3,11 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Geometry, Inode, LastPointer, SMALL_FILE_SIZE, Superblock};
-use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
-use crate::disk::Disk;
-use crate::engine::cs111;
-use crate::find::epfl;
+use super::table::{BSD29, BSD211, V7};
+use super::{CS111, EPFL, Format, V5, V6};
+use crate::base::{Error, Result, invalid};
 
 /// A variant of the format. It prints and parses as `v6`, `v5`, `cs111`, `epfl`, `v7`, `2.9bsd`,
 /// `2.11bsd` or `ffs`. The last four are opened by [`open_any`](crate::OpenOptions::open_any).
@@ -48,11 +46,7 @@ impl Dialect {
 
     /// The most bytes that a file can have.
     pub fn largest_file(self) -> u64 {
-        match self {
-            Self::V7 => 1_082_201_088,
-            Self::Bsd29 | Self::Bsd211 | Self::Ffs => i32::MAX as u64,
-            _ => self.last_pointer().largest_file().into(),
-        }
+        self.format().map_or(i32::MAX as u32, |format| format.largest_file).into()
     }
 
     /// What people call it, as in `a 2.11BSD filesystem`.
@@ -68,11 +62,7 @@ impl Dialect {
 
     /// The most bytes that a name can have.
     pub fn longest_name(self) -> u32 {
-        match self {
-            Self::Bsd211 => 63,
-            Self::Ffs => 255,
-            _ => crate::base::limits::MAX_NAME as u32,
-        }
+        self.format().map_or(255, |format| format.longest_name() as u32)
     }
 
     pub(crate) fn size_limit_in_words(self) -> &'static str {
@@ -82,11 +72,15 @@ impl Dialect {
         }
     }
 
-    pub(crate) fn last_pointer(self) -> LastPointer {
-        match self {
-            Self::V5 => LastPointer::SinglyIndirect,
-            _ => LastPointer::DoublyIndirect,
-        }
+    /// Its row in the table, as the PDP-11 has it. The FFS is not the engine's, and has none.
+    pub(crate) fn format(self) -> Option<&'static Format> {
+        [V6, V5, CS111, EPFL, V7, BSD29, BSD211].into_iter().find(|it| it.dialect == self)
+    }
+
+    /// The format, if it is one that a V6 kernel or an earlier one mounts. Only those can be made,
+    /// or taken on the user's word.
+    pub(crate) fn plain_format(self) -> Option<&'static Format> {
+        self.format().filter(|_| matches!(self, Self::V6 | Self::V5))
     }
 
     /// Whether images of this dialect can be changed and repaired, and not only read and checked.
@@ -117,164 +111,5 @@ impl FromStr for Dialect {
         let known = Self::ALL.into_iter().find(|it| it.to_string().eq_ignore_ascii_case(text));
         let names = || Self::ALL.map(|it| it.to_string()).join(", ");
         known.ok_or_else(|| invalid(format!("the dialects are {}", names())))
-    }
-}
-
-/// A dialect, and what it keeps besides the standard structures.
-///
-/// Other layers never match on it. They ask it what it does.
-#[derive(Clone, Debug, Default)]
-pub(crate) enum Variant {
-    #[default]
-    V6,
-    V5,
-    Cs111(cs111::Log),
-    Epfl,
-}
-
-/// How a dialect records which blocks are free.
-pub(crate) enum FreeRecord<'a> {
-    /// A chain that starts in the superblock.
-    Chain,
-    /// A bitmap, which this log keeps.
-    Bitmap(&'a cs111::Log),
-    /// Not at all: every block that no file has is free.
-    Absent,
-}
-
-impl Variant {
-    /// Reads the superblock of a disk that is not EPFL's, and replays its log if it has one.
-    pub fn open_standard(disk: &mut Disk) -> Result<Option<(Geometry, Self)>> {
-        let superblock = Superblock(disk.read(BlockNo::SUPER)?);
-        let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
-        let log = cs111::Log::replay(disk, geometry)?;
-        Ok(Some(log.map_or((geometry, Self::V6), |(log, geometry)| (geometry, Self::Cs111(log)))))
-    }
-
-    /// A dialect that keeps nothing besides the standard structures. Only those can be made, or
-    /// taken on the user's word.
-    pub fn plain(dialect: Dialect) -> Option<Self> {
-        match dialect {
-            Dialect::V6 => Some(Self::V6),
-            Dialect::V5 => Some(Self::V5),
-            _ => None,
-        }
-    }
-
-    /// The dialect that has the same superblock, so that only the files can tell it from this one.
-    pub fn twin(&self) -> Option<Self> {
-        match self {
-            Self::V6 => Some(Self::V5),
-            Self::V5 => Some(Self::V6),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub fn last_pointer(&self) -> LastPointer {
-        self.dialect().last_pointer()
-    }
-
-    /// A file's size, if the dialect can hold it.
-    pub fn checked_size(&self, size: u64) -> Result<u32> {
-        let dialect = self.dialect();
-        if size > dialect.largest_file() {
-            let words = format!("file is larger than {} bytes", dialect.size_limit_in_words());
-            return Err(Error::from(ErrorKind::FileTooLarge).worded(words));
-        }
-        Ok(size as u32)
-    }
-
-    pub fn dialect(&self) -> Dialect {
-        match self {
-            Self::V6 => Dialect::V6,
-            Self::V5 => Dialect::V5,
-            Self::Cs111(_) => Dialect::Cs111,
-            Self::Epfl => Dialect::Epfl,
-        }
-    }
-
-    /// The first block past the filesystem and whatever its dialect keeps after it.
-    pub fn end(&self, geometry: Geometry) -> u32 {
-        match self {
-            Self::Cs111(log) => log.end(),
-            _ => geometry.blocks(),
-        }
-    }
-
-    /// Whether directories have `.` and `..`, and inodes count their links.
-    pub fn keeps_links(&self) -> bool {
-        !matches!(self, Self::Epfl)
-    }
-
-    /// Whether the superblock has V6's fields, so that a repair can judge them.
-    pub fn has_standard_superblock(&self) -> bool {
-        !matches!(self, Self::Epfl)
-    }
-
-    /// Whether the superblock's sizes contradict each other, so that the geometry was worked out.
-    pub fn has_contradictory_superblock(&self, superblock: &Superblock) -> bool {
-        matches!(self, Self::Epfl) && epfl::geometry(&superblock.0).is_none()
-    }
-
-    /// Whether a pointer past a file's end still makes the block the file's. The kernel frees all
-    /// of them; EPFL's tools look only as far as the size, and leave junk past it.
-    pub fn owns_blocks_past_end(&self) -> bool {
-        !matches!(self, Self::Epfl)
-    }
-
-    /// Whether a mode of 0 is meant. EPFL's tools never set one.
-    pub fn keeps_modes(&self) -> bool {
-        !matches!(self, Self::Epfl)
-    }
-
-    /// Whether the superblock alone says where the filesystem ends, so that it can be told another
-    /// end. A log must lie right after the last block.
-    pub fn has_movable_end(&self) -> bool {
-        self.has_standard_superblock() && self.log().is_none()
-    }
-
-    pub fn free_record(&self) -> FreeRecord<'_> {
-        match self {
-            Self::V6 | Self::V5 => FreeRecord::Chain,
-            Self::Cs111(log) => FreeRecord::Bitmap(log),
-            Self::Epfl => FreeRecord::Absent,
-        }
-    }
-
-    pub fn log(&self) -> Option<&cs111::Log> {
-        if let Self::Cs111(log) = self { Some(log) } else { None }
-    }
-
-    pub fn log_mut(&mut self) -> Option<&mut cs111::Log> {
-        if let Self::Cs111(log) = self { Some(log) } else { None }
-    }
-
-    /// The same dialect, with what it keeps moved to follow a filesystem of this geometry.
-    pub fn moved_after(&self, geometry: Geometry) -> Self {
-        match self {
-            Self::Cs111(log) => Self::Cs111(log.moved_after(geometry)),
-            other => other.clone(),
-        }
-    }
-
-    /// Writes whatever the dialect keeps after the filesystem anew, and empty.
-    pub fn write_empty_tail(&self, disk: &mut Disk) -> Result<()> {
-        self.log().map_or(Ok(()), |log| log.write_empty(disk))
-    }
-
-    /// Why images of this dialect are never written, if they are not.
-    pub fn why_unwritable(&self) -> Option<&'static str> {
-        matches!(self, Self::Epfl).then_some("EPFL uv6 images are not written")
-    }
-
-    /// An inode as stored, put the way that standard V6 would say it.
-    #[inline]
-    pub fn normalize(&self, inode: Inode) -> Inode {
-        match self {
-            Self::Epfl if !inode.is_allocated() => Inode::default(),
-            Self::Epfl => inode.with_large(inode.size > SMALL_FILE_SIZE),
-            _ => Inode { last_pointer: self.last_pointer(), ..inode },
-        }
     }
 }

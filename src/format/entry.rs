@@ -1,43 +1,58 @@
-//! A directory entry: an inode number and 14 bytes of name.
+//! A directory entry: an inode number and a name.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
-use super::{set_word, word};
+use super::{ByteOrder, CHUNK, Format, RecordLayout};
 use crate::base::limits::MAX_NAME;
 use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result, escape, invalid};
 
+/// The size of a [fixed](EntryLayout::Fixed) entry, and how many of them a block of V6 has.
 pub(crate) const ENTRY_SIZE: usize = 16;
 pub(crate) const ENTRIES_PER_BLOCK: usize = BLOCK_SIZE / ENTRY_SIZE;
+/// No format of the engine has longer names.
+const LONGEST_NAME: usize = 63;
 
-/// The name field as stored, padding and all.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Name([u8; MAX_NAME]);
+/// How a directory stores its entries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum EntryLayout {
+    /// A word for the inode, and 14 bytes of name.
+    Fixed,
+    /// Records of any length, as [`RecordLayout`] has them.
+    Records,
+}
+
+/// A name as it is stored, with any junk in its padding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Name {
+    bytes: [u8; LONGEST_NAME],
+    /// From here on the bytes are zeros.
+    len: u8,
+}
 
 impl Name {
-    pub const DOT: Self = Self(*b".\0\0\0\0\0\0\0\0\0\0\0\0\0");
-    pub const DOT_DOT: Self = Self(*b"..\0\0\0\0\0\0\0\0\0\0\0\0");
+    pub const DOT: Self = Self::cut(b".");
+    pub const DOT_DOT: Self = Self::cut(b"..");
 
-    pub fn new(bytes: &[u8]) -> Result<Self> {
-        if bytes.len() > MAX_NAME {
-            return Err(ErrorKind::NameTooLong.into());
+    /// As many of these bytes as any name can have.
+    #[inline]
+    pub const fn cut(stored: &[u8]) -> Self {
+        let mut len = if stored.len() < LONGEST_NAME { stored.len() } else { LONGEST_NAME };
+        let mut bytes = [0; LONGEST_NAME];
+        bytes.split_at_mut(len).0.copy_from_slice(stored.split_at(len).0);
+        while len > 0 && stored[len - 1] == 0 {
+            len -= 1;
         }
-        if bytes.is_empty() || bytes.contains(&0) || bytes.contains(&b'/') {
-            return Err(invalid("a name cannot be empty, or hold a slash or a NUL"));
-        }
-        Ok(Self::cut(bytes))
+        Self { bytes, len: len as u8 }
     }
 
-    /// The first 14 of any bytes.
-    pub fn cut(bytes: &[u8]) -> Self {
-        let mut name = [0; MAX_NAME];
-        let len = bytes.len().min(MAX_NAME);
-        name[..len].copy_from_slice(&bytes[..len]);
-        Self(name)
+    fn stored(&self) -> &[u8] {
+        &self.bytes[..self.len.into()]
     }
 
     /// The bytes before the first NUL.
     pub fn as_bytes(&self) -> &[u8] {
-        &self.0[..self.0.iter().position(|&byte| byte == 0).unwrap_or(MAX_NAME)]
+        self.stored().split(|&byte| byte == 0).next().unwrap_or_default()
     }
 
     /// Without whatever follows the first NUL.
@@ -45,14 +60,19 @@ impl Name {
         Self::cut(self.as_bytes())
     }
 
-    /// Whether the kernel, which compares all 14 bytes, could ever look it up.
-    pub fn is_well_formed(self) -> bool {
-        let (name, padding) = self.0.split_at(self.as_bytes().len());
-        !name.is_empty() && !name.contains(&b'/') && padding.iter().all(|&byte| byte == 0)
+    /// Whether a kernel that compares the padding too could ever look it up.
+    pub fn is_well_formed(&self) -> bool {
+        self.len > 0 && self.stored().iter().all(|&byte| byte != 0 && byte != b'/')
     }
 
-    pub fn is_dot_or_dot_dot(self) -> bool {
-        self == Self::DOT || self == Self::DOT_DOT
+    pub fn is_dot_or_dot_dot(&self) -> bool {
+        matches!(self.stored(), b"." | b"..")
+    }
+}
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.stored());
     }
 }
 
@@ -70,18 +90,23 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    pub const UNUSED: Self = Self { inode: InodeNo(0), name: Name([0; MAX_NAME]) };
+    pub const UNUSED: Self = Self { inode: InodeNo(0), name: Name::cut(b"") };
 
-    /// The whole entries in some bytes of a directory.
+    /// The whole entries in some bytes of a directory of V6.
     pub fn decode_all(bytes: &[u8]) -> impl Iterator<Item = Self> {
-        let slots = bytes.as_chunks::<ENTRY_SIZE>().0.iter();
-        slots.map(|slot| Self { inode: InodeNo(word(slot, 0)), name: Name::cut(&slot[2..]) })
+        bytes.as_chunks().0.iter().map(|slot| Self::decode(slot, ByteOrder::PDP11))
     }
 
-    pub fn encode(self) -> [u8; ENTRY_SIZE] {
+    #[inline]
+    fn decode(slot: &[u8; ENTRY_SIZE], order: ByteOrder) -> Self {
+        Self { inode: InodeNo(order.word(slot, 0)), name: Name::cut(&slot[2..]) }
+    }
+
+    /// As a fixed entry.
+    pub fn encode(self, order: ByteOrder) -> [u8; ENTRY_SIZE] {
         let mut bytes = [0; ENTRY_SIZE];
-        set_word(&mut bytes, 0, self.inode.0);
-        bytes[2..].copy_from_slice(&self.name.0);
+        order.set_word(&mut bytes, 0, self.inode.0);
+        bytes[2..].copy_from_slice(&self.name.bytes[..MAX_NAME]);
         bytes
     }
 
@@ -93,6 +118,68 @@ impl Entry {
 /// An entry, and its place in its directory.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Slot {
-    pub index: u32,
+    /// In bytes.
+    pub offset: u32,
     pub entry: Entry,
+}
+
+impl Format {
+    /// How the records lie, if the entries are records.
+    pub fn records(&self) -> Option<RecordLayout> {
+        (self.entries == EntryLayout::Records).then(|| RecordLayout::bsd211(self.order))
+    }
+
+    pub fn longest_name(&self) -> usize {
+        self.records().map_or(MAX_NAME, |records| records.longest_name)
+    }
+
+    /// A name that an entry can have.
+    pub fn name(&self, bytes: &[u8]) -> Result<Name> {
+        if bytes.len() > self.longest_name() {
+            return Err(ErrorKind::NameTooLong.into());
+        }
+        if bytes.is_empty() || bytes.contains(&0) || bytes.contains(&b'/') {
+            return Err(invalid("a name cannot be empty, or hold a slash or a NUL"));
+        }
+        Ok(Name::cut(bytes))
+    }
+
+    /// As many of these bytes as a name can have.
+    pub fn cut_name(&self, bytes: &[u8]) -> Name {
+        Name::cut(&bytes[..bytes.len().min(self.longest_name())])
+    }
+
+    /// A directory grows by this many bytes at a time.
+    pub fn directory_step(&self) -> u32 {
+        self.records().map_or(ENTRY_SIZE, |_| CHUNK) as u32
+    }
+
+    /// Visits each slot, used or not, in the `bytes` that lie at `start` in a directory. Returns
+    /// why there may be more.
+    #[inline]
+    pub fn slots_in(
+        &self,
+        bytes: &[u8],
+        start: u32,
+        mut visit: impl FnMut(Slot),
+    ) -> Option<&'static str> {
+        let Some(records) = self.records() else {
+            for (nth, slot) in bytes.as_chunks().0.iter().enumerate() {
+                let offset = start + (nth * ENTRY_SIZE) as u32;
+                visit(Slot { offset, entry: Entry::decode(slot, self.order) });
+            }
+            return None;
+        };
+        records.parse(bytes, |record| {
+            let entry = Entry { inode: InodeNo(record.inode as u16), name: Name::cut(record.name) };
+            visit(Slot { offset: start + record.offset as u32, entry });
+        })
+    }
+
+    /// The entries, used or not, in some bytes of a directory, as far as they can be read.
+    pub fn entries_in(&self, bytes: &[u8]) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        self.slots_in(bytes, 0, |slot| entries.push(slot.entry));
+        entries
+    }
 }

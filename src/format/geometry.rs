@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{INODES_PER_BLOCK, Superblock};
+use super::{Format, Superblock, V6};
 use crate::base::{BlockNo, InodeNo};
 
 /// The inode table has a block at least, and so has the data area.
@@ -14,31 +14,38 @@ pub(crate) struct Geometry {
     blocks: u32,
     /// The number of the inode in the table's first slot.
     first_inode: u32,
+    inodes_per_block: u32,
+    root: InodeNo,
 }
 
 impl Geometry {
     /// The boot block and the superblock come first.
     pub const TABLE_START: u32 = 2;
 
+    /// That of a V6 disk.
     pub fn new(table_blocks: u32, blocks: u32) -> Option<Self> {
-        Self::with_table_at(Self::TABLE_START, table_blocks, blocks, 1)
+        Self::in_format(V6, table_blocks, blocks)
     }
 
-    pub fn with_table_at(
-        table_start: u32,
-        table_blocks: u32,
-        blocks: u32,
-        first_inode: u32,
-    ) -> Option<Self> {
-        let data_start = table_start.checked_add(table_blocks)?;
-        let is_possible = table_blocks > 0 && data_start < blocks && blocks <= u16::MAX.into();
-        is_possible.then_some(Self {
-            table_start,
+    pub fn in_format(format: &Format, table_blocks: u32, blocks: u32) -> Option<Self> {
+        let data_start = Self::TABLE_START.checked_add(table_blocks)?;
+        let is_possible = table_blocks > 0 && data_start < blocks && blocks <= format.most_blocks;
+        is_possible.then(|| Self {
+            table_start: Self::TABLE_START,
             table_end: data_start,
             data_start,
             blocks,
-            first_inode,
+            first_inode: 1,
+            inodes_per_block: format.block_size() / format.inode.size() as u32,
+            root: format.root,
         })
+    }
+
+    /// That of an EPFL disk, whose table starts anywhere, and with inode 0.
+    pub fn with_table_at(table_start: u32, table_blocks: u32, blocks: u32) -> Option<Self> {
+        let data_start = table_start.checked_add(table_blocks).filter(|&it| it < blocks)?;
+        let usual = Self::new(table_blocks, blocks)?;
+        Some(Self { table_start, table_end: data_start, data_start, first_inode: 0, ..usual })
     }
 
     /// The same, with blocks between the table and the data that belong to neither.
@@ -47,11 +54,11 @@ impl Geometry {
     }
 
     pub fn of(superblock: &Superblock) -> Option<Self> {
-        Self::new(superblock.table_blocks().into(), superblock.blocks().into())
+        Self::in_format(superblock.format, superblock.table_blocks(), superblock.blocks())
     }
 
     pub fn store(self, superblock: &mut Superblock) {
-        superblock.set_sizes(self.table_blocks() as u16, self.blocks as u16);
+        superblock.set_sizes(self.table_blocks(), self.blocks);
     }
 
     pub fn blocks(self) -> u32 {
@@ -81,7 +88,16 @@ impl Geometry {
 
     /// The highest inode number, which is also how many there are.
     pub fn inodes(self) -> u32 {
-        (self.table_blocks() * INODES_PER_BLOCK + self.first_inode - 1).min(u16::MAX.into())
+        (self.table_blocks() * self.inodes_per_block + self.first_inode - 1).min(u16::MAX.into())
+    }
+
+    pub fn inodes_per_block(self) -> u32 {
+        self.inodes_per_block
+    }
+
+    /// The numbers that files can have. A lower one is the list of bad blocks.
+    pub fn file_numbers(self) -> Range<u32> {
+        self.root.0.into()..self.inodes() + 1
     }
 
     pub fn has_inode(self, inode: InodeNo) -> bool {
@@ -91,7 +107,10 @@ impl Geometry {
     /// The block and slot of an inode, whose number is not 0.
     pub fn place_of(self, inode: InodeNo) -> (BlockNo, usize) {
         let index = u32::from(inode.0) - self.first_inode;
-        (BlockNo(self.table_start + index / INODES_PER_BLOCK), (index % INODES_PER_BLOCK) as usize)
+        (
+            BlockNo(self.table_start + index / self.inodes_per_block),
+            (index % self.inodes_per_block) as usize,
+        )
     }
 
     /// The inode in a slot, counted from the start of the table, if the slot can hold one.

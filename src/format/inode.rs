@@ -1,61 +1,25 @@
-//! The 32-byte inode, and the public types of its fields.
+//! The inode, and the public types of its fields.
 
 use std::fmt;
 use std::str::FromStr;
 
-use super::{set_time, set_word, time, word};
-use crate::base::limits::MAX_FILE_SIZE;
+use super::kind::TYPE_BITS;
+use super::{FileType, Format, Kind, Shape, V6};
 use crate::base::{Error, Result, Timestamp, escape, invalid};
 
+/// The size of an inode of V6, and how many of them a block has.
 pub(crate) const INODE_SIZE: usize = 32;
 pub(crate) const INODES_PER_BLOCK: u32 = 16;
-/// The most that eight direct pointers reach.
+/// The most that V6's eight direct pointers reach.
 pub(crate) const SMALL_FILE_SIZE: u32 = 4096;
 pub(crate) const PERMISSIONS: u16 = 0o7777;
+/// No format's inode has more pointers.
+const MOST_POINTERS: usize = 13;
 
+// The flags in a mode of V6.
 const ALLOCATED: u16 = 0o100_000;
 const TYPE: u16 = 0o060_000;
 const LARGE: u16 = 0o010_000;
-
-/// The four kinds of file that V6 has. It prints as `file`, `dir`, `char` or `block`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum FileType {
-    /// A regular file.
-    File,
-    /// A directory.
-    Directory,
-    /// A character device.
-    CharDevice,
-    /// A block device.
-    BlockDevice,
-}
-
-impl FileType {
-    /// Whether this is either kind of device.
-    pub fn is_device(self) -> bool {
-        matches!(self, Self::CharDevice | Self::BlockDevice)
-    }
-
-    fn bits(self) -> u16 {
-        match self {
-            Self::File => 0,
-            Self::CharDevice => 0o020_000,
-            Self::Directory => 0o040_000,
-            Self::BlockDevice => 0o060_000,
-        }
-    }
-}
-
-impl fmt::Display for FileType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::File => "file",
-            Self::Directory => "dir",
-            Self::CharDevice => "char",
-            Self::BlockDevice => "block",
-        })
-    }
-}
 
 /// The numbers of a device.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -94,127 +58,217 @@ impl FromStr for Owner {
     }
 }
 
-/// What the eighth pointer of a large file names. The dialect decides that, and no bit on disk.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum LastPointer {
-    #[default]
-    DoublyIndirect,
-    /// An indirect block, like the other seven.
-    SinglyIndirect,
+/// Where an inode has its fields.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum InodeLayout {
+    /// 32 bytes, with one byte for the links and for each id, and flags in the mode.
+    V6,
+    /// 64 bytes. The last four are the time of the last change, which we leave as it is.
+    V7 { address_size: usize },
 }
 
-impl LastPointer {
-    pub const fn largest_file(self) -> u32 {
-        match self {
-            Self::DoublyIndirect => MAX_FILE_SIZE,
-            Self::SinglyIndirect => 1 << 20,
-        }
+impl InodeLayout {
+    #[inline]
+    pub const fn size(self) -> usize {
+        if matches!(self, Self::V6) { INODE_SIZE } else { 64 }
     }
 }
 
-/// The default is a free inode.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// An inode of any of the engine's formats. The default is a free one of V6.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Inode {
-    /// Flags, type and permissions.
+    /// Flags, type and permissions, as the format stores them.
     pub mode: u16,
-    pub links: u8,
-    pub owner: Owner,
+    pub links: u16,
+    pub uid: u16,
+    pub gid: u16,
     pub size: u32,
-    pub addr: [u16; 8],
+    /// Those past the format's last are 0.
+    pub addr: [u32; MOST_POINTERS],
     pub atime: Timestamp,
     pub mtime: Timestamp,
-    /// Not stored: the volume fills it in.
-    pub last_pointer: LastPointer,
+    pub format: &'static Format,
+    /// Not stored: whether it only keeps bad blocks out of use, so that its size says nothing.
+    pub holds_bad_blocks: bool,
+}
+
+impl Default for Inode {
+    fn default() -> Self {
+        Self::free(V6)
+    }
 }
 
 impl Inode {
-    /// An empty inode that has no links yet.
-    pub fn new(file_type: FileType, permissions: u16, owner: Owner, now: Timestamp) -> Self {
-        let mode = ALLOCATED | file_type.bits() | permissions & PERMISSIONS;
-        Self { mode, owner, atime: now, mtime: now, ..Self::default() }
-    }
-
-    pub fn decode(bytes: &[u8; INODE_SIZE]) -> Self {
+    pub fn free(format: &'static Format) -> Self {
+        let (addr, time) = ([0; MOST_POINTERS], Timestamp::default());
         Self {
-            mode: word(bytes, 0),
-            links: bytes[2],
-            owner: Owner { uid: bytes[3], gid: bytes[4] },
-            size: u32::from(bytes[5]) << 16 | u32::from(word(bytes, 6)),
-            addr: std::array::from_fn(|slot| word(bytes, 8 + 2 * slot)),
-            atime: time(bytes, 24),
-            mtime: time(bytes, 28),
-            last_pointer: LastPointer::default(),
+            mode: 0,
+            links: 0,
+            uid: 0,
+            gid: 0,
+            size: 0,
+            addr,
+            atime: time,
+            mtime: time,
+            format,
+            holds_bad_blocks: false,
         }
     }
 
-    /// The sixteen inodes in a block of the table.
-    pub fn decode_all(bytes: &[u8]) -> impl Iterator<Item = Self> {
-        bytes.as_chunks().0.iter().map(Self::decode)
-    }
-
-    pub fn encode(&self) -> [u8; INODE_SIZE] {
-        let mut bytes = [0; INODE_SIZE];
-        set_word(&mut bytes, 0, self.mode);
-        bytes[2..6].copy_from_slice(&[
-            self.links,
-            self.owner.uid,
-            self.owner.gid,
-            (self.size >> 16) as u8,
-        ]);
-        set_word(&mut bytes, 6, self.size as u16);
-        for (slot, pointer) in self.addr.into_iter().enumerate() {
-            set_word(&mut bytes, 8 + 2 * slot, pointer);
+    /// The inode that `bytes` starts with.
+    #[inline]
+    pub fn decode(bytes: &[u8], format: &'static Format) -> Self {
+        let order = format.order;
+        let mut inode = Self { mode: order.word(bytes, 0), ..Self::free(format) };
+        match format.inode {
+            InodeLayout::V6 => {
+                let bytes = &bytes[..INODE_SIZE];
+                [inode.links, inode.uid, inode.gid] = [2, 3, 4].map(|at| bytes[at].into());
+                inode.size = u32::from(bytes[5]) << 16 | u32::from(order.word(bytes, 6));
+                for slot in 0..8 {
+                    inode.addr[slot] = order.word(bytes, 8 + 2 * slot).into();
+                }
+                [inode.atime, inode.mtime] = [24, 28].map(|at| Timestamp(order.long(bytes, at)));
+            }
+            InodeLayout::V7 { address_size } => {
+                [inode.links, inode.uid, inode.gid] = [2, 4, 6].map(|at| order.word(bytes, at));
+                inode.size = order.long(bytes, 8);
+                for slot in 0..format.shape.pointers() {
+                    inode.addr[slot] = order.number(bytes, 12 + address_size * slot, address_size);
+                }
+                [inode.atime, inode.mtime] = [52, 56].map(|at| Timestamp(order.long(bytes, at)));
+            }
         }
-        set_time(&mut bytes, 24, self.atime);
-        set_time(&mut bytes, 28, self.mtime);
-        bytes
+        match format.keeps_modes {
+            true => inode,
+            false if inode.is_allocated() => inode.with_large(inode.size > SMALL_FILE_SIZE),
+            false => Self::free(format),
+        }
     }
 
-    /// The kernel reuses an inode only when its whole mode is 0. With another mode and no
-    /// allocated flag it is neither free nor [allocated](Self::is_allocated).
+    /// The inodes in a block of the table.
+    pub fn decode_all(bytes: &[u8], format: &'static Format) -> impl Iterator<Item = Self> {
+        bytes.chunks_exact(format.inode.size()).map(move |it| Self::decode(it, format))
+    }
+
+    /// Writes it over the inode that `bytes` starts with, of which fields that we lack are kept.
+    pub fn encode(&self, bytes: &mut [u8]) {
+        let order = self.format.order;
+        order.set_word(bytes, 0, self.mode);
+        let (addresses_at, address_size, times_at) = match self.format.inode {
+            InodeLayout::V6 => {
+                let narrow = [self.links, self.uid, self.gid, (self.size >> 16) as u16];
+                bytes[2..6].copy_from_slice(&narrow.map(|it| it as u8));
+                order.set_word(bytes, 6, self.size as u16);
+                (8, 2, 24)
+            }
+            InodeLayout::V7 { address_size } => {
+                for (at, value) in [(2, self.links), (4, self.uid), (6, self.gid)] {
+                    order.set_word(bytes, at, value);
+                }
+                order.set_long(bytes, 8, self.size);
+                (12, address_size, 52)
+            }
+        };
+        for (slot, &pointer) in self.pointers().iter().enumerate() {
+            order.set_number(bytes, addresses_at + address_size * slot, address_size, pointer);
+        }
+        order.set_long(bytes, times_at, self.atime.0);
+        order.set_long(bytes, times_at + 4, self.mtime.0);
+    }
+
+    /// As many of `addr` as the format has.
+    #[inline]
+    pub fn pointers(&self) -> &[u32] {
+        &self.addr[..self.format.shape.pointers()]
+    }
+
+    /// Whether all its pointers from this one on are 0.
+    #[inline]
+    pub fn has_none_from(&self, slot: usize) -> bool {
+        self.addr[slot..].iter().all(|&pointer| pointer == 0)
+    }
+
+    /// The ids in V6's width.
+    pub fn owner(&self) -> Owner {
+        Owner { uid: self.uid as u8, gid: self.gid as u8 }
+    }
+
+    pub fn set_owner(&mut self, owner: Owner) {
+        (self.uid, self.gid) = (owner.uid.into(), owner.gid.into());
+    }
+
+    /// The kernel reuses an inode only when its whole mode is 0. With another mode that
+    /// states no kind it is neither free nor [allocated](Self::is_allocated).
     pub fn is_free(&self) -> bool {
         self.mode == 0
     }
 
     /// The kernel empties an inode that it frees, but leaves its times. Damage does neither.
     pub fn was_freed_by_kernel(&self) -> bool {
-        let is_empty = self.links == 0 && self.size == 0 && self.addr[1..] == [0; 7];
+        let is_empty = self.links == 0 && self.size == 0 && self.has_none_from(1);
         self.is_free() && is_empty && self.mtime != Timestamp::default()
     }
 
+    #[inline]
     pub fn is_allocated(&self) -> bool {
-        self.mode & ALLOCATED != 0
+        match self.format.inode {
+            InodeLayout::V6 => self.mode & ALLOCATED != 0,
+            InodeLayout::V7 { .. } => Kind::in_mode(self.mode).is_some(),
+        }
     }
 
+    /// If it is not allocated, the likeliest kind.
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        let bits = if self.format.is_like_v6() { self.mode & TYPE } else { self.mode };
+        Kind::in_mode(bits).unwrap_or(Kind::File)
+    }
+
+    /// The nearest of V6's four kinds.
+    #[inline]
     pub fn file_type(&self) -> FileType {
-        match (self.mode & TYPE) >> TYPE.trailing_zeros() {
-            0 => FileType::File,
-            1 => FileType::CharDevice,
-            2 => FileType::Directory,
-            _ => FileType::BlockDevice,
-        }
+        self.kind().file_type()
     }
 
     /// The same inode, allocated and of this type.
     pub fn with_type(self, file_type: FileType) -> Self {
-        Self { mode: self.mode & !TYPE | ALLOCATED | file_type.bits(), ..self }
+        let flags = if self.format.is_like_v6() { ALLOCATED | self.mode & LARGE } else { 0 };
+        Self { mode: self.mode & !TYPE_BITS | flags | file_type.bits(), ..self }
     }
 
+    #[inline]
     pub fn is_directory(&self) -> bool {
-        self.is_allocated() && self.file_type() == FileType::Directory
+        self.is_allocated() && self.kind() == Kind::Directory
     }
 
+    #[inline]
     pub fn is_large(&self) -> bool {
-        self.mode & LARGE != 0
+        self.mode & LARGE != 0 && self.format.large_shape.is_some()
     }
 
+    /// The form of its index. Where there is a large flag, that decides, and never the size.
+    #[inline]
+    pub fn shape(&self) -> &'static Shape {
+        let large = self.format.large_shape.as_ref().filter(|_| self.is_large());
+        large.unwrap_or(&self.format.shape)
+    }
+
+    /// How many blocks its size calls for.
+    #[inline]
+    pub fn blocks(&self) -> u32 {
+        self.format.blocks_for(self.size)
+    }
+
+    /// Only for a format that has the flag.
     pub fn with_large(self, is_large: bool) -> Self {
         Self { mode: if is_large { self.mode | LARGE } else { self.mode & !LARGE }, ..self }
     }
 
     /// The largest file that the form which the inode is in, small or large, can hold.
     pub fn reach(&self) -> u32 {
-        if self.is_large() { self.last_pointer.largest_file() } else { SMALL_FILE_SIZE }
+        let is_small = self.format.large_shape.is_some() && !self.is_large();
+        if is_small { SMALL_FILE_SIZE } else { self.format.largest_file }
     }
 
     /// Whether the size is more than its form can reach.
@@ -231,12 +285,12 @@ impl Inode {
     }
 
     pub fn device(&self) -> Option<Device> {
-        let [minor, major] = self.addr[0].to_le_bytes();
+        let [minor, major, ..] = self.addr[0].to_le_bytes();
         self.file_type().is_device().then_some(Device { major, minor })
     }
 
     pub fn set_device(&mut self, device: Device) {
-        self.addr[0] = u16::from_le_bytes([device.minor, device.major]);
+        self.addr[0] = u32::from_le_bytes([device.minor, device.major, 0, 0]);
     }
 }
 
@@ -247,11 +301,23 @@ mod tests {
     #[test]
     fn fields_lie_where_the_format_puts_them() {
         let bytes: [u8; INODE_SIZE] = std::array::from_fn(|at| 0xd0 + at as u8);
-        let inode = Inode::decode(&bytes);
+        let inode = Inode::decode(&bytes, V6);
         assert_eq!((inode.mode, inode.links), (0xd1d0, 0xd2));
-        assert_eq!(inode.owner, Owner { uid: 0xd3, gid: 0xd4 });
+        assert_eq!(inode.owner(), Owner { uid: 0xd3, gid: 0xd4 });
         assert_eq!((inode.size, inode.addr[7]), (0xd5_d7d6, 0xe7e6));
         assert_eq!(inode.mtime, Timestamp(0xedec_efee));
-        assert_eq!(inode.encode(), bytes);
+        let mut stored = [0; INODE_SIZE];
+        inode.encode(&mut stored);
+        assert_eq!(stored, bytes);
+    }
+
+    #[test]
+    fn what_we_do_not_know_of_an_inode_survives_a_change() {
+        for format in crate::format::LATER_FORMATS {
+            let before: [u8; 64] = std::array::from_fn(|at| 0x80 + at as u8);
+            let mut after = before;
+            Inode { links: 0x0102, ..Inode::decode(&before, format) }.encode(&mut after);
+            assert_eq!((&after[2..4], &after[4..]), (&[2, 1][..], &before[4..]));
+        }
     }
 }

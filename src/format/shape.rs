@@ -4,7 +4,6 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use super::{Inode, LastPointer};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BLOCK_SIZE, Error, Result, invalid};
 
@@ -25,6 +24,8 @@ pub struct Shape {
     pointer_size: u32,
     /// By depth: the number of index blocks between the inode and the data.
     counts: [u32; 4],
+    /// By depth: how many logical blocks lie under one pointer.
+    spans: [u64; 4],
     /// The most that the inode's size field can say.
     size_limit: u64,
 }
@@ -48,8 +49,19 @@ impl Shape {
     pub const V5_LARGE: Self = Self::v6([0, 8, 0, 0]);
 
     const fn v6(counts: [u32; 4]) -> Self {
-        let size_limit = MAX_FILE_SIZE as u64;
-        Self { block_size: BLOCK_SIZE as u32, pointer_size: 2, counts, size_limit }
+        Self::of_format(BLOCK_SIZE as u32, 2, counts, MAX_FILE_SIZE as u64)
+    }
+
+    /// For numbers that are known to make sense.
+    pub(super) const fn of_format(
+        block_size: u32,
+        pointer_size: u32,
+        counts: [u32; 4],
+        size_limit: u64,
+    ) -> Self {
+        let fanout = (block_size / pointer_size) as u64;
+        let spans = [1, fanout, fanout.saturating_pow(2), fanout.saturating_pow(3)];
+        Self { block_size, pointer_size, counts, spans, size_limit }
     }
 
     /// `counts` are the direct, single, double and triple pointers.
@@ -64,20 +76,8 @@ impl Shape {
         });
         match reach.and_then(|bytes| u64::try_from(bytes).ok()) {
             Some(0) => Err(invalid("an inode needs a pointer at least")),
-            Some(_) => Ok(Self { block_size, pointer_size, counts, size_limit: u64::MAX }),
+            Some(_) => Ok(Self::of_format(block_size, pointer_size, counts, u64::MAX)),
             None => Err(invalid("this shape reaches more than 2^64 bytes")),
-        }
-    }
-
-    /// The flag decides, never the size.
-    pub(crate) fn of(inode: &Inode) -> Self {
-        if inode.is_large() { Self::large(inode.last_pointer) } else { Self::V6_SMALL }
-    }
-
-    pub(crate) fn large(last_pointer: LastPointer) -> Self {
-        match last_pointer {
-            LastPointer::DoublyIndirect => Self::V6_LARGE,
-            LastPointer::SinglyIndirect => Self::V5_LARGE,
         }
     }
 
@@ -121,30 +121,23 @@ impl Shape {
         Some(Route { pointer: earlier + within / self.span(depth), slots: slots.collect() })
     }
 
-    /// The depth of each of the inode's eight pointers, and the logical blocks that it leads to.
-    pub(crate) fn roots_of(inode: &Inode) -> &'static [(u8, Range<u32>); 8] {
-        const SMALL: [(u8, Range<u32>); 8] = Shape::V6_SMALL.roots();
-        const LARGE: [(u8, Range<u32>); 8] = Shape::V6_LARGE.roots();
-        const ALL_SINGLE: [(u8, Range<u32>); 8] = Shape::V5_LARGE.roots();
-        match inode.last_pointer {
-            _ if !inode.is_large() => &SMALL,
-            LastPointer::DoublyIndirect => &LARGE,
-            LastPointer::SinglyIndirect => &ALL_SINGLE,
-        }
+    /// How many pointers an inode has.
+    #[inline]
+    pub(crate) fn pointers(&self) -> usize {
+        self.counts.iter().sum::<u32>() as usize
     }
 
-    const fn roots(self) -> [(u8, Range<u32>); 8] {
-        let mut roots = [const { (0, 0..0) }; 8];
-        let (mut counts, mut slot, mut depth, mut first) = (self.counts, 0, 0, 0);
-        while slot < roots.len() {
-            while counts[depth] == 0 {
-                depth += 1;
-            }
-            let end = first + self.span(depth) as u32;
-            roots[slot] = (depth as u8, first..end);
-            (counts[depth], slot, first) = (counts[depth] - 1, slot + 1, end);
+    /// The depth of one of an inode's pointers, and the logical blocks that it leads to.
+    #[inline]
+    pub(crate) fn root(&self, slot: usize) -> (u8, Range<u64>) {
+        let (mut slot, mut depth, mut first) = (slot as u64, 0, 0);
+        while slot >= self.counts[depth].into() {
+            slot -= u64::from(self.counts[depth]);
+            first += u64::from(self.counts[depth]) * self.span(depth);
+            depth += 1;
         }
-        roots
+        first += slot * self.span(depth);
+        (depth as u8, first..first + self.span(depth))
     }
 
     /// The slots of an index block that lead to any of `wanted`.
@@ -158,14 +151,16 @@ impl Shape {
     /// How many logical blocks lie under one pointer.
     #[inline]
     pub(crate) const fn span(&self, depth: usize) -> u64 {
-        self.fanout().saturating_pow(depth as u32)
+        self.spans[depth]
     }
 
     const fn fanout(&self) -> u64 {
-        (self.block_size / self.pointer_size) as u64
+        self.spans[1]
     }
 
-    fn first_block(&self, depth: usize) -> u64 {
+    /// The first logical block that lies under this many index blocks.
+    #[inline]
+    pub(crate) fn first_block(&self, depth: usize) -> u64 {
         (0..depth).map(|depth| u64::from(self.counts[depth]) * self.span(depth)).sum()
     }
 }

@@ -11,14 +11,15 @@
 use std::ops::Range;
 
 use super::Inode;
-use crate::base::limits::MAX_LINKS;
-use crate::base::{BlockNo, blocks_for};
+use crate::base::BlockNo;
 
 /// How the fields of an inode can contradict each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FieldFlaw {
-    /// Its mode lacks the allocated flag.
+    /// Its mode lacks the allocated flag, or states no kind.
     NotAllocated,
+    /// It is of a kind that the format's kernel never makes.
+    ForeignKind,
     /// Its size is more than its pointers reach, as when it has lost the large flag.
     TooBigForItsForm,
     /// It is a device, and has something in `addr` besides its device number.
@@ -41,9 +42,11 @@ impl Inode {
     pub fn field_flaw(&self) -> Option<FieldFlaw> {
         if !self.is_allocated() {
             Some(FieldFlaw::NotAllocated)
+        } else if !self.format.kinds.contains(&self.kind()) {
+            Some(FieldFlaw::ForeignKind)
         } else if self.outgrows_its_form() {
             Some(FieldFlaw::TooBigForItsForm)
-        } else if self.file_type().is_device() && self.addr[1..] != [0; 7] {
+        } else if self.file_type().is_device() && !self.has_none_from(1) {
             Some(FieldFlaw::DeviceWithPointers)
         } else {
             None
@@ -72,10 +75,10 @@ impl Inode {
     /// Whether the file's block `logical` lies wholly past its size.
     #[inline]
     pub fn ends_before(&self, logical: u32) -> bool {
-        logical >= blocks_for(self.size)
+        logical >= self.blocks() && !self.holds_bad_blocks
     }
 
-    /// Whether these 32 bytes could hardly be anything but the inode of a file with data: its
+    /// Whether these bytes could hardly be anything but the inode of a file with data: its
     /// fields agree, its link count is possible, and it has no pointer past those that its size
     /// calls for.
     pub fn is_plausible(&self) -> bool {
@@ -83,19 +86,19 @@ impl Inode {
             && self.size > 0
             && !self.file_type().is_device()
             && self.has_possible_links()
-            && self.addr[self.pointers_needed()..].iter().all(|&pointer| pointer == 0)
+            && self.has_none_from(self.pointers_needed())
     }
 
     /// How many of its own pointers the size calls for.
     pub fn pointers_needed(&self) -> usize {
-        let blocks_per_pointer = if self.is_large() { 256 } else { 1 };
-        blocks_for(self.size).div_ceil(blocks_per_pointer).min(8) as usize
+        let is_needed = |&slot: &usize| self.shape().root(slot).1.start < self.blocks().into();
+        (0..self.pointers().len()).take_while(is_needed).count()
     }
 
     /// Whether the kernel could have counted so many links. This is no part of soundness, but
     /// half of all noise fails it, so it helps to tell inodes from other bytes.
     pub fn has_possible_links(&self) -> bool {
-        self.links <= MAX_LINKS
+        self.links <= self.format.most_links
     }
 }
 

@@ -1,109 +1,217 @@
 //! Block 1. It is edited in place, because real disks keep junk in it that is not ours to clear.
 
-use super::{Geometry, set_time, set_word, time, word, words};
+use super::{ByteOrder, Format, Geometry, V6};
 use crate::base::{Block, Timestamp};
 
-const TABLE_BLOCKS_AT: usize = 0;
-const BLOCKS_AT: usize = 2;
-const FREE_BLOCKS_AT: usize = 4;
-const FREE_INODES_AT: usize = 206;
-const TIME_AT: usize = 412;
-
-/// How many numbers a [`WordList`] has room for.
+/// How many numbers the inode hint has room for. No group of a free chain has more.
 pub(crate) const LIST_LEN: usize = 100;
 
+/// Where a superblock has its fields. It opens with the size of the inode table, in a word.
+#[derive(Clone, Copy)]
+pub(crate) struct SuperblockLayout {
+    /// Whether that word counts the boot block and the superblock too.
+    pub counts_from_block_0: bool,
+    pub blocks_at: usize,
+    pub free_blocks_at: usize,
+    /// How many blocks a group of the free chain lists.
+    pub group_len: usize,
+    pub free_inodes_at: usize,
+    pub time_at: usize,
+    /// A long for the free blocks, and then a word for the free inodes.
+    pub totals_at: Option<usize>,
+}
+
+impl SuperblockLayout {
+    pub const V6: Self = Self {
+        counts_from_block_0: false,
+        blocks_at: 2,
+        free_blocks_at: 4,
+        group_len: 100,
+        free_inodes_at: 206,
+        time_at: 412,
+        totals_at: None,
+    };
+    pub const V7: Self = Self {
+        counts_from_block_0: true,
+        blocks_at: 2,
+        free_blocks_at: 6,
+        group_len: 50,
+        free_inodes_at: 208,
+        time_at: 414,
+        totals_at: Some(418),
+    };
+}
+
+/// The first sector of block 1, which has all the fields.
 #[derive(Clone)]
-pub(crate) struct Superblock(pub Block);
+pub(crate) struct Superblock {
+    pub bytes: Block,
+    pub format: &'static Format,
+}
 
 impl Superblock {
-    /// `isize`
-    pub fn table_blocks(&self) -> u16 {
-        word(&self.0, TABLE_BLOCKS_AT)
+    pub fn v6(bytes: Block) -> Self {
+        Self { bytes, format: V6 }
+    }
+
+    fn layout(&self) -> &'static SuperblockLayout {
+        &self.format.superblock
+    }
+
+    /// What the first word counts besides the inode table.
+    fn blocks_before_table(&self) -> u32 {
+        if self.layout().counts_from_block_0 { Geometry::TABLE_START } else { 0 }
+    }
+
+    /// From `isize`.
+    pub fn table_blocks(&self) -> u32 {
+        u32::from(self.format.order.word(&self.bytes, 0)).saturating_sub(self.blocks_before_table())
     }
 
     /// `fsize`
-    pub fn blocks(&self) -> u16 {
-        word(&self.0, BLOCKS_AT)
+    pub fn blocks(&self) -> u32 {
+        self.format.pointer_in(&self.bytes[self.layout().blocks_at..], 0)
     }
 
-    pub fn set_sizes(&mut self, table_blocks: u16, blocks: u16) {
-        set_word(&mut self.0, TABLE_BLOCKS_AT, table_blocks);
-        set_word(&mut self.0, BLOCKS_AT, blocks);
+    pub fn set_sizes(&mut self, table_blocks: u32, blocks: u32) {
+        let (isize, at) = (table_blocks + self.blocks_before_table(), self.layout().blocks_at);
+        self.format.order.set_word(&mut self.bytes, 0, isize as u16);
+        self.format.set_pointer(&mut self.bytes[at..], 0, blocks);
     }
 
     /// Makes it that of a filesystem with nothing free. What follows the time is kept.
     pub fn reset(&mut self, geometry: Geometry, time: Timestamp) {
-        self.0[..TIME_AT].fill(0);
+        let end = self.layout().time_at;
+        self.bytes[..end].fill(0);
         geometry.store(self);
         self.set_time(time);
     }
 
     /// The head of the free chain.
-    pub fn free_blocks(&self) -> WordList {
-        WordList::decode(&self.0[FREE_BLOCKS_AT..])
+    pub fn free_blocks(&self) -> NumberList {
+        self.format.group_in(&self.bytes[self.layout().free_blocks_at..])
     }
 
-    pub fn set_free_blocks(&mut self, blocks: &[u16]) {
-        WordList::encode(blocks, &mut self.0[FREE_BLOCKS_AT..]);
+    pub fn set_free_blocks(&mut self, blocks: &[u32]) {
+        let at = self.layout().free_blocks_at;
+        self.format.set_group(&mut self.bytes[at..], blocks);
+    }
+
+    fn hint_layout(&self) -> ListLayout {
+        ListLayout { order: self.format.order, width: 2, room: LIST_LEN }
     }
 
     /// Inodes that are probably free.
-    pub fn inode_hint(&self) -> WordList {
-        WordList::decode(&self.0[FREE_INODES_AT..])
+    pub fn inode_hint(&self) -> NumberList {
+        self.hint_layout().decode(&self.bytes[self.layout().free_inodes_at..])
     }
 
-    pub fn set_inode_hint(&mut self, inodes: &[u16]) {
-        WordList::encode(inodes, &mut self.0[FREE_INODES_AT..]);
+    pub fn set_inode_hint(&mut self, inodes: &[u32]) {
+        let at = self.layout().free_inodes_at;
+        self.hint_layout().encode(inodes, &mut self.bytes[at..]);
     }
 
     /// Sets the hint's count to 0, and leaves its slots alone.
     pub fn forget_inode_hint(&mut self) {
-        set_word(&mut self.0, FREE_INODES_AT, 0);
+        let at = self.layout().free_inodes_at;
+        self.format.order.set_word(&mut self.bytes, at, 0);
     }
 
     /// Whether both lists have impossible counts, and numbers that are all over the place.
     pub fn has_noise_for_lists(&self) -> bool {
         [self.free_blocks(), self.inode_hint()].iter().all(|list| {
-            let close = list.slots.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) < 64);
-            list.numbers().is_none() && close.count() < LIST_LEN / 10
+            let close = list.slots().windows(2).filter(|pair| pair[0].abs_diff(pair[1]) < 64);
+            list.numbers().is_none() && close.count() < list.room / 10
         })
     }
 
     pub fn time(&self) -> Timestamp {
-        time(&self.0, TIME_AT)
+        Timestamp(self.format.order.long(&self.bytes, self.layout().time_at))
     }
 
     pub fn set_time(&mut self, time: Timestamp) {
-        set_time(&mut self.0, TIME_AT, time);
+        let at = self.layout().time_at;
+        self.format.order.set_long(&mut self.bytes, at, time.0);
+    }
+
+    /// How many blocks and how many inodes are free, if the format keeps that true.
+    pub fn totals(&self) -> Option<[u32; 2]> {
+        let at = self.layout().totals_at.filter(|_| self.format.keeps_totals)?;
+        let order = self.format.order;
+        Some([order.long(&self.bytes, at), order.word(&self.bytes, at + 4).into()])
+    }
+
+    pub fn set_totals(&mut self, [blocks, inodes]: [u32; 2]) {
+        if let Some(at) = self.layout().totals_at {
+            self.format.order.set_long(&mut self.bytes, at, blocks);
+            self.format.order.set_word(&mut self.bytes, at + 4, inodes as u16);
+        }
     }
 }
 
-/// A count, then room for 100 numbers: a group of the free chain, or the inode hint.
-pub(crate) struct WordList {
-    pub count: u16,
-    slots: [u16; LIST_LEN],
+impl Format {
+    fn group_layout(&self) -> ListLayout {
+        let width = self.shape.pointer_size() as usize;
+        ListLayout { order: self.order, width, room: self.superblock.group_len }
+    }
+
+    /// The bytes that a group of the free chain takes.
+    pub fn group_size(&self) -> usize {
+        let ListLayout { width, room, .. } = self.group_layout();
+        2 + width * room
+    }
+
+    /// The group of the free chain that these bytes start with.
+    pub fn group_in(&self, bytes: &[u8]) -> NumberList {
+        self.group_layout().decode(bytes)
+    }
+
+    pub fn set_group(&self, bytes: &mut [u8], blocks: &[u32]) {
+        self.group_layout().encode(blocks, bytes);
+    }
 }
 
-impl WordList {
-    /// Its length on disk.
-    pub const BYTES: usize = 2 + 2 * LIST_LEN;
+/// A word for the count, and then `room` numbers of `width` bytes.
+struct ListLayout {
+    order: ByteOrder,
+    width: usize,
+    room: usize,
+}
 
-    pub fn decode(bytes: &[u8]) -> Self {
+impl ListLayout {
+    fn decode(&self, bytes: &[u8]) -> NumberList {
         let mut slots = [0; LIST_LEN];
-        slots.iter_mut().zip(words(&bytes[2..])).for_each(|(slot, word)| *slot = word);
-        Self { count: word(bytes, 0), slots }
+        for (nth, slot) in slots[..self.room].iter_mut().enumerate() {
+            *slot = self.order.number(bytes, 2 + nth * self.width, self.width);
+        }
+        NumberList { count: self.order.word(bytes, 0), slots, room: self.room }
     }
 
     /// Slots past the count are cleared.
-    pub fn encode(numbers: &[u16], bytes: &mut [u8]) {
-        set_word(bytes, 0, numbers.len() as u16);
-        for slot in 0..LIST_LEN {
-            set_word(bytes, 2 + 2 * slot, numbers.get(slot).copied().unwrap_or(0));
+    fn encode(&self, numbers: &[u32], bytes: &mut [u8]) {
+        self.order.set_word(bytes, 0, numbers.len() as u16);
+        for nth in 0..self.room {
+            let number = numbers.get(nth).copied().unwrap_or(0);
+            self.order.set_number(bytes, 2 + nth * self.width, self.width, number);
         }
+    }
+}
+
+/// A group of the free chain, or the inode hint.
+pub(crate) struct NumberList {
+    pub count: u16,
+    slots: [u32; LIST_LEN],
+    room: usize,
+}
+
+impl NumberList {
+    /// All the numbers that there is room for, whatever the count says.
+    pub fn slots(&self) -> &[u32] {
+        &self.slots[..self.room]
     }
 
     /// The numbers, unless the count is impossible.
-    pub fn numbers(&self) -> Option<&[u16]> {
-        self.slots.get(..self.count.into())
+    pub fn numbers(&self) -> Option<&[u32]> {
+        self.slots().get(..self.count.into())
     }
 }

@@ -3,7 +3,10 @@
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, invalid};
 use crate::engine::walk;
 use crate::engine::{Pointer, Volume};
-use crate::format::{INODES_PER_BLOCK, Inode};
+use crate::format::Inode;
+
+/// A hostile image can claim a block millions of times, so only this many uses are told.
+pub(super) const MOST_USES: usize = 100;
 
 /// What a block is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,11 +72,9 @@ pub(super) fn faults(volume: &Volume, unread: &NumberSet) -> Result<Vec<(BlockNo
 }
 
 pub(super) fn uses(volume: &Volume, block: BlockNo) -> Result<Vec<BlockUse>> {
-    /// A hostile image can claim a block millions of times.
-    const MOST: usize = 100;
     let mut uses = Vec::new();
     visit_uses(volume, |it, found| {
-        if it == block && uses.len() < MOST {
+        if it == block && uses.len() < MOST_USES {
             uses.push(found);
         }
     })?;
@@ -86,7 +87,7 @@ pub(super) fn read(volume: &Volume, block: BlockNo) -> Result<[u8; 512]> {
     if block.0 >= end {
         return Err(invalid(format!("there is no block {block}; the last is {}", end - 1)));
     }
-    volume.disk.read(block)
+    volume.disk.read_sector(block)
 }
 
 /// Visits each file's pointers, going under an index block only the first time it is met.
@@ -113,7 +114,8 @@ pub(super) fn visit_trees(
     Ok(used)
 }
 
-fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Result<()> {
+/// Visits each use of each block: the fixed parts first, then the files, and then the free list.
+pub(super) fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Result<()> {
     let geometry = volume.geometry;
     visit(BlockNo::BOOT, BlockUse::Boot);
     visit(BlockNo::SUPER, BlockUse::Superblock);
@@ -121,9 +123,10 @@ fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Resu
         .chain(geometry.table().end..geometry.data().start)
         .chain(geometry.blocks()..volume.end());
     own.for_each(|block| visit(BlockNo(block), BlockUse::Dialect));
-    for (block, first_slot) in geometry.table().zip((0..).step_by(INODES_PER_BLOCK as usize)) {
+    let per_block = geometry.inodes_per_block();
+    for (block, first_slot) in geometry.table().zip((0..).step_by(per_block as usize)) {
         let mut inodes =
-            (first_slot..first_slot + INODES_PER_BLOCK).filter_map(|it| geometry.inode_in(it));
+            (first_slot..first_slot + per_block).filter_map(|it| geometry.inode_in(it));
         let first = inodes.next().unwrap_or(InodeNo(u16::MAX));
         visit(BlockNo(block), BlockUse::Inodes(first, inodes.next_back().unwrap_or(first)));
     }
@@ -139,7 +142,9 @@ fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUse)) -> Resu
     })?;
     let list = volume.free_list()?;
     let links: NumberSet = list.links.into_iter().collect();
-    for block in if list.is_implied { volume.blocks_except(&used) } else { list.blocks }.blocks() {
+    // A lost superblock took the head of the free list with it.
+    let is_implied = list.is_implied || volume.is_rescued;
+    for block in if is_implied { volume.blocks_except(&used) } else { list.blocks }.blocks() {
         visit(block, if links.contains(block) { BlockUse::FreeChain } else { BlockUse::Free });
     }
     Ok(())

@@ -62,8 +62,8 @@ pub(super) fn details(volume: &Volume, number: InodeNo) -> Result<InodeDetails> 
         mode_word: inode.mode,
         block,
         slot,
-        addr: inode.addr,
-        shape: Shape::of(&inode),
+        addr: std::array::from_fn(|slot| inode.addr[slot] as u16),
+        shape: *inode.shape(),
         pointers: if inode.is_allocated() { volume.pointers(&inode)? } else { Vec::new() },
     })
 }

@@ -17,6 +17,7 @@
 //! ```
 
 mod blocks;
+mod descendant;
 mod inode;
 mod removed;
 mod summary;
@@ -26,59 +27,66 @@ use crate::base::{BlockNo, InodeNo, Result};
 pub use crate::engine::Pointer;
 pub use crate::engine::cs111::{LogEvent, LogRecord};
 pub use crate::format::{Route, Shape};
+pub use crate::report::Container;
 pub use blocks::BlockUse;
 pub use inode::{InodeDetails, Trail};
 pub use removed::RemovedFile;
-pub use summary::{Container, Log, Summary};
+pub use summary::{Log, Summary};
 
 impl Filesystem {
     /// Measures the filesystem.
     pub fn summary(&self) -> Result<Summary> {
-        let mut summary = summary::measure(&self.settled_volume()?)?;
+        let mut summary = summary::measure(&self.0.settled_volume()?)?;
         // Changes that are not committed have not set the time yet.
-        summary.time = self.volume().superblock()?.time();
+        summary.time = self.0.volume().superblock()?.time();
         Ok(summary)
     }
 
     /// The names that removal has left in a directory, in their order on disk.
     pub fn removed_names(&self, directory: impl AsRef<[u8]>) -> Result<Vec<Vec<u8>>> {
         let number = self.metadata(&directory)?.inode();
-        removed::names(self.volume(), number).map_err(|error| self.at(directory.as_ref(), error))
+        removed::names(self.0.volume(), number)
+            .map_err(|error| self.0.at(directory.as_ref(), error))
     }
 
     /// The files that can be cut out of the free blocks, the most recently removed first.
     pub fn removed_files(&self) -> Result<Vec<RemovedFile>> {
-        removed::files(&self.settled_volume()?, self.is_rescued)
-            .map_err(|error| self.labelled(error))
+        removed::files(&self.0.settled_volume()?).map_err(|error| self.0.labelled(error))
     }
 
     /// The log of a CS111 image.
     pub fn log(&self) -> Option<Log> {
-        summary::log(self.volume())
+        summary::log(self.0.volume())
     }
 
     /// Looks at an inode by its number.
     pub fn inspect_inode(&self, number: InodeNo) -> Result<InodeDetails> {
-        inode::details(self.volume(), number).map_err(|error| self.labelled(error))
+        inode::details(self.0.volume(), number).map_err(|error| self.0.labelled(error))
     }
 
     /// The use of each block of the filesystem, in order. Of several uses, a file's comes first.
     pub fn block_map(&self) -> Result<Vec<BlockUse>> {
-        blocks::map(&self.settled_volume()?)
+        blocks::map(&self.0.settled_volume()?)
     }
 
     /// The blocks that are shared, both used and free, or unread; in order.
     pub fn block_faults(&self) -> Result<Vec<(BlockNo, BlockUse)>> {
-        blocks::faults(&self.settled_volume()?, &self.provenance.unread_blocks(self.volume()))
+        blocks::faults(
+            &self.0.settled_volume()?,
+            &self
+                .0
+                .provenance
+                .unread_blocks(&self.0.volume().disk, self.0.volume().geometry.blocks()),
+        )
     }
 
     /// Every use of one block. A sound block has one.
     pub fn block_uses(&self, block: BlockNo) -> Result<Vec<BlockUse>> {
-        blocks::uses(&self.settled_volume()?, block)
+        blocks::uses(&self.0.settled_volume()?, block)
     }
 
     /// The bytes of any block of the filesystem, or of what follows it in the container.
     pub fn read_block(&self, block: BlockNo) -> Result<[u8; 512]> {
-        blocks::read(self.volume(), block).map_err(|error| self.labelled(error))
+        blocks::read(self.0.volume(), block).map_err(|error| self.0.labelled(error))
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::base::{BlockNo, InodeNo, NumberSet, Result};
 use crate::engine::Volume;
+use crate::format::Entry;
 use crate::salvage::carve::{Origin, carve};
 use crate::salvage::unclaimed_in_order;
 
@@ -20,19 +21,20 @@ pub struct RemovedFile {
 pub(super) fn names(volume: &Volume, directory: InodeNo) -> Result<Vec<Vec<u8>>> {
     let mut seen = NumberSet::default();
     let once = |block| if seen.insert(block) { Ok(()) } else { Err("comes twice") };
-    let (slots, _) = volume.read_slots(&volume.directory_inode(directory)?, once)?;
-    let left =
-        slots.iter().map(|slot| slot.entry).filter(|it| !it.is_used() && it.name.is_well_formed());
-    Ok(left
+    let is_left = |it: &Entry| !it.is_used() && it.name.is_well_formed();
+    let (slots, _) = volume.read_slots(&volume.directory_inode(directory)?, once, is_left)?;
+    Ok(slots
+        .iter()
+        .map(|slot| slot.entry)
         .filter(|it| !it.name.is_dot_or_dot_dot())
         .map(|it| it.name.as_bytes().to_vec())
         .collect())
 }
 
 /// A lost superblock has taken the head of the chain with it, which listed the latest removals.
-pub(super) fn files(volume: &Volume, is_superblock_lost: bool) -> Result<Vec<RemovedFile>> {
+pub(super) fn files(volume: &Volume) -> Result<Vec<RemovedFile>> {
     let overwritten: NumberSet = volume.free_list()?.links.into_iter().collect();
-    let carved = match is_superblock_lost {
+    let carved = match volume.is_rescued {
         true => carve(volume, &unclaimed_in_order(volume)?, Origin::LostInodes)?,
         false => carve(volume, &volume.free_in_order()?, Origin::FreeChain(&overwritten))?,
     };

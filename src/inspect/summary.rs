@@ -2,39 +2,10 @@
 
 use super::{BlockUse, LogRecord, blocks};
 use crate::base::{BlockNo, Result, Timestamp};
-use crate::disk::SectorOrder;
 use crate::engine::{Pointer, Volume, holds_program};
 use crate::format::{Dialect, FileType};
+use crate::report::Container;
 use std::ops::Range;
-
-/// How a filesystem lies in its file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Container {
-    /// The length of the file, once unpacked.
-    pub bytes: u64,
-    /// Whether it is compressed.
-    pub is_gzip: bool,
-    /// The whole blocks before the filesystem.
-    pub offset: u32,
-    /// The bytes before it; negative if the file lacks the start of the boot block. On a tape,
-    /// only data counts.
-    pub byte_offset: i64,
-    /// Whether the file is a tape.
-    pub is_tape: bool,
-    /// Whether the two bytes of each word are swapped.
-    pub is_swapped: bool,
-    /// The order of its sectors.
-    pub sector_order: SectorOrder,
-    /// 128 on an RX01 in physical order, 256 on an RX02, and otherwise 512.
-    pub sector_size: usize,
-    /// The blocks of the filesystem that a short file lacks.
-    pub missing_blocks: u32,
-    /// The blocks after the filesystem, a footer aside.
-    pub trailing_blocks: u32,
-    /// The drive that SIMH's footer names, if there is one.
-    pub footer: Option<String>,
-}
 
 /// The measures of a filesystem.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,23 +59,7 @@ pub struct Log {
 
 pub(super) fn measure(volume: &Volume) -> Result<Summary> {
     let disk = &volume.disk;
-    let placement = disk.placement();
-    let held = disk.blocks_held()?;
-    let origin = disk.medium().origin;
-    let byte_offset = origin.start + placement.start() as i64;
-    let container = Container {
-        bytes: disk.container_len(),
-        is_gzip: origin.is_gzip,
-        offset: (byte_offset / 512).try_into().unwrap_or(0),
-        byte_offset,
-        is_tape: origin.is_tape,
-        is_swapped: origin.is_swapped,
-        sector_order: placement.order(),
-        sector_size: placement.sector_size(),
-        missing_blocks: volume.geometry.blocks().saturating_sub(held),
-        trailing_blocks: held.saturating_sub(volume.end()),
-        footer: disk.footer()?.map(|footer| footer.drive),
-    };
+    let container = Container::around(disk, volume.geometry.blocks(), volume.end())?;
     let [mut files, mut directories, mut devices, mut fragmented_files, mut fragments] = [0; 5];
     let used = blocks::visit_trees(volume, |_, inode, pointers| {
         *match inode.file_type() {
@@ -120,7 +75,7 @@ pub(super) fn measure(volume: &Volume) -> Result<Summary> {
     let map = blocks::map(volume)?;
     Ok(Summary {
         container,
-        dialect: volume.variant.dialect(),
+        dialect: volume.format.dialect,
         blocks: volume.geometry.blocks(),
         inode_table: volume.geometry.table(),
         data_start: volume.geometry.data().start,
@@ -137,12 +92,12 @@ pub(super) fn measure(volume: &Volume) -> Result<Summary> {
             .filter(|run| is_free(&run[0]))
             .count() as u32,
         time: volume.superblock()?.time(),
-        has_boot_program: holds_program(&disk.read(BlockNo::BOOT)?),
+        has_boot_program: holds_program(&disk.read_sector(BlockNo::BOOT)?),
     })
 }
 
 pub(super) fn log(volume: &Volume) -> Option<Log> {
-    let log = volume.variant.log()?;
+    let log = volume.log.as_ref()?;
     Some(Log {
         records: log.records.to_vec(),
         is_pending: log.is_pending,

@@ -55,10 +55,10 @@ impl NewAttributes {
     /// All but the size.
     pub fn apply(&self, inode: &mut Inode) {
         inode.set_permissions(self.mode.unwrap_or(inode.permissions()));
-        inode.owner = Owner {
-            uid: self.uid.unwrap_or(inode.owner.uid),
-            gid: self.gid.unwrap_or(inode.owner.gid),
-        };
+        inode.set_owner(Owner {
+            uid: self.uid.unwrap_or(inode.owner().uid),
+            gid: self.gid.unwrap_or(inode.owner().gid),
+        });
         inode.atime = self.atime.unwrap_or(inode.atime);
         inode.mtime = self.mtime.unwrap_or(inode.mtime);
     }

@@ -7,8 +7,8 @@ mod state;
 mod translate;
 
 use crate::api::Filesystem;
+use crate::api::family::Image;
 use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::family::Image;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
@@ -28,7 +28,7 @@ const DEVICE: &str = "/dev/fuse";
 
 /// Why a filesystem would be mounted read-only: it is damaged, or cannot be written.
 pub fn why_read_only(fs: &mut Filesystem) -> Option<Error> {
-    fs.require_clean().err()
+    fs.0.require_clean().err()
 }
 
 /// How an image appears on the host.

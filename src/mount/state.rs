@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::ghost::{Ghost, NewAttributes};
 use super::makers::WideIds;
-use crate::api::{Filesystem, Metadata};
+use crate::api::Filesystem;
+use crate::api::family::{Descendant, Image};
 use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result};
+use crate::edit::Editor;
 use crate::engine::{Nodes, Settings};
-use crate::family::{Descendant, Image};
 use crate::files::{Budget, Entry, FileNo, ReadFs, Stat, Walk};
-use crate::format::{Device, FileType, Inode, Name, Owner};
+use crate::format::{Device, FileType, Inode, Name, Owner, V6};
 
 /// What `statfs` reports.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +26,7 @@ pub(super) struct Usage {
 
 #[derive(Debug)]
 enum Backing {
-    Writable(Box<Filesystem>),
+    Writable(Box<Editor>),
     ReadOnly(Arc<dyn ReadFs>),
 }
 
@@ -82,7 +83,7 @@ impl State {
             Image::Descendant(fs) => (Usage::of_descendant(fs)?, false),
         };
         let backing = match image {
-            Image::V6(fs) if is_writable => Backing::Writable(fs),
+            Image::V6(fs) if is_writable => Backing::Writable(fs.0.into()),
             image => Backing::ReadOnly(image.into_files()),
         };
         Ok(Self {
@@ -152,7 +153,7 @@ impl State {
 
     pub fn metadata(&self, file: FileNo) -> Result<Stat> {
         let stat = match self.ghosts.get(&file) {
-            Some(ghost) => Metadata { number: file.narrow()?, inode: ghost.inode }.into(),
+            Some(ghost) => ghost.inode.stat(file.narrow()?),
             None => self.files().stat(file)?,
         };
         Ok(self.wide_ids_of(file).shown_in(stat))
@@ -235,16 +236,16 @@ impl State {
         maker: fuser::Owner,
     ) -> Result<Stat> {
         let (parent, name) = narrow(place)?;
-        let mut inode = self.settings().blank_inode(kind);
+        let mut inode = self.settings().blank_inode(V6, kind);
         inode.set_permissions(mode & !self.settings().umask);
         inode.set_device(device);
         let mut wide_ids = WideIds::default();
         // Root can write to any file, so what root makes has the mount's owner.
         if self.is_shared && maker.uid != 0 {
-            inode.owner = Owner {
-                uid: maker.uid.try_into().unwrap_or(inode.owner.uid),
-                gid: maker.gid.try_into().unwrap_or(inode.owner.gid),
-            };
+            inode.set_owner(Owner {
+                uid: maker.uid.try_into().unwrap_or(inode.owner().uid),
+                gid: maker.gid.try_into().unwrap_or(inode.owner().gid),
+            });
             wide_ids = wide_ids.after_chown(Some(maker.uid), Some(maker.gid));
             wide_ids.clear_set_ids(&mut inode);
         }
@@ -351,5 +352,5 @@ impl State {
 pub(super) type Place<'a> = (FileNo, &'a [u8]);
 
 fn narrow((directory, name): Place<'_>) -> Result<(InodeNo, Name)> {
-    Ok((directory.narrow()?, Name::new(name)?))
+    Ok((directory.narrow()?, V6.name(name)?))
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Code, Confidence, Problem};
 use crate::base::limits::MAX_PATH;
-use crate::base::{BlockNo, InodeNo, NumberSet, counted};
+use crate::base::{BlockNo, FileNo, InodeNo, NumberSet, counted};
 use crate::format::Name;
 
 /// The bytes of path that one report may hold. Problems past that go without.
@@ -14,11 +14,21 @@ const PATH_BUDGET: usize = 32 << 20;
 /// A name in a directory.
 pub(crate) type Place = (InodeNo, Name);
 
+/// The same, in a width that serves every format.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct WidePlace(pub FileNo, pub Box<[u8]>);
+
+impl From<Place> for WidePlace {
+    fn from((directory, name): Place) -> Self {
+        Self(directory.into(), name.as_bytes().into())
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Finding {
     problem: Problem,
     /// Without one, the path is the inode's.
-    place: Option<Place>,
+    place: Option<WidePlace>,
 }
 
 impl Code {
@@ -27,12 +37,25 @@ impl Code {
         let problem = Problem { remedy: Some(remedy.into()), ..Problem::new(self, message.into()) };
         Finding { problem, place: None }
     }
+
+    /// A finding that `what` was not read, or is disputed, as this code says.
+    pub(crate) fn misread(self, what: String) -> Finding {
+        let fault =
+            if self == Self::UnreadSector { "was not read" } else { "differs between the reads" };
+        self.finding(format!("{what} {fault}"), "left what the copy holds there")
+    }
+
+    /// A finding in a format that has no repair.
+    pub(crate) fn unmended(self, message: impl Into<String>) -> Finding {
+        Finding { problem: Problem::new(self, message.into()), place: None }
+    }
 }
 
 impl Finding {
-    pub fn inode(mut self, inode: InodeNo) -> Self {
-        self.problem.inode = Some(inode);
-        self.problem.file = Some(inode.into());
+    pub fn inode(mut self, inode: impl Into<FileNo>) -> Self {
+        let file = inode.into();
+        self.problem.inode = file.narrow().ok();
+        self.problem.file = Some(file);
         self
     }
 
@@ -41,8 +64,8 @@ impl Finding {
         self
     }
 
-    pub fn place(self, place: Place) -> Self {
-        Self { place: Some(place), ..self }
+    pub fn place(self, place: impl Into<WidePlace>) -> Self {
+        Self { place: Some(place.into()), ..self }
     }
 
     /// Whatever is usual for its code, the file is hurt and the repair gives something up.
@@ -91,15 +114,17 @@ impl Tally {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Findings {
+    /// Where paths start.
+    root: FileNo,
     noted: Vec<Finding>,
     /// For the stage under way.
     tally: BTreeMap<Code, Tally>,
     /// A name for each inode that has one.
-    names: HashMap<InodeNo, Place>,
+    names: HashMap<FileNo, WidePlace>,
     /// Names that repairs have given, and how many findings there were by then.
-    new_names: HashMap<InodeNo, (Place, usize)>,
+    new_names: HashMap<FileNo, (WidePlace, usize)>,
     /// The inodes that some finding calls hurt.
     hurt: NumberSet,
     /// Whether unclaimed blocks hold data.
@@ -111,6 +136,19 @@ pub(crate) struct Findings {
 impl Findings {
     /// Further problems of one code in one stage are only counted.
     pub const NOTED_PER_CODE: usize = 10_000;
+
+    pub fn new(root: impl Into<FileNo>) -> Self {
+        Self {
+            root: root.into(),
+            noted: Vec::new(),
+            tally: BTreeMap::new(),
+            names: HashMap::new(),
+            new_names: HashMap::new(),
+            hurt: NumberSet::default(),
+            has_precious_blocks: false,
+            is_after_crash: false,
+        }
+    }
 
     /// Grows with every finding, noted or only counted, so a pass can tell whether it found any.
     pub fn total(&self) -> usize {
@@ -164,7 +202,8 @@ impl Findings {
     }
 
     /// Notes a name that an inode has, unless it has one already or a repair has given it this.
-    pub fn name(&mut self, inode: InodeNo, place: Place) {
+    pub fn name(&mut self, inode: impl Into<FileNo>, place: impl Into<WidePlace>) {
+        let (inode, place) = (inode.into(), place.into());
         if self.new_names.get(&inode).is_none_or(|(new, _)| *new != place) {
             self.names.entry(inode).or_insert(place);
         }
@@ -172,7 +211,7 @@ impl Findings {
 
     /// The repair of the finding just added gives an inode this name.
     pub fn rename(&mut self, inode: InodeNo, place: Place) {
-        self.new_names.insert(inode, (place, self.noted.len()));
+        self.new_names.insert(inode.into(), (place.into(), self.noted.len()));
     }
 
     /// Sums up the findings that were only counted. Returns how many problems there are so far.
@@ -196,6 +235,16 @@ impl Findings {
         self.resolve(&self.noted, repaired, |index| index < repaired)
     }
 
+    /// Notes that a file has these `blocks`, which have not been read as they were written.
+    pub fn add_misread(&mut self, code: Code, file: impl Into<FileNo>, blocks: &[BlockNo]) {
+        let Some(&first) = blocks.first() else { return };
+        let more = match blocks.len() - 1 {
+            0 => String::new(),
+            more => format!(" (and {})", counted(more, "more block")),
+        };
+        self.add(code.misread(format!("block {first}{more}")).inode(file).block(first));
+    }
+
     /// The same for findings that follow from the others, and share their fate.
     pub fn consequences(&self, findings: &[Finding], repaired: usize) -> Vec<Problem> {
         self.resolve(findings, repaired, |_| repaired > 0)
@@ -203,7 +252,7 @@ impl Findings {
 
     /// The path of a name once all has been mended.
     pub fn path_at(&self, (directory, name): Place) -> Option<Vec<u8>> {
-        self.path(directory, Some(name), usize::MAX, &mut { PATH_BUDGET })
+        self.path(directory.into(), Some(name.as_bytes()), usize::MAX, &mut { PATH_BUDGET })
     }
 
     fn resolve(
@@ -218,9 +267,9 @@ impl Findings {
             problem.repaired = is_done(index) && problem.remedy.is_some();
             problem.hurts_file &=
                 !(problem.repaired && problem.confidence == Some(Confidence::Certain));
-            problem.path = match (finding.place, problem.inode) {
-                (Some((directory, name)), _) => {
-                    self.path(directory, Some(name), repaired, &mut budget)
+            problem.path = match (&finding.place, problem.file) {
+                (Some(WidePlace(directory, name)), _) => {
+                    self.path(*directory, Some(name), repaired, &mut budget)
                 }
                 (None, inode) => inode.and_then(|it| self.path(it, None, repaired, &mut budget)),
             };
@@ -230,33 +279,33 @@ impl Findings {
     }
 
     /// Where an inode is once the first `repaired` problems have been mended.
-    fn place_of(&self, inode: InodeNo, repaired: usize) -> Option<Place> {
+    fn place_of(&self, inode: FileNo, repaired: usize) -> Option<&WidePlace> {
         match self.new_names.get(&inode) {
-            Some(&(place, found)) if repaired > 0 && found <= repaired => Some(place),
-            _ => self.names.get(&inode).copied(),
+            Some((place, found)) if repaired > 0 && *found <= repaired => Some(place),
+            _ => self.names.get(&inode),
         }
     }
 
     /// The path of `inode`, or of the name `last` in it, if its names lead up to the root.
     fn path(
         &self,
-        mut inode: InodeNo,
-        last: Option<Name>,
+        mut inode: FileNo,
+        last: Option<&[u8]>,
         repaired: usize,
         budget: &mut usize,
     ) -> Option<Vec<u8>> {
         let mut parts = Vec::from_iter(last);
-        while inode != InodeNo::ROOT {
-            let (parent, name) = self.place_of(inode, repaired)?;
-            *budget = budget.checked_sub(1 + name.as_bytes().len())?;
+        while inode != self.root {
+            let WidePlace(parent, name) = self.place_of(inode, repaired)?;
+            *budget = budget.checked_sub(1 + name.len())?;
             // A ring of directories ends here too.
             if parts.len() > MAX_PATH / 2 {
                 return None;
             }
             parts.push(name);
-            inode = parent;
+            inode = *parent;
         }
-        let parts: Vec<_> = parts.iter().rev().map(Name::as_bytes).collect();
+        parts.reverse();
         Some([b"/", &parts.join(&b'/')[..]].concat())
     }
 }

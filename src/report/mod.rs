@@ -1,11 +1,15 @@
-//! What a check has to say, for every format: problems, warnings and counts.
+//! What a check has to say, for every format: problems, warnings and counts. `layout` has
+//! what an inspection says.
 
 mod findings;
+mod layout;
 mod problem;
 
 use crate::base::Caution;
 use crate::files::FileNo;
-pub(crate) use findings::{Finding, Findings, Place};
+use crate::format::{FileType, Kind};
+pub(crate) use findings::{Finding, Findings, Place, WidePlace};
+pub use layout::{Address, Container, InodeIndex, Overview, UnitUse};
 pub use problem::{Code, Confidence, Problem};
 
 /// What a filesystem holds, as the 1975 `icheck` counts it.
@@ -24,6 +28,16 @@ pub struct Counts {
     pub free_blocks: u32,
 }
 
+impl Counts {
+    pub(crate) fn add_file(&mut self, kind: Kind) {
+        match kind.file_type() {
+            FileType::File => self.files += 1,
+            FileType::Directory => self.directories += 1,
+            FileType::CharDevice | FileType::BlockDevice => self.devices += 1,
+        }
+    }
+}
+
 /// The outcome of a check or repair.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -34,8 +48,8 @@ pub struct Report {
     pub counts: Counts,
     /// How the V6 kernel would damage the filesystem, once that has no problem left.
     pub cautions: Vec<Caution>,
-    /// What is odd about files, and yet no problem. It takes reading every file to know, so a mere
-    /// check of a clean filesystem has none.
+    /// What is odd about files, and yet no problem. What takes reading every file to know is left
+    /// out of a mere check of a clean filesystem.
     pub warnings: Vec<Warning>,
 }
 

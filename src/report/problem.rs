@@ -116,7 +116,7 @@ catalogue! {
     GarbageInode, "garbage-inode", Loss, "An inode is noise.";
     BadMode, "bad-mode", Guess, "An inode's flags or type contradict what it holds.";
     BadDevice, "bad-device", Guess, "A device has block pointers.";
-    BadSize, "bad-size", Loss, "A small file's size is more than 4,096.";
+    BadSize, "bad-size", Loss, "A file's size is more than its pointers reach.";
     BlocksPastEnd, "blocks-past-end", Loss, "A file has data past its size.";
     StrayPointer, "stray-pointer", None, "A pointer past a file's end names another's block.";
     BadPointer, "bad-pointer", Loss, "A pointer is outside the data area.";
@@ -130,7 +130,7 @@ catalogue! {
     UsedAndFree, "used-and-free", Hurt, "A block is in a file and listed as free.";
     MissingBlocks, "missing-blocks", None, "Blocks are neither in a file nor listed as free.";
     BadInodeHint, "bad-inode-hint", None, "The superblock's list of free inodes is impossible.";
-    LostRoot, "lost-root", Guess, "Inode 1 is not a directory.";
+    LostRoot, "lost-root", Guess, "The root's inode is not a directory.";
     DirectorySize, "directory-size", None, "A directory's size cuts through its entries.";
     DirectoryHole, "directory-hole", Hurt, "A directory has a hole.";
     GarbageDirectory, "garbage-directory", Loss, "A block of a directory is noise.";
@@ -143,7 +143,7 @@ catalogue! {
     ExtraDirectoryLink, "extra-directory-link", None, "A directory has a second name.";
     DirectoryCycle, "directory-cycle", None, "Directories hold one another in a ring.";
     Orphan, "orphan", None, "A file or directory has no name.";
-    TooManyLinks, "too-many-links", None, "An inode has more than 127 names.";
+    TooManyLinks, "too-many-links", None, "An inode has more names than it can count.";
     LinkCount, "link-count", None, "A link count differs from the number of entries.";
     MissingTime, "missing-time", None, "A directory's time is 0.";
     ZeroedIndex, "zeroed-index", Loss, "An indirect block within a file's size is all zeros.";

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{BLOCK_SIZE, Block, BlockNo, InodeNo, NumberSet, Result, blocks_for, is_zero};
 use crate::engine::Volume;
-use crate::format::{ENTRY_SIZE, Entry, Geometry, LastPointer, Name, are_distinct, word, words};
+use crate::format::{ENTRY_SIZE, Entry, Geometry, Name, Shape, are_distinct, word, words};
 
 const DIRECT: usize = 8;
 const SLOTS: usize = BLOCK_SIZE / 2;
@@ -25,10 +25,10 @@ pub(crate) enum Origin<'a> {
 #[derive(Default)]
 pub(crate) struct Carved {
     /// What its inode held.
-    pub addr: [u16; 8],
+    pub addr: [u32; 8],
     pub is_large: bool,
     /// Its blocks in order, with 0 for a hole.
-    pub data: Vec<u16>,
+    pub data: Vec<u32>,
     pub size: u32,
     pub is_program: bool,
     /// Whether an index, a header or the end of a text shows where it ends.
@@ -76,7 +76,7 @@ pub(crate) fn holds_entries(bytes: &Block, geometry: Geometry) -> bool {
 }
 
 /// The pointers of an index block, if these bytes are one that names only blocks of `pool`.
-pub(crate) fn pointers_in(bytes: &Block, pool: &NumberSet) -> Option<Vec<u16>> {
+pub(crate) fn pointers_in(bytes: &Block, pool: &NumberSet) -> Option<Vec<u32>> {
     let pointers: Vec<_> = words(bytes).take(used_len(bytes).div_ceil(2)).collect();
     let blocks = || pointers.iter().copied().filter(|&it| it != 0);
     (!pointers.is_empty() && blocks().all(|it| pool.contains(it)) && are_distinct(blocks()))
@@ -113,7 +113,7 @@ pub(crate) fn carve(
     blocks: &[BlockNo],
     origin: Origin<'_>,
 ) -> Result<Vec<Carved>> {
-    let places = blocks.iter().enumerate().map(|(at, block)| (block.pointer(), at)).collect();
+    let places = blocks.iter().enumerate().map(|(at, block)| (block.0, at)).collect();
     let mut carver = Carver {
         volume,
         blocks,
@@ -138,7 +138,7 @@ struct Carver<'a> {
     volume: &'a Volume,
     blocks: &'a [BlockNo],
     origin: Origin<'a>,
-    places: HashMap<u16, usize>,
+    places: HashMap<u32, usize>,
     /// The blocks that are in no file yet.
     left: NumberSet,
     /// How many more blocks, holes included, the large files may have.
@@ -154,16 +154,16 @@ impl Carver<'_> {
     fn unused(&self, at: usize) -> Result<Option<Block>> {
         match self.blocks.get(at) {
             Some(&block) if self.left.contains(block) && !self.is_overwritten(block) => {
-                self.volume.disk.read(block).map(Some)
+                self.volume.disk.read_sector(block).map(Some)
             }
             _ => Ok(None),
         }
     }
 
     /// The pointers of the block at a place, if it is an index that has not gone stale.
-    fn index(&self, at: usize) -> Result<Option<Vec<u16>>> {
+    fn index(&self, at: usize) -> Result<Option<Vec<u32>>> {
         let Some(bytes) = self.unused(at)? else { return Ok(None) };
-        let is_fresh = |pointers: &Vec<u16>| {
+        let is_fresh = |pointers: &Vec<u32>| {
             let places: Vec<_> =
                 pointers.iter().filter_map(|it| self.places.get(it).copied()).collect();
             // Removal puts an index on the chain just before what it names, and those in order.
@@ -180,14 +180,13 @@ impl Carver<'_> {
         let mut file = Carved { is_large: true, has_plain_end: true, ..Carved::default() };
         let mut at = first;
         for slot in 0..file.addr.len() {
-            let is_double =
-                slot == 7 && self.volume.variant.last_pointer() == LastPointer::DoublyIndirect;
+            let is_double = slot == 7 && self.volume.format.large_shape == Some(Shape::V6_LARGE);
             let Some(data) =
                 (if is_double { self.under_double(&pointers)? } else { Some(pointers.clone()) })
             else {
                 break;
             };
-            file.addr[slot] = self.blocks[at].pointer();
+            file.addr[slot] = self.blocks[at].0;
             for &block in data.iter().chain(&pointers).chain(&file.addr).filter(|&&it| it != 0) {
                 self.left.remove(block);
             }
@@ -201,21 +200,21 @@ impl Carver<'_> {
         // Holes cost a disk nothing, so a small one could otherwise hold gigabytes.
         let Some(left) = self.budget.checked_sub(file.data.len()) else { return Ok(None) };
         self.budget = left;
-        let start = self.volume.disk.read(BlockNo(file.data[0].into()))?;
+        let start = self.volume.disk.read_sector(BlockNo(file.data[0]))?;
         if dot_in(&start).is_some() {
             return Ok(None);
         }
         self.measure(file).map(Some)
     }
 
-    fn under_double(&self, indexes: &[u16]) -> Result<Option<Vec<u16>>> {
+    fn under_double(&self, indexes: &[u32]) -> Result<Option<Vec<u32>>> {
         const MOST_INDEXES: usize = 121;
         let mut data = Vec::new();
         for (nth, &index) in
             indexes.iter().take(MOST_INDEXES).enumerate().filter(|(_, it)| **it != 0)
         {
             let Some(pointers) =
-                pointers_in(&self.volume.disk.read(BlockNo(index.into()))?, &self.left)
+                pointers_in(&self.volume.disk.read_sector(BlockNo(index))?, &self.left)
             else {
                 return Ok(None);
             };
@@ -249,8 +248,7 @@ impl Carver<'_> {
             last = next.unwrap_or(last);
             count += 1;
         }
-        let data: Vec<_> =
-            self.blocks[first..first + count].iter().map(|it| it.pointer()).collect();
+        let data: Vec<_> = self.blocks[first..first + count].iter().map(|it| it.0).collect();
         let mut file =
             Carved { has_plain_end: stated == Some(count) || is_text(&last), ..Carved::default() };
         for (slot, &block) in file.addr.iter_mut().zip(&data) {
@@ -273,7 +271,7 @@ impl Carver<'_> {
         let stated = program_size(&bytes)
             .or(archive_size(&bytes))
             .filter(|&size| (least..=bytes.len() as u32).contains(&size));
-        let size = stated.unwrap_or(least).min(self.volume.variant.last_pointer().largest_file());
+        let size = stated.unwrap_or(least).min(self.volume.format.largest_file);
         Ok(Carved { size, is_program: program_size(&bytes).is_some(), ..file })
     }
 }
@@ -295,12 +293,12 @@ fn ends_before(start: &Block, last: &Block, next: Option<&Block>, geometry: Geom
 
 impl Volume {
     /// The bytes of these blocks, with zeros for a hole.
-    pub(crate) fn read_carved(&self, data: &[u16]) -> Result<Vec<u8>> {
+    pub(crate) fn read_carved(&self, data: &[u32]) -> Result<Vec<u8>> {
         let mut bytes = vec![0; data.len() * BLOCK_SIZE];
         for (&block, part) in
             data.iter().zip(bytes.chunks_mut(BLOCK_SIZE)).filter(|(block, _)| **block != 0)
         {
-            self.disk.read_run(BlockNo(block.into()), part)?;
+            self.disk.read_run(BlockNo(block), part)?;
         }
         Ok(bytes)
     }

@@ -8,13 +8,11 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::carve::{is_text, used_len};
-use crate::api::Filesystem;
 use crate::base::{BLOCK_SIZE, Block, BlockNo, InodeNo, Result, is_zero};
-use crate::disk::{ReadBlock, Sweep};
+use crate::disk::Sweep;
 use crate::engine::Volume;
-use crate::files::{FileNo, paths_of};
 use crate::format::{FileType, Inode};
-use crate::report::{Code, Finding, Warning};
+use crate::report::{Code, Finding};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sign {
@@ -50,18 +48,10 @@ impl fmt::Display for Suspicion {
     }
 }
 
-/// The texts that have a block of zeros in them.
-pub(crate) fn warnings(fs: &Filesystem) -> Result<Vec<Warning>> {
-    let mut found = suspicions(fs.volume(), fs.volume())?;
-    found.retain(|(_, suspicion)| suspicion.0 == Sign::ZerosInText);
-    let files: Vec<FileNo> = found.iter().map(|(number, _)| (*number).into()).collect();
-    let paths = if files.is_empty() { Vec::new() } else { paths_of(fs, &files) };
-    let warning = |((number, suspicion), path): ((InodeNo, Suspicion), _)| Warning {
-        message: suspicion.to_string(),
-        file: number.into(),
-        path,
-    };
-    Ok(found.into_iter().zip(paths).map(warning).collect())
+/// The texts that have a block of zeros in them, and that in words.
+pub(crate) fn texts_with_zeros(volume: &Volume) -> Result<Vec<(InodeNo, String)>> {
+    let found = suspicions(volume, volume)?.into_iter().filter(|(_, it)| it.0 == Sign::ZerosInText);
+    Ok(found.map(|(number, suspicion)| (number, suspicion.to_string())).collect())
 }
 
 /// Reads every file of the `mended` volume. `as_found` tells which of its indexes had been zeros.
@@ -76,7 +66,7 @@ pub(crate) fn suspicions(as_found: &Volume, mended: &Volume) -> Result<Vec<(Inod
         found.extend(dirty_ends);
     }
     for link in as_found.free_list()?.links {
-        filled.extend(Fill::of(&as_found.disk.read(link)?).map(|fill| (link, (fill, None))));
+        filled.extend(Fill::of(&as_found.disk.read_sector(link)?).map(|fill| (link, (fill, None))));
     }
     found.extend(in_overwritten_stretches(as_found, &filled)?);
     found.sort_by_key(|(number, _)| *number);
@@ -124,7 +114,8 @@ fn in_overwritten_stretches(volume: &Volume, filled: &Filled) -> Result<Vec<(Ino
         if let Some(&(next, next_fill, _)) = blocks.get(nth + 1) {
             let mut goes_on = fill == next_fill && next.0 - block.0 <= LONGEST_GAP;
             for between in block.0 + 1..next.0 {
-                goes_on = goes_on && Fill::of(&volume.disk.read(BlockNo(between))?) == Some(fill);
+                goes_on =
+                    goes_on && Fill::of(&volume.disk.read_sector(BlockNo(between))?) == Some(fill);
             }
             if goes_on {
                 continue;
@@ -174,11 +165,11 @@ impl Survey {
                 continue;
             }
             if pointer.depth > 0 || inode.file_type() != FileType::File {
-                let fill = Fill::of(&as_found.disk.read(block)?);
+                let fill = Fill::of(&as_found.disk.read_sector(block)?);
                 self.filled.extend(fill.map(|fill| (block, (fill, None))));
                 continue;
             }
-            let bytes = sweep.read_block(block)?;
+            let bytes = sweep.read_sector(block)?;
             let len = (inode.size as usize - pointer.logical as usize * BLOCK_SIZE).min(BLOCK_SIZE);
             file.see(block, &bytes, len);
             if used_len(&bytes) > len {

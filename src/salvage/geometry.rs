@@ -11,19 +11,21 @@ use super::survey::Survey;
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Result, invalid};
 use crate::disk::Disk;
-use crate::engine::{FreeList, Volume, cs111};
-use crate::find::{Found, Site, search};
-use crate::format::{Geometry, Superblock};
+use crate::engine::{Volume, cs111};
+use crate::find::{Found, Site, epfl, search};
+use crate::format::{Geometry, Superblock, V6};
 use crate::report::{Code, Findings};
 
 /// Reports the sizes that had to be corrected before the disk could be opened in its dialect.
 pub(crate) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let blocks = volume.geometry.blocks();
-    let message = match volume.variant.log_mut().and_then(|log| log.wrong_size.take()) {
+    let message = match volume.log.as_mut().and_then(|log| log.wrong_size.take()) {
         Some(stated) => {
             format!("the superblock says {stated} blocks, but the log starts after {blocks}")
         }
-        None if volume.variant.has_contradictory_superblock(&volume.superblock()?) => {
+        None if !volume.format.has_standard_superblock
+            && epfl::geometry(&volume.superblock()?.bytes).is_none() =>
+        {
             "the sizes in the superblock contradict each other".into()
         }
         None => return Ok(()),
@@ -35,7 +37,7 @@ pub(crate) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> 
 /// A journalled image whose log header is lost reads as V6, without what was still in its log.
 fn check_for_lost_log(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let has_tail = volume.disk.blocks_held()? > volume.geometry.blocks();
-    if has_tail && volume.variant.log().is_none() && cs111::calls_for_log(&volume.superblock()?) {
+    if has_tail && volume.log.is_none() && cs111::calls_for_log(&volume.superblock()?) {
         let message = "the superblock calls for a log, whose header is lost";
         let finding = Code::BadGeometry.finding(message, "gave up the log, and made it a V6 disk");
         findings.add(finding.block(BlockNo::SUPER));
@@ -47,14 +49,13 @@ fn check_for_lost_log(volume: &mut Volume, findings: &mut Findings) -> Result<()
 /// A wrong size in the superblock makes sound files look damaged, so it is ruled out first.
 /// Returns whether the geometry has been corrected.
 pub(crate) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool> {
-    if !volume.variant.has_standard_superblock() {
+    if !volume.format.has_standard_superblock {
         return Ok(false);
     }
     end_before_neighbour(&mut volume.disk)?;
     check_for_lost_log(volume, findings)?;
     let old = volume.geometry;
-    let keeps_log =
-        |new: &Geometry| volume.variant.has_movable_end() || new.blocks() == old.blocks();
+    let keeps_log = |new: &Geometry| volume.has_movable_end() || new.blocks() == old.blocks();
     let better = match Survey::of(&volume.disk)? {
         Some(survey) => survey.better_geometry(old)?,
         None => volume
@@ -119,7 +120,7 @@ fn blocks_of(other: &Found, first: u32) -> Range<u32> {
 /// broken one in its free space, which is left from an earlier use of the disk.
 pub(crate) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
     let others = others_in_reach(disk)?;
-    let stored_end = u32::from(Superblock(disk.read(BlockNo::SUPER)?).blocks());
+    let stored_end = Superblock::v6(disk.read_sector(BlockNo::SUPER)?).blocks();
     let survey = if others.is_empty() { None } else { Survey::of(disk)? };
     let chain_end = survey.as_ref().map(Survey::end_by_chain).transpose()?.flatten();
     let mut guests = Vec::new();
@@ -173,7 +174,7 @@ pub(crate) fn require_others_untouched(disk: &Disk) -> Result<()> {
 /// One link in there proves nothing, for that is where a chain would break off.
 fn has_chain_through(disk: &Disk, other: &Found) -> Result<bool> {
     let Some(widest) = Geometry::new(1, MAX_BLOCKS) else { return Ok(false) };
-    let links = FreeList::of_chain(disk, widest)?.links;
+    let links = Volume::new(disk.clone(), widest, V6).free_list()?.links;
     let positions = links.into_iter().filter_map(|link| disk.placement().position_of(link));
     Ok(positions.filter(|&at| other.extent().contains(&(at as i64))).count() > 1)
 }
@@ -192,9 +193,8 @@ fn is_sound(disk: &Disk, found: &Found) -> Result<bool> {
         is_found: true,
         later: None,
     };
-    let Ok((disk, geometry, variant)) = site.open() else { return Ok(false) };
-    let mut volume = Volume::new(disk, geometry, variant);
-    volume.variant = volume.dialect_shown(false)?.unwrap_or(volume.variant);
+    let Ok(mut volume) = site.open() else { return Ok(false) };
+    volume.format = volume.format_shown(false)?.unwrap_or(volume.format);
     let list = volume.free_list()?;
     let Ok(claims) = volume.claims()? else { return Ok(false) };
     Ok(list.fault.is_none() && list.blocks.first_shared_with(&claims.blocks).is_none())

@@ -5,14 +5,12 @@
 //! Leaves: a *rescued* filesystem. Its new superblock is in memory until a repair is committed.
 
 use super::geometry::end_before_neighbour;
-use super::require_order;
 use super::survey::Survey;
-use crate::api::{Filesystem, OpenOptions};
 use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
 use crate::disk::Disk;
 use crate::engine::{Volume, cs111};
 use crate::find::Site;
-use crate::format::{Geometry, INODES_PER_BLOCK, Superblock, Variant};
+use crate::format::{Geometry, INODES_PER_BLOCK, Superblock, V6};
 use crate::report::{Code, Finding};
 
 /// What is known of a filesystem whose superblock is lost. The rest is inferred from its inodes.
@@ -25,86 +23,62 @@ pub struct Rebuild {
     pub inodes: Option<u32>,
 }
 
-impl OpenOptions {
-    /// Opens the filesystem at a site, even if its superblock is lost.
-    pub(crate) fn rescue(
-        &self,
-        site: &Site,
-        rebuild: Rebuild,
-        label: String,
-    ) -> Result<Filesystem> {
-        let fs = self.rescue_as_it_lies(site, rebuild, label)?;
-        require_order(fs.volume())?;
-        Ok(fs)
-    }
-
-    fn rescue_as_it_lies(
-        &self,
-        site: &Site,
-        rebuild: Rebuild,
-        label: String,
-    ) -> Result<Filesystem> {
-        let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
-        let (mut disk, stored) = match site.open() {
-            Ok((disk, stored, variant)) => {
-                let agrees = rebuild.blocks.is_none_or(|blocks| blocks == stored.blocks())
-                    && table_blocks.is_none_or(|blocks| blocks == stored.table_blocks());
-                if agrees {
-                    return self.in_dialect(Volume::new(disk, stored, variant), label);
-                }
-                if !variant.has_movable_end() {
-                    return Err(invalid(
-                        "the superblock is sound, and this dialect's cannot be overridden",
-                    ));
-                }
-                (disk, Some(stored))
+/// Opens the filesystem at a site, even if its superblock is lost.
+pub(crate) fn open(site: &Site, rebuild: Rebuild) -> Result<Volume> {
+    let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
+    let (mut disk, stored) = match site.open() {
+        Ok(volume) => {
+            let stored = volume.geometry;
+            let agrees = rebuild.blocks.is_none_or(|blocks| blocks == stored.blocks())
+                && table_blocks.is_none_or(|blocks| blocks == stored.table_blocks());
+            if agrees {
+                return Ok(volume);
             }
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)
-                ) =>
-            {
-                (reading_with_inodes(site)?, None)
+            if !volume.has_movable_end() {
+                return Err(invalid(
+                    "the superblock is sound, and this dialect's cannot be overridden",
+                ));
             }
-            Err(error) => return Err(error),
-        };
+            (volume.disk, Some(stored))
+        }
+        Err(error)
+            if matches!(error.kind(), ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)) =>
+        {
+            (reading_with_inodes(site)?, None)
+        }
+        Err(error) => return Err(error),
+    };
 
-        end_before_neighbour(&mut disk)?;
-        let survey = Survey::of(&disk)?.ok_or_else(no_inodes)?;
-        let table_blocks = table_blocks.or(stored.map(Geometry::table_blocks));
-        let table_blocks =
-            table_blocks.unwrap_or(survey.likely_table_end()? - Geometry::TABLE_START);
-        let blocks = rebuild.blocks.or(stored.map(Geometry::blocks));
-        let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
-        if let Some(capacity) = disk.capacity()?.filter(|&capacity| blocks > capacity) {
-            let why = format!(
-                "{blocks} blocks do not fit: the drive ends, or another filesystem starts, after \
+    end_before_neighbour(&mut disk)?;
+    let survey = Survey::of(&disk)?.ok_or_else(no_inodes)?;
+    let table_blocks = table_blocks.or(stored.map(Geometry::table_blocks));
+    let table_blocks = table_blocks.unwrap_or(survey.likely_table_end()? - Geometry::TABLE_START);
+    let blocks = rebuild.blocks.or(stored.map(Geometry::blocks));
+    let blocks = blocks.map_or_else(|| survey.likely_blocks(), Ok)?;
+    if let Some(capacity) = disk.capacity()?.filter(|&capacity| blocks > capacity) {
+        let why = format!(
+            "{blocks} blocks do not fit: the drive ends, or another filesystem starts, after \
                  {capacity}"
-            );
-            return Err(invalid(why));
-        }
-        let geometry = Geometry::new(table_blocks, blocks).filter(|&it| survey.allows(it));
-        let geometry = geometry.ok_or_else(|| {
-            let inodes = u64::from(table_blocks) * u64::from(INODES_PER_BLOCK);
-            invalid(format!(
-                "{blocks} blocks and {inodes} inodes do not fit this disk and the directories on \
-                 it"
-            ))
-        })?;
-
-        let mut superblock = Superblock(disk.read(BlockNo::SUPER)?);
-        superblock.reset(geometry, survey.newest_time());
-        if cs111::is_header(&disk, blocks)? {
-            cs111::mark(&mut superblock);
-        }
-        disk.write(BlockNo::SUPER, &superblock.0);
-        let variant =
-            Variant::open_standard(&mut disk)?.map(|(_, variant)| variant).unwrap_or_default();
-        let mut fs = self.in_dialect(Volume::new(disk, geometry, variant), label)?;
-        fs.is_rescued = true;
-        Ok(fs)
+        );
+        return Err(invalid(why));
     }
+    let geometry = Geometry::new(table_blocks, blocks).filter(|&it| survey.allows(it));
+    let geometry = geometry.ok_or_else(|| {
+        let inodes = u64::from(table_blocks) * u64::from(INODES_PER_BLOCK);
+        invalid(format!(
+            "{blocks} blocks and {inodes} inodes do not fit this disk and the directories on \
+                 it"
+        ))
+    })?;
+
+    let mut superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
+    superblock.reset(geometry, survey.newest_time());
+    if cs111::is_header(&disk, blocks)? {
+        cs111::mark(&mut superblock);
+    }
+    disk.write_sector(BlockNo::SUPER, &superblock.bytes);
+    let volume = Volume::as_stated(disk, V6)?.ok_or_else(no_inodes)?;
+    Ok(Volume { is_rescued: true, ..volume })
 }
 
 /// The one reading of the container in which the survey finds a filesystem.

@@ -1,8 +1,8 @@
 //! Changing owners, modes and times throughout a tree.
 
 use super::{Attributes, Body, Node, Tree};
-use crate::api::ModeChange;
 use crate::base::Timestamp;
+use crate::edit::ModeChange;
 use crate::format::Owner;
 
 impl Tree {

@@ -5,8 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Excludes, Tree};
-use crate::api::Filesystem;
 use crate::base::{Context, ErrorKind, Result, invalid};
+use crate::edit::Editor;
 
 /// Where a lone source waits in its tree until the target says what it is to be called.
 const WAITING: &[u8] = b"source";
@@ -127,9 +127,9 @@ impl Sources {
     }
 
     /// Names the sources for a target in an image. Returns the directory to import the tree into.
-    pub fn aim_into_image(&mut self, fs: &mut Filesystem, target: &[u8]) -> Result<Vec<u8>> {
+    pub fn aim_into(&mut self, fs: &mut Editor, target: &[u8]) -> Result<Vec<u8>> {
         let found = match fs.exists(target)? {
-            true if fs.metadata(target)?.is_dir() => Found::Directory,
+            true if fs.entry(target)?.stat.is_dir() => Found::Directory,
             true => Found::Other,
             false => Found::Nothing,
         };

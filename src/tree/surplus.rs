@@ -14,9 +14,9 @@ use std::path::{Path, PathBuf};
 
 use super::images::Images;
 use super::{Data, Excludes, NodeId, Sources};
-use crate::api::Filesystem;
 use crate::base::{Context, ErrorKind, Result};
-use crate::files::{NameBudget, components, join};
+use crate::edit::Editor;
+use crate::files::{NameBudget, Walk, components, join};
 use crate::format::Name;
 
 /// A name in the target.
@@ -41,7 +41,7 @@ type Surplus = (Vec<u8>, bool);
 impl Sources {
     /// Removes from a directory of an image what the sources lack, as rsync's `--delete` does.
     /// Call it after aiming, and before importing. Returns the paths under `directory`.
-    pub fn delete_in_image(&self, fs: &mut Filesystem, directory: &[u8]) -> Result<Vec<Vec<u8>>> {
+    pub fn delete_in(&self, fs: &mut Editor, directory: &[u8]) -> Result<Vec<Vec<u8>>> {
         let list = |path: &[u8]| list_in_image(fs, &join(directory, path));
         let surplus = self.surplus(&Target { list: &list, is_host: false })?;
         fs.transaction(|fs| {
@@ -153,24 +153,25 @@ impl Sources {
     }
 }
 
-fn list_in_image(fs: &Filesystem, path: &[u8]) -> Result<Vec<Present>> {
-    if !fs.exists(path)? || !fs.metadata(path)?.is_dir() {
+fn list_in_image(fs: &Editor, path: &[u8]) -> Result<Vec<Present>> {
+    if !fs.exists(path)? || !fs.entry(path)?.stat.is_dir() {
         return Ok(Vec::new());
     }
-    let number = fs.metadata(path)?.inode();
+    let directory = fs.entry(path)?;
+    let number = directory.stat.number.narrow()?;
     let mut present = Vec::new();
-    for entry in fs.read_dir(path)? {
-        let is_dir = entry.metadata().is_dir();
+    for entry in Walk::new(fs).list(&directory).into_result()? {
+        let is_dir = entry.stat.is_dir();
         // A second name of a directory would lead out of the target, or round in a circle.
-        let child = entry.metadata().inode();
-        let is_root = child == crate::base::InodeNo::ROOT;
+        let child = entry.stat.number.narrow()?;
+        let is_root = child == fs.volume().format.root;
         if is_dir
             && (is_root
                 || child == number
                 || fs.volume().find(child, Name::DOT_DOT)? != Some(number))
         {
             let why = ErrorKind::NeedsRepair(format!("directory {child} has another parent"));
-            return Err(fs.at(entry.path(), why.into()));
+            return Err(fs.at(&entry.path, why.into()));
         }
         present.push(Present { name: entry.name().into(), is_dir, is_protected: false });
     }

@@ -176,18 +176,18 @@ impl Run<'_> {
             .collect::<Result<Vec<_>>>()?;
         let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
         // An unwritable image is still checked, and `refusal` says why it is not mended.
-        let (image, mut refusal) = match self.open(repairs_in_place, &maps) {
+        let (mut image, mut refusal) = match self.open(repairs_in_place, &maps) {
             Err(error) if is_write_denied(&error) => (self.open(false, &maps)?, Some(error)),
             opened => (opened?, None),
         };
+        if let ([map], []) = (&maps[..], &args.mirror[..]) {
+            image.set_mapfile(map.clone());
+        }
         let mut fs = match image {
             Image::V6(fs) => *fs,
             Image::Descendant(fs) => return self.verify(&fs),
             _ => bail!("{}: this format cannot be checked", show(self.image)),
         };
-        if let ([map], []) = (&maps[..], &args.mirror[..]) {
-            fs.set_mapfile(map.clone());
-        }
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());
@@ -210,11 +210,7 @@ impl Run<'_> {
                 explain_notice(&Notice::BeyondKernel(caution))
             ));
         }
-        for warning in &report.warnings {
-            let file =
-                warning.path.as_ref().map_or(format!("inode {}", warning.file), v6fs::escape);
-            say(format_args!("{}: warning: {file}: {}", show(self.image), warning.message));
-        }
+        self.warn_of(&report);
         for problem in &report.problems {
             // The copy is merged, whatever else is repaired.
             let is_done = problem.repaired || problem.code == Code::MergedReads;
@@ -235,13 +231,9 @@ impl Run<'_> {
     /// Checks one of V6's descendants. To ask for a repair that it needs is to fail.
     fn verify(&mut self, fs: &Descendant) -> Result<Report> {
         let name = show(self.image);
-        ensure!(
-            self.args.mapfile.is_empty(),
-            "{name}: --mapfile is for V6, and this is {}",
-            fs.dialect()
-        );
         self.is_descendant = true;
         let report = fs.check()?;
+        self.warn_of(&report);
         if !report.is_clean() {
             self.code |= PROBLEMS_REMAIN;
         }
@@ -254,6 +246,14 @@ impl Run<'_> {
             self.code |= FAILED;
         }
         Ok(report)
+    }
+
+    fn warn_of(&self, report: &Report) {
+        for warning in &report.warnings {
+            let file =
+                warning.path.as_ref().map_or(format!("inode {}", warning.file), v6fs::escape);
+            say(format_args!("{}: warning: {file}: {}", show(self.image), warning.message));
+        }
     }
 
     /// Writes the repairs to the image, with an undo file if one is asked for or any is unsafe.

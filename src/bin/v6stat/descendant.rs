@@ -20,7 +20,7 @@ pub fn summary(fs: &Descendant, name: &str) -> Result<View> {
     let free_inodes = it.free_inodes;
     let mut view = View::new(json!({
         "image": name,
-        "container": {"offset": it.byte_offset / 512, "byte_offset": it.byte_offset},
+        "container": crate::image::container_json(&it.container),
         "dialect": fs.dialect().to_string(),
         "block_size": it.block_size,
         "fragment_size": it.unit_size,
@@ -47,6 +47,7 @@ pub fn summary(fs: &Descendant, name: &str) -> Result<View> {
         [(counts.files, "file"), (counts.directories, "directory"), (counts.devices, "device")];
     let kinds = kinds.map(|(count, kind)| counted(count, kind)).join(", ");
     view.row("image", name);
+    view.row("container", crate::image::describe(&it.container));
     view.row("dialect", format_args!("{}, at byte {}", fs.dialect(), it.byte_offset));
     view.row("geometry", geometry);
     view.row(unit, format_args!("{} used, {} free", counts.used_blocks, counts.free_blocks));

@@ -15,19 +15,7 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
     let used_inodes = it.files + it.directories + it.devices;
     let mut view = View::new(json!({
         "image": name,
-        "container": {
-            "bytes": container.bytes,
-            "gzip": container.is_gzip,
-            "offset": container.offset,
-            "byte_offset": container.byte_offset,
-            "tape": container.is_tape,
-            "swapped": container.is_swapped,
-            "sector_order": container.sector_order.to_string(),
-            "sector_size": container.sector_size,
-            "missing_blocks": container.missing_blocks,
-            "trailing_blocks": container.trailing_blocks,
-            "simh_footer": container.footer,
-        },
+        "container": container_json(container),
         "dialect": it.dialect.to_string(),
         "blocks": it.blocks,
         "inode_start": table.start,
@@ -94,6 +82,22 @@ pub fn view(fs: &Filesystem, name: &str) -> Result<View> {
     Ok(view)
 }
 
+pub fn container_json(container: &Container) -> Value {
+    json!({
+        "bytes": container.bytes,
+        "gzip": container.is_gzip,
+        "offset": container.offset,
+        "byte_offset": container.byte_offset,
+        "tape": container.is_tape,
+        "swapped": container.is_swapped,
+        "sector_order": container.sector_order.to_string(),
+        "sector_size": container.sector_size,
+        "missing_blocks": container.missing_blocks,
+        "trailing_blocks": container.trailing_blocks,
+        "simh_footer": container.footer,
+    })
+}
+
 pub fn boot_in_words(has_program: bool) -> &'static str {
     if has_program { "holds a program" } else { "no program" }
 }
@@ -121,7 +125,7 @@ pub fn scan_view(found: &[Found], name: &str) -> View {
     view
 }
 
-fn describe(it: &Container) -> String {
+pub fn describe(it: &Container) -> String {
     let drive = if it.sector_size == 128 { "RX01" } else { "RX02" };
     let parts = [
         Some(format!("{} bytes", it.bytes)),

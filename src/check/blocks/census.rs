@@ -11,7 +11,8 @@ use crate::engine::walk;
 use crate::engine::{Claims, Pointer, Volume};
 use crate::format::Inode;
 
-/// How many pointers one pass may follow: each block of the largest disk, 128 times over.
+/// How many pointers one pass may follow: each block of V6's largest disk 128 times over, and
+/// besides that each block of the disk at hand.
 const POINTER_BUDGET: usize = 1 << 23;
 
 /// Whether a tree has several index blocks and no data at all.
@@ -28,8 +29,8 @@ fn is_hollow(tree: &[Pointer]) -> bool {
 pub(super) struct Budget(usize);
 
 impl Budget {
-    pub fn new() -> Self {
-        Self(POINTER_BUDGET)
+    pub fn new(volume: &Volume) -> Self {
+        Self(POINTER_BUDGET + volume.blocks_present() as usize)
     }
 
     pub fn spend(&mut self, pointers: usize) -> Result<()> {
@@ -55,7 +56,7 @@ pub(super) struct Examiner {
 impl Examiner {
     pub fn new(volume: &Volume) -> Self {
         let met_in = vec![0; volume.geometry.blocks() as usize];
-        Self { met_in, walks: 0, pointers: Vec::new(), budget: Budget::new() }
+        Self { met_in, walks: 0, pointers: Vec::new(), budget: Budget::new(volume) }
     }
 
     /// The pointers of an inode, if it is sound and not hollow.
@@ -121,7 +122,7 @@ mod tests {
     #[test]
     fn four_index_blocks_without_data_are_hollow() {
         let mut volume = volume();
-        let is_sound = |volume: &Volume, addr: &[u16]| {
+        let is_sound = |volume: &Volume, addr: &[u32]| {
             let file = inode(LARGE, 512, addr);
             Examiner::new(volume).sound_tree(volume, &file).unwrap().is_some()
         };

@@ -1,14 +1,15 @@
 //! Holding the record of free space against the inodes' trees.
 //!
 //! Checks: the chain's counts, range and end; that no block is listed twice, both used and free,
-//! or neither; and the superblock's hint of free inodes.
+//! or neither; the superblock's totals and its hint of free inodes; and that free inodes are empty.
 //! Given: the settled owner of each block.
 //! Leaves: findings, and an emptied hint if it was impossible. After any finding about blocks, the
 //! caller rebuilds the free list from those that nobody owns.
 
 use super::ownership::Ownership;
-use crate::base::{BlockNo, InodeNo, Result, counted};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::engine::{ChainFault, FreeList, Volume};
+use crate::format::Inode;
 use crate::report::{Code, Findings};
 
 const REBUILT: &str = "rebuilt the free list";
@@ -52,18 +53,68 @@ pub(super) fn check(
     }
 }
 
-/// A hint that names an inode in use is harmless; one that names none at all is not.
-pub(super) fn check_inode_hint(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
-    if !volume.variant.has_standard_superblock() {
+/// Holds the totals against a sound free list, and against the inodes that are `taken`.
+pub(super) fn check_totals(
+    volume: &Volume,
+    free_blocks: u32,
+    taken: &NumberSet,
+    findings: &mut Findings,
+) -> Result<()> {
+    let Some([blocks, inodes]) = volume.superblock()?.totals() else { return Ok(()) };
+    let free_inodes = taken.complement_in(volume.geometry.file_numbers()).len();
+    for (what, stated, found) in [("blocks", blocks, free_blocks), ("inodes", inodes, free_inodes)]
+    {
+        if stated != found {
+            let message =
+                format!("the superblock counts {stated} free {what}, and there are {found}");
+            findings.add(Code::BadSummary.finding(message, "corrected it").block(BlockNo::SUPER));
+        }
+    }
+    Ok(())
+}
+
+/// Where the kernel empties each inode that it frees, one that holds something has lost its mode.
+pub(super) fn check_free_inodes(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    let mut unemptied = Vec::new();
+    if volume.format.clears_free_inodes {
+        volume.scan_table(|number, stored| {
+            let inode = Inode::decode(stored, volume.format);
+            let is_empty = inode.size == 0 && inode.has_none_from(0);
+            unemptied.extend((inode.is_free() && !is_empty).then_some(number));
+            Ok(())
+        })?;
+    }
+    for number in unemptied {
+        let message = "the inode is free, but has a size or an address";
+        findings.add(Code::GarbageInode.finding(message, "cleared it").inode(number));
+        volume.put_inode(number, &Inode::default())?;
+    }
+    Ok(())
+}
+
+/// A hint that names no inode at all is harmful. One that names an inode in use is wrong only
+/// where the kernel keeps it true.
+pub(super) fn check_inode_hint(
+    volume: &mut Volume,
+    taken: &NumberSet,
+    findings: &mut Findings,
+) -> Result<()> {
+    if !volume.format.has_standard_superblock {
         return Ok(());
     }
     let hint = volume.superblock()?.inode_hint();
     let message = match hint.numbers() {
         None => format!("the list of free inodes has the impossible count {}", hint.count),
         Some(numbers) => {
-            let impossible = numbers.iter().find(|&&it| !volume.geometry.has_inode(InodeNo(it)));
-            let Some(number) = impossible else { return Ok(()) };
-            format!("the list of free inodes names {number}, which cannot exist")
+            let fault_of = |&number: &u32| match volume.geometry.has_inode(InodeNo(number as u16)) {
+                false => Some((number, "cannot exist")),
+                true if volume.format.keeps_totals && taken.contains(number) => {
+                    Some((number, "is in use"))
+                }
+                true => None,
+            };
+            let Some((number, fault)) = numbers.iter().find_map(fault_of) else { return Ok(()) };
+            format!("the list of free inodes names {number}, which {fault}")
         }
     };
     findings.add(Code::BadInodeHint.finding(message, "emptied it").block(BlockNo::SUPER));

@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use crate::base::{BlockNo, Result, blocks_for, counted, is_zero};
+use crate::base::{BlockNo, Result, counted, is_zero};
+use crate::disk::ReadBlock;
 use crate::engine::walk;
 use crate::engine::{ALL_BLOCKS, Loose, Pointer, Volume};
 use crate::format::Inode;
@@ -26,10 +27,10 @@ pub(super) fn check(volume: &Volume, loose: &Loose, findings: &mut Findings) -> 
         return Ok(());
     }
     volume.scan_inodes(|number, inode| {
-        if inode.file_type().is_device() || findings.has_named_as_hurt(number) {
+        if !inode.kind().holds_blocks() || findings.has_named_as_hurt(number) {
             return Ok(());
         }
-        let file = File { volume, loose, inode, tree: volume.pointers(&inode)? };
+        let file = SoundFile { volume, loose, inode, tree: volume.pointers(&inode)? };
         if let Some(finding) = file.loss()? {
             findings.add(finding.inode(number));
         }
@@ -37,7 +38,7 @@ pub(super) fn check(volume: &Volume, loose: &Loose, findings: &mut Findings) -> 
     })
 }
 
-struct File<'a> {
+struct SoundFile<'a> {
     volume: &'a Volume,
     loose: &'a Loose,
     inode: Inode,
@@ -51,7 +52,7 @@ struct Gap {
     neighbours: [Option<BlockNo>; 2],
 }
 
-impl File<'_> {
+impl SoundFile<'_> {
     fn loss(&self) -> Result<Option<Finding>> {
         if let Some(block) = self.zeroed_index()? {
             let message = format!("indirect block {block} holds only zeros");
@@ -90,9 +91,12 @@ impl File<'_> {
             let may_have_lost = match self.loose.is_list_cut {
                 _ if index.logical > 0 || !has_data => true,
                 true => self.has_precious_near(index.block),
-                false => self.loose.precious.len() > 0 || self.loose.count >= index.covers().end,
+                false => {
+                    self.loose.precious.len() > 0
+                        || self.loose.count >= index.covers_in(self.inode.shape()).end
+                }
             };
-            if is_needed && may_have_lost && is_zero(&self.volume.disk.read(index.block)?) {
+            if is_needed && may_have_lost && is_zero(&self.volume.disk.read_block(index.block)?) {
                 return Ok(Some(index.block));
             }
         }
@@ -101,7 +105,7 @@ impl File<'_> {
 
     /// In a dialect where a file owns nothing past its size, a lowered size sets blocks loose.
     fn precious_block_past_end(&self) -> Result<Option<BlockNo>> {
-        if self.volume.variant.owns_blocks_past_end() || self.loose.is_list_cut {
+        if self.volume.format.owns_blocks_past_end || self.loose.is_list_cut {
             return Ok(None);
         }
         let mut found = None;
@@ -124,7 +128,7 @@ impl File<'_> {
             next = data.logical + 1;
             before = Some(data.block);
         }
-        gaps.push(Gap { logical: next..blocks_for(self.inode.size), neighbours: [before, None] });
+        gaps.push(Gap { logical: next..self.inode.blocks(), neighbours: [before, None] });
         gaps.retain(|gap| !gap.logical.is_empty());
         gaps
     }
@@ -160,7 +164,7 @@ mod tests {
         let precious = blocks(precious.iter().copied());
         let loose = Loose { count: precious.len(), precious, is_list_cut };
         let tree = volume.pointers(&inode).unwrap();
-        File { volume: &volume, loose: &loose, inode, tree }.loss().unwrap().is_some()
+        SoundFile { volume: &volume, loose: &loose, inode, tree }.loss().unwrap().is_some()
     }
 
     #[test]

@@ -11,7 +11,7 @@
 //!    `sift` picks the pointers that it may keep.
 //! 3. `ownership` settles their claims, and `rewrite` fits each size and writes the result.
 //! 4. `free_space` reports where the free list disagrees.
-//! 5. `loose` finds the unclaimed blocks that hold data, which are spared from then on, and
+//! 5. [`Loose`] finds the unclaimed blocks that hold data, which are spared from then on, and
 //!    `losses` names the files that seem to have lost them.
 
 mod census;
@@ -23,10 +23,12 @@ mod rewrite;
 mod sift;
 mod triage;
 
-use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use crate::base::{BlockNo, ErrorKind, NumberSet, Result};
+use crate::disk::ReadBlock;
 use crate::engine::{Claims, Flaw, FreeList, FreeSpace, Loose, Volume};
 use crate::format::{Entry, Geometry, Name};
 use crate::report::{Counts, Findings};
+use crate::salvage;
 use crate::salvage::geometry;
 use census::Census;
 use ownership::Ownership;
@@ -42,11 +44,7 @@ pub(super) struct Outcome {
     pub precious: u32,
 }
 
-pub(super) fn check(
-    volume: &mut Volume,
-    is_rescued: bool,
-    findings: &mut Findings,
-) -> Result<Outcome> {
+pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outcome> {
     let before = findings.total();
     let claims = volume.claims()?;
     let mut list = volume.free_list()?;
@@ -57,7 +55,7 @@ pub(super) fn check(
             (claims, ownership)
         }
         _ => {
-            if !is_rescued && geometry::check(volume, findings)? {
+            if !volume.is_rescued && salvage::knows(volume) && geometry::check(volume, findings)? {
                 list = volume.free_list()?;
             }
             let census = Census::take(volume)?;
@@ -66,7 +64,7 @@ pub(super) fn check(
         }
     };
     // A lost superblock took the head of the free list with it, which is no further problem.
-    list.is_implied |= is_rescued;
+    list.is_implied |= volume.is_rescued;
     let counts = Counts {
         used_blocks: ownership.claims,
         free_blocks: match list.is_implied {
@@ -79,9 +77,16 @@ pub(super) fn check(
     };
     free_space::check(volume, &list, &ownership, findings);
     let is_list_sound = findings.total() == before && !list.is_implied;
-    free_space::check_inode_hint(volume, findings)?;
+    if is_list_sound {
+        free_space::check_totals(volume, counts.free_blocks, &claims.inodes, findings)?;
+    }
+    free_space::check_inode_hint(volume, &claims.inodes, findings)?;
+    free_space::check_free_inodes(volume, findings)?;
     let old_root = find_old_root(volume, &list, &ownership.used)?;
-    let loose = Loose::sort(volume, &list, &ownership.used, findings)?;
+    let loose = Loose::sort(volume, &list, &ownership.used)?;
+    if loose.precious.len() > 0 {
+        findings.note_precious_blocks();
+    }
 
     let mut spared = loose.precious.clone();
     if !is_list_sound {
@@ -128,14 +133,16 @@ fn adds_up(claims: &Claims, list: &FreeList, geometry: Geometry) -> bool {
 /// The block must be neither used nor free, because a free one may be left from an older
 /// filesystem. Without a whole free list that cannot be told, and nothing is found.
 fn find_old_root(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<Vec<Entry>> {
-    let root = volume.inode(InodeNo::ROOT)?;
+    let root = volume.inode(volume.format.root)?;
     let is_in_place = root.is_directory() && used.contains(root.addr[0]);
     if is_in_place || list.fault.is_some() || list.is_implied {
         return Ok(Vec::new());
     }
-    for block in volume.blocks_except(used).blocks().filter(|&it| !list.blocks.contains(it)) {
-        let entries: Vec<_> = Entry::decode_all(&volume.disk.read(block)?).collect();
-        let names_root = |name| entries.contains(&Entry { inode: InodeNo::ROOT, name });
+    let unclaimed = volume.blocks_except(used);
+    let present = unclaimed.blocks().take_while(|it| it.0 < volume.blocks_present());
+    for block in present.filter(|&it| !list.blocks.contains(it)) {
+        let entries = volume.format.entries_in(&volume.disk.read_block(block)?);
+        let names_root = |name| entries.contains(&Entry { inode: volume.format.root, name });
         if names_root(Name::DOT) && names_root(Name::DOT_DOT) {
             return Ok(entries);
         }

@@ -4,15 +4,16 @@
 //! not on the free list. And they were allocated one after the other, so they lie in runs.
 
 use crate::base::{BlockNo, NumberSet, Result};
+use crate::disk::ReadBlock;
 use crate::engine::walk;
 use crate::engine::{Pointer, Volume};
-use crate::format::{Inode, words};
+use crate::format::{FieldFlaw, Inode};
 
 /// Whether `numbers[at]` lies close on the disk to the number before or after it in the list.
-pub(super) fn is_in_a_run(numbers: &[u16], at: usize) -> bool {
+pub(super) fn is_in_a_run(numbers: &[u32], at: usize) -> bool {
     /// Blocks allocated one after the other are seldom further apart, interleaved or not.
-    const NEAR: u16 = 64;
-    let is_near = |other: &u16| (1..=NEAR).contains(&other.abs_diff(numbers[at]));
+    const NEAR: u32 = 64;
+    let is_near = |other: &u32| (1..=NEAR).contains(&other.abs_diff(numbers[at]));
     numbers[..at].last().is_some_and(is_near) || numbers.get(at + 1).is_some_and(is_near)
 }
 
@@ -29,7 +30,7 @@ pub(super) fn has_scattered_claims(tree: &[Pointer], contested: &NumberSet) -> b
     }
     // Each group is an index block and the data that it names.
     tree.chunk_by(|_, next| next.depth == 0).any(|group| {
-        let data: Vec<_> = group[1..].iter().map(|it| it.block.pointer()).collect();
+        let data: Vec<_> = group[1..].iter().map(|it| it.block.0).collect();
         let in_runs = (0..data.len()).filter(|&at| is_in_a_run(&data, at)).count();
         let in_other_files = data.iter().filter(|&&block| contested.contains(block)).count();
         data.len() >= MIN_POINTERS
@@ -45,7 +46,7 @@ pub(super) enum IndexBlock {
     /// An index, though some of its pointers may be bad.
     Real,
     /// Noise, among which these pointers may be real.
-    Noise { salvage: Vec<u16> },
+    Noise { salvage: Vec<u32> },
 }
 
 /// What the rest of the disk says about the blocks that a suspect names.
@@ -66,15 +67,15 @@ impl Evidence<'_> {
 
     /// Whether so little of a suspect makes sense that it is not worth a copy of anything.
     ///
-    /// An inode without the allocated flag is garbage. The others are judged by how many of the
-    /// eight pointers in the inode itself are [bad](Self::is_bad).
+    /// An inode that is not allocated, or is of a kind that its format lacks, is garbage. The others
+    /// are judged by how many of the pointers in the inode itself are [bad](Self::is_bad).
     pub fn is_garbage(&self, inode: &Inode) -> Result<bool> {
         /// So many bad pointers are garbage, whatever else the inode says.
         const BAD_ON_THEIR_OWN: usize = 6;
         /// So many are garbage if they outnumber the good, and the inode contradicts itself too.
         const BAD_WITH_A_CONTRADICTION: usize = 3;
 
-        if !inode.is_allocated() {
+        if !inode.is_allocated() || inode.field_flaw() == Some(FieldFlaw::ForeignKind) {
             return Ok(true);
         }
         if inode.file_type().is_device() {
@@ -120,16 +121,17 @@ impl Evidence<'_> {
         /// Fewer odd words than this are single bad pointers.
         const MIN_ODD: usize = 4;
 
-        let bytes = self.volume.disk.read(index.block)?;
+        let bytes = self.volume.disk.read_block(index.block)?;
         let is_shared_index = self.sound_indexes.contains(index.block);
         if self.sound_blocks.contains(index.block) && !is_shared_index {
             return Ok(IndexBlock::Noise { salvage: Vec::new() });
         }
-        let numbers: Vec<_> = words(&bytes).filter(|&word| word != 0).collect();
+        let numbers: Vec<_> =
+            self.volume.format.pointers_in(&bytes).filter(|&word| word != 0).collect();
         let mut odd = count_repeats(&numbers);
         let mut salvage = Vec::new();
         for (at, &number) in numbers.iter().enumerate() {
-            let block = BlockNo(number.into());
+            let block = BlockNo(number);
             // A sound file's index names that file's blocks, which is nothing against it.
             let is_spoken_for = match is_shared_index {
                 true => self.listed_free.contains(block),
@@ -149,12 +151,12 @@ impl Evidence<'_> {
 
     /// Whether most of a block's nonzero words name data blocks that are not listed as free.
     pub fn could_be_index(&self, block: BlockNo) -> Result<bool> {
-        let could_be_in_use = |&word: &u16| {
-            self.volume.geometry.is_data(BlockNo(word.into())) && !self.listed_free.contains(word)
+        let could_be_in_use = |&word: &u32| {
+            self.volume.geometry.is_data(BlockNo(word)) && !self.listed_free.contains(word)
         };
-        let bytes = self.volume.disk.read(block)?;
-        let possible = words(&bytes).filter(could_be_in_use).count();
-        let nonzero = words(&bytes).filter(|&word| word != 0).count();
+        let bytes = self.volume.disk.read_block(block)?;
+        let possible = self.volume.format.pointers_in(&bytes).filter(could_be_in_use).count();
+        let nonzero = self.volume.format.pointers_in(&bytes).filter(|&word| word != 0).count();
         Ok(2 * possible > nonzero)
     }
 }
@@ -169,7 +171,7 @@ fn nonzero_words(inode: &Inode) -> usize {
     inode.addr.iter().filter(|&&word| word != 0).count()
 }
 
-fn count_repeats(numbers: &[u16]) -> usize {
+fn count_repeats(numbers: &[u32]) -> usize {
     let mut distinct = numbers.to_vec();
     distinct.sort_unstable();
     distinct.dedup();
@@ -191,11 +193,11 @@ mod tests {
         }
     }
 
-    fn is_garbage(mode: u16, size: u32, addr: &[u16]) -> bool {
+    fn is_garbage(mode: u16, size: u32, addr: &[u32]) -> bool {
         evidence(&volume()).is_garbage(&inode(mode, size, addr)).unwrap()
     }
 
-    fn judge_index(block: u32, words: &[u16]) -> IndexBlock {
+    fn judge_index(block: u32, words: &[u32]) -> IndexBlock {
         let mut volume = volume();
         put_words(&mut volume.disk, block, words);
         let index = Pointer { block: BlockNo(block), depth: 1, logical: 0 };
@@ -246,7 +248,7 @@ mod tests {
 
     #[test]
     fn an_index_is_noise_if_four_words_and_a_quarter_are_odd() {
-        let judge = |good: u16, odd: u16| {
+        let judge = |good: u32, odd: u32| {
             judge_index(20, &Vec::from_iter((30..30 + good).chain(9000..9000 + odd)))
         };
         assert_eq!(judge(12, 4), IndexBlock::Noise { salvage: (30..42).collect() });

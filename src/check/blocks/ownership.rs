@@ -89,7 +89,7 @@ struct Rank {
 
 impl Rank {
     fn of(is_named: bool, tree: &[Pointer], contested: &NumberSet) -> Self {
-        let blocks: Vec<_> = tree.iter().map(|pointer| pointer.block.pointer()).collect();
+        let blocks: Vec<_> = tree.iter().map(|pointer| pointer.block.0).collect();
         let is_outlier = |at: usize| contested.contains(blocks[at]) && !is_in_a_run(&blocks, at);
         Self { is_nameless: !is_named, has_outlier: (0..blocks.len()).any(is_outlier) }
     }

@@ -1,8 +1,7 @@
 //! One inode that is to be written anew, and what becomes of each of its pointers.
 
 use super::sift::Trust;
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{BLOCK_SIZE, InodeNo, Result};
+use crate::base::{InodeNo, Result};
 use crate::engine::{Pointer, Volume};
 use crate::format::Inode;
 use crate::report::{Code, Findings};
@@ -51,19 +50,19 @@ impl Rewrite {
 
     /// Gives each pointer a new action. What lies under a dropped one is dropped with it.
     pub fn decide(&mut self, mut choose: impl FnMut(Pointer, Action) -> Action) {
-        let mut dropped_until = 0;
+        let (mut dropped_until, shape) = (0, self.inode.shape());
         for (pointer, action) in &mut self.pointers {
             let is_under_dropped = pointer.logical < dropped_until;
             *action = if is_under_dropped { Action::Drop } else { choose(*pointer, *action) };
             if *action == Action::Drop {
-                dropped_until = dropped_until.max(pointer.covers().end);
+                dropped_until = dropped_until.max(pointer.covers_in(shape).end);
             }
         }
     }
 
     /// Whether the pointer at this position is data, or leads to any.
     fn leads_to_data(&self, at: usize) -> bool {
-        let end = self.pointers[at].0.covers().end;
+        let end = self.pointers[at].0.covers_in(self.inode.shape()).end;
         let mut under = self.pointers[at..].iter().take_while(|(pointer, _)| pointer.logical < end);
         under.any(|(pointer, action)| pointer.depth == 0 && *action != Action::Drop)
     }
@@ -90,7 +89,7 @@ impl Rewrite {
     }
 
     /// Sets the size to the end of the last surviving data block, in two cases: the size is too
-    /// much for a small file, or data survives past it. Data is never cut to fit a size, and a
+    /// much for its pointers, or data survives past it. Data is never cut to fit a size, and a
     /// file that only ends in a hole keeps the size that it has.
     pub fn fit_size(&mut self, findings: &mut Findings) {
         let last = self.surviving().rfind(|pointer| pointer.depth == 0);
@@ -103,7 +102,8 @@ impl Rewrite {
             return;
         };
         let blocks = last.map_or(0, |last| last.logical + 1);
-        let end = MAX_FILE_SIZE.min(blocks * BLOCK_SIZE as u32);
+        let format = self.inode.format;
+        let end = format.byte_of(blocks).min(format.largest_file.into()) as u32;
         findings.add(code.finding(message, format!("set the size to {end}")).inode(self.number));
         self.inode.size = end;
     }
@@ -119,7 +119,7 @@ impl Rewrite {
 
     /// Writes the index blocks and the inode.
     pub fn write(mut self, volume: &mut Volume) -> Result<()> {
-        if !self.inode.file_type().is_device() {
+        if self.inode.kind().holds_blocks() {
             let tree: Vec<_> = self.surviving().collect();
             volume.write_tree(&mut self.inode, &tree);
         }

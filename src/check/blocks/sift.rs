@@ -6,8 +6,7 @@
 
 use super::census::Budget;
 use super::noise::{Evidence, IndexBlock};
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{BlockNo, InodeNo, Result, blocks_for, counted};
+use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::engine::Pointer;
 use crate::engine::walk;
 use crate::format::Inode;
@@ -40,17 +39,20 @@ pub(super) fn sift(
         kept: Vec::new(),
         outside: Vec::new(),
     };
-    let mut followed = 0;
     let mut failure = Ok(());
     walk(&evidence.volume.disk, inode, evidence.volume.extent(inode), &mut |pointer| {
-        followed += 1;
+        if failure.is_ok() {
+            failure = budget.spend(1);
+        }
+        if failure.is_err() {
+            return false;
+        }
         sieve.consider(pointer).unwrap_or_else(|error| {
             failure = Err(error);
             false
         })
     })?;
     failure?;
-    budget.spend(followed)?;
     sieve.report_outside();
     Ok(sieve.kept)
 }
@@ -61,7 +63,7 @@ struct Sieve<'a> {
     inode: &'a Inode,
     findings: &'a mut Findings,
     /// By depth, the index blocks that the walk is inside.
-    open_indexes: [Option<(Trust, IndexBlock)>; 4],
+    open_indexes: [Option<(Trust, IndexBlock)>; 5],
     kept: Vec<(Pointer, Trust)>,
     /// The blocks named by pointers that are out of range.
     outside: Vec<BlockNo>,
@@ -71,8 +73,9 @@ impl Sieve<'_> {
     /// Returns whether the pointer is kept, and so whether to look under it.
     fn consider(&mut self, pointer: Pointer) -> Result<bool> {
         let Some(mut trust) = self.trust_by_position(pointer) else { return Ok(false) };
+        let format = self.inode.format;
         let is_in_range = self.evidence.volume.geometry.is_data(pointer.block)
-            && pointer.logical < blocks_for(MAX_FILE_SIZE);
+            && pointer.logical < format.blocks_for(format.largest_file);
         if !is_in_range {
             self.outside.push(pointer.block);
             return Ok(false);
@@ -97,7 +100,7 @@ impl Sieve<'_> {
     fn trust_by_position(&self, pointer: Pointer) -> Option<Trust> {
         match &self.open_indexes[usize::from(pointer.depth) + 1] {
             Some((_, IndexBlock::Noise { salvage })) => {
-                salvage.contains(&pointer.block.pointer()).then_some(Trust::Salvaged)
+                salvage.contains(&pointer.block.0).then_some(Trust::Salvaged)
             }
             Some((Trust::Salvaged, _)) => Some(Trust::Salvaged),
             _ if self.inode.ends_before(pointer.logical) => Some(Trust::PastEnd),

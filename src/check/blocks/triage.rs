@@ -7,10 +7,9 @@
 use super::census::{Budget, Examiner};
 use super::noise::Evidence;
 use super::sift::{Trust, sift};
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, blocks_for};
-use crate::engine::Pointer;
-use crate::find::names_itself;
-use crate::format::{FileType, Inode};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result};
+use crate::engine::{Pointer, names_itself};
+use crate::format::{FieldFlaw, FileType, Inode};
 use crate::report::{Code, Findings};
 
 /// An inode as it should be, and the pointers that it may keep.
@@ -36,7 +35,7 @@ pub(super) struct Triage<'a> {
 impl<'a> Triage<'a> {
     pub fn new(evidence: Evidence<'a>, named: &'a NumberSet) -> Self {
         let examiner = Examiner::new(evidence.volume);
-        Self { evidence, named, examiner, budget: Budget::new() }
+        Self { budget: Budget::new(evidence.volume), evidence, named, examiner }
     }
 
     pub fn judge(
@@ -47,7 +46,11 @@ impl<'a> Triage<'a> {
     ) -> Result<Verdict> {
         // 1. Only the mode is wrong. It is corrected, and the file loses nothing.
         if let Some(verdict) = self.with_corrected_mode(number, inode)? {
-            let message = format!("its mode, {:06o}, contradicts what it holds", inode.mode);
+            let fault = match inode.field_flaw() {
+                Some(FieldFlaw::ForeignKind) => "has a type that this format lacks",
+                _ => "contradicts what it holds",
+            };
+            let message = format!("its mode, {:06o}, {fault}", inode.mode);
             let remedy = format!("set it to {:06o}", verdict.inode.mode);
             findings.add(Code::BadMode.finding(message, remedy).inode(number));
             return Ok(verdict);
@@ -56,7 +59,7 @@ impl<'a> Triage<'a> {
         if self.evidence.is_garbage(&inode)? {
             let finding = Code::GarbageInode.finding("the inode is garbage", "cleared it");
             findings.add(finding.inode(number));
-            return Ok(Verdict { inode: Inode::default(), pointers: Vec::new() });
+            return Ok(Verdict { inode: Inode::free(inode.format), pointers: Vec::new() });
         }
         // 3. It is a device with pointers. It keeps its device number, and loses them and its size.
         if inode.file_type().is_device() {
@@ -93,11 +96,18 @@ impl<'a> Triage<'a> {
     /// with no other change; with the large flag flipped; a device as a directory or a file.
     fn other_modes(&self, number: InodeNo, stored: Inode) -> Result<Vec<Inode>> {
         let mut candidates = vec![allocated(stored)];
+        if !stored.is_allocated() && !stored.format.is_like_v6() {
+            // Here the bits that say that it is allocated are those that tell its type.
+            let directory = stored.with_type(FileType::Directory);
+            if names_itself(&self.evidence.volume.disk, number, &directory)?.is_some() {
+                candidates = vec![directory];
+            }
+        }
 
         // A large file whose size is cut would pass for a small one that holds its own index.
-        let first_block = BlockNo(stored.addr[0].into());
+        let first_block = BlockNo(stored.addr[0]);
         let is_really_large = stored.is_large() && self.evidence.could_be_index(first_block)?;
-        if !is_really_large {
+        if !is_really_large && stored.format.large_shape.is_some() {
             candidates.push(allocated(stored).with_large(!stored.is_large()));
         }
         if stored.file_type().is_device() {
@@ -121,7 +131,7 @@ fn allocated(inode: Inode) -> Inode {
 /// wrong mode that hardly ever happens.
 fn fits_exactly(evidence: &Evidence<'_>, inode: &Inode, tree: &[Pointer]) -> bool {
     let data_blocks = tree.iter().filter(|pointer| pointer.depth == 0).count() as u32;
-    data_blocks == blocks_for(inode.size)
+    data_blocks == inode.blocks()
         && !tree.iter().any(|pointer| evidence.is_spoken_for(pointer.block))
 }
 
@@ -139,7 +149,7 @@ mod tests {
     fn corrected_mode(number: InodeNo, stored: Inode) -> Option<u16> {
         let mut volume = volume();
         put_words(&mut volume.disk, 20, &Vec::from_iter(30..39));
-        put_words(&mut volume.disk, 21, &[NAMED.0, b'.'.into()]);
+        put_words(&mut volume.disk, 21, &[NAMED.0.into(), b'.'.into()]);
         let evidence = Evidence {
             volume: &volume,
             sound_blocks: blocks([]),

@@ -10,10 +10,10 @@ use std::collections::HashSet;
 
 use super::noise::EntryJudge;
 use super::{Namespace, attempt, block_of, by_block, count_entries};
-use crate::base::limits::{MAX_FILE_SIZE, MAX_NAME};
-use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, blocks_for};
-use crate::engine::Volume;
-use crate::format::{ENTRY_SIZE, Entry, FileType, Inode, Name, Slot};
+use crate::base::limits::MAX_FILE_SIZE;
+use crate::base::{BlockNo, InodeNo, Result};
+use crate::engine::{Volume, require_few_entries};
+use crate::format::{Entry, FileType, Format, Inode, Name, Slot};
 use crate::report::{Code, Findings};
 
 /// Fills in the directories of `space`. Returns how many entries named each inode beforehand.
@@ -23,18 +23,24 @@ pub(super) fn check(
     findings: &mut Findings,
 ) -> Result<Vec<u32>> {
     let mut found = vec![0; space.inodes.len()];
+    let (format, mut entries) = (volume.format, 0);
     for (number, inode) in space.directory_inodes() {
-        // The 1975 dcheck reads whole blocks, whatever the size.
-        let whole_blocks = MAX_FILE_SIZE.min(blocks_for(inode.size) * BLOCK_SIZE as u32);
-        let size = if volume.variant.keeps_links() { whole_blocks } else { inode.size };
-        let (mut slots, mapping) = volume.read_slots(&Inode { size, ..inode }, |_| Ok(()))?;
-        slots.retain(|slot| slot.entry.is_used());
-        if !volume.variant.keeps_links() {
+        let mut size = inode.size;
+        if format.counts_entries_past_end {
+            size = MAX_FILE_SIZE.min(inode.blocks() * format.block_size());
+        } else if format.records().is_some() {
+            size = size.next_multiple_of(format.directory_step());
+        }
+        let (mut slots, mapping) =
+            volume.read_slots(&Inode { size, ..inode }, |_| Ok(()), Entry::is_used)?;
+        entries += slots.len();
+        require_few_entries(entries)?;
+        if !format.compares_padding {
             for slot in &mut slots {
                 slot.entry.name = slot.entry.name.trimmed();
             }
         }
-        let has_holes = (mapping.blocks().count() as u32) < blocks_for(inode.size);
+        let has_holes = (mapping.blocks().count() as u32) < inode.blocks();
         let judge = EntryJudge { geometry: volume.geometry, space };
         if judge.is_really_a_file(number, &inode, &slots) {
             let finding =
@@ -47,6 +53,7 @@ pub(super) fn check(
         let mut directory = Directory { volume, space, findings, number, slots, edits: Vec::new() };
         directory.check_size(inode)?;
         count_entries(&mut found, &directory.slots);
+        directory.check_records(&mapping.broken_records)?;
         directory.check_noise(mapping.blocks());
         directory.check_inodes();
         directory.check_names();
@@ -61,14 +68,15 @@ pub(super) fn check(
 /// `serial` is the last number tried, so that many clashes take linear time.
 pub(super) fn fresh_name(
     base: &[u8],
+    format: &Format,
     serial: &mut u32,
     mut is_taken: impl FnMut(Name) -> Result<bool>,
 ) -> Result<Name> {
-    let mut name = Name::cut(base);
+    let mut name = format.cut_name(base);
     while name.is_dot_or_dot_dot() || is_taken(name)? {
         *serial += 1;
         let suffix = format!("~{serial}");
-        let stem = &base[..base.len().min(MAX_NAME - suffix.len())];
+        let stem = &base[..base.len().min(format.longest_name() - suffix.len())];
         name = Name::cut(&[stem, suffix.as_bytes()].concat());
     }
     Ok(name)
@@ -110,17 +118,17 @@ impl Directory<'_> {
     /// Rounds the size up to whole entries, and grows it over any that lie past it in the last
     /// block. Those are then judged like the others.
     fn check_size(&mut self, mut inode: Inode) -> Result<()> {
-        const ENTRY: u32 = ENTRY_SIZE as u32;
-        let slots_used = self.slots.last().map_or(0, |slot| slot.index + 1);
-        let fault = if slots_used > inode.size / ENTRY {
-            "leaves out entries"
-        } else if !inode.size.is_multiple_of(ENTRY) {
-            "is no multiple of 16"
+        let (step, largest) =
+            (self.volume.format.directory_step(), self.volume.format.largest_file);
+        let steps_used = self.slots.last().map_or(0, |slot| slot.offset / step + 1);
+        let fault = if steps_used > inode.size / step {
+            "leaves out entries".into()
+        } else if !inode.size.is_multiple_of(step) {
+            format!("is no multiple of {step}")
         } else {
             return Ok(());
         };
-        let slots = slots_used.max(inode.size.div_ceil(ENTRY));
-        let size = slots.min(MAX_FILE_SIZE / ENTRY) * ENTRY;
+        let size = steps_used.max(inode.size.div_ceil(step)).min(largest / step) * step;
         let message = format!("the directory's size, {}, {fault}", inode.size);
         let finding = Code::DirectorySize.finding(message, format!("set it to {size}"));
         self.findings.add(finding.inode(self.number));
@@ -128,13 +136,25 @@ impl Directory<'_> {
         self.volume.put_inode(self.number, &inode)
     }
 
+    /// Gives up what follows an impossible record in each of these blocks.
+    fn check_records(&mut self, broken: &[(BlockNo, &str)]) -> Result<()> {
+        for &(block, why) in broken {
+            let finding = Code::GarbageDirectory
+                .finding(format!("in block {block}, {why}"), "cleared the entries from there on");
+            self.findings.add(finding.inode(self.number).block(block));
+            self.volume.mend_records(self.number, block)?;
+        }
+        Ok(())
+    }
+
     /// Clears each block of noise, but for its believable entries. `blocks` are the directory's,
     /// each with its logical number.
     fn check_noise(&mut self, blocks: impl Iterator<Item = (u32, BlockNo)>) {
         let judge = EntryJudge { geometry: self.volume.geometry, space: self.space };
-        let noisy: Vec<_> = by_block(&self.slots)
+        let format = self.volume.format;
+        let noisy: Vec<_> = by_block(&self.slots, format)
             .filter(|slots| judge.is_noise(slots))
-            .map(|slots| block_of(&slots[0]))
+            .map(|slots| block_of(&slots[0], format))
             .collect();
         if noisy.is_empty() {
             return;
@@ -146,7 +166,9 @@ impl Directory<'_> {
                 Code::GarbageDirectory.finding(message, "cleared all but its believable entries");
             self.findings.add(finding.inode(self.number).block(block));
         }
-        self.remove(|_, slot| is_noisy(block_of(&slot)) && !judge.is_believable(slot.entry));
+        self.remove(|_, slot| {
+            is_noisy(block_of(&slot, format)) && !judge.is_believable(slot.entry)
+        });
     }
 
     /// Removes the entries that name no allocated inode.
@@ -183,7 +205,7 @@ impl Directory<'_> {
         let mut serial = 0;
         let mut surplus_dots = Vec::new();
         for at in misnamed {
-            let Slot { index, entry } = self.slots[at];
+            let Slot { offset, entry } = self.slots[at];
             let Entry { inode, name: old } = entry;
             let (code, message) = match old.is_well_formed() {
                 true => (Code::DuplicateName, "the directory has this name twice"),
@@ -192,12 +214,17 @@ impl Directory<'_> {
             let is_file = self.space.inode(inode).is_some_and(|it| !it.is_directory());
             let remedy = if old.trimmed().is_dot_or_dot_dot() && !is_file {
                 // The hierarchy puts `.` and `..` back, should this have been the only one.
-                surplus_dots.push(index);
+                surplus_dots.push(offset);
                 "removed it".into()
             } else {
                 let is_taken = |name| Ok(!taken.insert(name));
-                let name =
-                    fresh_name(&base_for_renaming(entry), &mut serial, is_taken).unwrap_or(old);
+                let name = fresh_name(
+                    &base_for_renaming(entry),
+                    self.volume.format,
+                    &mut serial,
+                    is_taken,
+                )
+                .unwrap_or(old);
                 self.slots[at].entry.name = name;
                 self.edits.push(self.slots[at]);
                 format!("renamed it to {name}")
@@ -205,24 +232,27 @@ impl Directory<'_> {
             self.findings.add(code.finding(message, remedy).inode(inode).place((self.number, old)));
         }
         if !surplus_dots.is_empty() {
-            self.remove(|_, slot| surplus_dots.binary_search(&slot.index).is_ok());
+            self.remove(|_, slot| surplus_dots.binary_search(&slot.offset).is_ok());
         }
     }
 
     /// Writes the edits, packs a directory that has holes, and returns the slots as they now are.
     fn store(mut self, has_holes: bool) -> Result<Vec<Slot>> {
+        let mut do_all_fit = true;
         for &slot in &self.edits {
-            self.volume.set_slot(self.number, slot)?;
+            do_all_fit &= self.volume.set_slot(self.number, slot)?;
+        }
+        // A new name that is too long for its record moves all the others too.
+        if do_all_fit && !has_holes {
+            return Ok(self.slots);
+        }
+        let entries: Vec<_> = self.slots.iter().map(|slot| slot.entry).collect();
+        let had_room =
+            attempt(self.volume, |volume| volume.rewrite_directory(self.number, &entries))?;
+        if had_room || !do_all_fit {
+            self.slots = self.volume.used_slots(&self.volume.inode(self.number)?)?;
         }
         if has_holes {
-            let entries: Vec<_> = self.slots.iter().map(|slot| slot.entry).collect();
-            let had_room =
-                attempt(self.volume, |volume| volume.rewrite_directory(self.number, &entries))?;
-            if had_room {
-                for (index, slot) in (0..).zip(&mut self.slots) {
-                    slot.index = index;
-                }
-            }
             let finding =
                 Code::DirectoryHole.finding("the directory has a hole", "packed its entries");
             self.findings.add(finding.inode(self.number).if_room(had_room));

@@ -1,6 +1,6 @@
 //! The tree that the directories form.
 //!
-//! Checks: that each directory has one name, and no more than 125 subdirectories; that none is
+//! Checks: that each directory has one name, and no more subdirectories than it can count; that none is
 //! its own ancestor; `.` and `..`; and that every file has a name.
 //! Given: directories whose entries all name allocated inodes.
 //! Leaves: one tree in which the root reaches every allocated inode, room permitting. What had no
@@ -15,8 +15,6 @@ use crate::engine::Volume;
 use crate::format::{Inode, Name};
 use crate::report::{Code, Findings, Place};
 
-const ROOT: InodeNo = InodeNo::ROOT;
-
 /// All the names of each directory that has any.
 type Links = BTreeMap<InodeNo, Vec<Place>>;
 
@@ -28,6 +26,7 @@ pub(super) fn check(
     new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<()> {
+    let root = volume.format.root;
     let mut links = Links::new();
     let mut named = NumberSet::default();
     for (directory, slot) in space.names() {
@@ -36,19 +35,20 @@ pub(super) fn check(
             links.entry(slot.entry.inode).or_default().push((directory, slot.entry.name));
         }
     }
-    let mut parents = choose_parents(space, &links);
+    let mut parents = choose_parents(space, &links, root);
     let detached = break_rings(&mut parents, &links);
     remove_second_names(volume, &links, &parents, &detached, is_one_short, findings)?;
-    if volume.variant.keeps_links() {
+    if volume.format.keeps_links {
         check_dots(volume, space, &parents, findings)?;
     }
 
+    let most = volume.format.most_subdirectories();
     let mut home = LostFound::new(volume, parents.clone(), new_directory);
     for (number, place) in home.take_excess_subdirectories() {
-        let message = "its parent has more than 125 subdirectories";
-        home.adopt(number, Some(place), Code::TooManyLinks, message, findings)?;
+        let message = format!("its parent has more than {most} subdirectories");
+        home.adopt(number, Some(place), Code::TooManyLinks, &message, findings)?;
     }
-    for (number, inode) in space.allocated().filter(|&(number, _)| number != ROOT) {
+    for (number, inode) in space.allocated().filter(|&(number, _)| number != root) {
         if let Some(&place) = detached.get(&number) {
             let message = "the directory is in a ring that the root does not reach";
             home.adopt(number, Some(place), Code::DirectoryCycle, message, findings)?;
@@ -77,9 +77,9 @@ fn dot_of(space: &Namespace, directory: InodeNo, name: Name) -> Option<InodeNo> 
 
 /// Picks the real name of each directory: the one in the parent that its `..` names, or else the
 /// first. A name inside the directory itself is never real, and neither is any name of the root.
-fn choose_parents(space: &Namespace, links: &Links) -> Parents {
+fn choose_parents(space: &Namespace, links: &Links, root: InodeNo) -> Parents {
     let mut parents = Parents::new();
-    for (&number, places) in links.iter().filter(|(number, _)| **number != ROOT) {
+    for (&number, places) in links.iter().filter(|(number, _)| **number != root) {
         let dot_dot = dot_of(space, number, Name::DOT_DOT);
         let mut outside = places.iter().filter(|(parent, _)| *parent != number);
         let agreeing = outside.clone().find(|(parent, _)| Some(*parent) == dot_dot);
@@ -169,9 +169,10 @@ fn check_dots(
     parents: &Parents,
     findings: &mut Findings,
 ) -> Result<()> {
+    let root = volume.format.root;
     for &number in space.directories.keys() {
         let parent =
-            if number == ROOT { Some(ROOT) } else { parents.get(&number).map(|place| place.0) };
+            if number == root { Some(root) } else { parents.get(&number).map(|place| place.0) };
         for (code, name, right) in
             [(Code::BadDot, Name::DOT, Some(number)), (Code::BadDotDot, Name::DOT_DOT, parent)]
         {
@@ -205,8 +206,8 @@ mod tests {
         let parent_given = |dot_dot| {
             let entry = Entry { inode: InodeNo(dot_dot), name: Name::DOT_DOT };
             let mut space = Namespace::default();
-            space.directories.insert(InodeNo(5), vec![Slot { index: 1, entry }]);
-            choose_parents(&space, &links(&[(5, &[2, 3])]))[&InodeNo(5)].0
+            space.directories.insert(InodeNo(5), vec![Slot { offset: 16, entry }]);
+            choose_parents(&space, &links(&[(5, &[2, 3])]), InodeNo::ROOT)[&InodeNo(5)].0
         };
         assert_eq!(parent_given(3), InodeNo(3));
         assert_eq!(parent_given(9), InodeNo(2));
@@ -215,7 +216,7 @@ mod tests {
     #[test]
     fn a_ring_loses_a_member_only_if_it_has_no_name_outside() {
         let detached = |links: Links| {
-            let mut parents = choose_parents(&Namespace::default(), &links);
+            let mut parents = choose_parents(&Namespace::default(), &links, InodeNo::ROOT);
             Vec::from_iter(break_rings(&mut parents, &links).into_keys())
         };
         assert_eq!(detached(links(&[(5, &[6]), (6, &[5])])), [InodeNo(5)]);

@@ -1,13 +1,12 @@
 //! Link counts.
 //!
-//! Checks: that each is the number of entries that name the inode, and at most 127.
+//! Checks: that each is the number of entries that name the inode, and one that the kernel can count.
 //! Given: directories that form one tree.
 //! Leaves: right counts. A file with too many names is copied, and the copies take the rest.
 
 use std::collections::BTreeMap;
 
 use super::{Namespace, attempt, count_entries};
-use crate::base::limits::MAX_LINKS;
 use crate::base::{Caution, InodeNo, Result, counted};
 use crate::engine::{Volume, cautions_of};
 use crate::format::{Entry, Inode, Slot};
@@ -49,9 +48,9 @@ impl Names {
             let inode = &mut self.space.inodes[index];
             let is_new = was_allocated.get(index) != Some(&true);
             let was_right = is_new || self.found[index] == inode.links.into();
-            let is_storable = (1..=MAX_LINKS.into()).contains(&count);
+            let is_storable = (1..=volume.format.most_links.into()).contains(&count);
             if inode.is_allocated() && was_right && is_storable && count != inode.links.into() {
-                inode.links = count as u8;
+                inode.links = count as u16;
                 volume.put_inode(InodeNo(index as u16), inode)?;
             }
         }
@@ -59,28 +58,28 @@ impl Names {
     }
 
     pub fn check_link_counts(&self, volume: &mut Volume, findings: &mut Findings) -> Result<()> {
-        if !volume.variant.keeps_links() {
+        if !volume.format.keeps_links {
             return Ok(());
         }
-        let before = findings.total();
+        let (before, most) = (findings.total(), volume.format.most_links);
         let counts = self.entry_counts();
         // The names of each inode that has too many.
         let mut crowded = BTreeMap::<_, Vec<_>>::new();
         for (directory, slot) in self.space.names() {
-            if counts[slot.entry.inode.index()] > MAX_LINKS.into() {
+            if counts[slot.entry.inode.index()] > most.into() {
                 crowded.entry(slot.entry.inode).or_default().push((directory, *slot));
             }
         }
         for (number, inode) in self.space.allocated() {
             let count = counts[number.index()];
-            let links = count.min(MAX_LINKS.into()) as u8;
-            let finding = if count > MAX_LINKS.into() {
-                let surplus = crowded.get(&number).and_then(|names| names.get(MAX_LINKS.into()..));
+            let links = count.min(most.into()) as u16;
+            let finding = if count > most.into() {
+                let surplus = crowded.get(&number).and_then(|names| names.get(most.into()..));
                 let had_room = match surplus.filter(|_| !inode.is_directory()) {
                     Some(surplus) => attempt(volume, |volume| give_copies(volume, inode, surplus))?,
                     None => false,
                 };
-                let message = format!("it has {count} entries, and the kernel can count 127");
+                let message = format!("it has {count} entries, and the kernel can count {most}");
                 Code::TooManyLinks.finding(message, "gave the other names a copy").if_room(had_room)
             } else if count > 0 && links != inode.links {
                 // An orphan for which there was no room keeps its count.
@@ -105,11 +104,11 @@ impl Names {
     }
 }
 
-/// Points each 127 of these entries at a copy of the file.
+/// Points these entries at copies of the file, as many at each as it can count.
 fn give_copies(volume: &mut Volume, original: &Inode, names: &[(InodeNo, Slot)]) -> Result<()> {
-    for names in names.chunks(MAX_LINKS.into()) {
-        let mut copy = Inode { links: names.len() as u8, ..*original };
-        if !copy.file_type().is_device() {
+    for names in names.chunks(volume.format.most_links.into()) {
+        let mut copy = Inode { links: names.len() as u16, ..*original };
+        if copy.kind().holds_blocks() {
             let mut pointers = volume.pointers(original)?;
             volume.require_blocks(pointers.len() as u64)?;
             pointers.iter_mut().try_for_each(|pointer| volume.relocate(pointer))?;

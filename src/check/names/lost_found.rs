@@ -1,13 +1,12 @@
 //! Giving a home to files that have none. Link counts are set afterwards.
 //!
-//! `/lost+found` is made when first needed. It holds 125 directories like any other, so further
+//! `/lost+found` is made when first needed. In V6 it holds 125 directories like any other, so further
 //! ones go into `more` inside it, and so on down.
 
 use std::collections::BTreeMap;
 
 use super::attempt;
 use super::entries::fresh_name;
-use crate::base::limits::MAX_SUBDIRECTORIES;
 use crate::base::{InodeNo, Result};
 use crate::engine::Volume;
 use crate::format::{Entry, Inode, Name};
@@ -61,10 +60,14 @@ impl<'a> LostFound<'a> {
         Self { volume, subdirectories, homes: Homes::default(), new_directory }
     }
 
-    /// The directories that would take their parent past 127 links.
+    /// The directories that would take their parent past the links that it can count.
     pub fn take_excess_subdirectories(&mut self) -> Vec<(InodeNo, Place)> {
         let mut excess = Vec::new();
-        let limit = if self.volume.variant.keeps_links() { MAX_SUBDIRECTORIES } else { usize::MAX };
+        let limit = if self.volume.format.keeps_links {
+            self.volume.format.most_subdirectories()
+        } else {
+            usize::MAX
+        };
         for (&parent, children) in self.subdirectories.iter_mut().filter(|(_, it)| it.len() > limit)
         {
             // lost+found itself must stay, so it goes to the front.
@@ -141,16 +144,16 @@ impl Mover<'_> {
     }
 
     fn find_or_make(&mut self) -> Result<InodeNo> {
-        let place = (InodeNo::ROOT, Name::cut(NAME));
+        let place = (self.volume.format.root, Name::cut(NAME));
         let Some(existing) = self.volume.find(place.0, place.1)? else {
-            return self.make_directory(InodeNo::ROOT, NAME);
+            return self.make_directory(self.volume.format.root, NAME);
         };
         if self.volume.inode(existing)?.is_directory() {
             return Ok(existing);
         }
         // A file called lost+found moves into the new directory, under the same name.
         self.volume.remove_entry(place.0, place.1)?;
-        let home = self.make_directory(InodeNo::ROOT, NAME)?;
+        let home = self.make_directory(self.volume.format.root, NAME)?;
         let name = self.enter(home, existing, NAME)?;
         self.moves.push((existing, Some(place), (home, name)));
         Ok(home)
@@ -159,7 +162,10 @@ impl Mover<'_> {
     /// The last subdirectory of a directory that can take no more.
     fn last_if_full(&self, directory: InodeNo) -> Option<(InodeNo, Name)> {
         let children = self.subdirectories.get(&directory)?;
-        children.last().copied().filter(|_| children.len() >= MAX_SUBDIRECTORIES)
+        children
+            .last()
+            .copied()
+            .filter(|_| children.len() >= self.volume.format.most_subdirectories())
     }
 
     /// A parent that is full hands its last subdirectory down to the new one.
@@ -191,7 +197,7 @@ impl Mover<'_> {
     /// Gives an inode a name like `base` that is not taken, and returns it.
     fn enter(&mut self, directory: InodeNo, inode: InodeNo, base: &[u8]) -> Result<Name> {
         let is_taken = |name| Ok(self.volume.find(directory, name)?.is_some());
-        let name = fresh_name(base, &mut self.homes.serial, is_taken)?;
+        let name = fresh_name(base, self.volume.format, &mut self.homes.serial, is_taken)?;
         self.volume.add_entry(directory, Entry { inode, name })?;
         if self.volume.inode(inode)?.is_directory() {
             set_dot(self.volume, inode, Name::DOT_DOT, directory)?;

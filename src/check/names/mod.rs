@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 
 use crate::base::{InodeNo, Result};
 use crate::engine::Volume;
-use crate::format::{ENTRIES_PER_BLOCK, Entry, Inode, Slot};
+use crate::format::{Entry, Format, Inode, Slot};
 use crate::report::Findings;
 pub(super) use links::Names;
 pub(super) use times::check_times;
@@ -33,8 +33,11 @@ impl Namespace {
         // Memory that is never touched costs nothing, and growing would copy.
         let mut inodes = Vec::with_capacity(1 + volume.geometry.inodes() as usize);
         volume.scan_inodes(|number, inode| {
-            inodes.resize(number.index(), Inode::default());
-            inodes.push(inode);
+            // The list of bad blocks is no file, and has no name.
+            if number >= volume.format.root {
+                inodes.resize(number.index(), Inode::default());
+                inodes.push(inode);
+            }
             Ok(())
         })?;
         Ok(Self { inodes, directories: BTreeMap::new() })
@@ -43,9 +46,7 @@ impl Namespace {
     fn read(volume: &Volume) -> Result<Self> {
         let mut space = Self::of_inodes(volume)?;
         for (number, inode) in space.directory_inodes() {
-            let (mut slots, _) = volume.read_slots(&inode, |_| Ok(()))?;
-            slots.retain(|slot| slot.entry.is_used());
-            space.directories.insert(number, slots);
+            space.directories.insert(number, volume.used_slots(&inode)?);
         }
         Ok(space)
     }
@@ -95,13 +96,15 @@ impl Namespace {
 }
 
 /// The logical block of its directory that a slot lies in.
-fn block_of(slot: &Slot) -> u32 {
-    slot.index / ENTRIES_PER_BLOCK as u32
+fn block_of(slot: &Slot, format: &Format) -> u32 {
+    slot.offset / format.block_size()
 }
 
 /// A directory's slots, a block at a time.
-fn by_block(slots: &[Slot]) -> impl Iterator<Item = &[Slot]> {
-    slots.chunk_by(|a, b| block_of(a) == block_of(b))
+fn by_block<'a>(slots: &'a [Slot], format: &Format) -> impl Iterator<Item = &'a [Slot]> {
+    // A block's size is a power of two, so the higher bits of an offset tell the block.
+    let block_size = format.block_size();
+    slots.chunk_by(move |a, b| a.offset ^ b.offset < block_size)
 }
 
 /// Adds slots to `counts`, which holds by inode number how many entries name each inode.

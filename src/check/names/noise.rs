@@ -48,10 +48,10 @@ impl EntryJudge<'_> {
     /// `.` nor `..`, and its first block with entries is noise. The root is never taken for one.
     pub fn is_really_a_file(&self, number: InodeNo, inode: &Inode, slots: &[Slot]) -> bool {
         let has_a_files_fields = inode.links == 1 || !inode.size.is_multiple_of(ENTRY_SIZE as u32);
-        number != InodeNo::ROOT
+        number != inode.format.root
             && has_a_files_fields
             && !slots.iter().any(|slot| slot.entry.name.is_dot_or_dot_dot())
-            && by_block(slots).next().is_some_and(|block| self.is_noise(block))
+            && by_block(slots, inode.format).next().is_some_and(|block| self.is_noise(block))
     }
 
     /// Whether no kernel would have written this entry.
@@ -88,7 +88,11 @@ mod tests {
         let entries = entries.iter().flat_map(|&(count, inode, name)| {
             vec![Entry { inode: InodeNo(inode), name: Name::cut(name) }; count]
         });
-        (0..).zip(entries).map(|(index, entry)| Slot { index, entry }).collect()
+        (0..)
+            .step_by(ENTRY_SIZE)
+            .zip(entries)
+            .map(|(offset, entry)| Slot { offset, entry })
+            .collect()
     }
 
     fn ask(question: impl FnOnce(EntryJudge<'_>) -> bool) -> bool {

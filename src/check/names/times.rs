@@ -12,7 +12,7 @@ use crate::report::{Code, Findings};
 pub(crate) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let mut space = Namespace::read(volume)?;
     // The deepest go first, so that a time can rise through several levels.
-    for number in directories_from_the_top(&space).into_iter().rev() {
+    for number in directories_from_the_top(&space, volume.format.root).into_iter().rev() {
         let times = children(&space, number).filter_map(|child| Some(space.inode(child)?.mtime));
         let newest = times.max().unwrap_or_default();
         let inode = &mut space.inodes[number.index()];
@@ -43,12 +43,12 @@ fn children(space: &Namespace, directory: InodeNo) -> impl Iterator<Item = Inode
 }
 
 /// The directories that the root reaches, level by level.
-fn directories_from_the_top(space: &Namespace) -> Vec<InodeNo> {
-    if !space.is_directory(InodeNo::ROOT) {
+fn directories_from_the_top(space: &Namespace, root: InodeNo) -> Vec<InodeNo> {
+    if !space.is_directory(root) {
         return Vec::new();
     }
-    let mut order = vec![InodeNo::ROOT];
-    let mut seen = NumberSet::from_iter([InodeNo::ROOT]);
+    let mut order = vec![root];
+    let mut seen = NumberSet::from_iter([root]);
     let mut at = 0;
     while let Some(&directory) = order.get(at) {
         for child in children(space, directory) {

@@ -1,12 +1,12 @@
-//! The record of free blocks on disk: V6's chain, or a dialect's stand-in for it.
+//! The record of free blocks on disk: the chain, or a dialect's stand-in for it.
 
 use std::fmt;
 use std::str::FromStr;
 
-use crate::base::{BlockNo, Error, NumberSet, Result, ZERO_BLOCK, invalid};
+use crate::base::{BlockNo, Error, NumberSet, Result, invalid};
 use crate::disk::Disk;
 use crate::engine::Volume;
-use crate::format::{FreeRecord, Geometry, LIST_LEN, WordList};
+use crate::format::{Format, Geometry, LIST_LEN};
 
 /// The free blocks that a disk lists, as far as they can be followed.
 #[derive(Default)]
@@ -47,10 +47,11 @@ impl fmt::Display for ChainFault {
 
 impl FreeList {
     /// Follows the chain in the order in which the kernel would allocate.
-    pub fn of_chain(disk: &Disk, geometry: Geometry) -> Result<Self> {
+    pub fn of_chain(volume: &Volume) -> Result<Self> {
+        let Volume { disk, geometry, format, .. } = volume;
         let mut list = Self::default();
         let mut holder = BlockNo::SUPER;
-        let mut group = crate::format::Superblock(disk.read(holder)?).free_blocks();
+        let mut group = volume.superblock()?.free_blocks();
         let mut followed = NumberSet::default();
         loop {
             // The kernel leaves a count of 0 in the superblock of a disk that it has filled.
@@ -74,12 +75,12 @@ impl FreeList {
                 list.repeated.pop();
                 return Ok(list.broken(ChainFault::Loop { holder, block }));
             }
-            if disk.present(block) < WordList::BYTES {
+            if disk.present(block) < format.group_size() {
                 // A short file may lack any free block, the chain's own among them.
                 return Ok(Self { is_implied: true, ..list });
             }
             list.links.push(block);
-            (holder, group) = (block, WordList::decode(&disk.read(block)?));
+            (holder, group) = (block, format.group_in(&disk.read_sector(block)?));
         }
     }
 
@@ -99,68 +100,81 @@ impl Volume {
         let FreeList { mut blocks, links, .. } = self.free_list()?;
         let mut groups = vec![self.superblock()?.free_blocks()];
         for link in links {
-            groups.push(WordList::decode(&self.disk.read(link)?));
+            groups.push(self.format.group_in(&self.disk.read_sector(link)?));
         }
         let chained =
             groups.iter().flat_map(|group| group.numbers().unwrap_or_default().iter().rev());
         let mut order: Vec<_> =
-            chained.filter(|&&it| blocks.remove(it)).map(|&it| BlockNo(it.into())).collect();
+            chained.filter(|&&it| blocks.remove(it)).map(|&it| BlockNo(it)).collect();
         // A bitmap hands out the lowest first.
         order.extend(blocks.blocks());
         Ok(order)
     }
 
     pub fn free_list(&self) -> Result<FreeList> {
-        match self.variant.free_record() {
-            FreeRecord::Chain => FreeList::of_chain(&self.disk, self.geometry),
-            FreeRecord::Bitmap(log) => {
-                let blocks = log.read_bitmap(&self.disk, self.geometry)?;
-                Ok(FreeList { blocks, ..FreeList::default() })
-            }
-            FreeRecord::Absent => Ok(FreeList { is_implied: true, ..FreeList::default() }),
+        if let Some(log) = &self.log {
+            let blocks = log.read_bitmap(&self.disk, self.geometry)?;
+            Ok(FreeList { blocks, ..FreeList::default() })
+        } else if self.has_chain() {
+            FreeList::of_chain(self)
+        } else {
+            Ok(FreeList { is_implied: true, ..FreeList::default() })
         }
+    }
+
+    /// CS111 has a bitmap instead, and EPFL no record at all.
+    pub(super) fn has_chain(&self) -> bool {
+        self.format.has_standard_superblock && self.log.is_none()
     }
 }
 
 /// The group of the chain that the superblock holds. It is never empty: its first number names
 /// the next group, or is 0 in the last.
 #[derive(Clone)]
-pub(crate) struct ChainHead(pub Vec<u16>);
+pub(crate) struct ChainHead {
+    pub numbers: Vec<u32>,
+    format: &'static Format,
+}
 
 impl ChainHead {
-    pub fn new(numbers: &[u16]) -> Self {
-        Self(if numbers.is_empty() { vec![0] } else { numbers.to_vec() })
+    pub fn new(numbers: &[u32], format: &'static Format) -> Self {
+        Self { numbers: if numbers.is_empty() { vec![0] } else { numbers.to_vec() }, format }
     }
 
     /// Writes a whole chain that hands these blocks out last first.
-    pub fn build(disk: &mut Disk, blocks: impl Iterator<Item = BlockNo>) -> Self {
-        let mut head = Self::new(&[]);
+    pub fn build(
+        disk: &mut Disk,
+        format: &'static Format,
+        blocks: impl Iterator<Item = BlockNo>,
+    ) -> Self {
+        let mut head = Self::new(&[], format);
         blocks.for_each(|block| head.push(disk, block));
         head
     }
 
     /// Whether the next block that is pushed will be overwritten with this group.
     pub fn is_full(&self) -> bool {
-        self.0.len() == LIST_LEN
+        self.numbers.len() == self.format.superblock.group_len
     }
 
     pub fn push(&mut self, disk: &mut Disk, block: BlockNo) {
         if self.is_full() {
-            let mut bytes = ZERO_BLOCK;
-            WordList::encode(&self.0, &mut bytes);
-            disk.write(block, &bytes);
-            self.0.clear();
+            let mut bytes = disk.blank_block();
+            self.format.set_group(&mut bytes, &self.numbers);
+            disk.write_block(block, &bytes);
+            self.numbers.clear();
         }
-        self.0.push(block.pointer());
+        self.numbers.push(block.0);
     }
 
     pub fn pop(&mut self, disk: &Disk) -> Result<Option<BlockNo>> {
-        let Some(block) = self.0.last().and_then(|&top| BlockNo::from_pointer(top)) else {
+        let Some(block) = self.numbers.last().and_then(|&top| BlockNo::from_pointer(top)) else {
             return Ok(None);
         };
-        self.0.pop();
-        if self.0.is_empty() {
-            *self = Self::new(WordList::decode(&disk.read(block)?).numbers().unwrap_or_default());
+        self.numbers.pop();
+        if self.numbers.is_empty() {
+            let group = self.format.group_in(&disk.read_sector(block)?);
+            *self = Self::new(group.numbers().unwrap_or_default(), self.format);
         }
         Ok(Some(block))
     }

@@ -3,31 +3,30 @@
 //! Blocks come off the real chain and go back on it just as in the kernel, so a small change
 //! touches few blocks and keeps the disk's interleave. The bitmap mirrors the chain.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::chain::{ChainHead, FreeList, Interleave};
-use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, SharedSet};
 use crate::disk::Disk;
 use crate::engine::Volume;
-use crate::format::{FreeRecord, Geometry, Inode};
+use crate::format::{Format, Geometry, Inode};
 
+/// Each transaction keeps a clone, which is cheap on a disk of any size.
 #[derive(Clone)]
 pub(crate) struct FreeSpace {
-    blocks: NumberSet,
+    blocks: SharedSet,
     /// Without a chain the lowest block goes first, and storing writes the whole record anew.
     chain: Option<ChainHead>,
     /// Free blocks that may hold the only copy of something. They go last, and leave this set
-    /// when they are handed out or overwritten. It is shared, so that savepoints are cheap.
-    precious: Arc<NumberSet>,
+    /// when they are handed out or overwritten.
+    precious: SharedSet,
     /// No block below this is free, but for the pool and precious ones.
     lowest_block: usize,
     /// While a filesystem is being made: blocks that are set aside for index blocks.
     index_pool: Range<u32>,
-    inodes: NumberSet,
+    inodes: SharedSet,
     /// Free inodes that go only when `inodes` has run out.
-    last_inodes: BTreeSet<InodeNo>,
+    last_inodes: SharedSet,
     /// No inode below this is free.
     lowest_inode: usize,
 }
@@ -35,23 +34,23 @@ pub(crate) struct FreeSpace {
 impl FreeSpace {
     /// Free space that disregards what the disk lists, and replaces it when stored.
     pub fn new(blocks: NumberSet, taken_inodes: &NumberSet, geometry: Geometry) -> Self {
-        let inodes = taken_inodes.complement_in(1..geometry.inodes() + 1);
+        let inodes = taken_inodes.complement_in(geometry.file_numbers());
         Self {
-            blocks,
+            blocks: (&blocks).into(),
             chain: None,
             lowest_block: 0,
             index_pool: 0..0,
-            inodes,
+            inodes: (&inodes).into(),
             lowest_inode: 0,
-            precious: Arc::default(),
-            last_inodes: BTreeSet::new(),
+            precious: SharedSet::default(),
+            last_inodes: SharedSet::default(),
         }
     }
 
     /// Leaves these blocks as they are for as long as any other will do.
     pub fn sparing(mut self, precious: &NumberSet) -> Self {
         let still_free = precious.blocks().filter(|&block| self.blocks.contains(block));
-        self.precious = Arc::new(still_free.collect());
+        self.precious = (&NumberSet::from_iter(still_free)).into();
         self
     }
 
@@ -65,14 +64,7 @@ impl FreeSpace {
     }
 
     pub fn inode_count(&self) -> u32 {
-        self.inodes.len() + self.last_inodes.len() as u32
-    }
-
-    /// Notes that a block is about to be overwritten.
-    fn give_up(&mut self, block: BlockNo) {
-        if self.precious.contains(block) {
-            Arc::make_mut(&mut self.precious).remove(block);
-        }
+        self.inodes.len() + self.last_inodes.len()
     }
 
     /// The lowest free block that is not precious, or else the lowest that is.
@@ -89,10 +81,10 @@ impl FreeSpace {
 
     /// Writes a chain that hands out the lowest block first, and the precious ones last.
     ///
-    /// Every hundredth block is overwritten with a group, so plain blocks are mixed in among the
+    /// One block of each group is overwritten with the next, so plain blocks are mixed in among the
     /// precious ones to hold theirs.
-    fn write_chain(&mut self, disk: &mut Disk) -> ChainHead {
-        let mut head = ChainHead::new(&[]);
+    fn write_chain(&mut self, disk: &mut Disk, format: &'static Format) -> ChainHead {
+        let mut head = ChainHead::new(&[], format);
         let precious = self.precious.clone();
         let free = self.blocks.clone();
         let mut plain = free.blocks().rev().filter(|&block| !precious.contains(block));
@@ -100,7 +92,7 @@ impl FreeSpace {
             if head.is_full() {
                 match plain.next() {
                     Some(holder) => head.push(disk, holder),
-                    None => self.give_up(block),
+                    None => _ = self.precious.remove(block),
                 }
             }
             head.push(disk, block);
@@ -122,8 +114,9 @@ impl Volume {
         taken_inodes: &NumberSet,
     ) -> Result<FreeSpace> {
         let head = self.superblock()?.free_blocks();
-        let chain = matches!(self.variant.free_record(), FreeRecord::Chain)
-            .then(|| ChainHead::new(head.numbers().unwrap_or_default()));
+        let chain = self
+            .has_chain()
+            .then(|| ChainHead::new(head.numbers().unwrap_or_default(), self.format));
         Ok(FreeSpace { chain, ..FreeSpace::new(list.blocks, taken_inodes, self.geometry) })
     }
 
@@ -150,7 +143,7 @@ impl Volume {
             None => free.lowest_block(),
         };
         if let Some(block) = block {
-            free.give_up(block);
+            free.precious.remove(block);
         }
         let astray = || ErrorKind::NeedsRepair("its free chain has changed under us".into()).into();
         block.filter(|&block| free.blocks.remove(block)).ok_or_else(astray)
@@ -208,7 +201,7 @@ impl Volume {
         let free = known(self.free.as_mut())?;
         let lowest = free.inodes.first_from(free.lowest_inode);
         free.lowest_inode = lowest.unwrap_or(free.lowest_inode);
-        let number = lowest.or_else(|| free.last_inodes.first().map(|number| number.index()));
+        let number = lowest.or_else(|| free.last_inodes.first_from(0));
         let number = InodeNo(number.ok_or(ErrorKind::NoInodes { needed: 1, available: 0 })? as u16);
         self.occupy_inode(number, inode)?;
         Ok(number)
@@ -218,7 +211,7 @@ impl Volume {
     pub fn occupy_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
         let free = known(self.free.as_mut())?;
         free.inodes.remove(number);
-        free.last_inodes.remove(&number);
+        free.last_inodes.remove(number);
         self.put_inode(number, inode)
     }
 
@@ -233,7 +226,8 @@ impl Volume {
     /// Chains up the blocks of a filesystem that is still empty in an interleaved order.
     pub fn interleave(&mut self, interleave: Interleave) -> Result<()> {
         let order = interleave.order(self.geometry).into_iter();
-        known(self.free.as_mut())?.chain = Some(ChainHead::build(&mut self.disk, order));
+        known(self.free.as_mut())?.chain =
+            Some(ChainHead::build(&mut self.disk, self.format, order));
         Ok(())
     }
 
@@ -241,19 +235,21 @@ impl Volume {
     pub fn store_free_space(&mut self) -> Result<()> {
         let mut superblock = self.superblock()?;
         let Some(free) = &mut self.free else { return Ok(()) };
-        if let FreeRecord::Bitmap(log) = self.variant.free_record() {
-            log.write_bitmap(&mut self.disk, self.geometry, &free.blocks);
+        if let Some(log) = &self.log {
+            log.write_bitmap(&mut self.disk, self.geometry, free.blocks.blocks());
         } else {
-            let head = free.chain.take().unwrap_or_else(|| free.write_chain(&mut self.disk));
-            superblock.set_free_blocks(&free.chain.insert(head).0);
+            let head =
+                free.chain.take().unwrap_or_else(|| free.write_chain(&mut self.disk, self.format));
+            superblock.set_free_blocks(&free.chain.insert(head).numbers);
         }
+        superblock.set_totals([free.block_count(), free.inode_count()]);
         let hint = superblock.inode_hint();
         let mut still_free = hint.numbers().unwrap_or_default().to_vec();
         still_free.retain(|&inode| free.inodes.contains(inode));
         if still_free.len() != usize::from(hint.count) {
             superblock.set_inode_hint(&still_free);
         }
-        self.disk.write(BlockNo::SUPER, &superblock.0);
+        self.disk.write_sector(BlockNo::SUPER, &superblock.bytes);
         Ok(())
     }
 }

@@ -3,14 +3,12 @@
 //! One that holds data may be the only copy of something, and is *precious*. The exceptions are
 //! the groups of a free chain that has been cut, and the blocks that those list.
 
-use crate::base::{Block, BlockNo, NumberSet, Result, is_zero};
+use crate::base::{BlockNo, NumberSet, Result, is_zero};
 use crate::disk::{ReadBlock, Sweep};
 use crate::engine::{FreeList, Volume};
-use crate::format::{LIST_LEN, words};
-use crate::report::Findings;
 
-/// A group that is itself a little damaged still has this many good numbers of its hundred.
-const MIN_GOOD_NUMBERS: u32 = 95;
+/// A group that is itself a little damaged still has this many good numbers in a hundred.
+const MIN_GOOD_PERCENT: usize = 95;
 
 #[derive(Default)]
 pub(crate) struct Loose {
@@ -23,13 +21,8 @@ pub(crate) struct Loose {
 }
 
 impl Loose {
-    /// Sorts the loose blocks, and lets the findings know if any is precious.
-    pub fn sort(
-        volume: &Volume,
-        list: &FreeList,
-        used: &NumberSet,
-        findings: &mut Findings,
-    ) -> Result<Self> {
+    /// Sorts the loose blocks.
+    pub fn sort(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<Self> {
         let mut loose = Self::default();
         let unclaimed = volume.blocks_except(used);
         if unclaimed.len() == list.blocks.len() && list.blocks.first_shared_with(used).is_none() {
@@ -39,13 +32,17 @@ impl Loose {
         let mut once_free = NumberSet::default();
         // Where the chain breaks off, the rest of its last group may still be good.
         if let Some(&last) = list.links.last() {
-            once_free = groups.listed_by(&volume.disk.read(last)?).unwrap_or_default();
+            once_free = groups.listed_by(&volume.disk.read_sector(last)?).unwrap_or_default();
         }
         loose.is_list_cut = list.is_cut();
 
+        let present = volume.blocks_present();
         let sweep = Sweep::new(&volume.disk);
         for block in unclaimed.blocks().filter(|&block| !list.blocks.contains(block)) {
             loose.count += 1;
+            if block.0 >= present {
+                continue;
+            }
             let bytes = sweep.read_block(block)?;
             if let Some(listed) = groups.listed_by_stray(&bytes)? {
                 loose.is_list_cut = true;
@@ -58,9 +55,6 @@ impl Loose {
         }
         for block in once_free.blocks() {
             loose.precious.remove(block);
-        }
-        if loose.precious.len() > 0 {
-            findings.note_precious_blocks();
         }
         Ok(loose)
     }
@@ -75,23 +69,23 @@ struct Groups<'a> {
 impl Groups<'_> {
     /// The blocks that these bytes list, if nearly all of their numbers name different unclaimed
     /// blocks. The count is not looked at.
-    fn listed_by(&self, bytes: &Block) -> Option<NumberSet> {
-        let numbers = words(&bytes[2..]).take(LIST_LEN);
+    fn listed_by(&self, bytes: &[u8]) -> Option<NumberSet> {
+        let group = self.volume.format.group_in(bytes);
+        let numbers = group.slots().iter().copied();
         let listed: NumberSet = numbers.filter(|&block| self.unclaimed.contains(block)).collect();
-        (listed.len() >= MIN_GOOD_NUMBERS).then_some(listed)
+        (100 * listed.len() as usize >= MIN_GOOD_PERCENT * group.slots().len()).then_some(listed)
     }
 
     /// The same for a block that the chain does not lead to, which takes more proof. The index
     /// of a lost file that starts at block 100 looks just like a full group, but does not link
     /// to another.
-    fn listed_by_stray(&self, bytes: &Block) -> Result<Option<NumberSet>> {
-        let count = u16::from_le_bytes([bytes[0], bytes[1]]);
-        let link = u16::from_le_bytes([bytes[2], bytes[3]]);
-        if usize::from(count) != LIST_LEN {
+    fn listed_by_stray(&self, bytes: &[u8]) -> Result<Option<NumberSet>> {
+        let group = self.volume.format.group_in(bytes);
+        if usize::from(group.count) != group.slots().len() {
             return Ok(None);
         }
-        let goes_on = match BlockNo::from_pointer(link) {
-            Some(next) => self.listed_by(&self.volume.disk.read(next)?).is_some(),
+        let goes_on = match BlockNo::from_pointer(group.slots()[0]) {
+            Some(next) => self.listed_by(&self.volume.disk.read_sector(next)?).is_some(),
             None => true,
         };
         Ok(self.listed_by(bytes).filter(|_| goes_on))
@@ -104,13 +98,12 @@ mod tests {
     use crate::engine::fixtures::{blocks, put_words, volume};
 
     /// Block 50 holds 100, `link`, and 102 to 200. Blocks 101 and 102 hold text.
-    fn precious_given(link: u16) -> Vec<u32> {
+    fn precious_given(link: u32) -> Vec<u32> {
         let mut volume = volume();
         put_words(&mut volume.disk, 50, &Vec::from_iter([100, link].into_iter().chain(102..=200)));
         put_words(&mut volume.disk, 101, &[0x6968]);
         put_words(&mut volume.disk, 102, &[0x6968]);
-        let loose =
-            Loose::sort(&volume, &FreeList::default(), &blocks([]), &mut Findings::default());
+        let loose = Loose::sort(&volume, &FreeList::default(), &blocks([]));
         loose.unwrap().precious.blocks().map(|block| block.0).collect()
     }
 

@@ -29,7 +29,7 @@ struct Header {
 
 impl Header {
     fn read(disk: &Disk, block: u32) -> Result<Option<Self>> {
-        let bytes = disk.read(BlockNo(block))?;
+        let bytes = disk.read_sector(BlockNo(block))?;
         let long = |at| u32::from(word(&bytes, at)) | u32::from(word(&bytes, at + 2)) << 16;
         let header = Self {
             block,
@@ -42,12 +42,12 @@ impl Header {
     }
 
     fn of(disk: &Disk, geometry: Geometry) -> Result<Option<Self>> {
-        if disk.read(BlockNo::SUPER)?[USES_LOG_AT] == 0 || disk.placement().is_floppy() {
+        if disk.read_sector(BlockNo::SUPER)?[USES_LOG_AT] == 0 || disk.placement().is_floppy() {
             return Ok(None);
         }
         let mut header = Self::read(disk, geometry.blocks())?;
         // The header has its own number, and so outweighs a wrong size in the superblock.
-        if header.is_none() && calls_for_log(&Superblock(disk.read(BlockNo::SUPER)?)) {
+        if header.is_none() && calls_for_log(&Superblock::v6(disk.read_sector(BlockNo::SUPER)?)) {
             let blocks = geometry.data().start + 1..=disk.blocks_held()?.min(MAX_BLOCKS);
             header =
                 blocks.rev().find_map(|block| Self::read(disk, block).transpose()).transpose()?;
@@ -100,11 +100,11 @@ pub(crate) fn log_end(disk: &Disk, geometry: Geometry) -> Result<Option<u32>> {
 
 /// Whether a superblock is just as a journalled image has it. The mark alone is junk on old disks.
 pub(crate) fn calls_for_log(superblock: &Superblock) -> bool {
-    superblock.0[USES_LOG_AT] == 1 && superblock.free_blocks().count == 0
+    superblock.bytes[USES_LOG_AT] == 1 && superblock.free_blocks().count == 0
 }
 
 pub(crate) fn unmark(superblock: &mut Superblock) {
-    superblock.0[USES_LOG_AT] = 0;
+    superblock.bytes[USES_LOG_AT] = 0;
 }
 
 /// Whether a log header is in this block, which then ends the filesystem.
@@ -114,7 +114,7 @@ pub(crate) fn is_header(disk: &Disk, block: u32) -> Result<bool> {
 
 /// Marks a superblock as that of a journalled image.
 pub(crate) fn mark(superblock: &mut Superblock) {
-    superblock.0[USES_LOG_AT] = 1;
+    superblock.bytes[USES_LOG_AT] = 1;
 }
 
 #[derive(Clone, Debug)]
@@ -135,22 +135,22 @@ impl Log {
         let Some(mut header) = Header::of(disk, stated)? else { return Ok(None) };
         let geometry = header.ends(stated).unwrap_or(stated);
         let wrong_size = Some(stated.blocks()).filter(|_| geometry != stated);
-        let mut superblock = Superblock(disk.read(BlockNo::SUPER)?);
+        let mut superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
         let scan = record::scan(disk, header, geometry)?;
         // Crashed images exist with the dirty flag clear.
-        let is_pending = !scan.records.is_empty() || superblock.0[DIRTY_AT] != 0;
+        let is_pending = !scan.records.is_empty() || superblock.bytes[DIRTY_AT] != 0;
         if is_pending || wrong_size.is_some() {
             for record in scan.records.iter().filter(|record| record.is_committed) {
                 apply(&record.event, disk, header, geometry)?;
             }
             (header.checkpoint, header.sequence) = (scan.checkpoint, scan.next_sequence);
             header.write(disk)?;
-            superblock = Superblock(disk.read(BlockNo::SUPER)?);
+            superblock = Superblock::v6(disk.read_sector(BlockNo::SUPER)?);
             geometry.store(&mut superblock);
             mark(&mut superblock);
-            superblock.0[DIRTY_AT] = 0;
+            superblock.bytes[DIRTY_AT] = 0;
             superblock.forget_inode_hint();
-            disk.write(BlockNo::SUPER, &superblock.0);
+            disk.write_sector(BlockNo::SUPER, &superblock.bytes);
         }
         Ok(Some((Self { header, records: scan.records.into(), is_pending, wrong_size }, geometry)))
     }
@@ -171,14 +171,19 @@ impl Log {
         Ok(geometry.data_blocks().enumerate().filter(is_free).map(|(_, block)| block).collect())
     }
 
-    pub fn write_bitmap(&self, disk: &mut Disk, geometry: Geometry, free: &NumberSet) {
+    pub fn write_bitmap(
+        &self,
+        disk: &mut Disk,
+        geometry: Geometry,
+        free: impl Iterator<Item = BlockNo>,
+    ) {
         let mut bitmap = vec![ZERO_BLOCK; bitmap_blocks_for(geometry).into()];
-        for block in free.blocks() {
+        for block in free {
             let (holder, byte, mask) = self.header.bit_of(block, geometry);
             bitmap[(holder.0 - self.header.block - 1) as usize][byte] |= mask;
         }
         for (block, bytes) in (self.header.block + 1..).zip(&bitmap) {
-            disk.write(BlockNo(block), bytes);
+            disk.write_sector(BlockNo(block), bytes);
         }
     }
 
@@ -195,7 +200,8 @@ impl Log {
 
     /// Writes the header, and zeros for the bitmap and the records.
     pub fn write_empty(&self, disk: &mut Disk) -> Result<()> {
-        (self.header.block..self.end()).for_each(|block| disk.write(BlockNo(block), &ZERO_BLOCK));
+        (self.header.block..self.end())
+            .for_each(|block| disk.write_sector(BlockNo(block), &ZERO_BLOCK));
         self.header.write(disk)
     }
 }
@@ -209,7 +215,7 @@ fn apply(event: &LogEvent, disk: &mut Disk, header: Header, geometry: Geometry) 
         }
         LogEvent::Allocate { block, zero } => {
             if zero {
-                disk.write(block, &ZERO_BLOCK);
+                disk.write_sector(block, &ZERO_BLOCK);
             }
             (block, false)
         }

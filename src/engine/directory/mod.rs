@@ -1,30 +1,73 @@
-//! The entries of one directory. Link counts and times are the caller's business.
+//! From names to inodes: reading the entries of one directory, and in `edit` changing them.
 
+mod edit;
 mod name_cache;
 
-use super::{Gaps, Mapping, Volume};
-use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, invalid};
-use crate::format::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, FileType, Inode, Name, Slot};
+use super::{Mapping, Volume};
+use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, invalid};
+use crate::disk::Disk;
+use crate::format::{Entry, Inode, Kind, Name, Slot};
 pub(super) use name_cache::NameCache;
 use name_cache::NameTable;
 
+/// The most entries that are held in memory at once. A disk of V6 cannot have more.
+const MOST_ENTRIES: usize = 1 << 21;
+
+/// If the inode is a directory whose first block has a `.` that names it, that block.
+///
+/// Chance never does this, and it needs no superblock.
+pub(crate) fn names_itself(disk: &Disk, number: InodeNo, inode: &Inode) -> Result<Option<BlockNo>> {
+    let mut block = BlockNo::from_pointer(inode.addr[0]).filter(|_| inode.is_directory());
+    if let Some(index) = block.filter(|_| inode.is_large()) {
+        block = BlockNo::from_pointer(inode.format.pointer_in(&disk.read_sector(index)?, 0));
+    }
+    let Some(block) = block else { return Ok(None) };
+    let dot = Entry { inode: number, name: Name::DOT };
+    Ok(inode.format.entries_in(&disk.read_sector(block)?).contains(&dot).then_some(block))
+}
+
 impl Volume {
-    /// Every slot that can be read, used or not, and the mapping, which tells of any damage.
+    /// Visits every slot that can be read, used or not. Returns the mapping, which tells of any
+    /// damage.
+    pub fn visit_slots(
+        &self,
+        directory: &Inode,
+        admit: impl FnMut(BlockNo) -> Result<(), &'static str>,
+        mut visit: impl FnMut(Slot),
+    ) -> Result<Mapping> {
+        let mut mapping = self.map(directory, 0..directory.size, admit)?;
+        let (logicals, blocks): (Vec<_>, Vec<_>) = mapping.blocks().unzip();
+        self.disk.read_each(&blocks, |nth, bytes| {
+            let start = logicals[nth] * self.format.block_size();
+            let bytes = &bytes[..bytes.len().min((directory.size - start) as usize)];
+            if let Some(why) = self.format.slots_in(bytes, start, &mut visit) {
+                mapping.damage.get_or_insert_with(|| format!("in block {}, {why}", blocks[nth]));
+                mapping.broken_records.push((blocks[nth], why));
+            }
+        })?;
+        Ok(mapping)
+    }
+
+    /// The slots that `is_wanted` picks, and the mapping.
     pub fn read_slots(
         &self,
         directory: &Inode,
         admit: impl FnMut(BlockNo) -> Result<(), &'static str>,
+        is_wanted: impl Fn(&Entry) -> bool,
     ) -> Result<(Vec<Slot>, Mapping)> {
-        let mapping = self.map(directory, 0..directory.size, admit)?;
-        let count = directory.size / ENTRY_SIZE as u32;
-        let mut slots = Vec::with_capacity(mapping.blocks().count() * ENTRIES_PER_BLOCK);
-        let (logicals, blocks): (Vec<_>, Vec<_>) = mapping.blocks().unzip();
-        self.disk.read_each(&blocks, |nth, bytes| {
-            let numbered =
-                (logicals[nth] * ENTRIES_PER_BLOCK as u32..count).zip(Entry::decode_all(bytes));
-            slots.extend(numbered.map(|(index, entry)| Slot { index, entry }));
+        let mut slots = Vec::new();
+        let mapping = self.visit_slots(directory, admit, |slot| {
+            if is_wanted(&slot.entry) && slots.len() <= MOST_ENTRIES {
+                slots.push(slot);
+            }
         })?;
+        require_few_entries(slots.len())?;
         Ok((slots, mapping))
+    }
+
+    /// The slots in use of a directory whose blocks are known to be its own.
+    pub fn used_slots(&self, directory: &Inode) -> Result<Vec<Slot>> {
+        Ok(self.read_slots(directory, |_| Ok(()), Entry::is_used)?.0)
     }
 
     pub fn directory_inode(&self, number: InodeNo) -> Result<Inode> {
@@ -37,10 +80,11 @@ impl Volume {
     /// The inode of a regular file.
     pub fn file_inode(&self, number: InodeNo) -> Result<Inode> {
         let inode = self.live_inode(number)?;
-        match inode.file_type() {
-            FileType::File => Ok(inode),
-            FileType::Directory => Err(ErrorKind::IsADirectory.into()),
-            _ => Err(invalid("is a device, which has no content")),
+        match inode.kind() {
+            Kind::File => Ok(inode),
+            Kind::Directory => Err(ErrorKind::IsADirectory.into()),
+            _ if inode.file_type().is_device() => Err(invalid("is a device, which has no content")),
+            kind => Err(invalid(format!("is a {kind}, and no regular file"))),
         }
     }
 
@@ -48,7 +92,11 @@ impl Volume {
     pub fn live_inode(&self, number: InodeNo) -> Result<Inode> {
         match self.inode(number)? {
             inode if inode.is_allocated() => Ok(inode),
-            _ => Err(ErrorKind::Damaged(format!("its inode, {number}, is free")).into()),
+            inode => {
+                let is_free = inode.is_free() || self.format.is_like_v6();
+                let fault = if is_free { "is free" } else { "has no known type" };
+                Err(ErrorKind::Damaged(format!("its inode, {number}, {fault}")).into())
+            }
         }
     }
 
@@ -61,8 +109,15 @@ impl Volume {
         let read = || {
             let mut seen = NumberSet::default();
             let once = |block| if seen.insert(block) { Ok(()) } else { Err("comes twice") };
-            let (slots, mapping) = self.read_slots(&self.directory_inode(directory)?, once)?;
-            Ok(NameTable::of(&slots, mapping.damage))
+            let (mut table, mut count) = (NameTable::default(), 0);
+            let mapping = self.visit_slots(&self.directory_inode(directory)?, once, |slot| {
+                count += 1;
+                if count <= MOST_ENTRIES {
+                    table.note(slot, self.format);
+                }
+            })?;
+            require_few_entries(count)?;
+            Ok(NameTable { damage: mapping.damage, ..table })
         };
         self.name_cache.with(directory, read, work)
     }
@@ -84,81 +139,13 @@ impl Volume {
     pub fn is_empty_directory(&self, directory: InodeNo) -> Result<bool> {
         self.with_names(directory, |table| table.children == 0)
     }
+}
 
-    /// The size that a directory must have to take this many more entries.
-    pub fn size_with_room(&self, directory: InodeNo, entries: usize) -> Result<u64> {
-        let vacant = self.with_names(directory, |table| table.vacant.len())?;
-        let slots = u64::from(self.inode(directory)?.size) / ENTRY_SIZE as u64;
-        Ok((slots + entries.saturating_sub(vacant) as u64) * ENTRY_SIZE as u64)
+/// Fails if there are more than [`MOST_ENTRIES`].
+pub(crate) fn require_few_entries(count: usize) -> Result<()> {
+    if count > MOST_ENTRIES {
+        let why = format!("over the limit of {MOST_ENTRIES} directory entries");
+        return Err(ErrorKind::LimitExceeded(why).into());
     }
-
-    /// Makes room for this many more entries in one step, so that the new blocks lie together.
-    pub fn reserve_entries(&mut self, directory: InodeNo, entries: usize) -> Result<()> {
-        let size = self.size_with_room(directory, entries)?;
-        let mut inode = self.inode(directory)?;
-        let added = inode.size / ENTRY_SIZE as u32..(size / ENTRY_SIZE as u64) as u32;
-        if !added.is_empty() {
-            self.resize(&mut inode, size, Gaps::Filled)?;
-            self.put_inode(directory, &inode)?;
-            self.with_names(directory, |table| table.vacant.extend(added))?;
-        }
-        Ok(())
-    }
-
-    /// Puts an entry, whose name is not taken, in the first vacant slot.
-    pub fn add_entry(&mut self, directory: InodeNo, entry: Entry) -> Result<()> {
-        let take_slot =
-            |volume: &Self| volume.with_names(directory, |table| table.vacant.pop_first());
-        let mut vacant = take_slot(self)?;
-        if vacant.is_none() {
-            self.reserve_entries(directory, 1)?;
-            vacant = take_slot(self)?;
-        }
-        let slot = Slot { index: vacant.ok_or(ErrorKind::FileTooLarge)?, entry };
-        self.store_slot(directory, slot)?;
-        self.with_names(directory, |table| table.note(slot))
-    }
-
-    /// Points a name that exists at another inode. With inode 0 the entry is removed, and its name
-    /// stays behind, as the kernel leaves it.
-    pub fn repoint_entry(&mut self, directory: InodeNo, entry: Entry) -> Result<()> {
-        let slot = self.with_names(directory, |table| {
-            let slot = Slot { index: table.names.remove(&entry.name)?.0, entry };
-            table.children -= usize::from(!entry.name.is_dot_or_dot_dot());
-            table.note(slot);
-            Some(slot)
-        })?;
-        self.store_slot(directory, slot.ok_or(ErrorKind::NotFound)?)
-    }
-
-    pub fn remove_entry(&mut self, directory: InodeNo, name: Name) -> Result<()> {
-        self.repoint_entry(directory, Entry { name, ..Entry::UNUSED })
-    }
-
-    /// Overwrites a slot, whatever is in it.
-    pub fn set_slot(&mut self, directory: InodeNo, slot: Slot) -> Result<()> {
-        self.name_cache.forget(directory);
-        self.store_slot(directory, slot)
-    }
-
-    /// Replaces all that a directory holds.
-    pub fn rewrite_directory(&mut self, directory: InodeNo, entries: &[Entry]) -> Result<()> {
-        self.name_cache.forget(directory);
-        let bytes: Vec<u8> = entries.iter().flat_map(|entry| entry.encode()).collect();
-        let mut inode = self.inode(directory)?;
-        self.resize(&mut inode, 0, Gaps::Filled)?;
-        self.write_at(&mut inode, 0, &bytes, Gaps::Filled)?;
-        self.put_inode(directory, &inode)
-    }
-
-    fn store_slot(&mut self, directory: InodeNo, slot: Slot) -> Result<()> {
-        let offset = slot.index * ENTRY_SIZE as u32;
-        let inode = self.inode(directory)?;
-        let mapping = self.map(&inode, offset..offset + 1, |_| Ok(()))?;
-        let Some((_, block)) = mapping.blocks().next() else {
-            return Err(ErrorKind::NeedsRepair(format!("directory {directory} has a hole")).into());
-        };
-        let at = offset as usize % BLOCK_SIZE;
-        self.disk.update(block, |it| it[at..at + ENTRY_SIZE].copy_from_slice(&slot.entry.encode()))
-    }
+    Ok(())
 }

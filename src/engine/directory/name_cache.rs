@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::{Mutex, PoisonError};
 
 use crate::base::{InodeNo, Result};
-use crate::format::{Name, Slot};
+use crate::format::{Format, Name, Slot};
 
 /// More names than this in the cache, and it starts afresh.
 const CACHED_NAMES: usize = 1 << 19;
@@ -12,8 +12,9 @@ const CACHED_NAMES: usize = 1 << 19;
 /// The slots of one directory, arranged for looking up.
 #[derive(Default)]
 pub(crate) struct NameTable {
-    /// The slot and the inode of each name. As in the kernel, the first of two alike wins.
+    /// The offset and the inode of each name. As in the kernel, the first of two alike wins.
     pub names: HashMap<Name, (u32, InodeNo)>,
+    /// Where a new entry may fit: the offsets of unused slots, or of chunks of records.
     pub vacant: BTreeSet<u32>,
     /// Entries in use, but for `.` and `..`.
     pub children: usize,
@@ -22,19 +23,15 @@ pub(crate) struct NameTable {
 }
 
 impl NameTable {
-    pub fn of(slots: &[Slot], damage: Option<String>) -> Self {
-        let mut table = Self { damage, ..Self::default() };
-        slots.iter().for_each(|slot| table.note(*slot));
-        table
-    }
-
-    pub fn note(&mut self, Slot { index, entry }: Slot) {
+    pub fn note(&mut self, Slot { offset, entry }: Slot, format: &Format) {
         if entry.is_used() {
             let name = entry.name.trimmed();
-            self.names.entry(name).or_insert((index, entry.inode));
+            self.names.entry(name).or_insert((offset, entry.inode));
             self.children += usize::from(!name.is_dot_or_dot_dot());
-        } else {
-            self.vacant.insert(index);
+        }
+        // Any record may have slack.
+        if !entry.is_used() || format.records().is_some() {
+            self.vacant.insert(offset - offset % format.directory_step());
         }
     }
 }

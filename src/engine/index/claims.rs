@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::walk;
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, blocks_for};
+use crate::base::{BlockNo, InodeNo, NumberSet, Result};
 use crate::disk::Sweep;
 use crate::engine::{Pointer, Volume};
 use crate::format::{FileType, Inode, PointerFlaw};
@@ -31,7 +31,7 @@ pub(crate) struct Flaw(pub String);
 impl Claims {
     pub fn count(&mut self, number: InodeNo, inode: &Inode) {
         self.inodes.insert(number);
-        if !inode.is_allocated() {
+        if !inode.is_allocated() || number < inode.format.root {
             return;
         }
         match inode.file_type() {
@@ -81,7 +81,7 @@ impl Volume {
         }
         // Data within the size may join a run unexamined, unless the image is short and may have
         // cut it off.
-        let plain_blocks = if self.is_short() { 0 } else { blocks_for(inode.size) };
+        let plain_blocks = if self.is_short() { 0 } else { inode.blocks() };
         let blocks = &mut claims.blocks;
         let mut claim = Claim { volume: self, inode, blocks, run: 0..0, fault: None };
         walk(sweep, inode, self.extent(inode), &mut |pointer| {

@@ -13,5 +13,5 @@ pub(crate) use claims::{Claims, Flaw};
 pub(crate) use content::Content;
 pub(crate) use read::Mapping;
 pub use walk::Pointer;
-pub(crate) use walk::{ALL_BLOCKS, walk};
+pub(crate) use walk::{ALL_BLOCKS, IndexWalk, walk};
 pub(crate) use write::{Footprint, Gaps};

@@ -3,12 +3,10 @@
 use std::ops::Range;
 
 use super::walk;
-use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, Result, blocks_for};
+use crate::base::{BlockNo, ErrorKind, Result};
 use crate::container::IN_BAD_RECORD;
 use crate::engine::{ALL_BLOCKS, Content, Pointer, Volume};
 use crate::format::Inode;
-
-const BLOCK: u32 = BLOCK_SIZE as u32;
 
 /// Where some of a file's blocks are.
 #[derive(Default)]
@@ -17,9 +15,11 @@ pub(crate) struct Mapping {
     runs: Vec<(Range<u32>, BlockNo)>,
     /// The first damage met. What it hides counts as a hole.
     pub(crate) damage: Option<String>,
-    /// The first block that lies in a bad tape record. That is damage to whoever wants the bytes,
+    /// Of a directory: the blocks in which a record is impossible, and why.
+    pub broken_records: Vec<(BlockNo, &'static str)>,
+    /// The first block that lies in a bad tape record, and its byte in the file. That is damage to whoever wants the bytes,
     /// but does not keep a repair from working with them.
-    in_bad_record: Option<Pointer>,
+    in_bad_record: Option<(BlockNo, u64)>,
 }
 
 impl Mapping {
@@ -28,15 +28,17 @@ impl Mapping {
         self.runs.iter().flat_map(|(logical, first)| logical.clone().zip((first.0..).map(BlockNo)))
     }
 
-    /// The logical blocks that are mapped, in runs.
-    pub fn logical_runs(&self) -> impl Iterator<Item = Range<u32>> {
-        self.runs.iter().map(|(logical, _)| logical.clone())
+    /// The logical blocks that lie before the disk's block `end`, in runs.
+    pub fn runs_before(&self, end: u32) -> impl Iterator<Item = Range<u32>> {
+        self.runs.iter().filter(move |(_, first)| first.0 < end).map(move |(logical, first)| {
+            logical.start..logical.end.min(logical.start + (end - first.0))
+        })
     }
 
     pub fn verdict(&self) -> Result<()> {
-        let misread = self.in_bad_record.map(|Pointer { block, logical, .. }| {
-            format!("block {block}, for byte {}, {IN_BAD_RECORD}", logical * BLOCK)
-        });
+        let misread = self
+            .in_bad_record
+            .map(|(block, at)| format!("block {block}, for byte {at}, {IN_BAD_RECORD}"));
         self.damage.clone().or(misread).map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
     }
 }
@@ -44,7 +46,7 @@ impl Mapping {
 impl Volume {
     /// The logical blocks whose pointers make a block the file's.
     pub fn extent(&self, inode: &Inode) -> Range<u32> {
-        if self.variant.owns_blocks_past_end() { ALL_BLOCKS } else { 0..blocks_for(inode.size) }
+        if self.format.owns_blocks_past_end { ALL_BLOCKS } else { 0..inode.blocks() }
     }
 
     /// Every pointer of a tree, without going under any that is outside the data area.
@@ -59,16 +61,20 @@ impl Volume {
 
     /// Whether the container ends before what the file needs of this block.
     pub fn is_cut_off(&self, inode: &Inode, pointer: Pointer) -> bool {
-        let present = self.disk.present(pointer.block) as u32;
-        if present == BLOCK {
+        let (present, format) = (self.disk.present(pointer.block) as u64, self.format);
+        let block_size = u64::from(format.block_size());
+        if present == block_size {
             return false;
         }
-        let bytes = inode.size.saturating_sub(pointer.logical * BLOCK);
-        let needed = match pointer.depth {
+        let bytes = u64::from(inode.size).saturating_sub(format.byte_of(pointer.logical));
+        let needed = match usize::from(pointer.depth) {
             0 => bytes,
-            depth => 2 * blocks_for(bytes).div_ceil(256u32.pow(u32::from(depth) - 1)),
+            depth => {
+                let slots = bytes.div_ceil(block_size).div_ceil(format.shape.span(depth - 1));
+                slots * u64::from(format.shape.pointer_size())
+            }
         };
-        present < needed.min(BLOCK)
+        present < needed.min(block_size)
     }
 
     /// Maps the bytes in `wanted`. `admit` may turn down a block, and says why.
@@ -81,27 +87,31 @@ impl Volume {
         let mut mapping = Mapping::default();
         let end = wanted.end.min(inode.size);
         if inode.outgrows_its_form() && end > inode.reach() {
-            let fault = if inode.is_large() {
+            let fault = if inode.is_large() || self.format.large_shape.is_none() {
                 "is more than its pointers reach"
             } else {
                 "needs the large flag"
             };
             mapping.damage = Some(format!("a size of {} {fault}", inode.size));
         }
-        let blocks = if wanted.start < end { wanted.start / BLOCK..blocks_for(end) } else { 0..0 };
+        let blocks = if wanted.start < end {
+            wanted.start / self.format.block_size()..self.format.blocks_for(end)
+        } else {
+            0..0
+        };
         walk(&self.disk, inode, blocks, &mut |pointer| {
             let Pointer { block, depth, logical } = pointer;
             let is_data = self.geometry.is_data(block);
             let admitted = if is_data { admit(block) } else { Err("is outside the data area") };
             let is_cut = admitted.is_ok() && self.is_cut_off(inode, pointer);
             if let Some(why) = admitted.err().or(is_cut.then_some("is past the end of the image")) {
-                let at = logical * BLOCK;
+                let at = self.format.byte_of(logical);
                 mapping
                     .damage
                     .get_or_insert_with(|| format!("block {block}, for byte {at}, {why}"));
             }
             if admitted.is_ok() && self.disk.is_in_bad_record(block) {
-                mapping.in_bad_record.get_or_insert(pointer);
+                mapping.in_bad_record.get_or_insert((block, self.format.byte_of(logical)));
             }
             match mapping.runs.last_mut() {
                 _ if admitted.is_err() || depth > 0 => {}
@@ -119,11 +129,11 @@ impl Volume {
 
     /// Reads what a mapping of a whole file leads to.
     fn load(&self, inode: &Inode, mapping: &Mapping) -> Result<Content> {
-        let len = inode.size.min(inode.reach());
+        let (len, block_size) = (inode.size.min(inode.reach()), self.format.block_size());
         let mut runs: Vec<(u32, Vec<u8>)> = Vec::new();
         for group in mapping.runs.chunk_by(|(one, _), (next, _)| one.end == next.start) {
-            let start = group[0].0.start * BLOCK;
-            let end = len.min(group[group.len() - 1].0.end * BLOCK);
+            let start = group[0].0.start * block_size;
+            let end = len.min(group[group.len() - 1].0.end.saturating_mul(block_size));
             let mut bytes = vec![0; (end - start) as usize];
             self.read_runs(group, start, &mut bytes)?;
             runs.push((start, bytes));
@@ -144,7 +154,7 @@ impl Volume {
         let start = offset.min(inode.size.into()) as u32;
         let len = buffer.len().min((inode.size - start) as usize);
         let mapping = self.map(inode, start..start + len as u32, |_| Ok(()))?;
-        let lead = (start % BLOCK) as usize;
+        let lead = (start % self.format.block_size()) as usize;
         if lead == 0 {
             buffer[..len].fill(0);
             self.read_runs(&mapping.runs, start, &mut buffer[..len])?;
@@ -163,10 +173,10 @@ impl Volume {
         start: u32,
         bytes: &mut [u8],
     ) -> Result<()> {
+        let place = |logical| (self.format.byte_of(logical) - u64::from(start)) as usize;
         for (logical, first) in runs {
-            let end = bytes.len().min((logical.end * BLOCK - start) as usize);
-            self.disk
-                .read_run(*first, &mut bytes[(logical.start * BLOCK - start) as usize..end])?;
+            let end = bytes.len().min(place(logical.end));
+            self.disk.read_run(*first, &mut bytes[place(logical.start)..end])?;
         }
         Ok(())
     }

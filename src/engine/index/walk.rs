@@ -1,10 +1,10 @@
-//! The walker.
+//! The walker: the one way through the index of a file, in every format.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
-use crate::base::{BLOCK_SIZE, BlockNo, Result, is_zero};
+use crate::base::{BlockNo, Result, is_zero};
 use crate::disk::ReadBlock;
-use crate::format::{Inode, Shape, words};
+use crate::format::{ByteOrder, Inode, Shape};
 
 /// Every logical block that a pointer can reach.
 pub(crate) const ALL_BLOCKS: Range<u32> = 0..u32::MAX;
@@ -22,35 +22,50 @@ pub struct Pointer {
 }
 
 impl Pointer {
-    /// The logical blocks that it leads to.
+    /// The logical blocks that it leads to, in a file of V6.
     pub fn covers(&self) -> Range<u32> {
-        self.logical..self.logical + Shape::V6_LARGE.span(self.depth.into()) as u32
+        self.covers_in(&Shape::V6_LARGE)
+    }
+
+    /// The same in any format.
+    pub(crate) fn covers_in(&self, shape: &Shape) -> Range<u32> {
+        self.logical..self.logical + shape.span(self.depth.into()) as u32
     }
 
     /// The slots of this index block that lead to any of `wanted`, each with its first logical
     /// block.
-    pub(crate) fn slots(
+    pub(super) fn slots(
         self,
+        shape: &Shape,
         wanted: &Range<u32>,
     ) -> impl DoubleEndedIterator<Item = (usize, u32)> + use<> {
-        let (shape, depth) = (Shape::V6_LARGE, usize::from(self.depth));
-        let slots =
-            shape.slots_for(depth, self.logical.into(), &(wanted.start.into()..wanted.end.into()));
+        let depth = usize::from(self.depth);
         let span = shape.span(depth - 1) as u32;
+        let slots = shape.slots_for(depth, self.logical.into(), &widened(wanted));
         slots.map(move |slot| (slot, self.logical + slot as u32 * span))
     }
 }
 
+fn widened(blocks: &Range<u32>) -> Range<u64> {
+    blocks.start.into()..blocks.end.into()
+}
+
+fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
+    one.start.max(other.start) < one.end.min(other.end)
+}
+
 /// The slot in `addr`, the depth and the first logical block of each of an inode's own pointers
 /// that leads to any of `wanted`. A device has none.
-pub(crate) fn roots(
+pub(super) fn roots(
     inode: &Inode,
     wanted: &Range<u32>,
 ) -> impl DoubleEndedIterator<Item = (usize, u8, u32)> + use<> {
-    let wanted = if inode.file_type().is_device() { 0..0 } else { wanted.clone() };
-    let all = Shape::roots_of(inode).iter().enumerate();
-    all.filter(move |(_, (_, covers))| covers.start.max(wanted.start) < covers.end.min(wanted.end))
-        .map(|(slot, (depth, covers))| (slot, *depth, covers.start))
+    let (shape, wanted) = (inode.shape(), widened(wanted));
+    let count = if inode.kind().holds_blocks() { shape.pointers() } else { 0 };
+    (0..count).filter_map(move |slot| {
+        let (depth, covers) = shape.root(slot);
+        overlap(&covers, &wanted).then_some((slot, depth, covers.start as u32))
+    })
 }
 
 /// Visits each nonzero pointer that leads to any of `wanted`, an index block before what it names.
@@ -62,36 +77,79 @@ pub(crate) fn walk(
     wanted: Range<u32>,
     visit: &mut impl FnMut(Pointer) -> bool,
 ) -> Result<()> {
-    for (slot, depth, logical) in roots(inode, &wanted) {
-        if let Some(block) = BlockNo::from_pointer(inode.addr[slot]) {
-            let pointer = Pointer { block, depth, logical };
-            if visit(pointer) && depth > 0 {
-                descend(disk, pointer, &wanted, visit)?;
-            }
-        }
+    if !inode.kind().holds_blocks() {
+        return Ok(());
     }
-    Ok(())
+    let walk = IndexWalk {
+        shape: inode.shape(),
+        order: inode.format.order,
+        wanted: widened(&wanted),
+        read: |block| disk.read_block(BlockNo(block)),
+    };
+    walk.run(inode.pointers(), &mut |block, depth, logical| {
+        visit(Pointer { block: BlockNo(block), depth, logical: logical as u32 })
+    })
 }
 
-fn descend(
-    disk: &impl ReadBlock,
-    index: Pointer,
-    wanted: &Range<u32>,
-    visit: &mut impl FnMut(Pointer) -> bool,
-) -> Result<()> {
-    let bytes = disk.read_block(index.block)?;
-    // Most index blocks are nearly empty, and a scan of the disk reads every one.
-    let used = [32, 128].into_iter().find(|&len| is_zero(&bytes[len..])).unwrap_or(BLOCK_SIZE);
-    let depth = index.depth - 1;
-    let mut slots = index.slots(wanted).peekable();
-    let skipped = slots.peek().map_or(0, |(slot, _)| *slot);
-    for ((_, logical), word) in slots.zip(words(&bytes[..used]).skip(skipped)) {
-        if let Some(block) = BlockNo::from_pointer(word) {
-            let pointer = Pointer { block, depth, logical };
-            if visit(pointer) && depth > 0 {
-                descend(disk, pointer, wanted, visit)?;
+/// The same walk for an index of any size, as the FFS needs it.
+pub(crate) struct IndexWalk<'a, R> {
+    pub shape: &'a Shape,
+    pub order: ByteOrder,
+    pub wanted: Range<u64>,
+    /// Gives the bytes of the index block at an address.
+    pub read: R,
+}
+
+impl<R: Fn(u32) -> Result<B>, B: Deref<Target = [u8]>> IndexWalk<'_, R> {
+    /// `visit` is told each address, its depth and its first logical block.
+    pub fn run(
+        &self,
+        addresses: &[u32],
+        visit: &mut impl FnMut(u32, u8, u64) -> bool,
+    ) -> Result<()> {
+        for (slot, &address) in addresses.iter().enumerate().filter(|(_, it)| **it != 0) {
+            let (depth, covers) = self.shape.root(slot);
+            if overlap(&covers, &self.wanted) && visit(address, depth, covers.start) && depth > 0 {
+                self.descend(address, depth, covers.start, visit)?;
             }
         }
+        Ok(())
     }
-    Ok(())
+
+    fn descend(
+        &self,
+        index: u32,
+        depth: u8,
+        first: u64,
+        visit: &mut impl FnMut(u32, u8, u64) -> bool,
+    ) -> Result<()> {
+        // With the width of a pointer as a constant, the loop over a block need not ask for it.
+        match self.shape.pointer_size() {
+            2 => self.visit_slots::<2>(index, depth, first, visit),
+            _ => self.visit_slots::<4>(index, depth, first, visit),
+        }
+    }
+
+    fn visit_slots<const WIDTH: usize>(
+        &self,
+        index: u32,
+        depth: u8,
+        first: u64,
+        visit: &mut impl FnMut(u32, u8, u64) -> bool,
+    ) -> Result<()> {
+        let bytes = (self.read)(index)?;
+        // Most index blocks are nearly empty, and a scan of the disk reads every one.
+        let used = [32, 128].into_iter().find(|&len| is_zero(&bytes[len..])).unwrap_or(bytes.len());
+        let slots = self.shape.slots_for(depth.into(), first, &self.wanted);
+        let (order, depth) = (self.order, depth - 1);
+        let span = self.shape.span(depth.into());
+        let stored = bytes[..used].as_chunks::<WIDTH>().0.iter().skip(slots.start);
+        for (slot, stored) in slots.zip(stored) {
+            let (address, logical) = (order.number(stored, 0, WIDTH), first + slot as u64 * span);
+            if address != 0 && visit(address, depth, logical) && depth > 0 {
+                self.descend(address, depth, logical, visit)?;
+            }
+        }
+        Ok(())
+    }
 }

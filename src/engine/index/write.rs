@@ -8,12 +8,10 @@ use std::ops::Range;
 
 use super::walk;
 use super::walk::roots;
-use crate::base::{BLOCK_SIZE, BlockNo, Result, ZERO_BLOCK, blocks_for, is_zero};
-use crate::disk::Disk;
+use crate::base::{BlockNo, Result, ZERO_BLOCK, blocks_for, is_zero};
+use crate::disk::{Disk, ReadBlock};
 use crate::engine::{ALL_BLOCKS, Content, Pointer, Volume};
-use crate::format::{Inode, LastPointer, SMALL_FILE_SIZE, Shape, set_word, word, words};
-
-const BLOCK: u32 = BLOCK_SIZE as u32;
+use crate::format::{Format, Inode, SMALL_FILE_SIZE, Shape};
 
 /// What stands where a file has no data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,21 +30,14 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     /// Of a file of this size that has these ascending runs of logical blocks.
-    pub fn of(
-        size: u32,
-        last_pointer: LastPointer,
-        runs: impl IntoIterator<Item = Range<u32>>,
-    ) -> Self {
-        footprint(
-            if size > SMALL_FILE_SIZE { Shape::large(last_pointer) } else { Shape::V6_SMALL },
-            runs,
-        )
+    pub fn of(size: u32, format: &Format, runs: impl IntoIterator<Item = Range<u32>>) -> Self {
+        footprint(format.shape_for(size), runs)
     }
 
     /// Of a file without holes.
-    pub fn dense(size: u64, last_pointer: LastPointer) -> Self {
+    pub fn dense(size: u64, format: &Format) -> Self {
         let size = size.try_into().unwrap_or(u32::MAX);
-        Self::of(size, last_pointer, std::iter::once(0..blocks_for(size)))
+        Self::of(size, format, std::iter::once(0..format.blocks_for(size)))
     }
 
     pub fn total(self) -> u64 {
@@ -58,40 +49,50 @@ impl Footprint {
     }
 }
 
-fn footprint(shape: Shape, runs: impl IntoIterator<Item = Range<u32>>) -> Footprint {
-    let fanout = Shape::V6_LARGE.span(1) as u32;
-    let first_double = shape.counts()[1];
-    let is_large = shape != Shape::V6_SMALL;
-    // `reached` is the number of indirect blocks' worth of the file that earlier runs end in.
-    let (mut data, mut index, mut reached) = (0, 0, 0);
-    for run in runs.into_iter().filter(|run| !run.is_empty()) {
-        data += run.len() as u64;
-        if is_large {
-            let end = run.end.div_ceil(fanout);
-            index += u64::from(end - reached.max(run.start / fanout));
-            reached = end;
+fn footprint(shape: &Shape, runs: impl IntoIterator<Item = Range<u32>>) -> Footprint {
+    let mut needs = Footprint::default();
+    // By the depth of an index block: the first logical block past the last that has been counted.
+    let mut counted_until = [0; 4];
+    for run in runs {
+        needs.data += run.len() as u64;
+        for root_depth in 1..=3 {
+            // The part of the run that lies under the inode's pointers of this depth.
+            let first = shape.first_block(root_depth);
+            let start = first.max(run.start.into());
+            let end = shape.first_block(root_depth + 1).min(run.end.into());
+            for depth in (1..=root_depth).filter(|_| start < end) {
+                let span = shape.span(depth);
+                let from = (start.max(counted_until[depth]) - first) / span;
+                let to = (end - first).div_ceil(span);
+                needs.index += to - from;
+                counted_until[depth] = first + to * span;
+            }
         }
     }
-    Footprint { data, index: index + u64::from(reached > first_double) }
+    needs
 }
 
 impl Volume {
-    /// Grows or shrinks a file, across the small, indirect and doubly indirect forms.
+    /// Grows or shrinks a file, across all depths of index.
     pub fn resize(&mut self, inode: &mut Inode, size: u64, gaps: Gaps) -> Result<()> {
-        let (old, size) = (inode.size, self.variant.checked_size(size)?);
-        inode.last_pointer = self.variant.last_pointer();
+        let (old, size) = (inode.size, self.format.checked_size(size)?);
+        inode.format = self.format;
         // Growing prunes too: a stray block past the old end must not come to light.
-        self.prune(inode, blocks_for(old.min(size)))?;
+        self.prune(inode, self.format.blocks_for(old.min(size)))?;
         if size > old {
             self.clear_tail(inode)?;
         }
-        self.set_form(inode, size > SMALL_FILE_SIZE)?;
+        self.set_form(inode, self.format.large_shape.is_some() && size > SMALL_FILE_SIZE)?;
         self.set_size(inode, size)?;
         if gaps == Gaps::Filled {
-            self.fill(inode, blocks_for(old)..blocks_for(size), &mut |disk, _, block, _| {
-                disk.write(block, &ZERO_BLOCK);
-                Ok(())
-            })?;
+            self.fill(
+                inode,
+                self.format.blocks_for(old)..blocks_for(size),
+                &mut |disk, _, block, _| {
+                    disk.write_block(block, &disk.blank_block());
+                    Ok(())
+                },
+            )?;
         }
         Ok(())
     }
@@ -104,10 +105,15 @@ impl Volume {
             return Ok(());
         }
         let mut partial = Vec::new();
-        walk(&self.disk, inode, old / BLOCK..blocks_for(size), &mut |pointer| {
-            partial.extend(self.is_cut_off(inode, pointer).then_some(pointer.block));
-            true
-        })?;
+        walk(
+            &self.disk,
+            inode,
+            old / self.format.block_size()..blocks_for(size),
+            &mut |pointer| {
+                partial.extend(self.is_cut_off(inode, pointer).then_some(pointer.block));
+                true
+            },
+        )?;
         partial.into_iter().try_for_each(|block| self.disk.update(block, |_| {}))
     }
 
@@ -122,7 +128,7 @@ impl Volume {
         if bytes.is_empty() {
             return Ok(());
         }
-        let end = self.variant.checked_size(offset.saturating_add(bytes.len() as u64))?;
+        let end = self.format.checked_size(offset.saturating_add(bytes.len() as u64))?;
         let start = offset as u32;
         if start > inode.size {
             self.resize(inode, offset, gaps)?;
@@ -133,11 +139,12 @@ impl Volume {
         if gaps == Gaps::Filled {
             return self.store(inode, start, bytes);
         }
+        let block_size = self.format.block_size();
         let mapped: BTreeMap<_, _> = self.map(inode, start..end, |_| Ok(()))?.blocks().collect();
-        for logical in start / BLOCK..blocks_for(end) {
-            let from = start.max(logical * BLOCK);
-            let part =
-                &bytes[(from - start) as usize..(end.min((logical + 1) * BLOCK) - start) as usize];
+        for logical in start / block_size..blocks_for(end) {
+            let from = start.max(logical * block_size);
+            let part = &bytes
+                [(from - start) as usize..(end.min((logical + 1) * block_size) - start) as usize];
             if mapped.contains_key(&logical) || !is_zero(part) {
                 self.store(inode, from, part)?;
             }
@@ -179,17 +186,17 @@ impl Volume {
 
     /// Writes within the file's size, allocating where there are holes.
     fn store(&mut self, inode: &mut Inode, start: u32, bytes: &[u8]) -> Result<()> {
-        let end = start + bytes.len() as u32;
-        let blocks = if bytes.is_empty() { 0..0 } else { start / BLOCK..blocks_for(end) };
+        let (end, block_size) = (start + bytes.len() as u32, self.format.block_size());
+        let blocks = if bytes.is_empty() { 0..0 } else { start / block_size..blocks_for(end) };
         self.fill(inode, blocks, &mut |disk, logical, block, is_new| {
-            let (from, to) = (start.max(logical * BLOCK), end.min((logical + 1) * BLOCK));
+            let (from, to) = (start.max(logical * block_size), end.min((logical + 1) * block_size));
             let part = &bytes[(from - start) as usize..(to - start) as usize];
-            if let Ok(whole) = part.try_into() {
-                disk.write(block, whole);
+            if part.len() == block_size as usize {
+                disk.write_block(block, part);
             } else {
-                let mut whole = if is_new { ZERO_BLOCK } else { disk.read(block)? };
-                whole[(from % BLOCK) as usize..][..part.len()].copy_from_slice(part);
-                disk.write(block, &whole);
+                let mut whole = if is_new { disk.blank_block() } else { disk.read_block(block)? };
+                whole[(from % block_size) as usize..][..part.len()].copy_from_slice(part);
+                disk.write_block(block, &whole);
             }
             Ok(())
         })
@@ -197,7 +204,7 @@ impl Volume {
 
     /// Zeroes the last block past the end of the file.
     fn clear_tail(&mut self, inode: &Inode) -> Result<()> {
-        let used = (inode.size % BLOCK) as usize;
+        let used = (inode.size % self.format.block_size()) as usize;
         if used > 0 {
             let last = self.map(inode, inode.size - 1..inode.size, |_| Ok(()))?;
             for (_, block) in last.blocks() {
@@ -207,7 +214,7 @@ impl Volume {
         Ok(())
     }
 
-    /// Moves the first eight pointers between the inode and an indirect block. There are no others.
+    /// Sets or clears V6's large flag, and moves the first eight pointers between the inode and an indirect block. There are no others.
     fn set_form(&mut self, inode: &mut Inode, is_large: bool) -> Result<()> {
         if inode.is_large() == is_large {
             return Ok(());
@@ -216,12 +223,12 @@ impl Volume {
         *inode = inode.with_large(is_large);
         if is_large && old != inode.addr {
             let (index, mut bytes) = (self.allocate_block()?, ZERO_BLOCK);
-            (0..).zip(old).for_each(|(slot, pointer)| set_word(&mut bytes, 2 * slot, pointer));
-            self.disk.write(index, &bytes);
-            inode.addr[0] = index.pointer();
+            (0..8).for_each(|slot| self.format.set_pointer(&mut bytes, slot, old[slot]));
+            self.disk.write_sector(index, &bytes);
+            inode.addr[0] = index.0;
         } else if let Some(index) = BlockNo::from_pointer(old[0]) {
-            let bytes = self.disk.read(index)?;
-            inode.addr.iter_mut().zip(words(&bytes)).for_each(|(slot, pointer)| *slot = pointer);
+            let bytes = self.disk.read_sector(index)?;
+            (0..8).for_each(|slot| inode.addr[slot] = self.format.pointer_in(&bytes, slot));
             self.free_block(index)?;
         }
         Ok(())
@@ -235,7 +242,7 @@ impl Volume {
         wanted: Range<u32>,
         visit: &mut impl FnMut(&mut Disk, u32, BlockNo, bool) -> Result<()>,
     ) -> Result<()> {
-        let mut needed = footprint(Shape::of(inode), [wanted.clone()]).total();
+        let mut needed = footprint(inode.shape(), [wanted.clone()]).total();
         if self.require_blocks(needed).is_err() {
             walk(&self.disk, inode, wanted.clone(), &mut |_| {
                 needed = needed.saturating_sub(1);
@@ -251,41 +258,47 @@ impl Volume {
 
     fn fill_under(
         &mut self,
-        stored: u16,
+        stored: u32,
         depth: u8,
         logical: u32,
         wanted: &Range<u32>,
         visit: &mut impl FnMut(&mut Disk, u32, BlockNo, bool) -> Result<()>,
-    ) -> Result<u16> {
+    ) -> Result<u32> {
         let is_new = stored == 0;
         let block = match depth {
-            _ if !is_new => BlockNo(stored.into()),
+            _ if !is_new => BlockNo(stored),
             0 => self.allocate_block()?,
             _ => self.allocate_index_block()?,
         };
         if depth == 0 {
             visit(&mut self.disk, logical, block, is_new)?;
             self.disk.spill()?;
-            return Ok(block.pointer());
+            return Ok(block.0);
         }
-        let before = if is_new { ZERO_BLOCK } else { self.disk.read(block)? };
-        let mut bytes = before;
-        for (slot, logical) in (Pointer { block, depth, logical }).slots(wanted) {
-            let child =
-                self.fill_under(word(&bytes, 2 * slot), depth - 1, logical, wanted, visit)?;
-            set_word(&mut bytes, 2 * slot, child);
+        let before = if is_new { self.disk.blank_block() } else { self.disk.read_block(block)? };
+        let mut bytes = before.clone();
+        for (slot, logical) in (Pointer { block, depth, logical }).slots(&self.format.shape, wanted)
+        {
+            let child = self.fill_under(
+                self.format.pointer_in(&bytes, slot),
+                depth - 1,
+                logical,
+                wanted,
+                visit,
+            )?;
+            self.format.set_pointer(&mut bytes, slot, child);
         }
         if bytes != before {
-            self.disk.write(block, &bytes);
+            self.disk.write_block(block, &bytes);
         }
-        Ok(block.pointer())
+        Ok(block.0)
     }
 
     /// Frees the logical blocks from `keep` on, and each index block that this leaves empty. The
     /// last goes first, so that the chain hands them out again in their old order.
     fn prune(&mut self, inode: &mut Inode, keep: u32) -> Result<()> {
         let unwanted = keep..ALL_BLOCKS.end;
-        if inode.addr != [0; 8] {
+        if !inode.has_none_from(0) {
             for (slot, depth, logical) in roots(inode, &unwanted).rev() {
                 inode.addr[slot] = self.prune_under(inode.addr[slot], depth, logical, &unwanted)?;
             }
@@ -295,23 +308,29 @@ impl Volume {
 
     fn prune_under(
         &mut self,
-        stored: u16,
+        stored: u32,
         depth: u8,
         logical: u32,
         unwanted: &Range<u32>,
-    ) -> Result<u16> {
+    ) -> Result<u32> {
         let Some(block) = BlockNo::from_pointer(stored) else { return Ok(0) };
         if depth > 0 {
-            let before = self.disk.read(block)?;
-            let mut bytes = before;
-            for (slot, logical) in (Pointer { block, depth, logical }).slots(unwanted).rev() {
-                let child =
-                    self.prune_under(word(&bytes, 2 * slot), depth - 1, logical, unwanted)?;
-                set_word(&mut bytes, 2 * slot, child);
+            let before = self.disk.read_block(block)?;
+            let mut bytes = before.clone();
+            for (slot, logical) in
+                (Pointer { block, depth, logical }).slots(&self.format.shape, unwanted).rev()
+            {
+                let child = self.prune_under(
+                    self.format.pointer_in(&bytes, slot),
+                    depth - 1,
+                    logical,
+                    unwanted,
+                )?;
+                self.format.set_pointer(&mut bytes, slot, child);
             }
             if !is_zero(&bytes) {
                 if bytes != before {
-                    self.disk.write(block, &bytes);
+                    self.disk.write_block(block, &bytes);
                 }
                 return Ok(stored);
             }
@@ -322,16 +341,16 @@ impl Volume {
 
     /// Points `pointer` at a new copy of its block.
     pub fn relocate(&mut self, pointer: &mut Pointer) -> Result<()> {
-        let bytes = self.disk.read(pointer.block)?;
+        let bytes = self.disk.read_block(pointer.block)?;
         pointer.block = self.allocate_block()?;
-        self.disk.write(pointer.block, &bytes);
+        self.disk.write_block(pointer.block, &bytes);
         Ok(())
     }
 
     /// Makes the inode and its index blocks hold just these pointers, given in the walker's order.
     pub fn write_tree(&mut self, inode: &mut Inode, pointers: &[Pointer]) {
         let mut pointers = pointers.iter().copied().peekable();
-        inode.addr = [0; 8];
+        inode.addr.fill(0);
         for (slot, depth, logical) in roots(inode, &ALL_BLOCKS) {
             inode.addr[slot] = self.write_subtree(depth, logical, &mut pointers);
         }
@@ -342,18 +361,38 @@ impl Volume {
         depth: u8,
         logical: u32,
         pointers: &mut std::iter::Peekable<impl Iterator<Item = Pointer>>,
-    ) -> u16 {
+    ) -> u32 {
         let Some(pointer) = pointers.next_if(|it| (it.depth, it.logical) == (depth, logical))
         else {
             return 0;
         };
         if depth > 0 {
-            let mut bytes = ZERO_BLOCK;
-            for (slot, logical) in pointer.slots(&ALL_BLOCKS) {
-                set_word(&mut bytes, 2 * slot, self.write_subtree(depth - 1, logical, pointers));
+            let mut bytes = self.disk.blank_block();
+            for (slot, logical) in pointer.slots(&self.format.shape, &ALL_BLOCKS) {
+                let child = self.write_subtree(depth - 1, logical, pointers);
+                self.format.set_pointer(&mut bytes, slot, child);
             }
-            self.disk.write(pointer.block, &bytes);
+            self.disk.write_block(pointer.block, &bytes);
         }
-        pointer.block.pointer()
+        pointer.block.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::{Dialect, V6};
+
+    #[test]
+    fn each_index_block_above_the_data_is_counted_once() {
+        let index = |format, runs: &[(u32, u32)]| {
+            Footprint::of(u32::MAX, format, runs.iter().map(|run| run.0..run.1)).index
+        };
+        assert_eq!(index(V6, &[(0, 3), (9, 257)]), 2);
+        assert_eq!(index(V6, &[(0, 7 * 256 + 1)]), 7 + 2);
+        let v7 = Dialect::V7.format().unwrap();
+        assert_eq!(index(v7, &[(0, 10)]), 0);
+        assert_eq!(index(v7, &[(0, 10 + 128 + 129)]), 1 + 3);
+        assert_eq!(index(v7, &[(20_000, 20_001), (20_002, 20_003)]), 3);
     }
 }

@@ -18,9 +18,8 @@ use super::restore;
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, blocks_for};
 use crate::disk::Disk;
-use crate::engine::Volume;
-use crate::find::names_itself;
-use crate::format::{ENTRY_SIZE, Entry, Geometry, Inode, Variant};
+use crate::engine::{Volume, names_itself};
+use crate::format::{ENTRY_SIZE, Entry, Geometry, Inode, V6};
 use sightings::{INODES_PER_SECTOR, Look, Reach, SECTOR, Sighting, StrayInode};
 
 /// A pointer, and what it should lead to.
@@ -95,7 +94,7 @@ impl Tallies {
 /// Fails if the disk seems sound, but seen with its sectors in the wrong order.
 pub(crate) fn require_order(volume: &Volume) -> Result<()> {
     // Without `.` there is too little to go by. Such a disk is never written.
-    if !volume.variant.keeps_links() {
+    if !volume.format.keeps_links {
         return Ok(());
     }
     let Some((tally, what)) = tallies_of(volume)?.evidence() else { return Ok(()) };
@@ -113,7 +112,7 @@ pub(crate) fn require_order(volume: &Volume) -> Result<()> {
 /// The same for a disk of which nothing is known, not even where its inodes are.
 pub(crate) fn require_order_of_bare(disk: Disk) -> Result<()> {
     match Geometry::new(1, disk.blocks_held()?.min(MAX_BLOCKS)) {
-        Some(widest) => require_order(&Volume::new(disk, widest, Variant::V6)),
+        Some(widest) => require_order(&Volume::new(disk, widest, V6)),
         None => Ok(()),
     }
 }
@@ -124,7 +123,7 @@ pub(crate) fn is_in_order_at_a_glance(volume: &Volume) -> Result<bool> {
     const ENTRIES_TRIED: usize = 10;
     let root = volume.inode(InodeNo::ROOT)?;
     let Some(first) = names_itself(&volume.disk, InodeNo::ROOT, &root)? else { return Ok(false) };
-    for entry in Entry::decode_all(&volume.disk.read(first)?).take(ENTRIES_TRIED) {
+    for entry in Entry::decode_all(&volume.disk.read_sector(first)?).take(ENTRIES_TRIED) {
         if !entry.is_used() || entry.name.is_dot_or_dot_dot() {
             continue;
         }
@@ -134,7 +133,9 @@ pub(crate) fn is_in_order_at_a_glance(volume: &Volume) -> Result<bool> {
         }
     }
     match first_link(volume)? {
-        Some(link) => Ok(Reach::of(volume)?.look_of(&volume.disk.read(link)?) == Some(Look::Group)),
+        Some(link) => {
+            Ok(Reach::of(volume)?.look_of(&volume.disk.read_sector(link)?) == Some(Look::Group))
+        }
         None => Ok(true),
     }
 }
@@ -197,7 +198,7 @@ impl<'a> Inquiry<'a> {
     }
 
     fn look_at(&self, block: BlockNo) -> Result<Option<Look>> {
-        Ok(self.reach.look_of(&self.volume.disk.read(block)?))
+        Ok(self.reach.look_of(&self.volume.disk.read_sector(block)?))
     }
 
     fn add_inode(&mut self, inode: &Inode, place_in_sector: u16, names_itself: bool) -> Result<()> {
@@ -216,13 +217,13 @@ impl<'a> Inquiry<'a> {
         } else if inode.is_directory() {
             let entries = (inode.size as usize).min(SECTOR) / ENTRY_SIZE;
             self.landmarks.push(Landmark {
-                block: BlockNo(inode.addr[0].into()),
+                block: BlockNo(inode.addr[0]),
                 look: Look::Directory { place_in_sector, entries },
                 is_in_place: names_itself,
             });
         } else if let used @ 1.. = inode.size as usize % BLOCK_SIZE {
-            let block = BlockNo(inode.addr[inode.pointers_needed() - 1].into());
-            let found = used_len(&self.volume.disk.read(block)?);
+            let block = BlockNo(inode.addr[inode.pointers_needed() - 1]);
+            let found = used_len(&self.volume.disk.read_sector(block)?);
             // A program may end in zeros of its own, so a shorter block tells nothing.
             if found == 0 || found >= used {
                 let is_in_place = found == used;
@@ -254,7 +255,7 @@ impl<'a> Inquiry<'a> {
             // The kernel leaves stale copies of inodes behind the groups of its chain.
             let is_copy = self.claimed.contains(inode.addr[0]);
             if !is_copy && !in_files.contains(*block) {
-                let first = self.look_at(BlockNo(inode.addr[0].into()))?;
+                let first = self.look_at(BlockNo(inode.addr[0]))?;
                 let seems_in_place = matches!(first, Some(Look::Directory { .. }));
                 self.add_inode(inode, *place_in_sector, seems_in_place)?;
             }
@@ -320,7 +321,7 @@ impl<'a> Inquiry<'a> {
 }
 
 /// The blocks that are named by an index which names only indexes. They are in their places.
-fn under_double_indexes(sightings: &[Sighting]) -> impl Iterator<Item = u16> {
+fn under_double_indexes(sightings: &[Sighting]) -> impl Iterator<Item = u32> {
     let indexes = || sightings.iter().filter(|it| matches!(it.look, Look::Index { .. }));
     let places: NumberSet = indexes().filter(|it| it.starts_block).map(|it| it.block).collect();
     let is_double = move |it: &&Sighting| it.named.iter().all(|&it| it == 0 || places.contains(it));

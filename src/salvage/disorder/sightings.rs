@@ -4,11 +4,10 @@ use std::ops::Range;
 
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{BLOCK_SIZE, BlockNo, Result};
-use crate::disk::{ReadBlock, Sweep};
+use crate::disk::Sweep;
 use crate::engine::Volume;
 use crate::format::{
-    ENTRY_SIZE, Entry, Geometry, INODE_SIZE, Inode, LIST_LEN, Name, WordList, are_distinct, word,
-    words,
+    ENTRY_SIZE, Entry, Geometry, INODE_SIZE, Inode, LIST_LEN, Name, V6, are_distinct, word, words,
 };
 use crate::salvage::carve::{is_text, used_len};
 use crate::salvage::geometry::extents_of_others;
@@ -46,7 +45,7 @@ pub(super) struct Sighting {
     pub starts_block: bool,
     pub look: Look,
     /// The blocks that an index or a group names.
-    pub named: Vec<u16>,
+    pub named: Vec<u32>,
 }
 
 /// An inode that lies outside the table.
@@ -78,7 +77,7 @@ impl Reach {
     /// On a large disk nearly every word is a block. An index still has some that lie close.
     fn could_be_noise(&self, bytes: &[u8]) -> bool {
         const LARGE_DISK: u32 = 1 << 15;
-        const NEAR: u16 = 64;
+        const NEAR: u32 = 64;
         let pairs = || words(bytes).zip(words(bytes).skip(1));
         let close = || pairs().filter(|(one, next)| one.abs_diff(*next) <= NEAR).count();
         self.0.end > LARGE_DISK && 4 * close() < pairs().count()
@@ -102,11 +101,11 @@ impl Reach {
     }
 
     /// The blocks that a landmark names, as far as its bytes seem to lie together.
-    fn named_by(&self, look: Look, bytes: &[u8]) -> Vec<u16> {
+    fn named_by(&self, look: Look, bytes: &[u8]) -> Vec<u32> {
         let (start, end) = match look {
             Look::Directory { .. } | Look::Last { .. } => return Vec::new(),
             Look::Index { .. } => (0, bytes.len()),
-            Look::Group => (2, bytes.len().min(WordList::BYTES)),
+            Look::Group => (2, bytes.len().min(V6.group_size())),
         };
         let end = if self.are_blocks(&bytes[start..end]) { end } else { SECTOR };
         let named = &bytes[start..end];
@@ -122,7 +121,7 @@ impl Reach {
         let sweep = Sweep::new(&volume.disk);
         let (mut sightings, mut strays) = (Vec::new(), Vec::new());
         for block in (0..end).filter(is_ours).map(BlockNo) {
-            let bytes = sweep.read_block(block)?;
+            let bytes = sweep.read_sector(block)?;
             if let used @ 1..BLOCK_SIZE = used_len(&bytes)
                 && is_text(&bytes)
             {
@@ -151,7 +150,7 @@ impl Reach {
             place_in_sector: number % INODES_PER_SECTOR,
             inode,
         };
-        (1..).zip(Inode::decode_all(sector)).filter(|(_, it)| self.is_inode(it)).map(stray)
+        (1..).zip(Inode::decode_all(sector, V6)).filter(|(_, it)| self.is_inode(it)).map(stray)
     }
 
     /// Whether these bytes are hardly anything but the inode of a file with data.

@@ -7,26 +7,27 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::ledger::Ledger;
-use super::{MARGIN, Scene};
+use super::{MARGIN, Workbench};
 use crate::base::{Block, BlockNo, InodeNo, Result, ZERO_BLOCK, counted};
-use crate::engine::Volume;
-use crate::find::names_itself;
-use crate::format::{INODES_PER_BLOCK, Inode, Name};
+use crate::engine::{Volume, names_itself};
+use crate::format::{INODES_PER_BLOCK, Inode, Name, V6};
 use crate::report::{Code, Confidence};
 
 /// For a directory that names itself, or that a `..` names; and against the opposite.
 const DIRECTORY: i32 = 8;
 
-pub(super) fn clear(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn clear(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_cleared = false;
-    for (distance, lower) in twins(scene.volume)? {
+    for (distance, lower) in twins(bench.volume)? {
         let upper: Vec<_> = lower.iter().map(|block| block + distance).collect();
-        let lead = fit(scene.volume, ledger, &lower)? - fit(scene.volume, ledger, &upper)?;
+        let lead = fit(bench.volume, ledger, &lower)? - fit(bench.volume, ledger, &upper)?;
         if lead.abs() < MARGIN {
             continue;
         }
         let (originals, copies) = if lead > 0 { (lower, upper) } else { (upper, lower) };
-        copies.iter().for_each(|&block| scene.volume.disk.write(BlockNo(block), &ZERO_BLOCK));
+        copies
+            .iter()
+            .for_each(|&block| bench.volume.disk.write_sector(BlockNo(block), &ZERO_BLOCK));
         let message = format!(
             "{} of inodes from block {} on repeat those from block {} on",
             counted(copies.len(), "block"),
@@ -35,7 +36,7 @@ pub(super) fn clear(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         );
         let finding =
             Code::CopiedInodes.finding(message, "cleared the copies").block(BlockNo(copies[0]));
-        scene.findings.add(finding.sure(if lead.abs() >= DIRECTORY {
+        bench.findings.add(finding.sure(if lead.abs() >= DIRECTORY {
             Confidence::Certain
         } else {
             Confidence::Likely
@@ -51,13 +52,11 @@ fn twins(volume: &Volume) -> Result<BTreeMap<u32, Vec<u32>>> {
     let mut first_places = HashMap::<Block, u32>::new();
     let mut twins = BTreeMap::<_, Vec<_>>::new();
     for block in volume.geometry.table() {
-        let bytes = volume.disk.read(BlockNo(block))?;
+        let bytes = volume.disk.read_sector(BlockNo(block))?;
         let has_blocks = |it: Inode| {
-            it.field_flaw().is_none()
-                && it.size > 0
-                && volume.geometry.is_data(BlockNo(it.addr[0].into()))
+            it.field_flaw().is_none() && it.size > 0 && volume.geometry.is_data(BlockNo(it.addr[0]))
         };
-        if Inode::decode_all(&bytes).any(has_blocks) {
+        if Inode::decode_all(&bytes, V6).any(has_blocks) {
             let first = *first_places.entry(bytes).or_insert(block);
             if first != block {
                 twins.entry(block - first).or_default().push(first);

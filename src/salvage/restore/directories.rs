@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Scene;
+use super::Workbench;
 use super::ledger::Ledger;
 use crate::base::limits::MAX_LINKS;
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted};
@@ -24,13 +24,13 @@ struct Lost {
     entries: Vec<Entry>,
 }
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
-    let (mut lost, later_blocks) = gather(scene.volume, ledger)?;
-    add_later_blocks(scene.volume, ledger, &mut lost, later_blocks)?;
+pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
+    let (mut lost, later_blocks) = gather(bench.volume, ledger)?;
+    add_later_blocks(bench.volume, ledger, &mut lost, later_blocks)?;
     let lost = only_named(lost, ledger);
     for directory in &lost {
-        let inode = directory.inode(scene, ledger, &lost)?;
-        scene.volume.put_inode(directory.number, &inode)?;
+        let inode = directory.inode(bench, ledger, &lost)?;
+        bench.volume.put_inode(directory.number, &inode)?;
         let message = format!(
             "the directory's inode is lost, and {} of it found",
             counted(directory.blocks.len(), "block")
@@ -40,7 +40,7 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         let may_go_on =
             directory.is_open() || directory.blocks.len() > 1 && directory.index.is_none();
         let confidence = if may_go_on { Confidence::Likely } else { Confidence::Certain };
-        scene
+        bench
             .findings
             .add(finding.inode(directory.number).block(directory.blocks[0]).sure(confidence));
     }
@@ -53,7 +53,7 @@ fn gather(volume: &Volume, ledger: &Ledger) -> Result<(Vec<Lost>, Vec<BlockNo>)>
     let mut indexes = BTreeMap::new();
     let mut later_blocks = Vec::new();
     for block in ledger.loose.blocks() {
-        let bytes = volume.disk.read(block)?;
+        let bytes = volume.disk.read_sector(block)?;
         if let Some(number) = dot_in(&bytes) {
             first_blocks.entry(number).or_default().push(block);
         } else if let Some(pointers) =
@@ -73,10 +73,10 @@ fn gather(volume: &Volume, ledger: &Ledger) -> Result<(Vec<Lost>, Vec<BlockNo>)>
         // Of two blocks that claim one inode, either may be a removed directory's.
         let [first] = blocks[..] else { continue };
         let mut directory = Lost { number, blocks: Vec::new(), index: None, entries: Vec::new() };
-        let (index, pointers) = indexes.remove(&first.pointer()).unzip();
+        let (index, pointers) = indexes.remove(&first.0).unzip();
         directory.index = index;
-        for pointer in pointers.unwrap_or_else(|| vec![first.pointer()]) {
-            directory.push(volume, BlockNo(pointer.into()))?;
+        for pointer in pointers.unwrap_or_else(|| vec![first.0]) {
+            directory.push(volume, BlockNo(pointer))?;
         }
         later_blocks.retain(|block| !directory.blocks.contains(block));
         lost.push(directory);
@@ -95,7 +95,7 @@ fn add_later_blocks(
     let mut waiting = Vec::new();
     for block in blocks {
         let entries: Vec<_> =
-            Entry::decode_all(&volume.disk.read(block)?).filter(Entry::is_used).collect();
+            Entry::decode_all(&volume.disk.read_sector(block)?).filter(Entry::is_used).collect();
         // Entries for inodes that have their names already are a removed directory's.
         if 2 * entries.iter().filter(|it| ledger.names_of(it.inode) == 0).count() > entries.len() {
             waiting.push((block, entries));
@@ -136,7 +136,7 @@ fn only_named(mut lost: Vec<Lost>, ledger: &Ledger) -> Vec<Lost> {
 
 impl Lost {
     fn push(&mut self, volume: &Volume, block: BlockNo) -> Result<()> {
-        let bytes = volume.disk.read(block)?;
+        let bytes = volume.disk.read_sector(block)?;
         self.entries.resize(self.blocks.len() * ENTRIES_PER_BLOCK, Entry::UNUSED);
         self.entries.extend(Entry::decode_all(&bytes).take(used_len(&bytes).div_ceil(ENTRY_SIZE)));
         self.blocks.push(block);
@@ -177,27 +177,27 @@ impl Lost {
     }
 
     /// It takes its owner from its parent, and its time from its newest file.
-    fn inode(&self, scene: &Scene<'_>, ledger: &Ledger, all: &[Self]) -> Result<Inode> {
-        let mut inode = scene.new_directory.with_large(self.index.is_some());
+    fn inode(&self, bench: &Workbench<'_>, ledger: &Ledger, all: &[Self]) -> Result<Inode> {
+        let mut inode = bench.new_directory.with_large(self.index.is_some());
         let roots = self.index.as_ref().map_or(&self.blocks[..], std::slice::from_ref);
-        inode.addr.iter_mut().zip(roots).for_each(|(slot, block)| *slot = block.pointer());
+        inode.addr.iter_mut().zip(roots).for_each(|(slot, block)| *slot = block.0);
         inode.size = (self.entries.len() * ENTRY_SIZE) as u32;
         let is_directory = |number| {
             ledger.file(number).is_some_and(|it| it.inode.is_directory())
                 || all.iter().any(|it| it.number == number)
         };
         inode.links = (2 + self.names().filter(|it| is_directory(it.inode)).count())
-            .min(MAX_LINKS.into()) as u8;
+            .min(MAX_LINKS.into()) as u16;
         if let Some(parent) = self
             .entries
             .iter()
             .find(|it| it.name == Name::DOT_DOT)
             .and_then(|it| ledger.file(it.inode))
         {
-            inode.owner = parent.inode.owner;
+            inode.set_owner(parent.inode.owner());
         }
         let newest = self.names().filter_map(|it| Some(ledger.file(it.inode)?.inode.mtime)).max();
-        inode.mtime = newest.unwrap_or(scene.volume.superblock()?.time());
+        inode.mtime = newest.unwrap_or(bench.volume.superblock()?.time());
         inode.atime = inode.mtime;
         Ok(inode)
     }

@@ -5,7 +5,7 @@
 //! that are made one after the other get neighbouring inodes.
 
 use super::ledger::{File, Ledger, Listed};
-use super::{Scene, clear_winners};
+use super::{Workbench, clear_winners};
 use crate::base::{InodeNo, Result, is_one_bit_apart};
 use crate::format::set_word;
 use crate::report::{Code, Confidence};
@@ -32,7 +32,7 @@ fn names_due(file: &File) -> u32 {
     }
 }
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let lacks_name =
         |file: &&File| !file.is_reinterpreted && ledger.names_of(file.number) < names_due(file);
     let nameless: Vec<_> = ledger.files.iter().filter(lacks_name).collect();
@@ -58,7 +58,7 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     let winners = clear_winners(&all, |it| it.points, conflict);
     for &&Explanation { at, right, points } in &winners {
         let Listed { directory, block, byte, entry } = ledger.slots[at];
-        scene.volume.disk.update(block, |bytes| set_word(bytes, byte, right.0))?;
+        bench.volume.disk.update(block, |bytes| set_word(bytes, byte, right.0))?;
         let message = format!(
             "the entry names inode {}, and inode {right} lacks a name and fits",
             entry.inode
@@ -66,7 +66,7 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         let finding = Code::RestoredEntry.finding(message, "pointed it there").inode(right);
         let is_certain = is_only_fault && (all.len() == 1 || points >= PARENT);
         let confidence = if is_certain { Confidence::Certain } else { Confidence::Likely };
-        scene.findings.add(finding.place((directory, entry.name)).sure(confidence));
+        bench.findings.add(finding.place((directory, entry.name)).sure(confidence));
     }
     Ok(!winners.is_empty())
 }

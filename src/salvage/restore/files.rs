@@ -7,7 +7,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Scene;
+use super::Workbench;
 use super::ledger::Ledger;
 use super::order::NEXT;
 use crate::base::limits::MAX_LINKS;
@@ -26,42 +26,42 @@ const FILES_PER_INODE: usize = 4;
 /// So few places from a neighbour's blocks, a file shows that the neighbours are a guide.
 const NEARBY: u32 = 2;
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let lost = ledger.lost_inodes();
     if lost.is_empty() || ledger.loose.len() == 0 {
         return Ok(false);
     }
-    let files = carve(scene.volume, &ledger.loose_in_order(), Origin::LostInodes)?;
+    let files = carve(bench.volume, &ledger.loose_in_order(), Origin::LostInodes)?;
     if files.is_empty() || ledger.is_list_cut && files.len() > FILES_PER_INODE * lost.len() {
         return Ok(false);
     }
     if has_evidence_of_names(&lost, &files, ledger) {
         for (&number, file) in lost.iter().zip(&files) {
             let links = ledger.names_of(number).min(MAX_LINKS.into()) as u8;
-            store(scene, number, links, file)?;
+            store(bench, number, links, file)?;
             let message = format!(
                 "the inode is lost, and {} in its place",
                 counted(file.data.len(), "unclaimed block")
             );
             let finding =
                 Code::RestoredInode.finding(message, "made it anew, with a new mode and time");
-            scene
+            bench
                 .findings
                 .add(finding.inode(number).block(first_block(file)).sure(Confidence::Likely));
         }
         return Ok(true);
     }
-    let files = likeliest(files, &lost, ledger, scene.volume);
+    let files = likeliest(files, &lost, ledger, bench.volume);
     let names = missing_names(ledger);
-    let unused = nameless_inodes(scene, ledger, files.len())?;
+    let unused = nameless_inodes(bench, ledger, files.len())?;
     for (file, &number) in files.iter().zip(&unused) {
-        store(scene, number, 1, file)?;
+        store(bench, number, 1, file)?;
         let message = format!(
             "a file of {} is in unclaimed blocks; these names are missing: {names}",
             counted(file.size, "byte")
         );
         let finding = Code::RestoredInode.finding(message, "gave it an inode");
-        scene
+        bench
             .findings
             .add(finding.inode(number).block(first_block(file)).sure(Confidence::Possible));
     }
@@ -71,18 +71,22 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
             counted(left_out.len(), "file")
         );
         let finding = Code::LostBlocks.finding(message, "left them among the free blocks");
-        scene.findings.add(finding.block(first_block(first)));
+        bench.findings.add(finding.block(first_block(first)));
     }
     Ok(true)
 }
 
 /// Up to `wanted` inodes that are vacant and have no name. If there are too few, lost ones give up
 /// their names, which would be removed in any case.
-fn nameless_inodes(scene: &mut Scene<'_>, ledger: &Ledger, wanted: usize) -> Result<Vec<InodeNo>> {
+fn nameless_inodes(
+    bench: &mut Workbench<'_>,
+    ledger: &Ledger,
+    wanted: usize,
+) -> Result<Vec<InodeNo>> {
     // The later passes need one for `/lost+found`, and one for whatever stands in the root's place.
     let spare =
         if ledger.file(InodeNo::ROOT).is_some_and(|it| it.inode.is_directory()) { 1 } else { 2 };
-    let all = (2..=scene.volume.geometry.inodes()).map(|it| InodeNo(it as u16));
+    let all = (2..=bench.volume.geometry.inodes()).map(|it| InodeNo(it as u16));
     let (mut vacant, named): (Vec<_>, Vec<_>) =
         all.filter(|&it| ledger.is_vacant(it)).partition(|&it| ledger.names_of(it) == 0);
     // A gap among the files may be named by a directory that a later pass finds, so it comes last.
@@ -98,10 +102,10 @@ fn nameless_inodes(scene: &mut Scene<'_>, ledger: &Ledger, wanted: usize) -> Res
     );
     vacant.truncate(wanted + spare);
     for slot in vacant.iter().skip(unnamed).flat_map(|number| &entries[number]) {
-        scene.volume.disk.update(slot.block, |bytes| set_word(bytes, slot.byte, 0))?;
+        bench.volume.disk.update(slot.block, |bytes| set_word(bytes, slot.byte, 0))?;
         let message = format!("the entry names inode {}, which is lost", slot.entry.inode);
         let finding = Code::DanglingEntry.finding(message, "removed it").losing_data();
-        scene
+        bench
             .findings
             .add(finding.inode(slot.entry.inode).place((slot.directory, slot.entry.name)));
     }
@@ -160,13 +164,18 @@ fn first_block(file: &Carved) -> BlockNo {
     BlockNo(file.addr.into_iter().find(|&it| it != 0).unwrap_or(0).into())
 }
 
-fn store(scene: &mut Scene<'_>, number: InodeNo, links: u8, file: &Carved) -> Result<()> {
+fn store(bench: &mut Workbench<'_>, number: InodeNo, links: u8, file: &Carved) -> Result<()> {
     let permissions = if file.is_program { 0o755 } else { 0o644 };
-    let time = scene.volume.superblock()?.time();
-    let blank = Inode::new(FileType::File, permissions, scene.new_directory.owner, time);
-    let inode =
-        Inode { links, size: file.size, addr: file.addr, ..blank.with_large(file.is_large) };
-    scene.volume.put_inode(number, &inode)
+    let time = bench.volume.superblock()?.time();
+    let owned = Inode { mode: permissions, atime: time, mtime: time, ..bench.new_directory };
+    let blank = owned.with_type(FileType::File);
+    let inode = Inode {
+        links: links.into(),
+        size: file.size,
+        addr: std::array::from_fn(|slot| file.addr.get(slot).copied().unwrap_or(0)),
+        ..blank.with_large(file.is_large)
+    };
+    bench.volume.put_inode(number, &inode)
 }
 
 /// Whether the nth file can be trusted to be that of the nth lost inode.
@@ -185,7 +194,7 @@ fn has_evidence_of_names(lost: &[InodeNo], files: &[Carved], ledger: &Ledger) ->
     let follows = |one: Option<BlockNo>, next: Option<BlockNo>| {
         one.zip(next).is_some_and(|(one, next)| order.closeness(one, next) >= NEXT / 2)
     };
-    let last_block = |file: &Carved| file.data.last().map(|&it| BlockNo(it.into()));
+    let last_block = |file: &Carved| file.data.last().map(|&it| BlockNo(it));
     let (before, _) = ledger.blocks_around(lost[0]);
     let (_, after) = ledger.blocks_around(lost[lost.len() - 1]);
     is_laid_out_by_number(ledger)

@@ -6,10 +6,10 @@
 use std::collections::BTreeSet;
 
 use super::ledger::{File, Ledger, slots_needed};
-use super::{Scene, fit};
+use super::{Workbench, fit};
 use crate::base::{BlockNo, NumberSet, Result, ZERO_BLOCK, counted};
 use crate::engine::{Pointer, Volume};
-use crate::format::set_word;
+use crate::format::V6;
 use crate::report::{Code, Confidence};
 use crate::salvage::carve::{dot_in, pointers_in};
 
@@ -17,9 +17,9 @@ use crate::salvage::carve::{dot_in, pointers_in};
 const DIRECT: usize = 8;
 const MOST_INDEXES: usize = 64;
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     // Writing past the end of a short image would hide which files it has cut off.
-    let held = scene.volume.disk.blocks_held()?;
+    let held = bench.volume.disk.blocks_held()?;
     let mut victims = Vec::new();
     for file in ledger.files.iter().filter(|it| !it.is_reinterpreted) {
         let is_wanted = |it: &&Pointer| {
@@ -35,20 +35,20 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
     let mut pool = ledger.loose_in_order();
     let mut has_restored = false;
     for &(file, index) in victims.iter().take(MOST_INDEXES) {
-        let search = Search { volume: scene.volume, ledger, file, index };
+        let search = Search { volume: bench.volume, ledger, file, index };
         let Some((blocks, confidence)) = search.among(&pool, victims.len() == 1)? else { continue };
         let mut bytes = ZERO_BLOCK;
         for (slot, block) in blocks.iter().enumerate() {
-            set_word(&mut bytes, 2 * slot, block.pointer());
+            V6.set_pointer(&mut bytes, slot, block.0);
         }
-        scene.volume.disk.write(index.block, &bytes);
+        bench.volume.disk.write_sector(index.block, &bytes);
         let message = format!(
             "indirect block {} is lost, and {} fit",
             index.block,
             counted(blocks.len(), "unclaimed block")
         );
         let finding = Code::RestoredIndex.finding(message, "listed them there");
-        scene.findings.add(finding.inode(file.number).block(index.block).sure(confidence));
+        bench.findings.add(finding.inode(file.number).block(index.block).sure(confidence));
         pool.retain(|block| !blocks.contains(block));
         has_restored = true;
     }
@@ -113,7 +113,7 @@ impl Search<'_> {
         let last_logical = self.index.logical + pool.len() as u32 - 1;
         let mut ends = Vec::new();
         for (at, &block) in pool.iter().enumerate().filter(|_| self.index.depth == 1) {
-            let bytes = self.volume.disk.read(block)?;
+            let bytes = self.volume.disk.read_sector(block)?;
             ends.extend(
                 (fit::as_end(self.file.inode.size, last_logical, &bytes) > 0).then_some(at),
             );
@@ -128,7 +128,7 @@ impl Search<'_> {
         let loose: NumberSet = pool.iter().copied().collect();
         let mut indexes = Vec::new();
         for &block in pool {
-            if pointers_in(&self.volume.disk.read(block)?, &loose).is_some() {
+            if pointers_in(&self.volume.disk.read_sector(block)?, &loose).is_some() {
                 indexes.push(block);
             }
         }
@@ -158,7 +158,7 @@ impl Search<'_> {
         for (logical, &block) in
             (self.index.logical..).zip(blocks).filter(|_| self.index.depth == 1)
         {
-            let bytes = self.volume.disk.read(block)?;
+            let bytes = self.volume.disk.read_sector(block)?;
             let is_first_of_directory = self.file.inode.is_directory() && logical == 0;
             if dot_in(&bytes) != is_first_of_directory.then_some(self.file.number) {
                 return Ok(-1);

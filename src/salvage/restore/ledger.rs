@@ -8,13 +8,12 @@ use crate::base::{BLOCK_SIZE, Block, BlockNo, InodeNo, NumberSet, Result, blocks
 use crate::engine::walk;
 use crate::engine::{ALL_BLOCKS, FreeList, Loose, Pointer, Volume};
 use crate::format::{ENTRY_SIZE, Entry, FileType, Geometry, Inode, words};
-use crate::report::Findings;
 
 /// A disk with more pointers or entries than this is too tangled for any one explanation.
 const MOST_POINTERS: usize = 1 << 18;
 const MOST_ENTRIES: usize = 1 << 18;
 /// Blocks that were allocated one after the other are seldom further apart.
-const NEAR: u16 = 64;
+const NEAR: u32 = 64;
 
 pub(super) struct File {
     pub number: InodeNo,
@@ -77,7 +76,7 @@ impl Ledger {
         for slot in slots.iter().filter(|it| it.is_name()) {
             *names.entry(slot.entry.inode).or_default() += 1;
         }
-        let sorted = Loose::sort(volume, &list, &used, &mut Findings::default())?;
+        let sorted = Loose::sort(volume, &list, &used)?;
         let is_list_cut = sorted.is_list_cut && sorted.count > sorted.precious.len();
         let loose = match is_list_cut {
             true => sorted.precious,
@@ -183,7 +182,7 @@ fn slots_of(volume: &Volume, files: &[File]) -> Result<Option<Vec<Listed>>> {
             file.pointers.iter().filter(|it| it.depth == 0 && volume.geometry.is_data(it.block))
         {
             let left = file.inode.size.saturating_sub(pointer.logical * BLOCK_SIZE as u32) as usize;
-            let bytes = volume.disk.read(pointer.block)?;
+            let bytes = volume.disk.read_sector(pointer.block)?;
             // Among the thousands of "entries" of a large file, some name real inodes by chance.
             let has_dots = || Entry::decode_all(&bytes).any(|it| it.name.is_dot_or_dot_dot());
             if file.inode.is_large() && pointer.logical == 0 && !has_dots() {
@@ -246,7 +245,7 @@ impl File {
         let has_data = file.pointers.iter().any(|it| it.depth == 0);
         let is_plausible =
             !file.is_reinterpreted && if inode.is_large() { has_data } else { fits_small_form };
-        Ok(Some(file).filter(|_| is_plausible || !is_scattered(&stored.addr)))
+        Ok(Some(file).filter(|_| is_plausible || !is_scattered(stored.pointers())))
     }
 
     fn walked(volume: &Volume, list: &FreeList, number: InodeNo, inode: Inode) -> Result<Self> {
@@ -263,7 +262,8 @@ impl File {
             if pointer.depth == 0 || !volume.geometry.is_data(pointer.block) {
                 return false;
             }
-            let Ok(bytes) = volume.disk.read(pointer.block).map_err(|error| failure = Err(error))
+            let Ok(bytes) =
+                volume.disk.read_sector(pointer.block).map_err(|error| failure = Err(error))
             else {
                 return false;
             };
@@ -288,12 +288,12 @@ pub(super) fn slots_needed(inode: &Inode, index: Pointer) -> usize {
     blocks.div_ceil(covers.len() as u32 / 256) as usize
 }
 
-fn is_near(one: u16, other: u16) -> bool {
+fn is_near(one: u32, other: u32) -> bool {
     (1..=NEAR).contains(&one.abs_diff(other))
 }
 
 /// Whether pointers are many, and hardly any two in a row lie close together.
-fn is_scattered(addr: &[u16; 8]) -> bool {
+fn is_scattered(addr: &[u32]) -> bool {
     const MANY: usize = 6;
     let close_pairs = addr.windows(2).filter(|pair| is_near(pair[0], pair[1])).count();
     addr.iter().filter(|&&it| it != 0).count() >= MANY && close_pairs < 2
@@ -305,7 +305,7 @@ fn could_be_index(bytes: &Block, needed: usize, geometry: Geometry) -> bool {
     const STRAYS: usize = 2;
     let numbers: Vec<_> = words(bytes).collect();
     let mut good: Vec<_> = (0..numbers.len())
-        .filter(|&slot| geometry.is_data(BlockNo(numbers[slot].into())))
+        .filter(|&slot| geometry.is_data(BlockNo(numbers[slot])))
         .filter(|&slot| slot < needed || slot > 0 && is_near(numbers[slot - 1], numbers[slot]))
         .map(|slot| numbers[slot])
         .collect();

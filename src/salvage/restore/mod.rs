@@ -32,7 +32,7 @@ mod shift;
 
 use super::geometry;
 use super::survey::is_full_group;
-use crate::base::{BlockNo, Result};
+use crate::base::{BlockNo, InodeNo, Result};
 use crate::engine::Volume;
 use crate::format::Inode;
 use crate::report::Findings;
@@ -43,7 +43,7 @@ pub(crate) use shift::MOST_DROPPED;
 const MARGIN: i32 = 2;
 
 /// What the passes work with.
-struct Scene<'a> {
+struct Workbench<'a> {
     volume: &'a mut Volume,
     findings: &'a mut Findings,
     /// What a directory starts as, if its inode is lost.
@@ -51,7 +51,7 @@ struct Scene<'a> {
 }
 
 /// A pass returns whether it has changed anything.
-type Pass = fn(&mut Scene<'_>, &Ledger) -> Result<bool>;
+type Pass = fn(&mut Workbench<'_>, &Ledger) -> Result<bool>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Outcome {
@@ -63,19 +63,18 @@ pub(crate) enum Outcome {
 
 pub(crate) fn run(
     volume: &mut Volume,
-    is_rescued: bool,
     new_directory: Inode,
     findings: &mut Findings,
 ) -> Result<Outcome> {
     // The passes lean on `.`, `..` and link counts.
-    if !volume.variant.keeps_links() {
+    if !volume.format.keeps_links {
         return Ok(Outcome::Nothing);
     }
-    let mut scene = Scene { volume, findings, new_directory };
+    let mut bench = Workbench { volume, findings, new_directory };
     let mut outcome =
-        if shift::restore(&mut scene)? { Outcome::Realigned } else { Outcome::Nothing };
-    if !is_rescued {
-        geometry::check(scene.volume, scene.findings)?;
+        if shift::restore(&mut bench)? { Outcome::Realigned } else { Outcome::Nothing };
+    if !bench.volume.is_rescued {
+        geometry::check(bench.volume, bench.findings)?;
     }
     let passes: [Pass; 8] = [
         copies::clear,
@@ -87,17 +86,17 @@ pub(crate) fn run(
         files::restore,
         entries::restore,
     ];
-    let mut ledger = Ledger::take(scene.volume)?;
+    let mut ledger = Ledger::take(bench.volume)?;
     for pass in passes {
         let Some(current) = ledger.take() else { break };
-        if !pass(&mut scene, &current)? {
+        if !pass(&mut bench, &current)? {
             ledger = Some(current);
             continue;
         }
         if outcome == Outcome::Nothing {
             outcome = Outcome::Restored;
         }
-        ledger = current.renewed(scene.volume)?;
+        ledger = current.renewed(bench.volume)?;
     }
     Ok(outcome)
 }
@@ -105,9 +104,9 @@ pub(crate) fn run(
 /// The volume with all moved back that dropped sectors have shifted, if any were dropped.
 pub(crate) fn realigned(volume: &Volume) -> Result<Option<Volume>> {
     let mut volume = volume.clone();
-    let findings = &mut Findings::default();
-    let mut scene = Scene { volume: &mut volume, findings, new_directory: Inode::default() };
-    Ok(shift::restore(&mut scene)?.then_some(volume))
+    let findings = &mut Findings::new(InodeNo::ROOT);
+    let mut bench = Workbench { volume: &mut volume, findings, new_directory: Inode::default() };
+    Ok(shift::restore(&mut bench)?.then_some(volume))
 }
 
 /// The blocks that no file has, in the order in which the disk hands blocks out. The groups of the
@@ -116,7 +115,7 @@ pub(crate) fn unclaimed_in_order(volume: &Volume) -> Result<Vec<BlockNo>> {
     let Some(ledger) = Ledger::take(volume)? else { return Ok(Vec::new()) };
     let mut blocks = Vec::new();
     for block in volume.geometry.data_blocks().filter(|&it| ledger.claims_on(it) == 0) {
-        blocks.extend((!is_full_group(&volume.disk.read(block)?)).then_some(block));
+        blocks.extend((!is_full_group(&volume.disk.read_sector(block)?)).then_some(block));
     }
     blocks.sort_by_key(|&block| ledger.order().rank(block));
     Ok(blocks)

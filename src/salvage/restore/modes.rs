@@ -1,17 +1,16 @@
 //! A directory whose type or flags went wrong still names itself, and its parent names it. A file
 //! that has become a device still has its size, and blocks that nothing else wants.
 
-use super::Scene;
+use super::Workbench;
 use super::ledger::Ledger;
 use crate::base::{InodeNo, Result, blocks_for};
-use crate::engine::Volume;
-use crate::find::names_itself;
+use crate::engine::{Volume, names_itself};
 use crate::format::{ENTRY_SIZE, Entry, FileType, Inode, Name, SMALL_FILE_SIZE};
 use crate::report::{Code, Confidence};
 
-pub(super) fn restore_directories(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore_directories(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_restored = false;
-    for (number, stored) in scene.volume.inodes()? {
+    for (number, stored) in bench.volume.inodes()? {
         // A file may hold a copy of a directory, but has no link from a `.`.
         let has_unexplained_link = u32::from(stored.links) > ledger.names_of(number);
         if !has_unexplained_link
@@ -23,18 +22,18 @@ pub(super) fn restore_directories(scene: &mut Scene<'_>, ledger: &Ledger) -> Res
         let directory =
             stored.with_type(FileType::Directory).with_large(stored.size > SMALL_FILE_SIZE);
         if directory == stored
-            || names_itself(&scene.volume.disk, number, &stored)?.is_some()
+            || names_itself(&bench.volume.disk, number, &stored)?.is_some()
                 && stored.field_flaw().is_none()
         {
             continue;
         }
-        if is_in_the_tree(scene.volume, ledger, number, &directory)? {
-            scene.volume.put_inode(number, &directory)?;
+        if is_in_the_tree(bench.volume, ledger, number, &directory)? {
+            bench.volume.put_inode(number, &directory)?;
             let message =
                 format!("its mode is {:06o}, but it holds a directory that names it", stored.mode);
             let finding =
                 Code::RestoredMode.finding(message, format!("set it to {:06o}", directory.mode));
-            scene.findings.add(finding.inode(number).sure(Confidence::Certain));
+            bench.findings.add(finding.inode(number).sure(Confidence::Certain));
             has_restored = true;
         }
     }
@@ -42,22 +41,22 @@ pub(super) fn restore_directories(scene: &mut Scene<'_>, ledger: &Ledger) -> Res
 }
 
 /// A file with one pointer passes for a sound device, whose number that pointer then is.
-pub(super) fn restore_files(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+pub(super) fn restore_files(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_restored = false;
     // The ledger has read each device that has a size as a file.
     for file in ledger.files.iter().filter(|it| it.is_reinterpreted) {
-        let stored = scene.volume.inode(file.number)?;
+        let stored = bench.volume.inode(file.number)?;
         let data_blocks = file.pointers.iter().filter(|it| it.depth == 0).count() as u32;
         let fits_exactly = data_blocks == blocks_for(stored.size)
             && file.pointers.iter().all(|it| {
-                scene.volume.geometry.is_data(it.block) && ledger.is_undisputed(it.block)
+                bench.volume.geometry.is_data(it.block) && ledger.is_undisputed(it.block)
             });
         if stored.file_type().is_device() && stored.field_flaw().is_none() && fits_exactly {
-            scene.volume.put_inode(file.number, &file.inode)?;
+            bench.volume.put_inode(file.number, &file.inode)?;
             let message = "it is a device, but has the size and the unclaimed blocks of a file";
             let remedy = format!("set it to {:06o}", file.inode.mode);
             let finding = Code::RestoredMode.finding(message, remedy);
-            scene.findings.add(finding.inode(file.number).sure(Confidence::Likely));
+            bench.findings.add(finding.inode(file.number).sure(Confidence::Likely));
             has_restored = true;
         }
     }
@@ -73,6 +72,7 @@ fn is_in_the_tree(
 ) -> Result<bool> {
     let block = names_itself(&volume.disk, number, directory)?;
     let Some(block) = block.filter(|&it| volume.geometry.is_data(it)) else { return Ok(false) };
-    let parent = Entry::decode_all(&volume.disk.read(block)?).find(|it| it.name == Name::DOT_DOT);
+    let parent =
+        Entry::decode_all(&volume.disk.read_sector(block)?).find(|it| it.name == Name::DOT_DOT);
     Ok(parent.is_some_and(|it| ledger.file(it.inode).is_some()))
 }

@@ -7,10 +7,10 @@
 
 use super::ledger::{File, Ledger};
 use super::order::NEXT;
-use super::{MARGIN, Scene, clear_winners, fit};
+use super::{MARGIN, Workbench, clear_winners, fit};
 use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_one_bit_apart};
 use crate::engine::{Pointer, Volume};
-use crate::format::{Shape, are_distinct, set_word, words};
+use crate::format::{V6, are_distinct, words};
 use crate::report::{Code, Confidence};
 
 /// A file with more pointers in doubt than this has met worse than a slip.
@@ -41,14 +41,14 @@ struct Explanation<'a> {
     is_complete: bool,
 }
 
-pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
-    let has_cleared = clear_stray_bits(scene, ledger)?;
+pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
+    let has_cleared = clear_stray_bits(bench, ledger)?;
     if ledger.loose.len() == 0 {
         return Ok(has_cleared);
     }
     let doubts = doubts_in(ledger);
     let tries_all = doubts.len() <= FEW_DOUBTS && ledger.loose.len() <= FEW_LOOSE;
-    let chain = scene.volume.free_in_order()?;
+    let chain = bench.volume.free_in_order()?;
     let mut all = Vec::new();
     for doubt in &doubts {
         let wrong = doubt.pointer.block;
@@ -59,14 +59,14 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         for block in candidates {
             // A block that nothing else wants is rather the right one, and hurt itself.
             if ledger.is_undisputed(wrong)
-                && !is_index_over(block, doubt.pointer, scene.volume, ledger)?
+                && !is_index_over(block, doubt.pointer, bench.volume, ledger)?
             {
                 continue;
             }
-            if doubt.pointer.depth > 1 && !names_indexes(block, scene.volume)? {
+            if doubt.pointer.depth > 1 && !names_indexes(block, bench.volume)? {
                 continue;
             }
-            let explanation = doubt.explain(block, scene.volume, ledger)?;
+            let explanation = doubt.explain(block, bench.volume, ledger)?;
             if explanation.points > -CERTAIN {
                 all.extend(blame_free_list(&explanation, &chain, ledger));
                 all.push(explanation);
@@ -77,12 +77,12 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         let is_same_doubt = one.doubt.zip(other.doubt).is_some_and(|(a, b)| std::ptr::eq(a, b));
         is_same_doubt
             || one.block == other.block
-            || (one.wrong == other.wrong && scene.volume.geometry.is_data(one.wrong))
+            || (one.wrong == other.wrong && bench.volume.geometry.is_data(one.wrong))
     };
     let mut has_restored = has_cleared;
     for winner in clear_winners(&all, |it| it.points, conflict) {
         let Some(Doubt { file, pointer, .. }) = winner.doubt else { continue };
-        if !set_pointer(scene.volume, ledger, file, *pointer, winner.block.pointer())? {
+        if !set_pointer(bench.volume, ledger, file, *pointer, winner.block.0)? {
             continue;
         }
         let is_certain = winner.is_complete && winner.points >= CERTAIN;
@@ -92,7 +92,7 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
         );
         let finding = Code::RestoredPointer.finding(message, "pointed it there");
         let confidence = if is_certain { Confidence::Certain } else { Confidence::Likely };
-        scene.findings.add(finding.inode(file.number).block(winner.block).sure(confidence));
+        bench.findings.add(finding.inode(file.number).block(winner.block).sure(confidence));
         has_restored = true;
     }
     Ok(has_restored)
@@ -100,20 +100,20 @@ pub(super) fn restore(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
 
 /// A pointer past the end of its file that has one bit set, and names no block that could be the
 /// file's, was 0.
-fn clear_stray_bits(scene: &mut Scene<'_>, ledger: &Ledger) -> Result<bool> {
+fn clear_stray_bits(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_cleared = false;
     for file in ledger.files.iter().filter(|it| !it.is_reinterpreted) {
         let mut past_end = file.pointers.iter().filter(|it| file.inode.ends_before(it.logical));
         let (Some(&stray), None) = (past_end.next(), past_end.next()) else { continue };
         let is_nobodys =
-            !scene.volume.geometry.is_data(stray.block) || ledger.list.blocks.contains(stray.block);
+            !bench.volume.geometry.is_data(stray.block) || ledger.list.blocks.contains(stray.block);
         if is_nobodys
             && stray.block.0.is_power_of_two()
-            && set_pointer(scene.volume, ledger, file, stray, 0)?
+            && set_pointer(bench.volume, ledger, file, stray, 0)?
         {
             let message = format!("a pointer past its end is {}, one bit from 0", stray.block);
             let finding = Code::RestoredPointer.finding(message, "cleared it").inode(file.number);
-            scene.findings.add(finding.sure(Confidence::Certain));
+            bench.findings.add(finding.sure(Confidence::Certain));
             has_cleared = true;
         }
     }
@@ -204,7 +204,7 @@ fn is_index_over(
 ) -> Result<bool> {
     let wrong = pointer.block;
     let may_be_hidden = pointer.depth > 1 || ledger.is_list_cut;
-    let bytes = volume.disk.read(block)?;
+    let bytes = volume.disk.read_sector(block)?;
     let named: Vec<_> = words(&bytes).filter_map(BlockNo::from_pointer).collect();
     Ok(!named.is_empty()
         && named.iter().all(|&it| it == wrong || ledger.loose.contains(it))
@@ -216,9 +216,11 @@ fn is_index_over(
 /// Otherwise an index would pass for the zeroed block above it.
 fn names_indexes(block: BlockNo, volume: &Volume) -> Result<bool> {
     let is_data = |it: &BlockNo| volume.geometry.is_data(*it);
-    let first = words(&volume.disk.read(block)?).find_map(BlockNo::from_pointer);
+    let first = words(&volume.disk.read_sector(block)?).find_map(BlockNo::from_pointer);
     let Some(first) = first.filter(is_data) else { return Ok(false) };
-    Ok(words(&volume.disk.read(first)?).filter_map(BlockNo::from_pointer).all(|it| is_data(&it)))
+    Ok(words(&volume.disk.read_sector(first)?)
+        .filter_map(BlockNo::from_pointer)
+        .all(|it| is_data(&it)))
 }
 
 impl<'a> Doubt<'a> {
@@ -231,8 +233,9 @@ impl<'a> Doubt<'a> {
         let wrong = self.pointer.block;
         let under = match self.pointer.depth {
             0 => 0,
-            _ => words(&volume.disk.read(block)?).filter(|&it| ledger.loose.contains(it)).count()
-                as u32,
+            _ => words(&volume.disk.read_sector(block)?)
+                .filter(|&it| ledger.loose.contains(it))
+                .count() as u32,
         };
         let is_complete =
             !ledger.is_list_cut && (ledger.loose.len() == 1 + under || self.pointer.depth > 1);
@@ -257,7 +260,7 @@ impl<'a> Doubt<'a> {
     /// The points for a block being in this place.
     fn fit(&self, block: BlockNo, volume: &Volume, ledger: &Ledger) -> Result<i32> {
         let order = ledger.order();
-        let bytes = volume.disk.read(block)?;
+        let bytes = volume.disk.read_sector(block)?;
         // Files often follow each other on the disk too, but that counts for half.
         let (previous_file, next_file) = ledger.blocks_around(self.file.number);
         let from_before = match self.before {
@@ -272,7 +275,7 @@ impl<'a> Doubt<'a> {
             None => next_file.map_or(0, |it| order.closeness(block, it) / 2),
         };
         let neighbour = [self.before, self.after].into_iter().flatten().find(|it| it.depth == 0);
-        let neighbour = neighbour.map(|it| volume.disk.read(it.block)).transpose()?;
+        let neighbour = neighbour.map(|it| volume.disk.read_sector(it.block)).transpose()?;
         Ok(from_before
             + to_after
             + fit::as_data(
@@ -323,9 +326,9 @@ fn set_pointer(
     ledger: &Ledger,
     file: &File,
     pointer: Pointer,
-    value: u16,
+    value: u32,
 ) -> Result<bool> {
-    let Some(route) = Shape::of(&file.inode).route(pointer.logical.into()) else {
+    let Some(route) = file.inode.shape().route(pointer.logical.into()) else {
         return Ok(false);
     };
     let steps = route.slots.len() - usize::from(pointer.depth);
@@ -340,8 +343,8 @@ fn set_pointer(
     else {
         return Ok(false);
     };
-    volume
-        .disk
-        .update(index.block, |bytes| set_word(bytes, 2 * route.slots[steps - 1] as usize, value))?;
+    volume.disk.update(index.block, |bytes| {
+        V6.set_pointer(bytes, route.slots[steps - 1] as usize, value)
+    })?;
     Ok(true)
 }

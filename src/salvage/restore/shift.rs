@@ -6,12 +6,11 @@
 
 use std::ops::Range;
 
-use super::Scene;
+use super::Workbench;
 use super::ledger::{Ledger, slots_needed};
 use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, blocks_for, counted};
-use crate::engine::{Pointer, Volume};
-use crate::find::names_itself;
-use crate::format::{INODES_PER_BLOCK, Inode, LIST_LEN, word};
+use crate::engine::{Pointer, Volume, names_itself};
+use crate::format::{INODES_PER_BLOCK, Inode, LIST_LEN, V6, word};
 use crate::report::{Code, Confidence};
 use crate::salvage::carve::{dot_in, used_len};
 use crate::salvage::geometry::end_before_neighbour;
@@ -44,24 +43,24 @@ struct Drop {
     count: u32,
 }
 
-pub(crate) fn restore(scene: &mut Scene<'_>) -> Result<bool> {
-    if scene.volume.disk.placement().is_floppy() {
+pub(crate) fn restore(bench: &mut Workbench<'_>) -> Result<bool> {
+    if bench.volume.disk.placement().is_floppy() {
         return Ok(false);
     }
-    let drops = find_drops(scene.volume)?;
+    let drops = find_drops(bench.volume)?;
     if !drops.is_empty() {
-        end_before_neighbour(&mut scene.volume.disk)?;
+        end_before_neighbour(&mut bench.volume.disk)?;
     }
     let mut windows = Vec::new();
     for Drop { mut window, count } in drops {
-        let data_start = scene.volume.geometry.data().start;
+        let data_start = bench.volume.geometry.data().start;
         if window.start < data_start {
             // With the data back in place, the directories tell which inodes have moved.
             let at = data_start.saturating_sub(count).max(window.start);
-            insert_zeros(scene.volume, at, count, None)?;
-            window = realign_table(scene.volume, count)?.unwrap_or(at..window.end);
+            insert_zeros(bench.volume, at, count, None)?;
+            window = realign_table(bench.volume, count)?.unwrap_or(at..window.end);
         } else {
-            insert_zeros(scene.volume, (window.start + window.end - count) / 2, count, None)?;
+            insert_zeros(bench.volume, (window.start + window.end - count) / 2, count, None)?;
         }
         let place = match window.len() as u32 {
             len if len <= count => format!("at block {}", window.start),
@@ -75,22 +74,22 @@ pub(crate) fn restore(scene: &mut Scene<'_>) -> Result<bool> {
             Code::DroppedSector.finding(message, "put zeros there, and moved the rest back");
         let block =
             BlockNo((window.start + window.end.saturating_sub(count).max(window.start)) / 2);
-        scene.findings.add(finding.block(block).sure(Confidence::Likely));
+        bench.findings.add(finding.block(block).sure(Confidence::Likely));
         windows.push(window);
     }
-    name_files_in(scene, &windows)?;
+    name_files_in(bench, &windows)?;
     Ok(!windows.is_empty())
 }
 
-fn name_files_in(scene: &mut Scene<'_>, windows: &[Range<u32>]) -> Result<()> {
-    let ledger = if windows.is_empty() { None } else { Ledger::take(scene.volume)? };
+fn name_files_in(bench: &mut Workbench<'_>, windows: &[Range<u32>]) -> Result<()> {
+    let ledger = if windows.is_empty() { None } else { Ledger::take(bench.volume)? };
     for file in ledger.iter().flat_map(|it| &it.files) {
-        let (own, _) = scene.volume.geometry.place_of(file.number);
+        let (own, _) = bench.volume.geometry.place_of(file.number);
         let mut blocks = file.pointers.iter().map(|it| it.block).chain([own]);
         if let Some(block) = blocks.find(|block| windows.iter().any(|it| it.contains(&block.0))) {
             let finding = Code::DroppedSector
                 .finding("it lies where a sector was dropped", "left it as it is");
-            scene.findings.add(finding.inode(file.number).block(block).sure(Confidence::Possible));
+            bench.findings.add(finding.inode(file.number).block(block).sure(Confidence::Possible));
         }
     }
     Ok(())
@@ -104,9 +103,9 @@ fn insert_zeros(volume: &mut Volume, at: u32, count: u32, end: Option<u32>) -> R
         let bytes = if block < at + count {
             ZERO_BLOCK
         } else {
-            volume.disk.read(BlockNo(block - count))?
+            volume.disk.read_sector(BlockNo(block - count))?
         };
-        volume.disk.write(BlockNo(block), &bytes);
+        volume.disk.write_sector(BlockNo(block), &bytes);
     }
     Ok(())
 }
@@ -285,7 +284,7 @@ fn landmarks(volume: &Volume) -> Result<Vec<Landmark>> {
         let group = Landmark { block: link.into(), content: Content::Group };
         let Some(bytes) = group.find(volume)? else { break };
         all.push(group);
-        link = word(&bytes, 2);
+        link = word(&bytes, 2).into();
     }
     all.retain(|it| volume.geometry.is_data(BlockNo(it.block)));
     all.sort_by_key(|it| it.block);
@@ -296,20 +295,19 @@ fn landmarks(volume: &Volume) -> Result<Vec<Landmark>> {
 fn add_large_file(volume: &Volume, inode: &Inode, all: &mut Vec<Landmark>) -> Result<()> {
     let last = blocks_for(inode.size) - 1;
     for (logical, &pointer) in (0..=last).step_by(256).zip(&inode.addr[..7]) {
-        let slots =
-            slots_needed(inode, Pointer { block: BlockNo(pointer.into()), depth: 1, logical });
+        let slots = slots_needed(inode, Pointer { block: BlockNo(pointer), depth: 1, logical });
         let index = Landmark { block: pointer.into(), content: Content::Index(slots) };
         all.push(index);
         if last - logical < 256
             && let Some(bytes) = index.find(volume)?
         {
-            all.extend(last_block(inode, word(&bytes, 2 * (slots - 1))));
+            all.extend(last_block(inode, V6.pointer_in(&bytes, slots - 1)));
         }
     }
     Ok(())
 }
 
-fn last_block(inode: &Inode, pointer: u16) -> Option<Landmark> {
+fn last_block(inode: &Inode, pointer: u32) -> Option<Landmark> {
     let used = inode.size as usize % BLOCK_SIZE;
     (used > 0).then_some(Landmark { block: pointer.into(), content: Content::Last(used) })
 }
@@ -319,7 +317,7 @@ impl Landmark {
         let Some(block) = self.block.checked_sub(shift).filter(|&it| it > BlockNo::SUPER.0) else {
             return Ok(None);
         };
-        let bytes = volume.disk.read(BlockNo(block))?;
+        let bytes = volume.disk.read_sector(BlockNo(block))?;
         let is_data = |at| volume.geometry.is_data(BlockNo(word(&bytes, at).into()));
         let is_there = match self.content {
             // Inodes after a drop in the table have lower numbers than they should.

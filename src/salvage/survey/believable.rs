@@ -4,7 +4,7 @@ use crate::base::{BlockNo, InodeNo, Result, blocks_for};
 use crate::disk::Disk;
 use crate::engine::walk;
 use crate::engine::{ALL_BLOCKS, Pointer};
-use crate::format::{FieldFlaw, Inode, are_distinct};
+use crate::format::{FieldFlaw, Inode, V6, are_distinct};
 
 /// Thirty-two bytes that may be an inode.
 pub(super) struct Candidate {
@@ -55,9 +55,9 @@ pub(super) fn could_be_inodes(disk: &Disk, block: u32) -> Result<bool> {
     let could_be_inode = |inode: Inode| match inode.field_flaw() {
         None | Some(FieldFlaw::DeviceWithPointers) => inode.has_possible_links(),
         Some(FieldFlaw::NotAllocated) => inode.is_free() && inode.links == 0,
-        Some(FieldFlaw::TooBigForItsForm) => false,
+        Some(FieldFlaw::TooBigForItsForm | FieldFlaw::ForeignKind) => false,
     };
-    Ok(Inode::decode_all(&disk.read(BlockNo(block))?).all(could_be_inode))
+    Ok(Inode::decode_all(&disk.read_sector(BlockNo(block))?, V6).all(could_be_inode))
 }
 
 #[cfg(test)]
@@ -82,8 +82,8 @@ mod tests {
     #[test]
     fn one_impossible_slot_rules_a_block_out_of_the_table() {
         let mut disk = volume().disk;
-        put_words(&mut disk, 5, &[SMALL, 127]);
-        put_words(&mut disk, 6, &[SMALL, 128]);
+        put_words(&mut disk, 5, &[SMALL.into(), 127]);
+        put_words(&mut disk, 6, &[SMALL.into(), 128]);
         assert!(could_be_inodes(&disk, 5).unwrap());
         assert!(!could_be_inodes(&disk, 6).unwrap());
     }

@@ -16,9 +16,8 @@ use std::ops::Range;
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{Block, BlockNo, InodeNo, NumberSet, Result, Timestamp, is_zero};
 use crate::disk::Disk;
-use crate::engine::{FreeList, Pointer};
-use crate::find::names_itself;
-use crate::format::{Entry, Geometry, INODES_PER_BLOCK, Inode, LIST_LEN, WordList, are_distinct};
+use crate::engine::{FreeList, Pointer, Volume, names_itself};
+use crate::format::{Entry, Geometry, INODES_PER_BLOCK, Inode, LIST_LEN, V6, are_distinct};
 use believable::{Candidate, believable_tree};
 
 /// No table that 16-bit inode numbers can reach goes further.
@@ -49,8 +48,9 @@ pub(crate) struct Survey<'a> {
 impl<'a> Survey<'a> {
     /// Finds nothing on a disk that shows no sign of V6 inodes.
     pub fn of(disk: &'a Disk) -> Result<Option<Self>> {
-        let chain = Geometry::new(1, MAX_BLOCKS)
-            .map_or(Ok(FreeList::default()), |widest| FreeList::of_chain(disk, widest))?;
+        let chain = Geometry::new(1, MAX_BLOCKS).map_or(Ok(FreeList::default()), |widest| {
+            FreeList::of_chain(&Volume::new(disk.clone(), widest, V6))
+        })?;
         let mut survey = Self {
             disk,
             chain,
@@ -70,11 +70,11 @@ impl<'a> Survey<'a> {
                 break;
             }
             let first = (block - Geometry::TABLE_START) * INODES_PER_BLOCK + 1;
-            let bytes = disk.read(BlockNo(block))?;
+            let bytes = disk.read_sector(BlockNo(block))?;
             if is_full_group(&bytes) {
                 continue;
             }
-            for (number, inode) in (first..=u16::MAX.into()).zip(Inode::decode_all(&bytes)) {
+            for (number, inode) in (first..=u16::MAX.into()).zip(Inode::decode_all(&bytes, V6)) {
                 let number = InodeNo(number as u16);
                 survey.consider(Candidate { table_block: block, number, inode }, &mut budget)?;
             }
@@ -98,7 +98,7 @@ impl<'a> Survey<'a> {
         for (at, &Pointer { block, depth, .. }) in pointers.iter().enumerate() {
             let is_new = self.claimed.insert(block);
             if is_new && directory_block.is_some() && depth == 0 {
-                for entry in Entry::decode_all(&self.disk.read(block)?) {
+                for entry in Entry::decode_all(&self.disk.read_sector(block)?) {
                     self.named.insert(entry.inode);
                 }
             }
@@ -106,7 +106,10 @@ impl<'a> Survey<'a> {
             // the pointer before it. Zeros prove nothing, for they may be anywhere.
             let follows_on = at > 0 && pointers[at - 1].block.0 + 1 == block.0;
             let is_borne_out = depth > 0 || Some(block) == directory_block || follows_on;
-            if block.0 >= self.proven_end && is_borne_out && !is_zero(&self.disk.read(block)?) {
+            if block.0 >= self.proven_end
+                && is_borne_out
+                && !is_zero(&self.disk.read_sector(block)?)
+            {
                 self.proven_end = block.0 + 1;
             }
         }
@@ -181,7 +184,7 @@ impl<'a> Survey<'a> {
 /// Whether a block starts with a group of a free chain. The kernel writes a group into a buffer
 /// that it has not cleared, so the rest of the block is often a stale copy of real inodes.
 pub(crate) fn is_full_group(bytes: &Block) -> bool {
-    WordList::decode(bytes).numbers().is_some_and(|it| it.len() == LIST_LEN && are_distinct(it))
+    V6.group_in(bytes).numbers().is_some_and(|it| it.len() == LIST_LEN && are_distinct(it))
 }
 
 /// The blocks that are in a believable file or on the free chain. On an unhurt disk they are
@@ -223,7 +226,7 @@ mod tests {
     use crate::engine::fixtures::{DIRECTORY, SMALL, blocks, inode, put_words, volume};
 
     /// A volume with a file of one block in each of these blocks.
-    fn with_files(blocks: impl IntoIterator<Item = u16>) -> Volume {
+    fn with_files(blocks: impl IntoIterator<Item = u32>) -> Volume {
         let mut volume = volume();
         for (number, block) in (2..).zip(blocks) {
             volume.put_inode(InodeNo(number), &inode(SMALL, 512, &[block])).unwrap();
@@ -265,7 +268,7 @@ mod tests {
         let mut stale = vec![0; 256];
         stale[240..245].copy_from_slice(&[SMALL, 1, 0, 512, 45]);
         put_words(&mut volume.disk, 1, &[8, 2000, 1, 0]);
-        put_words(&mut volume.disk, 11, &stale);
+        put_words(&mut volume.disk, 11, &Vec::from_iter(stale.iter().map(|&it| it.into())));
         assert_eq!(corrected(&volume, 10, 2000), Some((20, 2000)));
 
         // The block is on the chain.
@@ -275,7 +278,7 @@ mod tests {
         // It holds a group of a chain whose head is lost.
         put_words(&mut volume.disk, 1, &[8, 2000, 1, 0]);
         stale.splice(..101, [100].into_iter().chain(500..600));
-        put_words(&mut volume.disk, 11, &stale);
+        put_words(&mut volume.disk, 11, &Vec::from_iter(stale.iter().map(|&it| it.into())));
         assert_eq!(corrected(&volume, 10, 2000), None);
     }
 

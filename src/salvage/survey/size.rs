@@ -4,7 +4,7 @@ use super::{Accounted, CONVINCING_BLOCKS, Survey};
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{BlockNo, Result, is_one_bit_apart, is_zero};
 use crate::engine::{FreeList, cs111};
-use crate::format::{LIST_LEN, WordList, are_distinct};
+use crate::format::{LIST_LEN, V6, are_distinct};
 
 impl Survey<'_> {
     /// The size of a filesystem whose superblock cannot tell. It ends where a CS111 log starts,
@@ -30,12 +30,12 @@ impl Survey<'_> {
     }
 
     /// The highest end of the groups of a chain that `is_wanted` picks by block and link.
-    fn end_by_groups(&self, is_wanted: impl Fn(u32, u16) -> bool) -> Result<Option<u32>> {
+    fn end_by_groups(&self, is_wanted: impl Fn(u32, u32) -> bool) -> Result<Option<u32>> {
         let after_table = self.last_certain() + 1;
         let held = self.disk.blocks_held()?.min(MAX_BLOCKS);
         let mut highest = None;
         for block in (after_table..held).filter(|&block| !self.is_claimed(block)) {
-            let group = WordList::decode(&self.disk.read(BlockNo(block))?);
+            let group = V6.group_in(&self.disk.read_sector(BlockNo(block))?);
             if let Some([link, listed @ ..]) = group.numbers()
                 && is_wanted(block, *link)
             {
@@ -58,7 +58,7 @@ impl Survey<'_> {
         };
         let beyond: Vec<_> =
             self.claimed.blocks().map(|it| it.0).filter(|it| (stored..held).contains(it)).collect();
-        let is_stray = matches!(beyond[..], [only] if has_left_its_own(only) && is_zero(&self.disk.read(BlockNo(only))?));
+        let is_stray = matches!(beyond[..], [only] if has_left_its_own(only) && is_zero(&self.disk.read_sector(BlockNo(only))?));
         Ok(!beyond.is_empty() && !is_stray && self.end_by_chain()? != Some(stored))
     }
 
@@ -74,7 +74,7 @@ impl Survey<'_> {
     /// Whether the chain's last group is the one that mkfs wrote for a filesystem of this size.
     fn ends_chain_at(&self, end: u32, chain: &FreeList) -> Result<bool> {
         let Some(&last) = chain.links.last() else { return Ok(false) };
-        let group = WordList::decode(&self.disk.read(last)?);
+        let group = V6.group_in(&self.disk.read_sector(last)?);
         Ok(group.numbers().and_then(|it| end_of_last_group(last.0, it, 0)) == Some(end)
             && self.end_by_chain()? == Some(end))
     }
@@ -140,7 +140,7 @@ impl Survey<'_> {
 /// If the `numbers` in block `holder` look like the last group of a chain that mkfs made, the end
 /// of the blocks that they list. Such a group is full, links to no other, and lists distinct
 /// blocks that lie close together, some of them above its holder.
-fn end_of_last_group(holder: u32, numbers: &[u16], after_table: u32) -> Option<u32> {
+fn end_of_last_group(holder: u32, numbers: &[u32], after_table: u32) -> Option<u32> {
     /// Interleaving spreads a group out, but no further than this.
     const MAX_SPREAD: u32 = 3 * LIST_LEN as u32;
     let [0, listed @ ..] = numbers else { return None };
@@ -161,7 +161,7 @@ mod tests {
 
     #[test]
     fn the_last_group_is_full_unlinked_and_close_together() {
-        let group = |link: u16, first: u16| Vec::from_iter([link].into_iter().chain(first..2000));
+        let group = |link: u32, first: u32| Vec::from_iter([link].into_iter().chain(first..2000));
         assert_eq!(end_of_last_group(1700, &group(0, 1901), 10), Some(2000));
         assert_eq!(end_of_last_group(1699, &group(0, 1901), 10), None);
         assert_eq!(end_of_last_group(1700, &group(0, 1902), 10), None);

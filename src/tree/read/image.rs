@@ -1,8 +1,7 @@
 //! Files and directories in an image.
 
-use crate::api::{DirEntry, Filesystem, Walker};
 use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::{Error, Result};
 use crate::engine::Gaps;
 use crate::files::{
     Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk, join, require_well_read_inode,
@@ -13,28 +12,6 @@ use crate::tree::stored::StoredFile;
 use crate::tree::{Attributes, Body, Clash, Data, Excludes, NodeId, Tree};
 
 impl Tree {
-    /// A directory of an image and all under it. Any damage is an error.
-    ///
-    /// The files are read at once, so the image can then be changed or closed.
-    pub fn from_image(fs: &Filesystem, directory: impl AsRef<[u8]>) -> Result<Self> {
-        let (mut tree, top) = (Self::new(), fs.entry(&directory)?);
-        if !top.metadata.is_dir() {
-            return Err(fs.at(directory.as_ref(), ErrorKind::NotADirectory.into()));
-        }
-        Error::all(tree.add_image("/", &mut Walker::new(fs), &top)?)?;
-        Ok(tree)
-    }
-
-    /// Like [`add_from`](Self::add_from), with V6's own types. The files are read at once.
-    pub fn add_image(
-        &mut self,
-        path: impl AsRef<[u8]>,
-        walker: &mut Walker<'_>,
-        source: &DirEntry,
-    ) -> Result<Vec<Error>> {
-        self.add_from(path, &mut walker.walk, &source.clone().into())
-    }
-
     /// Adds a file of an image, or a directory and all under it, at `path`. From a
     /// [shared](Walk::shared) walk, the files' bytes stay in the image until they are needed.
     ///

@@ -1,7 +1,7 @@
 //! Manifests in mtree(5) form, with full paths or nested, as we, bsdtar and BSD mtree write them.
 
-use crate::api::ModeChange;
 use crate::base::{Result, escape, invalid};
+use crate::edit::ModeChange;
 use crate::files::{Kind, components, join};
 use crate::format::{FileType, PERMISSIONS};
 use crate::text::{Text, fields, number};

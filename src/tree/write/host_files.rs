@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::CopyOptions;
-use crate::api::Filesystem;
 use crate::base::{BLOCK_SIZE, BlockNo, Notice, NumberSet, Result, ZERO_BLOCK};
 use crate::container::Stream;
-use crate::disk::Manner;
+use crate::disk::CommitOptions;
+use crate::edit::Editor;
 use crate::engine::{Gaps, Volume};
 use crate::format::Inode;
 use crate::text::TextWatch;
@@ -91,7 +91,7 @@ impl<'tree> Supply<'_, 'tree> {
                     return Ok(());
                 }
                 // Until the commit, some of these blocks are another file's.
-                blocks.iter().for_each(|&block| volume.disk.write(block, &ZERO_BLOCK));
+                blocks.iter().for_each(|&block| volume.disk.write_sector(block, &ZERO_BLOCK));
                 read_host(file.source, file.len, &mut Vec::new(), |offset, piece| {
                     watch.see(piece);
                     volume.write_at(inode, offset, piece, Gaps::Filled)
@@ -120,7 +120,7 @@ impl<'a> Waiting<'a> {
     }
 
     /// Commits the filesystem, with the bytes of these files.
-    pub fn commit(self, fs: &mut Filesystem, tally: &mut Tally<'_>) -> Result<()> {
+    pub fn commit(self, fs: &mut Editor, tally: &mut Tally<'_>) -> Result<()> {
         if self.files.is_empty() {
             return fs.commit();
         }
@@ -129,7 +129,10 @@ impl<'a> Waiting<'a> {
             let mut feeder =
                 Feeder { bytes, files: &self.files, done: 0, watch: TextWatch::default(), tally };
             let stream = Stream { runs: &self.runs, feed: &mut |buffer| feeder.fill(buffer) };
-            fs.commit_in(Manner { spare: self.spare, ..Manner::default() }, Some(stream))
+            fs.commit_in(
+                CommitOptions { spare: self.spare, ..CommitOptions::default() },
+                Some(stream),
+            )
         })
     }
 }

@@ -5,17 +5,17 @@
 
 use super::CopyOptions;
 use super::host_files::{HostFile, Supply, Tally, Waiting};
-use super::image_plan::{Action, ImportPlan, Target, with_holes};
-use crate::api::Filesystem;
-use crate::base::{Context, ErrorKind, InodeNo, Notice, Result};
-use crate::engine::{Footprint, Gaps, Nodes, Settings};
+use super::image_plan::{Action, ImportPlan, Target, apply, with_holes};
+use crate::base::{Context, ErrorKind, Notice, Result};
+use crate::edit::Editor;
+use crate::engine::{Footprint, Gaps, Nodes};
 use crate::format::{Device, FileType, Inode, Name};
 use crate::text::TextWatch;
 use crate::tree::read_ahead::ReadAhead;
-use crate::tree::{Attributes, Body, Data, Tree, Visit};
+use crate::tree::{Body, Data, Tree, Visit};
 use std::collections::HashMap;
 
-impl Filesystem {
+impl Editor {
     /// Copies a tree into a directory, as `cp -r` would: directories merge, and files that exist
     /// are overwritten. The tree must [fit](Tree::fit).
     pub fn import(
@@ -68,7 +68,7 @@ impl Filesystem {
     ) -> Result<ImportPlan<'a>> {
         let top = self.entry(directory)?;
         self.volume()
-            .directory_inode(top.metadata.number)
+            .directory_inode(top.stat.number.narrow()?)
             .map_err(|error| self.at(&top.path, error))?;
         ImportPlan::new(tree, self.dialect(), Some(Target { fs: self, top: &top, options }))
     }
@@ -91,15 +91,15 @@ impl ImportPlan<'_> {
                 nodes.resize_file(number, 0)?;
             }
         }
-        let last_pointer = nodes.volume.variant.last_pointer();
+        let format = nodes.volume.format;
         let mut blocks = self.new_blocks(nodes.settings.gaps())?.total();
         for (visit, number) in self.merges() {
             let grown = Footprint::dense(
                 nodes.volume.size_with_room(number, self.gains_of(visit.id).0)?,
-                last_pointer,
+                format,
             );
             blocks += grown.total().saturating_sub(
-                Footprint::dense(nodes.volume.inode(number)?.size.into(), last_pointer).total(),
+                Footprint::dense(nodes.volume.inode(number)?.size.into(), format).total(),
             );
         }
         let (needed, available) =
@@ -137,7 +137,7 @@ impl ImportPlan<'_> {
     ) -> Result<()> {
         let mut numbers = HashMap::new();
         for (visit, action) in &self.steps {
-            let parent = numbers.get(&visit.parent).copied().unwrap_or(InodeNo::ROOT);
+            let parent = numbers.get(&visit.parent).copied().unwrap_or(nodes.volume.format.root);
             let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
             let number = match *action {
                 Action::Link => {
@@ -202,24 +202,17 @@ fn fill(nodes: &mut Nodes<'_>, inode: &mut Inode, data: &Data) -> Result<TextWat
 }
 
 fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {
-    let mut inode = nodes.settings.blank_inode(match visit.node.body {
-        Body::Directory(_) => FileType::Directory,
-        Body::Device { kind, .. } => kind,
-        _ => FileType::File,
-    });
+    let mut inode = nodes.settings.blank_inode(
+        nodes.volume.format,
+        match visit.node.body {
+            Body::Directory(_) => FileType::Directory,
+            Body::Device { kind, .. } => kind,
+            _ => FileType::File,
+        },
+    );
     if let Body::Device { numbers: Some((major, minor)), .. } = visit.node.body {
         inode.set_device(Device { major: major as u8, minor: minor as u8 });
     }
     inode.set_permissions(visit.node.attributes.creation_mode.unwrap_or(inode.permissions()));
     inode
-}
-
-pub(super) fn apply(settings: &Settings, attributes: &Attributes, inode: &mut Inode) {
-    let id = |given: Option<u64>, old| given.map_or(old, |id| id.try_into().unwrap_or(0));
-    let time = |given: Option<i64>, old| given.map_or(old, |time| settings.clock.admit(time));
-    inode.set_permissions(attributes.mode.unwrap_or(inode.permissions()));
-    (inode.owner.uid, inode.owner.gid) =
-        (id(attributes.uid, inode.owner.uid), id(attributes.gid, inode.owner.gid));
-    inode.atime = time(attributes.atime.or(attributes.mtime), inode.atime);
-    inode.mtime = time(attributes.mtime, inode.mtime);
 }

@@ -4,14 +4,13 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use super::CopyOptions;
-use super::image::apply;
-use crate::api::{DirEntry, Filesystem};
 use crate::base::limits::MAX_LINKS;
 use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result, invalid};
-use crate::engine::{Content, Footprint, Gaps};
+use crate::edit::Editor;
+use crate::engine::{Content, Footprint, Gaps, Settings};
 use crate::files::join;
-use crate::format::{Dialect, ENTRY_SIZE, FileType, Inode, LastPointer, Name};
-use crate::tree::{Body, Data, NodeId, Tree, Visit};
+use crate::format::{Dialect, ENTRY_SIZE, FileType, Format, Inode, Name, Owner, V6};
+use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Action {
@@ -47,14 +46,14 @@ pub(crate) struct ImportPlan<'a> {
     pub(super) removals: Vec<(InodeNo, Name)>,
     /// How many entries and subdirectories each directory gains.
     gains: BTreeMap<NodeId, (usize, usize)>,
-    last_pointer: LastPointer,
+    format: &'static Format,
 }
 
 /// The directory that a tree is copied into.
 #[derive(Clone, Copy)]
 pub(crate) struct Target<'a> {
-    pub fs: &'a Filesystem,
-    pub top: &'a DirEntry,
+    pub fs: &'a Editor,
+    pub top: &'a crate::files::Entry,
     pub options: &'a CopyOptions<'a>,
 }
 
@@ -107,9 +106,9 @@ impl<'a> ImportPlan<'a> {
             steps: Vec::new(),
             removals: Vec::new(),
             gains: BTreeMap::new(),
-            last_pointer: dialect.last_pointer(),
+            format: dialect.format().unwrap_or(V6),
         };
-        let top = target.map_or(InodeNo::ROOT, |it| it.top.metadata.number);
+        let top = target.map_or(Ok(plan.format.root), |it| it.top.stat.number.narrow())?;
         // Nodes that have a place, and the inode if it is one that exists.
         let mut placed = HashMap::from([(NodeId::ROOT, Some(top))]);
         let (mut overwritten, mut conflicts) = (NumberSet::default(), Vec::new());
@@ -209,10 +208,8 @@ impl<'a> ImportPlan<'a> {
             (Action::Create, Body::Directory(_)) => Ok(self.blocks_of_new_directory(visit.id)),
             (Action::Create | Action::Overwrite(_), Body::File(data)) => {
                 Ok(match with_holes(data, gaps)? {
-                    Some(content) => {
-                        Footprint::of(content.len, self.last_pointer, content.blocks())
-                    }
-                    None => Footprint::dense(data.len().unwrap_or(0), self.last_pointer),
+                    Some(content) => Footprint::of(content.len, self.format, content.blocks()),
+                    None => Footprint::dense(data.len().unwrap_or(0), self.format),
                 })
             }
             _ => Ok::<_, Error>(Footprint::default()),
@@ -221,7 +218,7 @@ impl<'a> ImportPlan<'a> {
     }
 
     fn blocks_of_new_directory(&self, id: NodeId) -> Footprint {
-        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64, self.last_pointer)
+        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64, self.format)
     }
 
     /// The inodes and blocks that a new filesystem needs for this plan, its root's included.
@@ -244,4 +241,15 @@ pub(super) fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Conte
         Gaps::Filled if data.keeps_holes() => Some(data.load()?),
         Gaps::Filled => None,
     })
+}
+
+/// Gives an inode the attributes that a tree states.
+pub(super) fn apply(settings: &Settings, attributes: &Attributes, inode: &mut Inode) {
+    let id = |given: Option<u64>, old| given.map_or(old, |id| id.try_into().unwrap_or(0));
+    let time = |given: Option<i64>, old| given.map_or(old, |time| settings.clock.admit(time));
+    inode.set_permissions(attributes.mode.unwrap_or(inode.permissions()));
+    let old = inode.owner();
+    inode.set_owner(Owner { uid: id(attributes.uid, old.uid), gid: id(attributes.gid, old.gid) });
+    inode.atime = time(attributes.atime.or(attributes.mtime), inode.atime);
+    inode.mtime = time(attributes.mtime, inode.mtime);
 }

@@ -1,34 +1,31 @@
-//! The superblock and inodes of the Fast File System, as 4.2BSD made it and in its later layout.
+//! The superblock of the FFS, and where it says that each part lies.
 
 use std::ops::Range;
 
-use super::{Bytes, LARGEST, Node};
+use super::node::{self, INLINE_LIMIT, Node};
+use super::{ROOT, SECTOR};
 use crate::base::Result;
-use crate::format::word;
+use crate::disk::Disk;
+use crate::format::{ByteOrder, RecordLayout};
 
 pub(crate) const SUPERBLOCK_AT: u64 = 8192;
 pub(crate) const MAGIC: u32 = 0x01_1954;
 pub(crate) const MAGIC_AT: usize = 1372;
-pub(crate) const TIME_AT: usize = 32;
-pub(crate) const TOTALS_AT: usize = 192;
+pub(super) const TIME_AT: usize = 32;
+pub(super) const TOTALS_AT: usize = 192;
 /// Where the header of a cylinder group has that group's number.
-pub(crate) const GROUP_NUMBER_AT: usize = 12;
-pub(crate) const INODE_SIZE: usize = 128;
-pub(super) const DIRECT: u32 = 12;
-const SYMLINK: u16 = 0o120_000;
-/// In the later layout, a shorter target lies in the inode.
-const INLINE_LIMIT: u32 = 60;
-
-pub(crate) fn long(bytes: &[u8], at: usize) -> u32 {
-    u32::from(word(bytes, at)) | u32::from(word(bytes, at + 2)) << 16
-}
+pub(super) const GROUP_NUMBER_AT: usize = 12;
+/// A filesystem that claims more bytes than this is taken for noise.
+const LARGEST: u64 = 8 << 30;
 
 /// Places and sizes count fragments, unless they say otherwise.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Ffs {
+pub(crate) struct FfsLayout {
     /// The byte at which the superblock that says all this lies. It may be a spare.
     pub superblock_at: u64,
-    pub is_later: bool,
+    pub order: ByteOrder,
+    /// Whether it has the inodes and the entries of 4.4BSD.
+    pub is_44bsd: bool,
     pub block_size: u32,
     pub fragment_size: u32,
     pub fragments: u32,
@@ -46,17 +43,19 @@ pub(crate) struct Ffs {
     pub summaries: Range<u32>,
 }
 
-impl Ffs {
+impl FfsLayout {
     /// What a superblock at this byte says, if it has the magic number and makes sense.
-    pub(crate) fn read(bytes: Bytes<'_>, superblock_at: u64) -> Result<Option<Self>> {
-        let superblock = bytes.read(superblock_at, MAGIC_AT + 4)?;
-        let field = |at| long(&superblock, at);
+    pub(crate) fn read(disk: &Disk, superblock_at: u64) -> Result<Option<Self>> {
+        let superblock = disk.read_bytes(superblock_at, MAGIC_AT + 4)?;
+        let order = ByteOrder::VAX;
+        let field = |at| order.long(&superblock, at);
         if field(MAGIC_AT) != MAGIC || field(52) == 0 {
             return Ok(None);
         }
         let it = Self {
             superblock_at,
-            is_later: field(1320) == INLINE_LIMIT && field(1324) == 2,
+            order,
+            is_44bsd: field(1320) == INLINE_LIMIT && field(1324) == 2,
             spare: field(8),
             header: field(12),
             table: field(16),
@@ -91,7 +90,7 @@ impl Ffs {
             && (1..=MOST_GROUPS).contains(&self.groups)
             && self.groups == self.fragments.div_ceil(self.fragments_per_group)
             && (3..=8 * self.block_size).contains(&self.inodes_per_group)
-            && u64::from(self.inodes_per_group) * INODE_SIZE as u64
+            && u64::from(self.inodes_per_group) * node::SIZE as u64
                 <= u64::from(self.data - self.table) * u64::from(self.fragment_size)
             && u64::from(self.stagger) * u64::from((self.groups - 1).min(!self.stagger_mask))
                 <= u64::from(self.fragments_per_group - self.data)
@@ -100,29 +99,32 @@ impl Ffs {
 
     /// Where the filesystem starts, if the superblock at this byte of a medium is a spare. The
     /// header that follows it tells whose.
-    pub(crate) fn start_by_spare(medium: Bytes<'_>, at: u64) -> Result<Option<u64>> {
+    pub(crate) fn start_by_spare(medium: &Disk, at: u64) -> Result<Option<u64>> {
         let Some(it) = Self::read(medium, at)? else { return Ok(None) };
-        let header = medium.read(at + it.bytes(it.header - it.spare), GROUP_NUMBER_AT + 4)?;
-        let group = long(&header, GROUP_NUMBER_AT);
+        let header = medium.read_bytes(at + it.bytes(it.header - it.spare), GROUP_NUMBER_AT + 4)?;
+        let group = it.order.long(&header, GROUP_NUMBER_AT);
         Ok((group < it.groups)
             .then(|| at.checked_sub(it.bytes(it.start_of(group) + it.spare)))
             .flatten())
     }
 
     /// Whether the header of a group follows the superblock at this byte, as one does a spare.
-    pub(crate) fn has_group_header(&self, bytes: Bytes<'_>, superblock_at: u64) -> Result<bool> {
-        let header = bytes.read(superblock_at + self.bytes(self.header - self.spare), 1024)?;
-        Ok(Self::maps_in(&header).is_some())
+    pub(crate) fn has_group_header(&self, disk: &Disk, superblock_at: u64) -> Result<bool> {
+        let header = disk.read_bytes(superblock_at + self.bytes(self.header - self.spare), 1024)?;
+        Ok(self.maps_in(&header).is_some())
     }
 
     /// Where a group's header has its map of inodes and its map of fragments, if it has the magic
     /// number of either layout.
-    pub fn maps_in(header: &[u8]) -> Option<(usize, usize)> {
+    pub fn maps_in(&self, header: &[u8]) -> Option<(usize, usize)> {
         const GROUP_MAGIC: u32 = 0x09_0255;
-        if long(header, 4) == GROUP_MAGIC {
-            return Some((long(header, 92) as usize, long(header, 96) as usize));
+        if self.order.long(header, 4) == GROUP_MAGIC {
+            return Some((
+                self.order.long(header, 92) as usize,
+                self.order.long(header, 96) as usize,
+            ));
         }
-        (long(header, 980) == GROUP_MAGIC).then_some((724, 984))
+        (self.order.long(header, 980) == GROUP_MAGIC).then_some((724, 984))
     }
 
     pub fn bytes(&self, fragments: u32) -> u64 {
@@ -164,31 +166,37 @@ impl Ffs {
 
     pub(super) fn place_of(&self, number: u32) -> u64 {
         let table = self.start_of(number / self.inodes_per_group) + self.table;
-        self.bytes(table) + u64::from(number % self.inodes_per_group) * INODE_SIZE as u64
+        self.bytes(table) + u64::from(number % self.inodes_per_group) * node::SIZE as u64
     }
 
-    pub(super) fn node(&self, bytes: &[u8]) -> Node {
-        const ADDRESSES_AT: usize = 40;
-        let id = |old_at, later_at| {
-            if self.is_later { long(bytes, later_at) } else { word(bytes, old_at).into() }
-        };
-        let mut node = Node {
-            mode: word(bytes, 0),
-            links: word(bytes, 2),
-            uid: id(4, 112),
-            gid: id(6, 116),
-            size: u64::from(long(bytes, 8)) | u64::from(long(bytes, 12)) << 32,
-            atime: long(bytes, 16),
-            mtime: long(bytes, 24),
-            addresses: (0..DIRECT as usize + 3)
-                .map(|slot| long(bytes, ADDRESSES_AT + 4 * slot))
-                .collect(),
-            inline: None,
-            sectors: Some(long(bytes, 104)),
-        };
-        if self.is_later && node.type_bits() == SYMLINK && node.size < INLINE_LIMIT.into() {
-            node.inline = Some(bytes[ADDRESSES_AT..][..node.size as usize].into());
+    pub(super) fn read_node(&self, disk: &Disk, number: u32) -> Result<Node> {
+        Ok(Node::decode(&disk.read_bytes(self.place_of(number), node::SIZE)?, self))
+    }
+
+    /// The highest inode number.
+    pub(super) fn inodes(&self) -> u32 {
+        self.groups * self.inodes_per_group - 1
+    }
+
+    pub(super) fn inodes_of(&self, group: u32) -> Range<u32> {
+        group * self.inodes_per_group..(group + 1) * self.inodes_per_group
+    }
+
+    pub(super) fn records(&self) -> RecordLayout {
+        RecordLayout {
+            order: self.order,
+            inode_size: 4,
+            longest_name: 255,
+            has_types: self.is_44bsd,
         }
-        node
+    }
+
+    /// Whether the root is a directory whose first sector has a `.` that names it.
+    pub(crate) fn has_root(&self, disk: &Disk) -> Result<bool> {
+        let root = self.read_node(disk, ROOT)?;
+        let mut has_dot = false;
+        let sector = disk.read_bytes(self.bytes(root.addresses[0]), SECTOR as usize)?;
+        self.records().parse(&sector, |it| has_dot |= (it.inode, it.name) == (ROOT, b"."));
+        Ok(root.is_directory() && has_dot)
     }
 }

@@ -1,15 +1,16 @@
-//! Checking and repairing a [`Filesystem`].
+//! Checking and repairing what an [`Editor`] holds.
 
-use super::Filesystem;
+use super::Editor;
 use crate::base::Result;
-use crate::check::{CheckOptions, Diagnosis, Patient, Policy};
+use crate::check::{CheckOptions, Diagnosis, Policy, Subject, warnings};
+use crate::format::FileType;
 use crate::report::Report;
-use crate::salvage::{content, geometry};
+use crate::salvage::geometry;
 
-impl Filesystem {
+impl Editor {
     /// Checks the filesystem, uncommitted changes included, and changes nothing.
     pub fn check(&self) -> Result<Report> {
-        let diagnosis = Diagnosis::of(Patient::of(self)?, CheckOptions::default());
+        let diagnosis = Diagnosis::of(self.subject()?, CheckOptions::default());
         self.with_warnings(diagnosis.map_err(|error| self.labelled(error))?.into_report(), false)
     }
 
@@ -26,7 +27,7 @@ impl Filesystem {
             self.require_right_reading()?;
         }
         let mut diagnosis =
-            Diagnosis::of(Patient::of(self)?, options).map_err(|error| self.labelled(error))?;
+            Diagnosis::of(self.subject()?, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
             return self.with_warnings(diagnosis.into_report(), is_thorough);
@@ -34,7 +35,7 @@ impl Filesystem {
         geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
         // The counts and the verdict come from looking again, and not from our own word.
-        let again = Diagnosis::of(Patient::of(self)?, options)?;
+        let again = Diagnosis::of(self.subject()?, options)?;
         let mut problems = diagnosis.problems(repaired);
         if problems.iter().all(|problem| problem.repaired) {
             problems.extend(again.findings.problems(0));
@@ -42,10 +43,17 @@ impl Filesystem {
         self.with_warnings(Report { problems, ..again.into_report() }, true)
     }
 
+    pub(crate) fn subject(&self) -> Result<Subject> {
+        Ok(Subject {
+            volume: self.settled_volume()?,
+            is_dialect_assumed: self.is_dialect_assumed,
+            new_directory: self.settings.blank_inode(self.volume.format, FileType::Directory),
+            provenance: self.provenance.clone(),
+        })
+    }
+
     fn with_warnings(&self, report: Report, is_thorough: bool) -> Result<Report> {
-        if report.is_clean() && !is_thorough {
-            return Ok(report);
-        }
-        Ok(Report { warnings: content::warnings(self)?, ..report })
+        let warnings = warnings(&self.volume, is_thorough || !report.is_clean())?;
+        Ok(Report { warnings, ..report })
     }
 }

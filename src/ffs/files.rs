@@ -1,56 +1,20 @@
 //! Reading files, directories and symbolic links, as far as damage allows.
 
+use std::io::Read;
 use std::ops::Range;
 
-use super::{Address, Descendant};
-use crate::base::limits::MAX_PATH;
-use crate::base::{Block, BlockNo, ErrorKind, Result, Timestamp, ZERO_BLOCK, invalid};
+use super::{Ffs, Node, ROOT, SECTOR};
+use crate::base::{Block, BlockNo, ErrorKind, FileNo, Result, invalid};
 use crate::container::IN_BAD_RECORD;
-use crate::files::{Budget, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, sealed};
-use crate::find::later::entries::Record;
-use crate::find::later::{Node, ROOT, SECTOR};
-
-pub(super) fn kind_of(node: &Node) -> Option<Kind> {
-    Some(match node.type_bits() {
-        0o010_000 => Kind::Fifo,
-        0o020_000 => Kind::CharDevice,
-        0o030_000 => Kind::MpxChar,
-        0o040_000 => Kind::Directory,
-        0o060_000 => Kind::BlockDevice,
-        0o070_000 => Kind::MpxBlock,
-        0o100_000 => Kind::File,
-        0o120_000 => Kind::Symlink,
-        0o140_000 => Kind::Socket,
-        _ => return None,
-    })
-}
-
-pub(super) fn is_device(kind: Kind) -> bool {
-    matches!(kind, Kind::CharDevice | Kind::BlockDevice | Kind::MpxChar | Kind::MpxBlock)
-}
-
-pub(super) fn stat_of(number: u32, node: &Node, kind: Kind) -> Stat {
-    let device = node.addresses[0];
-    Stat {
-        number: FileNo(number),
-        kind,
-        mode: node.mode & 0o7777,
-        links: node.links.into(),
-        uid: node.uid,
-        gid: node.gid,
-        size: node.size,
-        accessed: Timestamp(node.atime),
-        modified: Timestamp(node.mtime),
-        device: is_device(kind).then_some((device >> 8 & 0xff, device & 0xff)),
-        lacks_mode: false,
-    }
-}
+use crate::files::{Budget, Extents, NameVisitor, ReadFs, Stat, link_target, sealed};
+use crate::format::{Kind, Record};
+use crate::report::Address;
 
 fn verdict(damage: Option<String>) -> Result<()> {
     damage.map_or(Ok(()), |why| Err(ErrorKind::Damaged(why).into()))
 }
 
-impl Descendant {
+impl Ffs {
     /// Visits the data blocks that hold the `wanted` bytes, and returns the first damage met.
     fn map(
         &self,
@@ -59,16 +23,16 @@ impl Descendant {
         mut budget: Option<&mut Budget>,
         mut visit: impl FnMut(Address) -> Result<()>,
     ) -> Result<Option<String>> {
-        let block_size = self.format.block_size();
+        let block_size = self.block_size();
         let end = wanted.end.min(node.size);
         let mut damage = (end > self.shape.reach())
             .then(|| format!("a size of {} is more than its pointers reach", node.size));
-        self.walk(node, &(wanted.start / block_size..end.div_ceil(block_size)), &mut |address| {
+        self.walk(node, wanted.start / block_size..end.div_ceil(block_size), |address| {
             let admitted = match &mut budget {
                 _ if !self.is_data(address) => Err("is outside the data area"),
                 Some(budget) => {
                     let first = self.byte_of(address) / SECTOR;
-                    let sectors = u64::from(address.units) * self.format.unit() / SECTOR;
+                    let sectors = u64::from(address.units) * self.fragment_size() / SECTOR;
                     (first..first + sectors)
                         .try_for_each(|sector| budget.admit(BlockNo(sector as u32)))
                 }
@@ -92,14 +56,8 @@ impl Descendant {
         if self.is_cut_off(node, address) {
             return Some("is past the end of the image");
         }
-        let stretch = self.stretch_of(node, address);
-        let len =
-            if address.depth == 0 { stretch.end - stretch.start } else { self.format.block_size() };
-        self.is_in_bad_record(self.byte_of(address), len).then_some(IN_BAD_RECORD)
-    }
-
-    fn is_in_bad_record(&self, offset: u64, len: u64) -> bool {
-        self.medium.is_in_bad_record(self.start + offset, len)
+        let mut units = (address.unit..address.unit + address.units).map(BlockNo);
+        units.any(|unit| self.disk.is_in_bad_record(unit)).then_some(IN_BAD_RECORD)
     }
 
     /// Visits the entries in use of one block of a directory. Returns why there may be more.
@@ -111,14 +69,14 @@ impl Descendant {
     ) -> Result<Option<&'static str>> {
         let stretch = self.stretch_of(node, address);
         let bytes =
-            self.bytes().read(self.byte_of(address), (stretch.end - stretch.start) as usize)?;
-        let mut first_fault = None;
-        for sector in bytes.chunks(SECTOR as usize) {
-            let (records, fault) = self.format.style().parse(sector);
-            records.into_iter().try_for_each(&mut visit)?;
-            first_fault = first_fault.or(fault);
-        }
-        Ok(first_fault)
+            self.disk.read_bytes(self.byte_of(address), (stretch.end - stretch.start) as usize)?;
+        let mut outcome = Ok(());
+        let fault = self.layout.records().parse(&bytes, |record| {
+            if record.inode != 0 && outcome.is_ok() {
+                outcome = visit(record);
+            }
+        });
+        outcome.map(|()| fault)
     }
 
     fn read_node(&self, node: &Node, offset: u64, buffer: &mut [u8]) -> Result<usize> {
@@ -142,14 +100,19 @@ impl Descendant {
             Ok(())
         })?;
         for (at, part) in runs {
-            self.medium.read_at(self.start + at, &mut buffer[part])?;
+            let bytes = self.disk.read_bytes(at, part.len())?;
+            buffer[part].copy_from_slice(&bytes);
         }
         verdict(damage).map(|()| buffer.len())
     }
 
+    pub(super) fn unit_of_inode(&self, number: u32) -> BlockNo {
+        BlockNo((self.layout.place_of(number) / self.fragment_size()) as u32)
+    }
+
     fn node_of_kind(&self, file: FileNo, wanted: Kind) -> Result<Node> {
         let node = self.node(file.0)?;
-        match kind_of(&node) {
+        match node.kind() {
             kind if kind == Some(wanted) => Ok(node),
             _ if wanted == Kind::Directory => Err(ErrorKind::NotADirectory.into()),
             Some(Kind::Directory) => Err(ErrorKind::IsADirectory.into()),
@@ -158,25 +121,17 @@ impl Descendant {
     }
 }
 
-impl sealed::Open for Descendant {
-    fn label(&self) -> &str {
-        &self.label
-    }
-
-    fn serial(&self) -> u64 {
-        self.serial
-    }
-
+impl sealed::Open for Ffs {
     fn has_symlinks(&self) -> bool {
         true
     }
 
     fn is_inode_in_bad_record(&self, file: FileNo) -> bool {
-        self.is_in_bad_record(self.format.place_of(file.0), self.format.inode_size() as u64)
+        self.disk.is_in_bad_record(self.unit_of_inode(file.0))
     }
 }
 
-impl ReadFs for Descendant {
+impl ReadFs for Ffs {
     fn root(&self) -> FileNo {
         FileNo(ROOT)
     }
@@ -184,9 +139,8 @@ impl ReadFs for Descendant {
     fn stat(&self, file: FileNo) -> Result<Stat> {
         let node = self.node(file.0)?;
         let fault = if node.mode == 0 { "is free" } else { "has no known type" };
-        let kind = kind_of(&node)
-            .ok_or_else(|| ErrorKind::Damaged(format!("its inode, {file}, {fault}")))?;
-        Ok(stat_of(file.0, &node, kind))
+        node.kind().ok_or_else(|| ErrorKind::Damaged(format!("its inode, {file}, {fault}")))?;
+        Ok(node.stat(file))
     }
 
     fn lookup(&self, directory: FileNo, name: &[u8]) -> Result<FileNo> {
@@ -231,22 +185,13 @@ impl ReadFs for Descendant {
 
     fn read_link(&self, link: FileNo) -> Result<Vec<u8>> {
         let node = self.node_of_kind(link, Kind::Symlink)?;
-        let mut target = node.inline.clone().unwrap_or_default();
-        if node.inline.is_none() && node.size <= MAX_PATH as u64 {
-            target.resize(node.size as usize, 0);
-            self.read_node(&node, 0, &mut target)?;
-        }
-        if target.is_empty() || target.contains(&0) {
-            return Err(
-                ErrorKind::Damaged("its target is empty, too long, or holds a NUL".into()).into()
-            );
-        }
-        Ok(target)
+        link_target(node.size, |target| match &node.inline {
+            Some(inline) => (&inline[..]).read(target).map_err(Into::into),
+            None => self.read_node(&node, 0, target),
+        })
     }
 
     fn boot_block(&self) -> Result<Block> {
-        let mut block = ZERO_BLOCK;
-        self.medium.read_at(self.start, &mut block)?;
-        Ok(block)
+        self.disk.read_sector(BlockNo::BOOT)
     }
 }

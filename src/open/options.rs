@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Filesystem;
 use crate::base::{BLOCK_SIZE, BlockNo, Context, ErrorKind, Notice, Result};
 use crate::container::{Access, Medium};
 use crate::disk::SectorOrder;
+use crate::edit::Editor;
 use crate::engine::Volume;
 use crate::find::{Container, Found, Location, Site};
-use crate::format::{Dialect, Variant};
+use crate::format::Dialect;
 
 /// How to open an image file. The default is to read it, and to work out how it lies.
 ///
@@ -101,7 +101,7 @@ impl OpenOptions {
         self
     }
 
-    /// Restores the exact bytes that an image had before [`Filesystem::commit_with_undo`].
+    /// Restores the exact bytes that an image had before [`commit_with_undo`](crate::Filesystem::commit_with_undo).
     ///
     /// It fails, and changes nothing, unless the image is just as that commit left it. `redo_file`
     /// is to hold the way back in turn.
@@ -122,13 +122,12 @@ impl OpenOptions {
         Medium::open(path, &self.access).at_path(path)
     }
 
-    pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Filesystem> {
+    pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Editor> {
         self.open_site(&self.site_in(medium)?, label)
     }
 
-    pub(crate) fn open_site(&self, site: &Site, label: String) -> Result<Filesystem> {
-        let (disk, geometry, variant) = site.open()?;
-        self.in_dialect(Volume::new(disk, geometry, variant), label)
+    pub(crate) fn open_site(&self, site: &Site, label: String) -> Result<Editor> {
+        self.in_dialect(site.open()?, label)
     }
 
     pub(crate) fn site_in(&self, medium: impl Into<Arc<Medium>>) -> Result<Site> {
@@ -136,24 +135,25 @@ impl OpenOptions {
     }
 
     /// Settles the dialect, of which `volume` has all that its superblock tells.
-    pub(crate) fn in_dialect(&self, mut volume: Volume, label: String) -> Result<Filesystem> {
+    pub(crate) fn in_dialect(&self, mut volume: Volume, label: String) -> Result<Editor> {
         volume.disk.note_blank_end(volume.geometry.table())?;
         let told = self.location.dialect;
-        let shown = match volume.variant.twin() {
-            Some(_) => volume.dialect_shown(told.is_some())?,
-            None => Some(volume.variant.clone()),
+        let shown = match volume.format.twin() {
+            Some(_) => volume.format_shown(told.is_some())?,
+            None => Some(volume.format),
         };
-        let shown_dialect = shown.as_ref().map(Variant::dialect);
-        volume.variant = shown.unwrap_or(volume.variant);
+        let shown_dialect = shown.map(|format| format.dialect);
+        volume.format = shown.unwrap_or(volume.format);
         let mut doubt = None;
         if let Some(told) = told.filter(|&told| Some(told) != shown_dialect) {
-            let why = format!("it is a {} disk, and not {told}", volume.variant.dialect());
-            let can_be = Variant::plain(told).filter(|_| volume.variant.has_standard_superblock());
-            volume.variant = can_be.ok_or_else(|| ErrorKind::NotV6(why.clone()))?;
+            let why = format!("it is a {} disk, and not {told}", volume.format.dialect);
+            let can_be = told.plain_format().filter(|_| volume.format.has_standard_superblock);
+            volume.format = can_be.ok_or_else(|| ErrorKind::NotV6(why.clone()))?;
             doubt = shown_dialect.map(|_| why);
         }
         let is_dialect_assumed = told.is_none() && shown_dialect.is_none();
-        let mut fs = Filesystem { is_dialect_assumed, ..Filesystem::new(volume, label) };
+        let mut fs = Editor::new(volume, label);
+        fs.is_dialect_assumed = is_dialect_assumed;
         if let Some(why) = doubt {
             self.cast_doubt(&mut fs, why);
         }
@@ -162,7 +162,7 @@ impl OpenOptions {
 
     /// The user's word on how to read the disk cannot be right. A reader is warned now, and a writer
     /// is refused when it tries to write.
-    pub(crate) fn cast_doubt(&self, fs: &mut Filesystem, why: String) {
+    pub(crate) fn cast_doubt(&self, fs: &mut Editor, why: String) {
         if !self.access.write {
             self.access.notify(Notice::Caution(why.clone()));
         }
@@ -190,11 +190,9 @@ impl OpenOptions {
                 continue;
             }
             let mut found = found.clone();
-            if let Ok((disk, geometry, variant)) = container.site_of(&found, false).open() {
-                let volume = Self::new()
-                    .in_dialect(Volume::new(disk, geometry, variant), String::new())?
-                    .volume;
-                found.dialect = volume.variant.dialect();
+            if let Ok(volume) = container.site_of(&found, false).open() {
+                let volume = Self::new().in_dialect(volume, String::new())?.volume;
+                found.dialect = volume.format.dialect;
                 nested.extend(files_of(&volume, &found, &container.found)?);
             }
             if found.later.is_some() {

@@ -12,12 +12,12 @@ mod source;
 
 use std::path::{Path, PathBuf};
 
-use super::{Filesystem, OpenOptions};
+use super::OpenOptions;
 use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Notice, Result, counted, escape_path, invalid};
-use crate::check::damage_of;
 use crate::container::Medium;
 use crate::disk::{Placement, Provenance};
+use crate::edit::Editor;
 use crate::find::Container;
 use crate::salvage::Rebuild;
 use crate::text::Mapfile;
@@ -49,9 +49,7 @@ impl Reads {
 }
 
 impl OpenOptions {
-    /// Merges several reads in memory, and opens the result; with `rebuild`, even if none has the
-    /// superblock. No read is ever written: [`Filesystem::save_as`] keeps the result.
-    pub fn open_merged(&self, reads: &Reads, rebuild: Option<Rebuild>) -> Result<Filesystem> {
+    pub(crate) fn merged(&self, reads: &Reads, rebuild: Option<Rebuild>) -> Result<Editor> {
         let mut media = Vec::new();
         for (path, map) in &reads.0 {
             let stored = self.clone().write(false).medium(path)?;
@@ -200,7 +198,10 @@ impl Merge {
     fn settle_by_soundness(&mut self, options: &OpenOptions) {
         let quiet = OpenOptions { location: options.location, ..OpenOptions::new() };
         let damage_in = |bytes: &[u8]| {
-            quiet.open_bytes(bytes.into()).and_then(|fs| damage_of(&fs)).unwrap_or(usize::MAX)
+            quiet
+                .v6_in(Medium::memory(bytes.into()), String::new())
+                .and_then(|fs| fs.subject()?.damage())
+                .unwrap_or(usize::MAX)
         };
         let mut least = if self.disputes.is_empty() { 0 } else { damage_in(&self.bytes) };
         for _ in 0..ROUNDS {

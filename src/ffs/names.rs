@@ -1,4 +1,4 @@
-//! The directories of a descendant, and the tree that they form.
+//! The directories of an FFS, and the tree that they form.
 //!
 //! Checks: each directory's size and entries; `.` and `..`; that the root reaches every inode in
 //! use; and link counts.
@@ -7,13 +7,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::Address;
 use super::check::Audit;
-use crate::base::{ErrorKind, Result, counted};
-use crate::files::{Kind, join};
-use crate::find::later::entries::{Record, Style};
-use crate::find::later::{ROOT, SECTOR};
-use crate::report::Code;
+use super::{ROOT, SECTOR};
+use crate::base::{BlockNo, ErrorKind, FileNo, Result, counted};
+use crate::format::{Kind, Record};
+use crate::report::{Address, Code, WidePlace};
 
 /// The bytes of names that one check holds, each with what it costs to keep.
 const NAME_BUDGET: usize = 192 << 20;
@@ -26,26 +24,16 @@ struct Dots {
     dot_dot: Option<u32>,
 }
 
-/// A problem with an entry, whose path is known only once all directories have been read.
-struct BadEntry {
-    code: Code,
-    directory: u32,
-    name: Box<[u8]>,
-    inode: u32,
-    message: String,
-}
-
 #[derive(Default)]
 struct Reading {
     dots: BTreeMap<u32, Dots>,
-    bad_entries: Vec<BadEntry>,
     name_bytes: usize,
 }
 
 impl Audit<'_> {
     pub fn check_names(&mut self) -> Result<()> {
         if !self.is_directory(ROOT) {
-            self.note(Code::LostRoot, Some(ROOT), None, "the root directory is lost");
+            self.note(Code::LostRoot, ROOT, "the root directory is lost");
         }
         let mut reading = Reading::default();
         let directories: Vec<_> =
@@ -53,12 +41,6 @@ impl Audit<'_> {
         for &number in &directories {
             let blocks = self.directory_blocks.remove(&number).unwrap_or_default();
             self.read_directory(number, &blocks, &mut reading)?;
-        }
-        for BadEntry { code, directory, name, inode, message } in reading.bad_entries {
-            let path = self.path_of(directory).map(|it| join(&it, &name));
-            if let Some(problem) = self.note(code, Some(inode), None, message) {
-                problem.path = path;
-            }
         }
         for (&number, dots) in &reading.dots {
             let parent = if number == ROOT { Some(ROOT) } else { self.parent_of(number) };
@@ -75,7 +57,7 @@ impl Audit<'_> {
     }
 
     fn parent_of(&self, number: u32) -> Option<u32> {
-        Some(self.live.get(&number)?.place.as_ref()?.0)
+        self.live.get(&number)?.parent
     }
 
     fn read_directory(
@@ -86,22 +68,15 @@ impl Audit<'_> {
     ) -> Result<()> {
         let fs = self.fs;
         let node = fs.node(number)?;
-        let step = if fs.format.style() == Style::Fixed { 16 } else { SECTOR };
-        if !node.size.is_multiple_of(step) {
+        if !node.size.is_multiple_of(SECTOR) {
             self.note(
                 Code::DirectorySize,
-                Some(number),
-                None,
-                format!("the directory's size, {}, is no multiple of {step}", node.size),
+                number,
+                format!("the directory's size, {}, is no multiple of {SECTOR}", node.size),
             );
         }
-        if (blocks.len() as u64) < node.size.div_ceil(fs.format.block_size()) {
-            self.note(
-                Code::DirectoryHole,
-                Some(number),
-                None,
-                "the directory lacks a block of its own",
-            );
+        if (blocks.len() as u64) < node.size.div_ceil(fs.block_size()) {
+            self.note(Code::DirectoryHole, number, "the directory lacks a block of its own");
         }
         reading.dots.entry(number).or_default();
         let mut names = HashSet::new();
@@ -110,12 +85,9 @@ impl Audit<'_> {
                 self.check_entry(number, record, &mut names, reading)
             })?;
             if let Some(why) = fault {
-                self.note(
-                    Code::GarbageDirectory,
-                    Some(number),
-                    Some(block.unit),
-                    format!("in block {}, {why}", block.unit),
-                );
+                let finding =
+                    Code::GarbageDirectory.unmended(format!("in block {}, {why}", block.unit));
+                self.findings.add(finding.inode(FileNo(number)).block(BlockNo(block.unit)));
             }
         }
         Ok(())
@@ -124,7 +96,7 @@ impl Audit<'_> {
     fn check_entry(
         &mut self,
         directory: u32,
-        Record { inode, name }: Record<'_>,
+        Record { inode, name, .. }: Record<'_>,
         names: &mut HashSet<Box<[u8]>>,
         reading: &mut Reading,
     ) -> Result<()> {
@@ -136,17 +108,9 @@ impl Audit<'_> {
             ))
             .into());
         }
-        let mut complain = |code, message: String| {
-            const MOST: usize = 50_000;
-            if reading.bad_entries.len() < MOST {
-                reading.bad_entries.push(BadEntry {
-                    code,
-                    directory,
-                    name: name.into(),
-                    inode,
-                    message,
-                });
-            }
+        let place = || WidePlace(FileNo(directory), name.into());
+        let mut complain = |code: Code, message: String| {
+            self.findings.add(code.unmended(message).inode(FileNo(inode)).place(place()));
         };
         if name.is_empty() || name.contains(&b'/') {
             complain(Code::BadName, "the name is empty, or holds a slash".into());
@@ -156,7 +120,7 @@ impl Audit<'_> {
         let is_dots = matches!(name, b"." | b"..");
         match self.live.get_mut(&inode) {
             None if is_dots => {}
-            None if inode > self.fs.format.inodes() => complain(
+            None if inode > self.fs.layout.inodes() => complain(
                 Code::BadEntry,
                 format!("the entry names inode {inode}, which cannot exist"),
             ),
@@ -168,14 +132,15 @@ impl Audit<'_> {
                 live.entries += 1;
                 if !is_dots
                     && live.kind == Kind::Directory
-                    && (live.place.is_some() || inode == ROOT)
+                    && (live.parent.is_some() || inode == ROOT)
                 {
                     complain(
                         Code::ExtraDirectoryLink,
                         format!("a second name of directory {inode}"),
                     );
-                } else if !is_dots && live.place.is_none() {
-                    live.place = Some((directory, name.into()));
+                } else if !is_dots && live.parent.is_none() {
+                    live.parent = Some(directory);
+                    self.findings.name(FileNo(inode), place());
                 }
             }
         }
@@ -201,7 +166,7 @@ impl Audit<'_> {
             Some(found) => format!("'{name}' names inode {found}, not {right}"),
             None => format!("'{name}' is missing"),
         };
-        self.note(code, Some(directory), None, message);
+        self.note(code, directory, message);
     }
 
     fn check_rings(&mut self, directories: &[u32]) {
@@ -215,8 +180,7 @@ impl Audit<'_> {
             if let Some(number) = at.filter(|it| visited_from[it] == start) {
                 self.note(
                     Code::DirectoryCycle,
-                    Some(number),
-                    None,
+                    number,
                     "the directory is in a ring that the root does not reach",
                 );
             }
@@ -226,16 +190,16 @@ impl Audit<'_> {
     fn check_links(&mut self) {
         let live = std::mem::take(&mut self.live);
         for (&number, it) in &live {
-            if it.place.is_none() && number != ROOT {
+            if it.parent.is_none() && number != ROOT {
                 let what = if it.kind == Kind::Directory { "directory" } else { "file" };
-                self.note(Code::Orphan, Some(number), None, format!("the {what} has no name"));
+                self.note(Code::Orphan, number, format!("the {what} has no name"));
             } else if it.entries != u32::from(it.links) {
                 let message = format!(
                     "it has {} and {}",
                     counted(it.entries, "entry"),
                     counted(it.links, "link")
                 );
-                self.note(Code::LinkCount, Some(number), None, message);
+                self.note(Code::LinkCount, number, message);
             }
         }
         self.live = live;

@@ -4,12 +4,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Filesystem;
+use super::Editor;
 use crate::base::{
     Advice, BlockNo, Caution, Context, Error, ErrorKind, Notice, NumberSet, Result, invalid,
 };
 use crate::container::{Medium, ReadOnly, Stream};
-use crate::disk::Manner;
+use crate::disk::CommitOptions;
 use crate::engine::{Volume, boot_block, cautions, cautions_of, unsafe_to_write, write_order};
 use crate::files::sealed::next_serial;
 use crate::format::Geometry;
@@ -24,23 +24,33 @@ pub(super) enum Pending {
     Changes,
 }
 
-impl Filesystem {
+/// A [transaction](Editor::transaction) on whatever holds an editor.
+pub(crate) fn transaction_on<F, T, E>(
+    holder: &mut F,
+    editor_of: fn(&mut F) -> &mut Editor,
+    work: impl FnOnce(&mut F) -> Result<T, E>,
+) -> Result<T, E> {
+    let editor = editor_of(holder);
+    let (pending, savepoint) = (editor.pending, editor.volume.begin());
+    let outcome = catch_unwind(AssertUnwindSafe(|| work(holder)));
+    let editor = editor_of(holder);
+    if matches!(outcome, Ok(Ok(_))) {
+        editor.volume.disk.release();
+    } else {
+        editor.volume.roll_back(savepoint);
+        editor.pending = pending;
+        editor.serial = next_serial();
+    }
+    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+impl Editor {
     /// Runs `work`, and takes back all that it changed if it fails or panics. Transactions nest.
     pub fn transaction<T, E>(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let pending = self.pending;
-        let savepoint = self.volume.begin();
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(self)));
-        if matches!(outcome, Ok(Ok(_))) {
-            self.volume.disk.release();
-        } else {
-            self.volume.roll_back(savepoint);
-            self.pending = pending;
-            self.serial = next_serial();
-        }
-        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+        transaction_on(self, |editor| editor, work)
     }
 
     /// Runs a change as a transaction, once the image is known to be safe to write.
@@ -86,8 +96,8 @@ impl Filesystem {
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
         self.require_right_reading()?;
-        if let Some(why) = self.volume.variant.why_unwritable() {
-            let error = Error::from(ErrorKind::ReadOnly(why.into()));
+        if !self.dialect().is_writable() {
+            let error = Error::from(ErrorKind::ReadOnly("EPFL uv6 images are not written".into()));
             return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
         }
         match self.volume.disk.medium().read_only {
@@ -108,10 +118,9 @@ impl Filesystem {
 
     /// Takes over a repaired copy of the volume, whose free space is stored.
     pub(crate) fn adopt(&mut self, volume: Volume) {
-        self.volume = Volume { free: None, ..volume };
+        self.volume = Volume { free: None, is_rescued: false, ..volume };
         self.pending = Pending::Blocks;
         self.serial = next_serial();
-        self.is_rescued = false;
         self.provenance = Default::default();
     }
 
@@ -136,20 +145,23 @@ impl Filesystem {
 
     /// Writes all changes to the image. A crash at any instant leaves it wholly old or wholly new.
     pub fn commit(&mut self) -> Result<()> {
-        self.commit_in(Manner::default(), None)
+        self.commit_in(CommitOptions::default(), None)
     }
 
     /// Commits, and leaves a file with which [`undo`](crate::OpenOptions::undo) restores the
     /// earlier bytes.
     pub fn commit_with_undo(&mut self, undo_file: impl AsRef<Path>) -> Result<()> {
-        self.commit_in(Manner { keep_undo: Some(undo_file.as_ref()), ..Manner::default() }, None)
+        self.commit_in(
+            CommitOptions { keep_undo: Some(undo_file.as_ref()), ..CommitOptions::default() },
+            None,
+        )
     }
 
     /// The blocks into which a commit could [stream](Stream): those that were free at the last.
     pub(crate) fn spare_blocks(&self) -> Result<NumberSet> {
         let can_stream = !self.is_rearranged
             && !self.volume.disk.placement().is_floppy()
-            && self.volume.variant.log().is_none();
+            && self.volume.log.is_none();
         match self.stored_volume()?.filter(|_| can_stream) {
             Some(stored) => Ok(stored.free_list()?.blocks),
             None => Ok(NumberSet::default()),
@@ -158,7 +170,7 @@ impl Filesystem {
 
     pub(crate) fn commit_in(
         &mut self,
-        mut manner: Manner<'_>,
+        mut how: CommitOptions<'_>,
         stream: Option<Stream<'_>>,
     ) -> Result<()> {
         if self.is_rehearsal {
@@ -171,24 +183,24 @@ impl Filesystem {
         if !self.has_changes() {
             // A replay that nobody asked for stays unwritten, and the undo file records nothing.
             let mut untouched = self.volume.disk.as_stored();
-            return manner.keep_undo.map_or(Ok(()), |_| untouched.commit(data, &manner, None));
+            return how.keep_undo.map_or(Ok(()), |_| untouched.commit(data, &how, None));
         }
         self.require_writable()?;
         self.settle()?;
-        manner.prefers_copy = self.is_rearranged;
+        how.prefers_copy = self.is_rearranged;
         let mut cautions = Vec::new();
         if let Some(stored) = self.stored_volume()? {
-            manner.phases = write_order::phases(&stored, &self.volume)?;
+            how.phases = write_order::phases(&stored, &self.volume)?;
             cautions = cautions::brought_about(&stored, &self.volume)?;
         }
-        self.volume.disk.commit(data, &manner, stream).map_err(|error| self.labelled(error))?;
+        self.volume.disk.commit(data, &how, stream).map_err(|error| self.labelled(error))?;
         for caution in cautions {
             self.volume.disk.medium().notify(Notice::BeyondKernel(caution));
         }
         self.is_rearranged = false;
         self.is_new = false;
         self.pending = Pending::Nothing;
-        if let Some(log) = self.volume.variant.log_mut() {
+        if let Some(log) = self.volume.log.as_mut() {
             log.is_pending = false;
             log.records = Arc::default();
         }
@@ -201,8 +213,9 @@ impl Filesystem {
         if self.volume.free.is_none() || self.is_new {
             return Ok(None);
         }
-        let Volume { disk, geometry, variant, .. } = &self.volume;
-        let mut stored = Volume::new(disk.as_stored(), *geometry, variant.clone());
+        let Volume { disk, geometry, format, log, .. } = &self.volume;
+        let mut stored =
+            Volume { log: log.clone(), ..Volume::new(disk.as_stored(), *geometry, format) };
         if self.is_rearranged {
             stored.geometry = Geometry::of(&stored.superblock()?).unwrap_or(*geometry);
         }
@@ -229,9 +242,7 @@ impl Filesystem {
     fn write_changes_into(&self, copy: &Medium) -> Result<()> {
         if self.has_changes() { self.settled_volume()?.disk.write_into(copy) } else { Ok(()) }
     }
-}
 
-impl Filesystem {
     /// Puts a program in block 0.
     ///
     /// A whole a.out file loses its header and symbols, as in the 1975 mkfs. Anything else goes in
@@ -239,13 +250,11 @@ impl Filesystem {
     pub fn set_boot_program(&mut self, program: &[u8]) -> Result<()> {
         let block = boot_block(program)?;
         self.change(|fs| {
-            fs.volume.disk.write(BlockNo::BOOT, &block);
+            fs.volume.disk.write_sector(BlockNo::BOOT, &block);
             Ok(())
         })
     }
-}
 
-impl Filesystem {
     /// The ways in which the V6 kernel would damage this filesystem, however sound it is.
     ///
     /// A commit that brings one about also gives [notice](crate::OpenOptions::on_notice) of it.
@@ -255,13 +264,12 @@ impl Filesystem {
             self.volume.inodes()?.iter().map(|(number, inode)| (*number, inode)),
         )
     }
-}
 
-impl Filesystem {
+    /// Proves the free space, once, before the first change.
     pub(crate) fn prepare_to_write(&mut self) -> Result<()> {
         if self.volume.free.is_none() {
             self.require_writable()?;
-            let free = match self.is_rescued {
+            let free = match self.volume.is_rescued {
                 true => Err(unsafe_to_write("its superblock is lost")),
                 false => self.volume.proven_free_space(),
             };

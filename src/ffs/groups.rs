@@ -10,10 +10,10 @@ use std::ops::Range;
 use bitvec::prelude::{BitSlice, Lsb0};
 
 use super::check::Audit;
-use super::{Descendant, UnitUse};
-use crate::base::Result;
-use crate::files::Kind;
-use crate::find::later::{Ffs, Format, ROOT, ffs};
+use super::superblock::{GROUP_NUMBER_AT, TOTALS_AT};
+use super::{Ffs, ROOT, SUPERBLOCK_AT};
+use crate::base::{BlockNo, Result};
+use crate::format::Kind;
 use crate::report::Code;
 
 const SUMMARY_AT: usize = 24;
@@ -44,10 +44,6 @@ pub struct Group {
     pub free_fragments: u32,
 }
 
-fn summary_in(bytes: &[u8], at: usize) -> Summary {
-    std::array::from_fn(|nth| ffs::long(bytes, at + 4 * nth))
-}
-
 fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
     format!(
         "{directories} directories, and {blocks} blocks, {fragments} fragments and {inodes} \
@@ -55,93 +51,91 @@ fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
     )
 }
 
-fn inodes_of(format: &Ffs, group: u32) -> Range<u32> {
-    group * format.inodes_per_group..(group + 1) * format.inodes_per_group
-}
-
-impl Descendant {
-    fn header_of(&self, format: &Ffs, group: u32) -> Result<Vec<u8>> {
-        self.bytes()
-            .read(format.bytes(format.start_of(group) + format.header), format.block_size as usize)
+impl Ffs {
+    fn summary_in(&self, bytes: &[u8], at: usize) -> Summary {
+        std::array::from_fn(|nth| self.layout.order.long(bytes, at + 4 * nth))
     }
 
-    /// The cylinder groups of an FFS. No other format has any.
+    fn header_of(&self, group: u32) -> Result<Vec<u8>> {
+        let layout = &self.layout;
+        self.disk.read_bytes(
+            layout.bytes(layout.start_of(group) + layout.header),
+            layout.block_size as usize,
+        )
+    }
+
     pub fn groups(&self) -> Result<Vec<Group>> {
-        let Format::Ffs(format) = &self.format else { return Ok(Vec::new()) };
+        let layout = &self.layout;
         let describe = |group| {
             let [directories, free_blocks, free_inodes, free_fragments] =
-                summary_in(&self.header_of(format, group)?, SUMMARY_AT);
+                self.summary_in(&self.header_of(group)?, SUMMARY_AT);
             Ok(Group {
-                fragments: format.extent_of(group),
-                inodes: inodes_of(format, group),
-                superblock: format.start_of(group) + format.spare,
+                fragments: layout.extent_of(group),
+                inodes: layout.inodes_of(group),
+                superblock: layout.start_of(group) + layout.spare,
                 directories,
                 free_blocks,
                 free_inodes,
                 free_fragments,
             })
         };
-        (0..format.groups).map(describe).collect()
+        (0..layout.groups).map(describe).collect()
     }
 }
 
 impl Audit<'_> {
-    pub fn check_groups(&mut self, format: &Ffs) -> Result<()> {
-        let table = self
-            .fs
-            .bytes()
-            .read(format.bytes(format.summaries.start), format.groups as usize * SUMMARY_BYTES)?;
+    pub fn check_groups(&mut self) -> Result<()> {
+        let layout = &self.fs.layout;
+        let table = self.fs.disk.read_bytes(
+            layout.bytes(layout.summaries.start),
+            layout.groups as usize * SUMMARY_BYTES,
+        )?;
         let mut totals = Some(Summary::default());
-        for group in 0..format.groups {
-            let header = self.fs.header_of(format, group)?;
-            let Some(found) = self.check_maps(format, group, &header) else {
-                let at = format.start_of(group) + format.header;
-                self.note(
-                    Code::BadGroup,
-                    None,
-                    Some(at),
-                    format!("the header of cylinder group {group} is garbage"),
-                );
+        for group in 0..layout.groups {
+            let header = self.fs.header_of(group)?;
+            let Some(found) = self.check_maps(group, &header) else {
+                let at = layout.start_of(group) + layout.header;
+                let message = format!("the header of cylinder group {group} is garbage");
+                self.findings.add(Code::BadGroup.unmended(message).block(BlockNo(at)));
                 totals = None;
                 continue;
             };
             self.compare(
                 &format!("cylinder group {group}"),
-                summary_in(&header, SUMMARY_AT),
+                self.fs.summary_in(&header, SUMMARY_AT),
                 found,
             );
             self.compare(
                 &format!("the summary of cylinder group {group}"),
-                summary_in(&table, group as usize * SUMMARY_BYTES),
+                self.fs.summary_in(&table, group as usize * SUMMARY_BYTES),
                 found,
             );
             totals = totals.map(|sum| std::array::from_fn(|nth| sum[nth] + found[nth]));
         }
         // A spare keeps the totals of the day on which it was made.
-        if let Some(totals) = totals.filter(|_| format.superblock_at == ffs::SUPERBLOCK_AT) {
+        if let Some(totals) = totals.filter(|_| layout.superblock_at == SUPERBLOCK_AT) {
             let stated =
-                self.fs.bytes().read(ffs::SUPERBLOCK_AT + ffs::TOTALS_AT as u64, SUMMARY_BYTES)?;
-            self.compare("the superblock", summary_in(&stated, 0), totals);
+                self.fs.disk.read_bytes(SUPERBLOCK_AT + TOTALS_AT as u64, SUMMARY_BYTES)?;
+            self.compare("the superblock", self.fs.summary_in(&stated, 0), totals);
         }
         Ok(())
     }
 
     fn compare(&mut self, who: &str, stated: Summary, found: Summary) {
         if stated != found {
-            self.note(
-                Code::BadSummary,
-                None,
-                None,
-                format!("{who} counts {}; there are {}", in_words(stated), in_words(found)),
-            );
+            let message =
+                format!("{who} counts {}; there are {}", in_words(stated), in_words(found));
+            self.findings.add(Code::BadSummary.unmended(message));
         }
     }
 
     /// Returns the summary that the maps give, unless the header is no header.
-    fn check_maps(&mut self, format: &Ffs, group: u32, header: &[u8]) -> Option<Summary> {
-        let (inodes_at, fragments_at) =
-            Ffs::maps_in(header).filter(|_| ffs::long(header, ffs::GROUP_NUMBER_AT) == group)?;
-        let (inodes, fragments) = (inodes_of(format, group), format.extent_of(group));
+    fn check_maps(&mut self, group: u32, header: &[u8]) -> Option<Summary> {
+        let layout = &self.fs.layout;
+        let (inodes_at, fragments_at) = layout
+            .maps_in(header)
+            .filter(|_| layout.order.long(header, GROUP_NUMBER_AT) == group)?;
+        let (inodes, fragments) = (layout.inodes_of(group), layout.extent_of(group));
         let map =
             |at: usize, len: usize| BitSlice::<u8, Lsb0>::from_slice(header.get(at..)?).get(..len);
         let (is_used, is_free) =
@@ -154,13 +148,13 @@ impl Audit<'_> {
                 } else {
                     "is in use, and marked as free"
                 };
-                self.note(Code::BadInodeMap, Some(number), None, format!("the inode {fault}"));
+                self.note(Code::BadInodeMap, number, format!("the inode {fault}"));
             }
         }
         for at in is_free.iter_ones() {
-            self.list_as_free(fragments.start + at as u32, UnitUse::Free);
+            self.list_as_free(fragments.start + at as u32);
         }
-        let per_block = format.fragments_per_block() as usize;
+        let per_block = layout.fragments_per_block() as usize;
         let whole_blocks = is_free.chunks_exact(per_block).filter(|block| block.all()).count();
         let mut runs = [0; 8];
         let free_runs =
@@ -168,9 +162,9 @@ impl Audit<'_> {
         for run in free_runs.filter(|run| (1..per_block).contains(&run.len())) {
             runs[run.len()] += 1;
         }
-        if (1..per_block).any(|len| ffs::long(header, RUNS_AT + 4 * len) != runs[len]) {
+        if (1..per_block).any(|len| layout.order.long(header, RUNS_AT + 4 * len) != runs[len]) {
             let why = format!("cylinder group {group} miscounts its runs of free fragments");
-            self.note(Code::BadSummary, None, None, why);
+            self.findings.add(Code::BadSummary.unmended(why));
         }
         let directories =
             self.live.range(inodes).filter(|(_, it)| it.kind == Kind::Directory).count();

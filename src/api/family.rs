@@ -1,0 +1,122 @@
+//! V6's descendants: V7, 2.9BSD, 2.11BSD and the Fast File System.
+//!
+//! ```no_run
+//! use v6fs::family::Image;
+//! use v6fs::read::{self, Walk};
+//!
+//! let image = v6fs::OpenOptions::new().open_any("unknown.dsk.gz")?;
+//! if let Image::Descendant(fs) = &image {
+//!     println!("{}, with {} problems", fs.dialect(), fs.check()?.problems.len());
+//! }
+//! let files = image.into_files();
+//! for entry in Walk::new(&*files).list_all(&read::entry(&*files, "/")?).entries {
+//!     println!("{}", v6fs::escape(&entry.path));
+//! }
+//! # Ok::<(), v6fs::Error>(())
+//! ```
+//!
+//! Addresses count the format's own *units*: blocks, or the fragments of an FFS.
+
+use std::sync::Arc;
+
+use super::Filesystem;
+use crate::base::{Error, Result};
+pub use crate::ffs::Group;
+use crate::files::ReadFs;
+use crate::files::sealed::Open;
+use crate::format::Dialect;
+use crate::open::Opened;
+use crate::report::Report;
+pub use crate::report::{Address, InodeIndex, Overview, UnitUse};
+use crate::text::Mapfile;
+
+/// An open image of any format.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Image {
+    /// V6, or one of its dialects.
+    V6(Box<Filesystem>),
+    /// A later format.
+    Descendant(Box<Descendant>),
+}
+
+impl Image {
+    pub(super) fn of(opened: Opened) -> Self {
+        match opened {
+            Opened::Volume(it) if it.volume().format.is_like_v6() => {
+                Self::V6(Filesystem(*it).into())
+            }
+            later => Self::Descendant(Descendant(later).into()),
+        }
+    }
+
+    /// Its files.
+    pub fn into_files(self) -> Arc<dyn ReadFs> {
+        match self {
+            Self::V6(fs) => Arc::new(*fs),
+            Self::Descendant(fs) => Arc::new(*fs),
+        }
+    }
+
+    /// Says which sectors of the image were read from its drive. A check then names each file that
+    /// has another.
+    pub fn set_mapfile(&mut self, map: Mapfile) {
+        match self {
+            Self::V6(fs) => fs.set_mapfile(map),
+            Self::Descendant(fs) => match &mut fs.0 {
+                Opened::Volume(editor) => editor.set_mapfile(map),
+                Opened::Ffs(fs) => fs.ffs.provenance.map = Some(map),
+            },
+        }
+    }
+}
+
+/// An open filesystem of V7, 2.9BSD or 2.11BSD, or a Fast File System. [`ReadFs`] gives its files.
+#[derive(Debug)]
+pub struct Descendant(pub(crate) Opened);
+
+impl Descendant {
+    /// Which format it is.
+    pub fn dialect(&self) -> Dialect {
+        match &self.0 {
+            Opened::Volume(editor) => editor.dialect(),
+            Opened::Ffs(_) => Dialect::Ffs,
+        }
+    }
+
+    /// Checks the filesystem. No problem has a remedy, and the counts are in the format's own
+    /// units.
+    pub fn check(&self) -> Result<Report> {
+        let mut report = match &self.0 {
+            Opened::Volume(editor) => editor.check()?,
+            Opened::Ffs(fs) => fs.ffs.check().map_err(|error| self.labelled(error))?,
+        };
+        report.problems.iter_mut().for_each(|problem| problem.remedy = None);
+        Ok(report)
+    }
+
+    /// The cylinder groups of an FFS. No other format has any.
+    pub fn groups(&self) -> Result<Vec<Group>> {
+        match &self.0 {
+            Opened::Volume(_) => Ok(Vec::new()),
+            Opened::Ffs(fs) => fs.ffs.groups(),
+        }
+    }
+
+    pub(crate) fn labelled(&self, error: Error) -> Error {
+        if self.label().is_empty() { error } else { error.at(self.label()) }
+    }
+
+    fn files(&self) -> &dyn ReadFs {
+        match &self.0 {
+            Opened::Volume(editor) => &**editor,
+            Opened::Ffs(fs) => &**fs,
+        }
+    }
+
+    fn identity(&self) -> (&str, u64) {
+        (self.files().label(), self.files().serial())
+    }
+}
+
+crate::files::read_through_files!(Descendant);

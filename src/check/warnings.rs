@@ -1,0 +1,101 @@
+//! What is no problem by the format, but what the disk's owner should know.
+//!
+//! Mostly it is something sound that the system's own checker would take for damage, and "repair".
+//! Each format lists its [`Quirk`]s.
+
+use std::collections::BTreeMap;
+
+use crate::base::{InodeNo, NumberSet, Result};
+use crate::engine::{ALL_BLOCKS, Volume, walk};
+use crate::files::{FileNo, Kind, paths_of};
+use crate::format::{Inode, Name, Quirk};
+use crate::report::{Findings, Warning};
+use crate::salvage;
+
+/// With `reads_files`, the bytes of the files are looked at too.
+pub(crate) fn warnings(volume: &Volume, reads_files: bool) -> Result<Vec<Warning>> {
+    let mut found = Vec::new();
+    if reads_files && salvage::knows(volume) {
+        found = salvage::content::texts_with_zeros(volume)?;
+    }
+    let quirks = volume.format.checker_quirks;
+    if !quirks.is_empty() {
+        let met = quirks_met(volume)?.into_iter().filter(|(_, quirk)| quirks.contains(quirk));
+        found.extend(
+            met.take(Findings::NOTED_PER_CODE).map(|(number, it)| (number, in_words(it).into())),
+        );
+    }
+    let files: Vec<FileNo> = found.iter().map(|(number, _)| (*number).into()).collect();
+    let paths = if files.is_empty() { Vec::new() } else { paths_of(volume, &files) };
+    let warning = |((number, message), path): ((InodeNo, _), _)| Warning {
+        message,
+        file: number.into(),
+        path,
+    };
+    Ok(found.into_iter().zip(paths).map(warning).collect())
+}
+
+fn in_words(quirk: Quirk) -> &'static str {
+    match quirk {
+        Quirk::EightBitName => {
+            "its name has a byte above 127, so the system's own fsck would remove it, and the names after it"
+        }
+        Quirk::LastInodeInUse => {
+            "it has the last inode, so the system's own fsck would remove its name, and the names after it"
+        }
+        Quirk::IndexPastEnd => {
+            "it has an indirect block past its size, so the system's own fsck would offer to clear it"
+        }
+        Quirk::BadBlockList => {
+            "it lists bad blocks, which the system's own fsck would call missing, and make free"
+        }
+        Quirk::Symlink => {
+            "it is a symbolic link, whose block the system's own fsck would call missing, and make free"
+        }
+        Quirk::NoLostAndFound => {
+            "it has no lost+found, so the system's own fsck would clear any file that loses its name"
+        }
+    }
+}
+
+/// Each quirk that a file would meet, whatever the format.
+fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
+    let root = volume.format.root;
+    let mut met = Vec::new();
+    // Each block is looked at once, however many files share it.
+    let (mut walked, mut listed) = (NumberSet::default(), NumberSet::default());
+    let mut eight_bit_names = BTreeMap::new();
+    let mut has_lost_and_found = false;
+    volume.scan_inodes(|number, inode| {
+        let mut note = |quirk, is_met: bool| met.extend(is_met.then_some((number, quirk)));
+        note(Quirk::BadBlockList, number < root && !inode.has_none_from(0));
+        note(Quirk::LastInodeInUse, u32::from(number.0) == volume.geometry.inodes());
+        note(Quirk::Symlink, inode.kind() == Kind::Symlink);
+        note(Quirk::IndexPastEnd, has_index_past_end(volume, &inode, &mut walked)?);
+        if inode.is_directory() {
+            let once = |block| if listed.insert(block) { Ok(()) } else { Err("") };
+            volume.visit_slots(&inode, once, |slot| {
+                let entry = slot.entry;
+                if entry.is_used() && !entry.name.as_bytes().is_ascii() {
+                    eight_bit_names.insert(entry.inode, Quirk::EightBitName);
+                }
+                has_lost_and_found |= number == root
+                    && entry.is_used()
+                    && entry.name.trimmed() == Name::cut(b"lost+found");
+            })?;
+        }
+        Ok(())
+    })?;
+    met.extend(eight_bit_names);
+    met.extend((!has_lost_and_found).then_some((root, Quirk::NoLostAndFound)));
+    Ok(met)
+}
+
+fn has_index_past_end(volume: &Volume, inode: &Inode, walked: &mut NumberSet) -> Result<bool> {
+    let mut has_one = false;
+    walk(&volume.disk, inode, inode.blocks()..ALL_BLOCKS.end, &mut |pointer| {
+        has_one |= pointer.depth > 0 && inode.ends_before(pointer.logical);
+        volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
+    })?;
+    Ok(has_one)
+}

@@ -1,0 +1,212 @@
+//! Recognising V6's descendants: the formats with V7's inodes, and the FFS.
+//!
+//! Only the FFS has a magic number. For the others a reading counts if a directory names itself,
+//! in that format's own inodes and entries.
+
+use std::sync::Arc;
+
+use crate::base::{BlockNo, InodeNo, NumberSet, Result, Timestamp};
+use crate::container::Medium;
+use crate::disk::{Disk, Placement, SectorOrder};
+use crate::engine::{Pointer, Volume, names_itself, walk};
+use crate::ffs::{Ffs, FfsLayout, SUPERBLOCK_AT};
+use crate::format::{Dialect, Format, Geometry, Inode, LATER_FORMATS};
+
+/// How many inodes are tried for a directory that names itself, if the root does not.
+const INODES_TRIED: u32 = 4096;
+
+/// A descendant, and how it lies from its start.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Later {
+    placement: Placement,
+    reading: Reading,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Reading {
+    /// What the superblock says.
+    Stated(&'static Format, Geometry),
+    /// The superblock is lost, and this is the largest table that there can be.
+    Guessed(&'static Format, Geometry),
+    Ffs(FfsLayout),
+}
+
+/// What a descendant opens as.
+pub(crate) enum LaterFs {
+    Volume(Box<Volume>),
+    Ffs(Box<Ffs>),
+}
+
+impl Later {
+    fn new(disk: &Disk, reading: Reading) -> Self {
+        Self { placement: disk.placement().starting_at(0), reading }
+    }
+
+    pub(super) fn ffs(disk: &Disk, layout: FfsLayout) -> Self {
+        Self::new(disk, Reading::Ffs(layout))
+    }
+
+    fn stated(volume: &Volume) -> Self {
+        Self::new(&volume.disk, Reading::Stated(volume.format, volume.geometry))
+    }
+
+    /// The format whose magic number or root is here.
+    pub(super) fn at(disk: &Disk) -> Result<Option<Self>> {
+        if let Some(layout) = FfsLayout::read(disk, SUPERBLOCK_AT)? {
+            return Ok(Some(Self::ffs(disk, layout)));
+        }
+        for volume in possible_volumes(disk)? {
+            if is_named_directory(&volume, volume.format.root)? {
+                return Ok(Some(Self::stated(&volume)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The format of a filesystem whose root is damaged: the one that the user has `told`, or else
+    /// one in which another directory names itself, or whose root the container has cut off.
+    pub(super) fn damaged_at(disk: &Disk, told: Option<Dialect>) -> Result<Option<Self>> {
+        let volumes = possible_volumes(disk)?;
+        for volume in &volumes {
+            if told == Some(volume.format.dialect) && !disk.placement().is_floppy() {
+                return Ok(Some(Self::stated(volume)));
+            }
+            for number in volume.geometry.file_numbers().take(INODES_TRIED as usize) {
+                if is_named_directory(volume, InodeNo(number as u16))? {
+                    return Ok(Some(Self::stated(volume)));
+                }
+            }
+        }
+        for volume in &volumes {
+            let root = volume.inode(volume.format.root)?;
+            let first = BlockNo(root.addr[0]);
+            let is_cut_off = volume.geometry.is_data(first) && volume.disk.present(first) == 0;
+            if root.is_directory() && root.links >= 2 && is_cut_off {
+                return Ok(Some(Self::stated(volume)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The format whose root is here, although its superblock is not. The root's block is data,
+    /// and the container tells the end.
+    pub(super) fn guessed_at(disk: &Disk) -> Result<Option<Self>> {
+        for format in LATER_FORMATS {
+            let disk = disk.with_block_size(format.block_size());
+            let table = disk.read_sector(BlockNo(Geometry::TABLE_START))?;
+            let root = Inode::decode(&table[format.root_offset()..], format);
+            let most = u32::from(u16::MAX) * format.inode.size() as u32 / format.block_size();
+            let table_blocks = root.addr[0].saturating_sub(Geometry::TABLE_START).min(most);
+            let blocks = disk.blocks_held()?.min(format.most_blocks);
+            if let Some(geometry) = Geometry::in_format(format, table_blocks, blocks)
+                && names_itself(&disk, format.root, &root)?.is_some()
+            {
+                return Ok(Some(Self::new(&disk, Reading::Guessed(format, geometry))));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether its root names itself. Read as a first superblock, a spare of an FFS gives a
+    /// filesystem that has none.
+    pub(super) fn has_root(&self, disk: &Disk) -> Result<bool> {
+        match &self.reading {
+            Reading::Ffs(layout) => layout.has_root(disk),
+            _ => Ok(true),
+        }
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        match self.reading {
+            Reading::Stated(format, _) | Reading::Guessed(format, _) => format.dialect,
+            Reading::Ffs(_) => Dialect::Ffs,
+        }
+    }
+
+    pub(super) fn order(&self) -> SectorOrder {
+        self.placement.order()
+    }
+
+    /// Its size in its own blocks or fragments, unless its superblock is lost.
+    pub(super) fn units(&self) -> Option<u32> {
+        match &self.reading {
+            Reading::Stated(_, geometry) => Some(geometry.blocks()),
+            Reading::Guessed(..) => None,
+            Reading::Ffs(layout) => Some(layout.fragments),
+        }
+    }
+
+    /// The bytes that it takes, as far as is known.
+    pub fn len(&self) -> u64 {
+        let placement = match &self.reading {
+            Reading::Ffs(layout) => self.placement.with_block_size(layout.fragment_size),
+            _ => self.placement,
+        };
+        placement.len_for(self.units().unwrap_or(Geometry::TABLE_START + 2))
+    }
+
+    pub fn open(&self, medium: &Arc<Medium>, start: u64) -> Result<LaterFs> {
+        let disk = Disk::new(medium.clone(), self.placement.starting_at(start));
+        let volume = match self.reading {
+            Reading::Ffs(ref layout) => {
+                return Ok(LaterFs::Ffs(Ffs::new(&disk, layout.clone())?.into()));
+            }
+            Reading::Stated(format, geometry) => Volume::new(disk, geometry, format),
+            Reading::Guessed(format, geometry) => rescued(Volume::new(disk, geometry, format))?,
+        };
+        Ok(LaterFs::Volume(volume.into()))
+    }
+}
+
+/// Each format for which the superblock here is possible, the most distinctive first.
+fn possible_volumes(disk: &Disk) -> Result<Vec<Volume>> {
+    let mut volumes = Vec::new();
+    for format in LATER_FORMATS {
+        let disk = disk.with_block_size(format.block_size());
+        let room =
+            if disk.placement().is_floppy() { disk.placement().blocks_in(0) } else { u32::MAX };
+        volumes.extend(Volume::as_stated(disk, format)?.filter(|it| it.geometry.blocks() <= room));
+    }
+    Ok(volumes)
+}
+
+fn is_named_directory(volume: &Volume, number: InodeNo) -> Result<bool> {
+    let block = names_itself(&volume.disk, number, &volume.inode(number)?)?;
+    Ok(block.is_some_and(|block| volume.geometry.is_data(block)))
+}
+
+/// Gives a volume whose table is only guessed the likeliest one, and a superblock in memory.
+///
+/// The table ends before any block of a file, and before the first noise that no file's inode
+/// follows.
+fn rescued(mut volume: Volume) -> Result<Volume> {
+    let (format, blocks) = (volume.format, volume.geometry.blocks());
+    let mut end = volume.geometry.table().end;
+    let mut first_noise = None;
+    let mut newest = Timestamp::default();
+    let mut walked = NumberSet::default();
+    volume.scan_inodes(|number, inode| {
+        let own = volume.geometry.place_of(number).0.0;
+        if own >= end {
+            return Ok(());
+        }
+        let is_possible = |pointer| pointer == 0 || (own + 1..blocks).contains(&pointer);
+        if inode.field_flaw().is_some()
+            || inode.kind().holds_blocks() && !inode.pointers().iter().all(|&it| is_possible(it))
+        {
+            first_noise.get_or_insert(own);
+            return Ok(());
+        }
+        walk(&volume.disk, &inode, 0..inode.blocks(), &mut |Pointer { block, .. }| {
+            if is_possible(block.0) {
+                (end, first_noise) = (end.min(block.0), None);
+                newest = newest.max(inode.mtime);
+            }
+            is_possible(block.0) && walked.insert(block)
+        })
+    })?;
+    let table_blocks = first_noise.unwrap_or(end).saturating_sub(Geometry::TABLE_START).max(1);
+    let geometry = Geometry::in_format(format, table_blocks, blocks).unwrap_or(volume.geometry);
+    volume.update_superblock(|superblock| superblock.reset(geometry, newest))?;
+    Ok(Volume { geometry, is_rescued: true, ..volume })
+}

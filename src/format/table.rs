@@ -1,0 +1,172 @@
+//! The table of formats. Each row is all that the engine knows of one.
+//!
+//! A relative, such as a port of V7 to a machine with another byte order, is one more row that
+//! starts from its parent's, and is listed in [`LATER_FORMATS`].
+
+use super::{ByteOrder, Dialect, EntryLayout, InodeLayout, Kind, Shape, SuperblockLayout};
+use crate::base::InodeNo;
+use crate::base::limits::{MAX_BLOCKS, MAX_FILE_SIZE, MAX_LINKS};
+
+/// What the bytes of one format mean, and what its kernel keeps true.
+#[derive(Clone, Copy)]
+pub(crate) struct Format {
+    pub dialect: Dialect,
+    pub order: ByteOrder,
+    /// An inode with a lower number is no file. It holds the disk's bad blocks.
+    pub root: InodeNo,
+    pub superblock: SuperblockLayout,
+    pub inode: InodeLayout,
+    pub entries: EntryLayout,
+    /// The index of a file, which also states the sizes of a block and of a pointer.
+    pub shape: Shape,
+    /// The index of a file that has the large flag, if there is such a flag.
+    pub large_shape: Option<Shape>,
+    pub kinds: &'static [Kind],
+    pub most_blocks: u32,
+    pub most_links: u16,
+    pub largest_file: u32,
+
+    /// Whether directories have `.` and `..`, and inodes count their links.
+    pub keeps_links: bool,
+    /// Whether the superblock has the usual fields, and so the disk a record of its free blocks.
+    pub has_standard_superblock: bool,
+    /// Whether a pointer past a file's end still makes the block the file's. Kernels free all of
+    /// them; EPFL's tools look only as far as the size, and leave junk past it.
+    pub owns_blocks_past_end: bool,
+    /// Whether the mode is kept up. EPFL's tools set no permissions, and no large flag.
+    pub keeps_modes: bool,
+    /// Whether a lookup compares the padding of a name too, so that junk there hides the file.
+    pub compares_padding: bool,
+    /// Whether entries past a directory's size count, as they do for the 1975 dcheck.
+    pub counts_entries_past_end: bool,
+    /// Whether the superblock's totals and its list of free inodes are kept true.
+    pub keeps_totals: bool,
+    /// Whether a free inode has no size and no address. Other kernels leave a device's number.
+    pub clears_free_inodes: bool,
+    pub checker_quirks: &'static [Quirk],
+}
+
+/// Something sound that the system's own checker takes for damage, or would harm.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Quirk {
+    EightBitName,
+    LastInodeInUse,
+    IndexPastEnd,
+    BadBlockList,
+    Symlink,
+    NoLostAndFound,
+}
+
+/// The formats that have V7's inodes, in the order in which they are tried on a disk.
+pub(crate) const LATER_FORMATS: [&Format; 3] = [BSD211, BSD29, V7];
+
+pub(crate) const V6: &Format = &Format {
+    dialect: Dialect::V6,
+    order: ByteOrder::PDP11,
+    root: InodeNo::ROOT,
+    superblock: SuperblockLayout::V6,
+    inode: InodeLayout::V6,
+    entries: EntryLayout::Fixed,
+    shape: Shape::V6_SMALL,
+    large_shape: Some(Shape::V6_LARGE),
+    kinds: &[Kind::File, Kind::Directory, Kind::CharDevice, Kind::BlockDevice],
+    most_blocks: MAX_BLOCKS,
+    most_links: MAX_LINKS as u16,
+    largest_file: MAX_FILE_SIZE,
+    keeps_links: true,
+    has_standard_superblock: true,
+    owns_blocks_past_end: true,
+    keeps_modes: true,
+    compares_padding: true,
+    counts_entries_past_end: true,
+    keeps_totals: false,
+    clears_free_inodes: false,
+    checker_quirks: &[],
+};
+
+pub(crate) const V5: &Format = &Format {
+    dialect: Dialect::V5,
+    large_shape: Some(Shape::V5_LARGE),
+    largest_file: 1 << 20,
+    ..*V6
+};
+
+/// Its log and its bitmap lie after the filesystem.
+pub(crate) const CS111: &Format = &Format { dialect: Dialect::Cs111, ..*V6 };
+
+pub(crate) const EPFL: &Format = &Format {
+    dialect: Dialect::Epfl,
+    keeps_links: false,
+    has_standard_superblock: false,
+    owns_blocks_past_end: false,
+    keeps_modes: false,
+    compares_padding: false,
+    counts_entries_past_end: false,
+    ..*V6
+};
+
+pub(crate) const V7: &Format = &Format {
+    dialect: Dialect::V7,
+    root: InodeNo(2),
+    superblock: SuperblockLayout::V7,
+    inode: InodeLayout::V7 { address_size: 3 },
+    shape: Shape::of_format(512, 4, [10, 1, 1, 1], u64::MAX),
+    large_shape: None,
+    kinds: &[
+        Kind::File,
+        Kind::Directory,
+        Kind::CharDevice,
+        Kind::BlockDevice,
+        Kind::MpxChar,
+        Kind::MpxBlock,
+    ],
+    most_blocks: 1 << 24,
+    most_links: i16::MAX as u16,
+    largest_file: 1_082_201_088,
+    counts_entries_past_end: false,
+    ..*V6
+};
+
+pub(crate) const BSD29: &Format = &Format {
+    dialect: Dialect::Bsd29,
+    shape: Shape::of_format(1024, 4, [4, 1, 1, 1], u64::MAX),
+    kinds: &[
+        Kind::File,
+        Kind::Directory,
+        Kind::CharDevice,
+        Kind::BlockDevice,
+        Kind::MpxChar,
+        Kind::MpxBlock,
+        Kind::Symlink,
+        // A quota has the bits that later stood for a socket.
+        Kind::Socket,
+    ],
+    most_blocks: 1 << 23,
+    largest_file: i32::MAX as u32,
+    compares_padding: false,
+    keeps_totals: true,
+    checker_quirks: &[Quirk::Symlink, Quirk::NoLostAndFound],
+    ..*V7
+};
+
+pub(crate) const BSD211: &Format = &Format {
+    dialect: Dialect::Bsd211,
+    inode: InodeLayout::V7 { address_size: 4 },
+    entries: EntryLayout::Records,
+    kinds: &[
+        Kind::File,
+        Kind::Directory,
+        Kind::CharDevice,
+        Kind::BlockDevice,
+        Kind::Symlink,
+        Kind::Socket,
+    ],
+    clears_free_inodes: true,
+    checker_quirks: &[
+        Quirk::EightBitName,
+        Quirk::LastInodeInUse,
+        Quirk::IndexPastEnd,
+        Quirk::BadBlockList,
+    ],
+    ..*BSD29
+};

@@ -1,0 +1,136 @@
+//! The same for V6's descendants, in types that are wide enough for all of them.
+
+use super::{BlockUse, Pointer, blocks};
+use crate::api::family::Descendant;
+use crate::base::{BlockNo, FileNo, InodeNo, NumberSet, Result, invalid};
+use crate::disk::Disk;
+use crate::engine::{ALL_BLOCKS, Volume, walk};
+use crate::open::Opened;
+use crate::report::{Address, Counts, InodeIndex, Overview, UnitUse};
+
+impl Descendant {
+    /// Measures the filesystem.
+    pub fn overview(&self) -> Result<Overview> {
+        let overview = match &self.0 {
+            Opened::Volume(editor) => editor.settled_volume().and_then(|it| overview_of(&it)),
+            Opened::Ffs(fs) => fs.ffs.overview(),
+        };
+        overview.map_err(|error| self.labelled(error))
+    }
+
+    /// Looks at an inode by its number.
+    pub fn inspect_inode(&self, number: FileNo) -> Result<InodeIndex> {
+        let (_, _, most) = self.bounds();
+        if !(1..=most).contains(&number.0) {
+            let why = format!("there is no inode {number}; they run from 1 to {most}");
+            return Err(self.labelled(invalid(why)));
+        }
+        match &self.0 {
+            Opened::Volume(editor) => index_of(editor.volume(), number.narrow()?),
+            Opened::Ffs(fs) => fs.ffs.inspect_inode(number),
+        }
+    }
+
+    /// The first few files that claim a unit, each with the address by which it does.
+    pub fn owners_of(&self, unit: u32) -> Result<Vec<(FileNo, Address)>> {
+        let mut owners = Vec::new();
+        let mut consider = |file, address: Address| {
+            let has_unit = unit.checked_sub(address.unit).is_some_and(|nth| nth < address.units);
+            if has_unit && owners.len() < blocks::MOST_USES {
+                owners.push((file, address));
+            }
+        };
+        match &self.0 {
+            Opened::Volume(editor) => {
+                blocks::visit_trees(editor.volume(), |number, _, pointers| {
+                    pointers.iter().for_each(|&it| consider(number.into(), address_of(it)));
+                })?;
+            }
+            Opened::Ffs(fs) => fs.ffs.scan_addresses(|number, it| consider(FileNo(number), it))?,
+        }
+        Ok(owners)
+    }
+
+    /// The bytes of one unit.
+    pub fn read_unit(&self, unit: u32) -> Result<Vec<u8>> {
+        let (disk, units, _) = self.bounds();
+        if unit >= units {
+            let why = format!("there is no block {unit}; the last is {}", units - 1);
+            return Err(self.labelled(invalid(why)));
+        }
+        let mut bytes = vec![0; disk.placement().block_size()];
+        disk.read_run(BlockNo(unit), &mut bytes).map(|()| bytes)
+    }
+
+    /// The disk, and how many units and inodes it has.
+    fn bounds(&self) -> (&Disk, u32, u32) {
+        match &self.0 {
+            Opened::Volume(editor) => {
+                let Volume { disk, geometry, .. } = editor.volume();
+                (disk, geometry.blocks(), geometry.inodes())
+            }
+            Opened::Ffs(fs) => fs.ffs.bounds(),
+        }
+    }
+}
+
+fn address_of(Pointer { block, depth, logical }: Pointer) -> Address {
+    Address { unit: block.0, units: 1, depth, logical: logical.into() }
+}
+
+pub(crate) fn overview_of(volume: &Volume) -> Result<Overview> {
+    let mut map = vec![UnitUse::Missing; volume.geometry.blocks() as usize];
+    let mut counts = Counts::default();
+    blocks::visit_uses(volume, |block, found| {
+        let found = match found {
+            BlockUse::Boot => UnitUse::Boot,
+            BlockUse::Superblock => UnitUse::Superblock,
+            BlockUse::Inodes(..) => UnitUse::Inodes,
+            BlockUse::File(..) => UnitUse::File,
+            BlockUse::Directory(..) => UnitUse::Directory,
+            BlockUse::Index(..) => UnitUse::Index,
+            BlockUse::FreeChain => UnitUse::FreeChain,
+            BlockUse::Free => UnitUse::Free,
+            _ => UnitUse::Header,
+        };
+        match found {
+            UnitUse::Free | UnitUse::FreeChain => counts.free_blocks += 1,
+            _ if found.is_fixed() => {}
+            _ => counts.used_blocks = counts.used_blocks.saturating_add(1),
+        }
+        if let Some(place) = map.get_mut(block.index()) {
+            *place = place.and(found);
+        }
+    })?;
+    volume.scan_inodes(|number, inode| {
+        if inode.is_allocated() && number >= volume.format.root {
+            counts.add_file(inode.kind());
+        }
+        Ok(())
+    })?;
+    let (block_size, time) = (volume.format.block_size(), volume.superblock()?.time());
+    Overview::new(&volume.disk, block_size, volume.geometry.inodes(), counts, time, map)
+}
+
+fn index_of(volume: &Volume, number: InodeNo) -> Result<InodeIndex> {
+    let inode = volume.inode(number)?;
+    let mut tree = Vec::new();
+    let mut walked = NumberSet::default();
+    if inode.is_allocated() {
+        walk(&volume.disk, &inode, ALL_BLOCKS, &mut |pointer| {
+            tree.push(address_of(pointer));
+            let has_room = tree.len() < InodeIndex::MOST_ADDRESSES;
+            has_room && volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
+        })?;
+    }
+    let (block, slot) = volume.geometry.place_of(number);
+    Ok(InodeIndex {
+        stat: inode.stat(number),
+        mode_word: inode.mode,
+        unit: block.0,
+        slot: slot as u32,
+        addresses: inode.pointers().into(),
+        shape: *inode.shape(),
+        tree,
+    })
+}

@@ -1,0 +1,167 @@
+//! Opening an image of any format, and giving only advice that would work if that fails.
+
+use std::sync::Arc;
+
+use super::{OpenFfs, OpenOptions, Opened};
+use crate::base::{Advice, Error, ErrorKind, Notice, Result};
+use crate::container::Medium;
+use crate::disk::{Disk, Placement, SectorOrder};
+use crate::edit::Editor;
+use crate::files::sealed;
+use crate::find::{Later, LaterFs, Site, neighbours, unpacked};
+use crate::salvage::{
+    Rebuild, is_in_order_at_a_glance, require_order, require_order_of_bare, rescue,
+};
+
+impl OpenOptions {
+    pub(crate) fn v6_in(&self, medium: Medium, label: String) -> Result<Editor> {
+        let medium = Arc::new(medium);
+        let opened = self.site_in(medium.clone()).and_then(|site| self.v6_at(&site, label));
+        opened.map_err(|error| self.with_proven_advice(error, &medium))
+    }
+
+    pub(crate) fn rebuilt_in(
+        &self,
+        medium: Medium,
+        rebuild: Rebuild,
+        label: String,
+    ) -> Result<Editor> {
+        let medium = Arc::new(medium);
+        let opened = self.site_in(medium.clone()).and_then(|it| self.rescue(&it, rebuild, label));
+        opened.map_err(|error| self.with_proven_advice(error, &medium))
+    }
+
+    pub(crate) fn any_in(&self, medium: Medium, label: String) -> Result<Opened> {
+        let medium = Arc::new(medium);
+        let opened = self.site_in(medium.clone()).and_then(|site| match &site.later {
+            Some(later) => self.later_at(&site, later, label),
+            None => Ok(Opened::Volume(self.v6_at(&site, label)?.into())),
+        });
+        opened.map_err(|error| self.with_proven_advice(error, &medium))
+    }
+
+    fn v6_at(&self, site: &Site, label: String) -> Result<Editor> {
+        let mut fs = match self.open_site(site, label.clone()) {
+            Err(error) if self.may_guess_past(site, &error) => {
+                let fs = self.rescue(site, Rebuild::default(), label).map_err(|_| error)?;
+                let blocks = fs.volume().geometry.blocks();
+                self.access.notify(Notice::Caution(format!(
+                    "the superblock is lost; taking the disk to have {blocks} blocks"
+                )));
+                return Ok(fs);
+            }
+            opened => opened?,
+        };
+        if !is_in_order_at_a_glance(fs.volume())?
+            && let Err(error) = require_order(fs.volume())
+        {
+            // Whoever insists on an order may look at the disk that way, but not write to it.
+            if self.location.order.is_none() || !error.is_disorder() {
+                return Err(error);
+            }
+            self.cast_doubt(&mut fs, error.to_string());
+        }
+        let volume = fs.volume();
+        self.tell_of_others(site, volume.disk.placement().len_for(volume.end()))?;
+        Ok(fs)
+    }
+
+    /// Only directories that name themselves are proof enough to guess a superblock unasked.
+    fn may_guess_past(&self, site: &Site, error: &Error) -> bool {
+        let is_lost = site.is_found && error.advice().contains(&Advice::RebuildSuperblock);
+        is_lost && self.guesses_superblock && !self.access.write
+    }
+
+    fn later_at(&self, site: &Site, later: &Later, label: String) -> Result<Opened> {
+        if let Some(told) = self.location.dialect.filter(|&told| told != later.dialect()) {
+            let why = format!("it is a {} disk, and not {told}", later.dialect());
+            return Err(ErrorKind::NotV6(why).into());
+        }
+        self.tell_of_others(site, site.start + later.len())?;
+        Ok(match later.open(&site.medium, site.start)? {
+            LaterFs::Volume(volume) => Opened::Volume(Editor::new(*volume, label).into()),
+            LaterFs::Ffs(ffs) => {
+                Opened::Ffs(OpenFfs { ffs: *ffs, label, serial: sealed::next_serial() }.into())
+            }
+        })
+    }
+
+    /// Opens the filesystem of V6 at a site, even if its superblock is lost.
+    pub(super) fn rescue(&self, site: &Site, rebuild: Rebuild, label: String) -> Result<Editor> {
+        let editor = self.in_dialect(rescue::open(site, rebuild)?, label)?;
+        require_order(editor.volume())?;
+        Ok(editor)
+    }
+
+    /// A user who gave no offset may take the first filesystem, which ends at byte `end`, for all
+    /// that the file holds.
+    fn tell_of_others(&self, site: &Site, end: u64) -> Result<()> {
+        if self.location.offset.is_some() || self.access.listener.is_none() {
+            return Ok(());
+        }
+        let origin = site.medium.origin.start;
+        let others: Vec<_> = neighbours::beyond(&site.medium, end)?
+            .iter()
+            .map(|it| Advice::GiveOffset { bytes: origin + it.byte_offset, found: it.to_string() })
+            .collect();
+        if !others.is_empty() {
+            self.access.notify(Notice::OtherFilesystems(others));
+        }
+        Ok(())
+    }
+
+    /// Tries each way past a failure to open, and keeps those that lead somewhere. If none does,
+    /// the true cause may be that the sectors are out of order.
+    fn with_proven_advice(&self, error: Error, medium: &Arc<Medium>) -> Error {
+        /// Each try searches the file again. A pack of more filesystems is no chance in any case.
+        const MOST_TRIES: usize = 4;
+        if !(1..=MOST_TRIES).contains(&error.advice().len()) {
+            return error;
+        }
+        let mut quiet = self.clone();
+        quiet.access.listener = None;
+        let mut proven = Vec::new();
+        let mut disorder = None;
+        for advice in error.advice() {
+            let outcome = match advice {
+                Advice::RebuildSuperblock => quiet.try_hardest(medium),
+                Advice::GiveOffset { bytes, .. } => {
+                    quiet.clone().byte_offset(*bytes).try_hardest(medium)
+                }
+                _ => Ok(()),
+            };
+            match outcome {
+                Ok(()) => proven.push(advice.clone()),
+                Err(error) if error.is_disorder() => disorder = Some(error),
+                // It may work, once it is told which order to take.
+                Err(error) if error.advice() == [Advice::GiveSectorOrder] => {
+                    let works =
+                        |order| quiet.clone().sector_order(order).try_hardest(medium).is_ok();
+                    if SectorOrder::ALL.into_iter().any(works) {
+                        proven.extend([Advice::GiveSectorOrder, advice.clone()]);
+                    }
+                }
+                Err(_) => {}
+            }
+        }
+        if !proven.is_empty() {
+            return error.with_advice(proven);
+        }
+        let disorder = disorder.or_else(|| self.try_order(medium).err().filter(Error::is_disorder));
+        disorder.unwrap_or(error.with_advice(proven))
+    }
+
+    /// Fails unless a filesystem opens here, if need be with a rebuilt superblock.
+    fn try_hardest(&self, medium: &Arc<Medium>) -> Result<()> {
+        let site = self.site_in(medium.clone())?;
+        if site.later.is_some() {
+            return Ok(());
+        }
+        self.rescue(&site, Rebuild::default(), String::new()).map(drop)
+    }
+
+    fn try_order(&self, medium: &Arc<Medium>) -> Result<()> {
+        let start = self.location.offset.unwrap_or(0).max(0) as u64;
+        require_order_of_bare(Disk::new(unpacked(medium.clone())?, Placement::flat(start)))
+    }
+}
