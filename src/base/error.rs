@@ -148,6 +148,11 @@ impl Error {
         self.0.path.as_deref()
     }
 
+    /// What its message starts with: each place at which it struck, and `: ` after it.
+    pub fn place(&self) -> &str {
+        &self.0.places
+    }
+
     /// The ways past it, of which any one may do. The message does not include them.
     ///
     /// Each of [`ErrorKind::Several`] has advice of its own.

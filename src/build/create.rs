@@ -179,7 +179,7 @@ impl Builder {
         let old =
             existing.as_ref().map(|_| Medium::open(path, &access)).transpose().at_path(path)?;
         let is_part =
-            self.options.location.offset.is_some() || old.as_ref().is_some_and(|it| it.is_device);
+            self.options.hints.offset.is_some() || old.as_ref().is_some_and(|it| it.is_device);
         // A rename would part a file from its other names.
         let is_replaceable = !is_part && existing.as_ref().is_none_or(|it| it.nlink() == 1);
         let outcome = match old {
@@ -274,7 +274,7 @@ impl Builder {
     /// Whether a device has only zeros wherever a filesystem could go.
     fn is_blank(&self, device: &Path) -> std::io::Result<bool> {
         let mut file = File::open(device)?;
-        file.seek(SeekFrom::Start(self.options.location.offset.unwrap_or(0).unsigned_abs()))?;
+        file.seek(SeekFrom::Start(self.options.hints.offset.unwrap_or(0).unsigned_abs()))?;
         let mut reader =
             BufReader::with_capacity(1 << 16, file.take(u64::from(MAX_BLOCKS) * BLOCK_SIZE as u64));
         loop {
@@ -293,13 +293,13 @@ impl Builder {
             return Ok(None);
         }
         let len = File::open(path).and_then(|mut it| it.seek(SeekFrom::End(0))).at_path(path)?;
-        let room = len.saturating_sub(self.options.location.offset.unwrap_or(0).unsigned_abs());
+        let room = len.saturating_sub(self.options.hints.offset.unwrap_or(0).unsigned_abs());
         let most = MAX_BLOCKS.saturating_add(self.swap);
         Ok(Some(Size::blocks((room / BLOCK_SIZE as u64).min(most.into()) as u32)))
     }
 
     fn plan<'a>(&self, tree: &'a Tree, size_of_device: Option<Size>) -> Result<Plan<'a>> {
-        let dialect = self.options.location.dialect.unwrap_or_default();
+        let dialect = self.options.hints.dialect.unwrap_or_default();
         let format = dialect
             .plain_format()
             .ok_or_else(|| invalid(format!("{dialect} images cannot be made")))?;
@@ -330,9 +330,9 @@ impl Builder {
             },
         };
         let disk_blocks = geometry.blocks().saturating_add(self.swap).saturating_add(size.reserved);
-        let start = u64::try_from(self.options.location.offset.unwrap_or(0))
+        let start = u64::try_from(self.options.hints.offset.unwrap_or(0))
             .map_err(|_| invalid("a new filesystem cannot start before its file does"))?;
-        let order = self.options.location.order.unwrap_or(SectorOrder::Flat);
+        let order = self.options.hints.order.unwrap_or(SectorOrder::Flat);
         let fits = |it: &Placement| !it.is_floppy() || disk_blocks <= it.blocks_in(0);
         let placement = Placement::all(start, order).into_iter().find(fits);
         let too_large = || {

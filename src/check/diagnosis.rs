@@ -5,7 +5,7 @@ use crate::base::{Caution, Result};
 use crate::disk::Provenance;
 use crate::engine::Volume;
 use crate::format::Inode;
-use crate::report::{Code, Counts, Finding, Findings, Problem, Report};
+use crate::report::{Code, Counts, Finding, Findings, Problem, Report, Verb};
 use crate::salvage;
 use crate::salvage::{disorder, geometry, rescue, restore};
 
@@ -99,7 +99,7 @@ impl Diagnosis {
     /// one pays nothing for that.
     fn in_its_dialect(mut subject: Subject, options: CheckOptions) -> Result<Self> {
         let mut findings = subject.no_findings();
-        if subject.volume.is_rescued {
+        if subject.volume.has_guessed_superblock {
             findings.add(rescue::finding(subject.volume.geometry));
         }
         let as_found = Self::by_passes(subject.clone(), findings.clone(), options)?;
@@ -130,7 +130,7 @@ impl Diagnosis {
 
     /// The diagnosis as it is if a crash caused all these problems, provided that one seems to have.
     fn as_crash(&self, subject: &Subject, options: CheckOptions) -> Result<Option<Self>> {
-        if subject.volume.is_rescued
+        if subject.volume.has_guessed_superblock
             || !crash::has_left_its_mark(&subject.volume, &self.problems(0))?
         {
             return Ok(None);
@@ -152,9 +152,10 @@ impl Diagnosis {
     /// All problems, when the first `repaired` findings have been mended.
     pub fn problems(&self, repaired: usize) -> Vec<Problem> {
         let mut problems = self.findings.problems(repaired);
-        problems.extend(
-            self.symptoms.iter().map(|it| Problem { repaired: repaired > 0, ..it.clone() }),
-        );
+        for mut symptom in self.symptoms.iter().cloned() {
+            symptom.repaired = repaired > 0;
+            problems.push(symptom);
+        }
         problems.extend(self.findings.consequences(&self.further_paths, repaired));
         problems
     }
@@ -173,7 +174,7 @@ impl Diagnosis {
                 "the log is pending, with {} to replay",
                 crate::base::counted(committed, "record")
             );
-            findings.add(Code::PendingLog.finding(what, "replayed it"));
+            findings.add(Code::PendingLog.finding(what, (Verb::Replay, "it")));
         }
         unread::check(&volume, &provenance, &mut findings)?;
         let blocks = blocks::check(&mut volume, &mut findings)?;

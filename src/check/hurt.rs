@@ -12,11 +12,11 @@ use std::collections::{BTreeMap, HashSet};
 
 use crate::base::{InodeNo, NumberSet, Result};
 use crate::engine::Volume;
-use crate::report::{Code, Confidence, Finding, Findings, Problem};
+use crate::report::{Code, Confidence, Finding, Findings, Problem, Verb};
 use crate::salvage;
 use crate::salvage::content::{Suspicion, suspicions};
 
-const LEFT: &str = "left it as it is";
+const LEFT: (Verb, &str) = (Verb::Leave, "it as it is");
 
 /// What the passes found before the restorations and no longer find, judged by the second rule.
 /// Scripts may look for the usual codes, so these are reported even if they are cured.
@@ -42,7 +42,7 @@ pub(super) fn symptoms(
             None => true,
         };
         if is_whole {
-            symptom.remedy = Some("mended it by restoring".into());
+            symptom.set_remedy(Verb::Mend, "it by restoring");
             symptom.hurts_file &= !is_sure;
         }
     }

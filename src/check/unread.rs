@@ -8,7 +8,7 @@ use crate::base::{BlockNo, NumberSet, Result, counted};
 use crate::disk::Provenance;
 use crate::engine::Volume;
 use crate::engine::walk;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 pub(super) fn check(
     volume: &Volume,
@@ -20,7 +20,7 @@ pub(super) fn check(
             "another read has a better version of {}",
             counted(provenance.from_mirrors, "sector")
         );
-        findings.add(Code::MergedReads.finding(message, "put that in"));
+        findings.add(Code::MergedReads.finding(message, (Verb::Put, "that in")));
     }
     name_users(
         volume,

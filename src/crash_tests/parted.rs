@@ -24,13 +24,11 @@ fn assert_bystanders_survive(named: &[u64], moved_to: &str, change: Change) {
     }
 }
 
-/// Case 28.
 #[test]
 fn a_directory_that_is_moved_always_has_a_name() {
     assert_bystanders_survive(&[], "/later/d", |fs| fs.rename("/d", "/later/d"));
 }
 
-/// Case 28.
 #[test]
 fn blocks_and_inodes_are_reused_without_harm_to_other_files() {
     assert_bystanders_survive(&[21, 39], "/d", |fs| {
@@ -41,7 +39,6 @@ fn blocks_and_inodes_are_reused_without_harm_to_other_files() {
     });
 }
 
-/// Case 30.
 #[test]
 fn a_reader_leaves_a_torn_image_its_undo_file() {
     let old = Platters { image: scattered_image(), undo: None };

@@ -71,7 +71,7 @@ pub(crate) struct Disk {
     /// The block at which another filesystem starts, if one has been found.
     bound: Option<u32>,
     /// The blocks of sound filesystems that have been found inside this one.
-    pub guests: Vec<Range<u32>>,
+    pub inner_filesystems: Vec<Range<u32>>,
     /// Sectors that are known to be stored as zeros, until the next commit.
     blank: Range<u64>,
 }
@@ -83,7 +83,7 @@ impl Disk {
             medium,
             placement,
             bound: None,
-            guests: Vec::new(),
+            inner_filesystems: Vec::new(),
             blank: 0..0,
         }
     }
@@ -390,7 +390,7 @@ impl Disk {
             Stream { runs, feed }.place(self.placement.start(), spare_block)
         });
         let mut patch = self.patch(data.start, &how.phases, &joined);
-        patch.witness = self.placement.bytes_of(data.start);
+        patch.identity = self.placement.bytes_of(data.start);
         // A kept file may be used years later, so it knows the image by every block.
         let kept = how.keep_undo.map(|path| (path, self.placement.bytes_of(data.end)));
         if let Some((medium, outcome)) =
@@ -429,7 +429,7 @@ impl Disk {
         Patch {
             writes: writes.into_iter().map(|(_, offset, bytes)| (offset, bytes)).collect(),
             new_len: self.container_len(),
-            witness: 0..0,
+            identity: 0..0,
         }
     }
 }

@@ -118,7 +118,7 @@ impl Editor {
 
     /// Takes over a repaired copy of the volume, whose free space is stored.
     pub(crate) fn adopt(&mut self, volume: Volume) {
-        self.volume = Volume { free: None, is_rescued: false, ..volume };
+        self.volume = Volume { free: None, has_guessed_superblock: false, ..volume };
         self.pending = Pending::Blocks;
         self.serial = next_serial();
         self.provenance = Default::default();
@@ -269,7 +269,7 @@ impl Editor {
     pub(crate) fn prepare_to_write(&mut self) -> Result<()> {
         if self.volume.free.is_none() {
             self.require_writable()?;
-            let free = match self.volume.is_rescued {
+            let free = match self.volume.has_guessed_superblock {
                 true => Err(unsafe_to_write("its superblock is lost")),
                 false => self.volume.proven_free_space(),
             };

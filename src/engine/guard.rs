@@ -29,7 +29,7 @@ impl Volume {
         if let Some(block) = list.blocks.first_shared_with(&used) {
             return Err(unsafe_to_write(format!("block {block} is both used and free")));
         }
-        if list.is_implied {
+        if list.is_unrecorded {
             return Ok((
                 FreeSpace::new(self.blocks_except(&used), &taken, geometry),
                 directory_inodes,

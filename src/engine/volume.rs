@@ -18,7 +18,7 @@ pub(crate) struct Volume {
     /// What CS111 keeps after the filesystem.
     pub log: Option<Log>,
     /// Whether the superblock is not the stored one, but has been worked out from the files.
-    pub is_rescued: bool,
+    pub has_guessed_superblock: bool,
     /// Known only once it has been checked or worked out; nothing can be allocated before.
     pub free: Option<FreeSpace>,
     pub name_cache: NameCache,
@@ -41,7 +41,7 @@ impl Volume {
             geometry,
             format,
             log: None,
-            is_rescued: false,
+            has_guessed_superblock: false,
             free: None,
             name_cache: NameCache::default(),
             has_verified_links: false,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::search::search_unaligned;
 use super::wrapping::Wrapping;
-use super::{Found, Location, Site, search};
+use super::{Found, Hints, Location, search};
 use crate::base::limits::{MAX_HELD_IMAGE, MAX_SEARCHED, SEARCHED_AROUND};
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, Notice, Result, counted};
 use crate::container::{Access, Likeness, Medium};
@@ -45,7 +45,7 @@ impl Container {
     /// Searches a file, whatever it is wrapped in: all of it, or what lies `around` an offset.
     pub fn of(stored: Medium, around: Option<i64>, access: &Access) -> Result<Self> {
         let stored = Arc::new(stored);
-        let is_plain = Location::default().at_a_glance(&stored)?.is_some();
+        let is_plain = Hints::default().at_a_glance(&stored)?.is_some();
         Self::search(if is_plain { stored } else { unpacked(stored)? }, around, access)
     }
 
@@ -98,7 +98,7 @@ impl Container {
     /// The search has not seen the start if it went around an offset that is far in.
     fn starts_with_filesystem(&self) -> Result<bool> {
         Ok(self.found.iter().any(|it| it.byte_offset == 0)
-            || Location::default().at_a_glance(&self.medium)?.is_some())
+            || Hints::default().at_a_glance(&self.medium)?.is_some())
     }
 
     /// The same file read as a tape, if it is one. Where the framing leaves a doubt, it is a tape
@@ -136,15 +136,15 @@ impl Container {
 
     /// A filesystem is seen through a window, and so only read, unless it lies plainly in the file
     /// at an offset that the user `has_confirmed`.
-    pub fn site_of(&self, found: &Found, has_confirmed: bool) -> Site {
+    pub fn location_of(&self, found: &Found, has_confirmed: bool) -> Location {
         let order = Some(found.sector_order);
         let later = found.later.clone();
         let is_plain = !found.is_swapped && !self.medium.origin.is_tape && has_confirmed;
         if let (true, Ok(start)) = (is_plain, found.byte_offset.try_into()) {
-            return Site { medium: self.medium.clone(), start, order, is_found: true, later };
+            return Location { medium: self.medium.clone(), start, order, is_found: true, later };
         }
         let window = self.medium.window(found.byte_offset..self.end_of(found), found.is_swapped);
-        Site { medium: Arc::new(window), start: 0, order, is_found: true, later }
+        Location { medium: Arc::new(window), start: 0, order, is_found: true, later }
     }
 
     /// A disk on a tape ends where the next one starts, or else with the tape's file.

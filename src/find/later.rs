@@ -208,5 +208,5 @@ fn rescued(mut volume: Volume) -> Result<Volume> {
     let table_blocks = first_noise.unwrap_or(end).saturating_sub(Geometry::TABLE_START).max(1);
     let geometry = Geometry::in_format(format, table_blocks, blocks).unwrap_or(volume.geometry);
     volume.update_superblock(|superblock| superblock.reset(geometry, newest))?;
-    Ok(Volume { geometry, is_rescued: true, ..volume })
+    Ok(Volume { geometry, has_guessed_superblock: true, ..volume })
 }

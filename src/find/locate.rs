@@ -22,7 +22,7 @@ const MOST_DROPPED: i64 = 32 * BLOCK_SIZE as i64;
 
 /// What the user has said about the filesystem.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Location {
+pub(crate) struct Hints {
     /// In bytes.
     pub offset: Option<i64>,
     pub order: Option<SectorOrder>,
@@ -30,7 +30,7 @@ pub(crate) struct Location {
 }
 
 /// A place in a medium, of which no better explanation is known than a filesystem starting there.
-pub(crate) struct Site {
+pub(crate) struct Location {
     pub medium: Arc<Medium>,
     pub start: u64,
     pub order: Option<SectorOrder>,
@@ -40,35 +40,35 @@ pub(crate) struct Site {
     pub later: Option<Later>,
 }
 
-impl Location {
+impl Hints {
     /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
-    pub fn site_in(self, stored: Arc<Medium>, access: &Access) -> Result<Site> {
-        if let Some(site) = self.at_a_glance(&stored)? {
-            return Ok(site);
+    pub fn locate_in(self, stored: Arc<Medium>, access: &Access) -> Result<Location> {
+        if let Some(location) = self.at_a_glance(&stored)? {
+            return Ok(location);
         }
         let medium = unpacked(stored)?;
-        if let Some(site) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_gzip) {
-            return Ok(site);
+        if let Some(location) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_gzip) {
+            return Ok(location);
         }
         self.choose(&Container::search(medium, self.offset, access)?, access)
     }
 
-    pub(super) fn at_a_glance(self, medium: &Arc<Medium>) -> Result<Option<Site>> {
-        let Some(site) = self.as_told(medium) else { return Ok(None) };
-        if site.start > 0 && may_be_wrapped(medium)? {
+    pub(super) fn at_a_glance(self, medium: &Arc<Medium>) -> Result<Option<Location>> {
+        let Some(location) = self.as_told(medium) else { return Ok(None) };
+        if location.start > 0 && may_be_wrapped(medium)? {
             return Ok(None);
         }
-        for disk in site.readings() {
+        for disk in location.readings() {
             if weigh(&disk)?.0 == Evidence::Root {
-                return Ok(Some(site));
+                return Ok(Some(location));
             }
         }
-        site.with_later(Later::at)
+        location.with_later(Later::at)
     }
 
-    fn as_told(self, medium: &Arc<Medium>) -> Option<Site> {
+    fn as_told(self, medium: &Arc<Medium>) -> Option<Location> {
         let start = self.offset.unwrap_or(0).try_into().ok()?;
-        Some(Site {
+        Some(Location {
             medium: medium.clone(),
             start,
             order: self.order,
@@ -77,19 +77,21 @@ impl Location {
         })
     }
 
-    fn choose(self, container: &Container, access: &Access) -> Result<Site> {
+    fn choose(self, container: &Container, access: &Access) -> Result<Location> {
         let wanted = self.offset.unwrap_or(0);
         let has_order = |it: &&Found| self.order.is_none_or(|order| order == it.sector_order);
         let mut candidates = container.found.iter().filter(has_order);
         if let Some(found) = candidates.clone().find(|it| it.byte_offset == wanted) {
-            return Ok(container.site_of(found, true));
+            return Ok(container.location_of(found, true));
         }
-        if let Some(site) = self.as_told(&container.medium) {
-            if let Some(later) = site.with_later(|disk| Later::damaged_at(disk, self.dialect))? {
+        if let Some(location) = self.as_told(&container.medium) {
+            if let Some(later) =
+                location.with_later(|disk| Later::damaged_at(disk, self.dialect))?
+            {
                 return Ok(later);
             }
-            if self.is_unrivalled(&site, &container.found)? {
-                return Ok(site);
+            if self.is_unrivalled(&location, &container.found)? {
+                return Ok(location);
             }
         }
         // An image in an archive or on another filesystem may not lie in one piece.
@@ -97,7 +99,7 @@ impl Location {
         match (candidates.next(), container.found.len()) {
             (Some(only), 1) if self.offset.is_none() && !access.write && wrapper.is_none() => {
                 access.notify(Notice::FoundAt(only.byte_offset));
-                Ok(container.site_of(only, false))
+                Ok(container.location_of(only, false))
             }
             _ => Err(self.lies_elsewhere(&container.found, wrapper)),
         }
@@ -105,13 +107,15 @@ impl Location {
 
     /// Whether a damaged filesystem at the place that the user means is a better explanation of
     /// its bytes than any that the search has `found`.
-    fn is_unrivalled(self, site: &Site, found: &[Found]) -> Result<bool> {
+    fn is_unrivalled(self, location: &Location, found: &[Found]) -> Result<bool> {
         if found.is_empty() {
             return Ok(true);
         }
-        let Some(at_stake) = site.bytes_at_stake(self.offset.is_some())? else { return Ok(false) };
+        let Some(at_stake) = location.bytes_at_stake(self.offset.is_some())? else {
+            return Ok(false);
+        };
         for rival in found.iter().filter(|it| it.overlaps(&at_stake)) {
-            if !site.is_shifted_to(rival)? {
+            if !location.is_shifted_to(rival)? {
                 return Ok(false);
             }
         }
@@ -141,7 +145,7 @@ impl Location {
     }
 }
 
-impl Site {
+impl Location {
     /// The same place as a descendant's, if `recognise` finds one in any reading.
     fn with_later(
         &self,

@@ -15,6 +15,6 @@ mod wrapping;
 
 pub(crate) use container::{Container, unpacked};
 pub(crate) use later::{Later, LaterFs};
-pub(crate) use locate::{Location, Site};
+pub(crate) use locate::{Hints, Location};
 pub use search::Found;
 pub(crate) use search::search;

@@ -104,7 +104,7 @@ impl Volume {
         others: &NumberSet,
         list: &FreeList,
     ) -> Result<Option<&'static Format>> {
-        let is_list_whole = list.fault.is_none() && !list.is_implied;
+        let is_list_whole = list.fault.is_none() && !list.is_unrecorded;
         let ours = self.fit(self.format, files, others, is_list_whole)?;
         let theirs = self.fit(twin, files, others, is_list_whole)?;
         let (format, fit) = match theirs.score().cmp(&ours.score()) {

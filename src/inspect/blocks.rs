@@ -143,8 +143,8 @@ pub(super) fn visit_uses(volume: &Volume, mut visit: impl FnMut(BlockNo, BlockUs
     let list = volume.free_list()?;
     let links: NumberSet = list.links.into_iter().collect();
     // A lost superblock took the head of the free list with it.
-    let is_implied = list.is_implied || volume.is_rescued;
-    for block in if is_implied { volume.blocks_except(&used) } else { list.blocks }.blocks() {
+    let is_unrecorded = list.is_unrecorded || volume.has_guessed_superblock;
+    for block in if is_unrecorded { volume.blocks_except(&used) } else { list.blocks }.blocks() {
         visit(block, if links.contains(block) { BlockUse::FreeChain } else { BlockUse::Free });
     }
     Ok(())

@@ -34,7 +34,7 @@ pub(super) fn names(volume: &Volume, directory: InodeNo) -> Result<Vec<Vec<u8>>>
 /// A lost superblock has taken the head of the chain with it, which listed the latest removals.
 pub(super) fn files(volume: &Volume) -> Result<Vec<RemovedFile>> {
     let overwritten: NumberSet = volume.free_list()?.links.into_iter().collect();
-    let carved = match volume.is_rescued {
+    let carved = match volume.has_guessed_superblock {
         true => carve(volume, &unclaimed_in_order(volume)?, Origin::LostInodes)?,
         false => carve(volume, &volume.free_in_order()?, Origin::FreeChain(&overwritten))?,
     };

@@ -8,7 +8,7 @@ use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::edit::Editor;
 use crate::files::sealed;
-use crate::find::{Later, LaterFs, Site, neighbours, unpacked};
+use crate::find::{Later, LaterFs, Location, neighbours, unpacked};
 use crate::salvage::{
     Rebuild, is_in_order_at_a_glance, require_order, require_order_of_bare, rescue,
 };
@@ -16,7 +16,8 @@ use crate::salvage::{
 impl OpenOptions {
     pub(crate) fn v6_in(&self, medium: Medium, label: String) -> Result<Editor> {
         let medium = Arc::new(medium);
-        let opened = self.site_in(medium.clone()).and_then(|site| self.v6_at(&site, label));
+        let opened =
+            self.locate_in(medium.clone()).and_then(|location| self.v6_at(&location, label));
         opened.map_err(|error| self.with_proven_advice(error, &medium))
     }
 
@@ -27,23 +28,23 @@ impl OpenOptions {
         label: String,
     ) -> Result<Editor> {
         let medium = Arc::new(medium);
-        let opened = self.site_in(medium.clone()).and_then(|it| self.rescue(&it, rebuild, label));
+        let opened = self.locate_in(medium.clone()).and_then(|it| self.rescue(&it, rebuild, label));
         opened.map_err(|error| self.with_proven_advice(error, &medium))
     }
 
     pub(crate) fn any_in(&self, medium: Medium, label: String) -> Result<Opened> {
         let medium = Arc::new(medium);
-        let opened = self.site_in(medium.clone()).and_then(|site| match &site.later {
-            Some(later) => self.later_at(&site, later, label),
-            None => Ok(Opened::Volume(self.v6_at(&site, label)?.into())),
+        let opened = self.locate_in(medium.clone()).and_then(|location| match &location.later {
+            Some(later) => self.later_at(&location, later, label),
+            None => Ok(Opened::Volume(self.v6_at(&location, label)?.into())),
         });
         opened.map_err(|error| self.with_proven_advice(error, &medium))
     }
 
-    fn v6_at(&self, site: &Site, label: String) -> Result<Editor> {
-        let mut fs = match self.open_site(site, label.clone()) {
-            Err(error) if self.may_guess_past(site, &error) => {
-                let fs = self.rescue(site, Rebuild::default(), label).map_err(|_| error)?;
+    fn v6_at(&self, location: &Location, label: String) -> Result<Editor> {
+        let mut fs = match self.open_at(location, label.clone()) {
+            Err(error) if self.may_guess_past(location, &error) => {
+                let fs = self.rescue(location, Rebuild::default(), label).map_err(|_| error)?;
                 let blocks = fs.volume().geometry.blocks();
                 self.access.notify(Notice::Caution(format!(
                     "the superblock is lost; taking the disk to have {blocks} blocks"
@@ -56,29 +57,29 @@ impl OpenOptions {
             && let Err(error) = require_order(fs.volume())
         {
             // Whoever insists on an order may look at the disk that way, but not write to it.
-            if self.location.order.is_none() || !error.is_disorder() {
+            if self.hints.order.is_none() || !error.is_disorder() {
                 return Err(error);
             }
             self.cast_doubt(&mut fs, error.to_string());
         }
         let volume = fs.volume();
-        self.tell_of_others(site, volume.disk.placement().len_for(volume.end()))?;
+        self.tell_of_others(location, volume.disk.placement().len_for(volume.end()))?;
         Ok(fs)
     }
 
     /// Only directories that name themselves are proof enough to guess a superblock unasked.
-    fn may_guess_past(&self, site: &Site, error: &Error) -> bool {
-        let is_lost = site.is_found && error.advice().contains(&Advice::RebuildSuperblock);
+    fn may_guess_past(&self, location: &Location, error: &Error) -> bool {
+        let is_lost = location.is_found && error.advice().contains(&Advice::RebuildSuperblock);
         is_lost && self.guesses_superblock && !self.access.write
     }
 
-    fn later_at(&self, site: &Site, later: &Later, label: String) -> Result<Opened> {
-        if let Some(told) = self.location.dialect.filter(|&told| told != later.dialect()) {
+    fn later_at(&self, location: &Location, later: &Later, label: String) -> Result<Opened> {
+        if let Some(told) = self.hints.dialect.filter(|&told| told != later.dialect()) {
             let why = format!("it is a {} disk, and not {told}", later.dialect());
             return Err(ErrorKind::NotV6(why).into());
         }
-        self.tell_of_others(site, site.start + later.len())?;
-        Ok(match later.open(&site.medium, site.start)? {
+        self.tell_of_others(location, location.start + later.len())?;
+        Ok(match later.open(&location.medium, location.start)? {
             LaterFs::Volume(volume) => Opened::Volume(Editor::new(*volume, label).into()),
             LaterFs::Ffs(ffs) => {
                 Opened::Ffs(OpenFfs { ffs: *ffs, label, serial: sealed::next_serial() }.into())
@@ -86,21 +87,26 @@ impl OpenOptions {
         })
     }
 
-    /// Opens the filesystem of V6 at a site, even if its superblock is lost.
-    pub(super) fn rescue(&self, site: &Site, rebuild: Rebuild, label: String) -> Result<Editor> {
-        let editor = self.in_dialect(rescue::open(site, rebuild)?, label)?;
+    /// Opens the filesystem of V6 at a location, even if its superblock is lost.
+    pub(super) fn rescue(
+        &self,
+        location: &Location,
+        rebuild: Rebuild,
+        label: String,
+    ) -> Result<Editor> {
+        let editor = self.in_dialect(rescue::open(location, rebuild)?, label)?;
         require_order(editor.volume())?;
         Ok(editor)
     }
 
     /// A user who gave no offset may take the first filesystem, which ends at byte `end`, for all
     /// that the file holds.
-    fn tell_of_others(&self, site: &Site, end: u64) -> Result<()> {
-        if self.location.offset.is_some() || self.access.listener.is_none() {
+    fn tell_of_others(&self, location: &Location, end: u64) -> Result<()> {
+        if self.hints.offset.is_some() || self.access.listener.is_none() {
             return Ok(());
         }
-        let origin = site.medium.origin.start;
-        let others: Vec<_> = neighbours::beyond(&site.medium, end)?
+        let origin = location.medium.origin.start;
+        let others: Vec<_> = neighbours::beyond(&location.medium, end)?
             .iter()
             .map(|it| Advice::GiveOffset { bytes: origin + it.byte_offset, found: it.to_string() })
             .collect();
@@ -153,15 +159,15 @@ impl OpenOptions {
 
     /// Fails unless a filesystem opens here, if need be with a rebuilt superblock.
     fn try_hardest(&self, medium: &Arc<Medium>) -> Result<()> {
-        let site = self.site_in(medium.clone())?;
-        if site.later.is_some() {
+        let location = self.locate_in(medium.clone())?;
+        if location.later.is_some() {
             return Ok(());
         }
-        self.rescue(&site, Rebuild::default(), String::new()).map(drop)
+        self.rescue(&location, Rebuild::default(), String::new()).map(drop)
     }
 
     fn try_order(&self, medium: &Arc<Medium>) -> Result<()> {
-        let start = self.location.offset.unwrap_or(0).max(0) as u64;
+        let start = self.hints.offset.unwrap_or(0).max(0) as u64;
         require_order_of_bare(Disk::new(unpacked(medium.clone())?, Placement::flat(start)))
     }
 }

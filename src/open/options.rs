@@ -10,7 +10,7 @@ use crate::container::{Access, Medium};
 use crate::disk::SectorOrder;
 use crate::edit::Editor;
 use crate::engine::Volume;
-use crate::find::{Container, Found, Location, Site};
+use crate::find::{Container, Found, Hints, Location};
 use crate::format::Dialect;
 
 /// How to open an image file. The default is to read it, and to work out how it lies.
@@ -24,7 +24,7 @@ use crate::format::Dialect;
 #[derive(Clone, Default)]
 pub struct OpenOptions {
     pub(crate) access: Access,
-    pub(crate) location: Location,
+    pub(crate) hints: Hints,
     pub(crate) guesses_superblock: bool,
 }
 
@@ -53,20 +53,20 @@ impl OpenOptions {
     pub fn byte_offset(&mut self, bytes: i64) -> &mut Self {
         /// Past any file, and far from overflowing.
         const FURTHEST: i64 = 1 << 60;
-        self.location.offset = Some(bytes.clamp(-FURTHEST, FURTHEST));
+        self.hints.offset = Some(bytes.clamp(-FURTHEST, FURTHEST));
         self
     }
 
     /// The dialect to take the filesystem for, where it does not show its own. If it shows another,
     /// it can be read as this one, but neither written nor repaired.
     pub fn dialect(&mut self, dialect: Dialect) -> &mut Self {
-        self.location.dialect = Some(dialect);
+        self.hints.dialect = Some(dialect);
         self
     }
 
     /// The sector order, in place of detecting it.
     pub fn sector_order(&mut self, order: SectorOrder) -> &mut Self {
-        self.location.order = Some(order);
+        self.hints.order = Some(order);
         self
     }
 
@@ -123,21 +123,21 @@ impl OpenOptions {
     }
 
     pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Editor> {
-        self.open_site(&self.site_in(medium)?, label)
+        self.open_at(&self.locate_in(medium)?, label)
     }
 
-    pub(crate) fn open_site(&self, site: &Site, label: String) -> Result<Editor> {
-        self.in_dialect(site.open()?, label)
+    pub(crate) fn open_at(&self, location: &Location, label: String) -> Result<Editor> {
+        self.in_dialect(location.open()?, label)
     }
 
-    pub(crate) fn site_in(&self, medium: impl Into<Arc<Medium>>) -> Result<Site> {
-        self.location.site_in(medium.into(), &self.access)
+    pub(crate) fn locate_in(&self, medium: impl Into<Arc<Medium>>) -> Result<Location> {
+        self.hints.locate_in(medium.into(), &self.access)
     }
 
     /// Settles the dialect, of which `volume` has all that its superblock tells.
     pub(crate) fn in_dialect(&self, mut volume: Volume, label: String) -> Result<Editor> {
         volume.disk.note_blank_end(volume.geometry.table())?;
-        let told = self.location.dialect;
+        let told = self.hints.dialect;
         let shown = match volume.format.twin() {
             Some(_) => volume.format_shown(told.is_some())?,
             None => Some(volume.format),
@@ -190,7 +190,7 @@ impl OpenOptions {
                 continue;
             }
             let mut found = found.clone();
-            if let Ok(volume) = container.site_of(&found, false).open() {
+            if let Ok(volume) = container.location_of(&found, false).open() {
                 let volume = Self::new().in_dialect(volume, String::new())?.volume;
                 found.dialect = volume.format.dialect;
                 nested.extend(files_of(&volume, &found, &container.found)?);
@@ -229,7 +229,7 @@ fn files_of(volume: &Volume, outer: &Found, all: &[Found]) -> Result<Vec<i64>> {
 impl fmt::Debug for OpenOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("OpenOptions");
-        fields.field("write", &self.access.write).field("location", &self.location);
+        fields.field("write", &self.access.write).field("hints", &self.hints);
         fields.finish_non_exhaustive()
     }
 }

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Code, Confidence, Problem};
+use super::{Code, Confidence, Problem, Verb};
 use crate::base::limits::MAX_PATH;
 use crate::base::{BlockNo, FileNo, InodeNo, NumberSet, counted};
 use crate::format::Name;
@@ -33,8 +33,13 @@ pub(crate) struct Finding {
 
 impl Code {
     /// A finding of this kind: what is wrong, and what the repair did about it.
-    pub(crate) fn finding(self, message: impl Into<String>, remedy: impl Into<String>) -> Finding {
-        let problem = Problem { remedy: Some(remedy.into()), ..Problem::new(self, message.into()) };
+    pub(crate) fn finding(
+        self,
+        message: impl Into<String>,
+        (verb, rest): (Verb, impl AsRef<str>),
+    ) -> Finding {
+        let mut problem = Problem::new(self, message.into());
+        problem.set_remedy(verb, rest.as_ref());
         Finding { problem, place: None }
     }
 
@@ -42,7 +47,7 @@ impl Code {
     pub(crate) fn misread(self, what: String) -> Finding {
         let fault =
             if self == Self::UnreadSector { "was not read" } else { "differs between the reads" };
-        self.finding(format!("{what} {fault}"), "left what the copy holds there")
+        self.finding(format!("{what} {fault}"), (Verb::Leave, "what the copy holds there"))
     }
 
     /// A finding in a format that has no repair.
@@ -195,9 +200,12 @@ impl Findings {
         for finding in stage.iter_mut() {
             finding.problem.is_safe = false;
         }
-        if let Some(remedy) = stage.last_mut().and_then(|last| last.problem.remedy.as_mut()) {
-            *remedy +=
-                &format!(", at the cost of {} with data", counted(blocks, "unclaimed block"));
+        if let Some(Problem { remedy: Some(remedy), plan, .. }) =
+            stage.last_mut().map(|it| &mut it.problem)
+        {
+            let cost = format!(", at the cost of {} with data", counted(blocks, "unclaimed block"));
+            *remedy += &cost;
+            *plan += &cost;
         }
     }
 
@@ -220,8 +228,9 @@ impl Findings {
             let more = tally.unnoted();
             if more > 0 {
                 let message = format!("{} of this kind", counted(more, "more problem"));
-                let mut rest =
-                    code.finding(message, "mended them alike").if_room(!tally.some_lack_a_remedy);
+                let mut rest = code
+                    .finding(message, (Verb::Mend, "them alike"))
+                    .if_room(!tally.some_lack_a_remedy);
                 rest.problem.count = more;
                 rest.problem.is_safe = !tally.some_are_unsafe;
                 self.noted.push(rest);

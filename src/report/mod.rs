@@ -4,6 +4,7 @@
 mod findings;
 mod layout;
 mod problem;
+mod remedy;
 
 use crate::base::Caution;
 use crate::files::FileNo;
@@ -11,6 +12,7 @@ use crate::format::{FileType, Kind};
 pub(crate) use findings::{Finding, Findings, Place, WidePlace};
 pub use layout::{Address, Container, InodeIndex, Overview, UnitUse};
 pub use problem::{Code, Confidence, Problem};
+pub(crate) use remedy::Verb;
 
 /// What a filesystem holds, as the 1975 `icheck` counts it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

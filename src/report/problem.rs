@@ -1,5 +1,6 @@
 //! The catalogue of problems. v6fsck(8) lists the same codes.
 
+use super::Verb;
 use crate::base::{BlockNo, InodeNo};
 use crate::files::FileNo;
 use std::fmt;
@@ -17,7 +18,7 @@ pub struct Problem {
     pub remedy: Option<String>,
     /// Whether that has been done.
     pub repaired: bool,
-    /// Whether this repair, on this disk, can lose nothing. [`Policy::Safe`](super::Policy::Safe)
+    /// Whether this repair, on this disk, can lose nothing. [`Policy::Safe`](crate::check::Policy::Safe)
     /// goes by this.
     pub is_safe: bool,
     /// Whether the file concerned may have lost data, or hold wrong data.
@@ -34,9 +35,21 @@ pub struct Problem {
     pub block: Option<BlockNo>,
     /// A path of the file concerned, if it has one.
     pub path: Option<Vec<u8>>,
+    pub(super) plan: String,
 }
 
 impl Problem {
+    /// The [remedy](Self::remedy) as something yet to be done: `clear it`, for `cleared it`.
+    pub fn plan(&self) -> Option<&str> {
+        self.remedy.as_ref().map(|_| &self.plan[..])
+    }
+
+    pub(crate) fn set_remedy(&mut self, verb: Verb, rest: &str) {
+        let (plain, past) = verb.forms();
+        self.remedy = Some(format!("{past} {rest}"));
+        self.plan = format!("{plain} {rest}");
+    }
+
     /// One that has no remedy, and concerns nothing in particular.
     pub(crate) fn new(code: Code, message: String) -> Self {
         Self {
@@ -52,6 +65,7 @@ impl Problem {
             file: None,
             block: None,
             path: None,
+            plan: String::new(),
         }
     }
 }

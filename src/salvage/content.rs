@@ -12,7 +12,7 @@ use crate::base::{BLOCK_SIZE, Block, BlockNo, InodeNo, Result, is_zero};
 use crate::disk::Sweep;
 use crate::engine::Volume;
 use crate::format::{FileType, Inode};
-use crate::report::{Code, Finding};
+use crate::report::{Code, Finding, Verb};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sign {
@@ -29,7 +29,7 @@ enum Sign {
 pub(crate) struct Suspicion(Sign, BlockNo);
 
 impl Suspicion {
-    pub fn finding(self, remedy: &str) -> Finding {
+    pub fn finding(self, remedy: (Verb, &str)) -> Finding {
         Code::SuspectFile.finding(self.to_string(), remedy).block(self.1)
     }
 }

@@ -12,9 +12,9 @@ use crate::base::limits::MAX_BLOCKS;
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Result, invalid};
 use crate::disk::Disk;
 use crate::engine::{Volume, cs111};
-use crate::find::{Found, Site, epfl, search};
+use crate::find::{Found, Location, epfl, search};
 use crate::format::{Geometry, Superblock, V6};
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// Reports the sizes that had to be corrected before the disk could be opened in its dialect.
 pub(crate) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
@@ -30,7 +30,7 @@ pub(crate) fn note_corrections(volume: &mut Volume, findings: &mut Findings) -> 
         }
         None => return Ok(()),
     };
-    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
+    findings.add(Code::BadGeometry.finding(message, (Verb::Correct, "it")).block(BlockNo::SUPER));
     Ok(())
 }
 
@@ -39,7 +39,8 @@ fn check_for_lost_log(volume: &mut Volume, findings: &mut Findings) -> Result<()
     let has_tail = volume.disk.blocks_held()? > volume.geometry.blocks();
     if has_tail && volume.log.is_none() && cs111::calls_for_log(&volume.superblock()?) {
         let message = "the superblock calls for a log, whose header is lost";
-        let finding = Code::BadGeometry.finding(message, "gave up the log, and made it a V6 disk");
+        let finding =
+            Code::BadGeometry.finding(message, (Verb::Give, "up the log, and made it a V6 disk"));
         findings.add(finding.block(BlockNo::SUPER));
         volume.update_superblock(cs111::unmark)?;
     }
@@ -72,7 +73,7 @@ pub(crate) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool
         new.blocks(),
         new.inodes()
     );
-    findings.add(Code::BadGeometry.finding(message, "corrected it").block(BlockNo::SUPER));
+    findings.add(Code::BadGeometry.finding(message, (Verb::Correct, "it")).block(BlockNo::SUPER));
     volume.geometry = new;
     volume.update_superblock(|superblock| new.store(superblock))?;
     Ok(true)
@@ -116,14 +117,14 @@ fn blocks_of(other: &Found, first: u32) -> Range<u32> {
 /// Makes the disk end before the first filesystem that follows this one.
 ///
 /// One that lies among this one's files, or wholly before the end that its superblock and its
-/// chain agree on, is no neighbour but a *guest*: an image that is a file, or was one. Nor is a
+/// chain agree on, is no neighbour. It is an image that is a file, or was one. Nor is a
 /// broken one in its free space, which is left from an earlier use of the disk.
 pub(crate) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
     let others = others_in_reach(disk)?;
     let stored_end = Superblock::v6(disk.read_sector(BlockNo::SUPER)?).blocks();
     let survey = if others.is_empty() { None } else { Survey::of(disk)? };
     let chain_end = survey.as_ref().map(Survey::end_by_chain).transpose()?.flatten();
-    let mut guests = Vec::new();
+    let mut inner_filesystems = Vec::new();
     let mut end = None;
     for (block, found) in others {
         let blocks = blocks_of(&found, block);
@@ -140,10 +141,10 @@ pub(crate) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
             break;
         }
         if is_sound {
-            guests.push(blocks);
+            inner_filesystems.push(blocks);
         }
     }
-    disk.guests = guests;
+    disk.inner_filesystems = inner_filesystems;
     if let Some(end) = end {
         disk.end_before(end);
     }
@@ -186,14 +187,14 @@ fn is_sound(disk: &Disk, found: &Found) -> Result<bool> {
         return Ok(found.blocks.is_some() && !has_chain_through(disk, found)?);
     }
     let window = disk.medium().window(found.extent(), found.is_swapped);
-    let site = Site {
+    let location = Location {
         medium: Arc::new(window),
         start: 0,
         order: Some(found.sector_order),
         is_found: true,
         later: None,
     };
-    let Ok(mut volume) = site.open() else { return Ok(false) };
+    let Ok(mut volume) = location.open() else { return Ok(false) };
     volume.format = volume.format_shown(false)?.unwrap_or(volume.format);
     let list = volume.free_list()?;
     let Ok(claims) = volume.claims()? else { return Ok(false) };

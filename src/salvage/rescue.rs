@@ -2,16 +2,16 @@
 //!
 //! Checks: that the sizes, whether the user gives them or the survey infers them, fit the disk.
 //! Given: a container, and what the user knows.
-//! Leaves: a *rescued* filesystem. Its new superblock is in memory until a repair is committed.
+//! Leaves: a filesystem whose new superblock is in memory until a repair is committed.
 
 use super::geometry::end_before_neighbour;
 use super::survey::Survey;
 use crate::base::{BlockNo, Error, ErrorKind, Result, invalid};
 use crate::disk::Disk;
 use crate::engine::{Volume, cs111};
-use crate::find::Site;
+use crate::find::Location;
 use crate::format::{Geometry, INODES_PER_BLOCK, Superblock, V6};
-use crate::report::{Code, Finding};
+use crate::report::{Code, Finding, Verb};
 
 /// What is known of a filesystem whose superblock is lost. The rest is inferred from its inodes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,10 +23,10 @@ pub struct Rebuild {
     pub inodes: Option<u32>,
 }
 
-/// Opens the filesystem at a site, even if its superblock is lost.
-pub(crate) fn open(site: &Site, rebuild: Rebuild) -> Result<Volume> {
+/// Opens the filesystem at a location, even if its superblock is lost.
+pub(crate) fn open(location: &Location, rebuild: Rebuild) -> Result<Volume> {
     let table_blocks = rebuild.inodes.map(|inodes| inodes.div_ceil(INODES_PER_BLOCK));
-    let (mut disk, stored) = match site.open() {
+    let (mut disk, stored) = match location.open() {
         Ok(volume) => {
             let stored = volume.geometry;
             let agrees = rebuild.blocks.is_none_or(|blocks| blocks == stored.blocks())
@@ -44,7 +44,7 @@ pub(crate) fn open(site: &Site, rebuild: Rebuild) -> Result<Volume> {
         Err(error)
             if matches!(error.kind(), ErrorKind::NotV6(_) | ErrorKind::UnknownSectorOrder(_)) =>
         {
-            (reading_with_inodes(site)?, None)
+            (reading_with_inodes(location)?, None)
         }
         Err(error) => return Err(error),
     };
@@ -78,18 +78,18 @@ pub(crate) fn open(site: &Site, rebuild: Rebuild) -> Result<Volume> {
     }
     disk.write_sector(BlockNo::SUPER, &superblock.bytes);
     let volume = Volume::as_stated(disk, V6)?.ok_or_else(no_inodes)?;
-    Ok(Volume { is_rescued: true, ..volume })
+    Ok(Volume { has_guessed_superblock: true, ..volume })
 }
 
 /// The one reading of the container in which the survey finds a filesystem.
-fn reading_with_inodes(site: &Site) -> Result<Disk> {
-    if site.medium.len() == 0 || site.foreign_name()?.is_some() {
-        return Err(site.refusal()?);
+fn reading_with_inodes(location: &Location) -> Result<Disk> {
+    if location.medium.len() == 0 || location.foreign_name()?.is_some() {
+        return Err(location.refusal()?);
     }
     // A floppy shows its inodes in any order, but its directories only in the right one.
     let mut with_directories = Vec::new();
     let mut with_files = Vec::new();
-    for disk in site.readings() {
+    for disk in location.readings() {
         match Survey::of(&disk)?.map(|survey| survey.has_directories()) {
             Some(true) => with_directories.push(disk),
             Some(false) => with_files.push(disk),
@@ -97,7 +97,7 @@ fn reading_with_inodes(site: &Site) -> Result<Disk> {
         }
     }
     let sensible = [with_directories, with_files].into_iter().find(|it| !it.is_empty());
-    Site::only(sensible.ok_or_else(no_inodes)?)
+    Location::only(sensible.ok_or_else(no_inodes)?)
 }
 
 fn no_inodes() -> Error {
@@ -107,5 +107,5 @@ fn no_inodes() -> Error {
 pub(crate) fn finding(geometry: Geometry) -> Finding {
     let (blocks, inodes) = (geometry.blocks(), geometry.inodes());
     let message = format!("the superblock is lost; chose {blocks} blocks and {inodes} inodes");
-    Code::LostSuperblock.finding(message, "wrote a new one").block(BlockNo::SUPER)
+    Code::LostSuperblock.finding(message, (Verb::Write, "a new one")).block(BlockNo::SUPER)
 }

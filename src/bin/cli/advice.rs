@@ -49,9 +49,8 @@ fn listed(advice: &[Advice]) -> String {
 pub fn explain(error: &Error) -> String {
     let message = error.to_string();
     if let ErrorKind::Several(errors) = error.kind() {
-        let place = message.strip_suffix(&error.kind().to_string()).unwrap_or_default();
         let lines: Vec<_> = errors.iter().map(explain).collect();
-        return format!("{place}{}", lines.join("\n"));
+        return format!("{}{}", error.place(), lines.join("\n"));
     }
     match error.advice() {
         [] => message,
@@ -61,10 +60,8 @@ pub fn explain(error: &Error) -> String {
             let lines: Vec<_> = offsets.iter().filter_map(words).collect();
             format!("{message}; give its offset:\n  {}", lines.join("\n  "))
         }
-        // The message ends with a reason in brackets, and the further advice belongs to that.
         [first @ Advice::GiveSectorOrder, further @ ..] if !further.is_empty() => {
-            let message = message.strip_suffix(')').unwrap_or(&message);
-            format!("{message}; {}); {}", listed(further), words(first).unwrap_or_default())
+            format!("{message}; {}; {}", words(first).unwrap_or_default(), listed(further))
         }
         advice => format!("{message}; {}", listed(advice)),
     }

@@ -10,8 +10,6 @@ use std::sync::Arc;
 use v6fs::read::{self, Entry, ReadFs};
 use v6fs::{Advice, ErrorKind, OpenOptions};
 
-use super::options::Opening;
-
 /// `IMAGE:PATH`
 #[derive(Clone, Debug)]
 pub struct InImage {
@@ -66,11 +64,6 @@ pub fn start_of(path: &Path) -> Vec<u8> {
 fn could_be_image(path: &Path) -> bool {
     let start = start_of(path);
     !start.is_empty() && !v6fs::tree::is_text(&start)
-}
-
-/// Opens an image of which only the files are wanted.
-pub fn open_files(opening: &Opening, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
-    open_with(&opening.options(image), image)
 }
 
 pub fn open_with(options: &OpenOptions, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {

@@ -3,10 +3,12 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use clap::Args;
+use v6fs::read::ReadFs;
 use v6fs::tree::{Excludes, FitOptions, HostOptions, Tree};
 use v6fs::{
     Accounts, Clock, Dialect, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings,
@@ -15,6 +17,7 @@ use v6fs::{
 
 use super::advice::{explain, explain_misfits, explain_notice};
 use super::offset::Offset;
+use super::operand::open_with;
 use super::owner::{Ids, NewOwner};
 use super::{say, show, usage, warn_of};
 
@@ -66,6 +69,11 @@ impl Opening {
             options.undo_dir(directory);
         }
         options
+    }
+
+    /// Opens an image of which only the files are wanted.
+    pub fn open_files(&self, image: &Path) -> v6fs::Result<Arc<dyn ReadFs>> {
+        open_with(&self.options(image), image)
     }
 
     pub fn read(&self, image: &Path) -> v6fs::Result<Filesystem> {

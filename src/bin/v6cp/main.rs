@@ -175,7 +175,7 @@ fn run(mut args: Args) -> Result<u8> {
     let mut gathered = gather(operands, &target, &args)?;
     let may_replace = !args.no_clobber || matches!(target, Target::Stream(_));
     if !matches!(target, Target::Image(_)) && may_replace && !args.force {
-        slips::require_expendable(path, &gathered)?;
+        slips::require_expendable(path, &gathered.sources.tree, &gathered.images)?;
     }
     let is_whole = !gathered.has_failures && !gathered.has_damage;
     if args.delete && !is_whole {

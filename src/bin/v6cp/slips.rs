@@ -3,14 +3,14 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileTypeExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use v6fs::tree::Tree;
 
 use crate::Args;
 use crate::cli::files::{is_image, is_same_file, is_stream};
 use crate::cli::{say, show, usage};
-use crate::sources::Gathered;
 
 /// To rsync, `-n` means a dry run and `-z` compression. Here `-z` takes the rest of its word, or
 /// the next one, for an undo file.
@@ -105,15 +105,14 @@ fn has_colon(path: &Path) -> bool {
 
 /// Fails if writing `target` would destroy an image, or a file that is write-protected. One
 /// that has the source's bytes already loses nothing.
-pub fn require_expendable(target: &Path, gathered: &Gathered) -> Result<()> {
+pub fn require_expendable(target: &Path, tree: &Tree, images: &[PathBuf]) -> Result<()> {
     let Ok(metadata) = target.metadata() else { return Ok(()) };
     let holds_data = metadata.is_file() || metadata.file_type().is_block_device();
     // An image that is being read is refused later, force or no force.
-    let is_source = metadata.is_file() && gathered.images.iter().any(|it| is_same_file(it, target));
+    let is_source = metadata.is_file() && images.iter().any(|it| is_same_file(it, target));
     if is_stream(target) && !metadata.file_type().is_block_device() || !holds_data || is_source {
         return Ok(());
     }
-    let tree = &gathered.sources.tree;
     let is_same =
         |path| tree.read(path).is_ok_and(|bytes| std::fs::read(target).is_ok_and(|it| it == bytes));
     if tree.iter().any(|it| it.size() == Some(metadata.len()) && is_same(it.path().to_vec())) {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Parser, ValueEnum};
-use cli::operand::{InImage, open_files, start_of};
+use cli::operand::{InImage, start_of};
 use cli::options::{Excluding, Opening, RARE};
 use cli::{Exits, json, say, show};
 use v6fs::escape;
@@ -100,7 +100,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut sides = [None, None];
     for at in 0..2 {
         let read = |inside: InImage| {
-            from_image(open_files(&openings[at], &inside.image)?, &inside.path, excludes)
+            from_image(openings[at].open_files(&inside.image)?, &inside.path, excludes)
         };
         sides[at] = InImage::parse(operands[at]).map(read).transpose()?;
     }
@@ -168,7 +168,7 @@ fn read(
     let is_stream = operand == "-"
         || path.metadata().is_ok_and(|it| std::os::unix::fs::FileTypeExt::is_fifo(&it.file_type()));
     if !is_stream && !is_text(&start_of(path)) {
-        return from_image(open_files(opening, path)?, b"/", excludes);
+        return from_image(opening.open_files(path)?, b"/", excludes);
     }
     let (name, reader) = cli::files::input(path)?;
     let mut reader = io::BufReader::new(reader);

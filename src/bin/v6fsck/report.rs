@@ -16,26 +16,6 @@ use crate::{Mode, Run};
 const PROBLEMS_SHOWN: usize = 5;
 const HURT_FILES_SHOWN: usize = 200;
 
-/// The verbs with which remedies start, and the same for a repair that is yet to be made.
-const VERBS: [(&str, &str); 16] = [
-    ("listed", "list"),
-    ("pointed", "point"),
-    ("cleared", "clear"),
-    ("corrected", "correct"),
-    ("emptied", "empty"),
-    ("gave", "give"),
-    ("left", "leave"),
-    ("made", "make"),
-    ("mended", "mend"),
-    ("moved", "move"),
-    ("packed", "pack"),
-    ("rebuilt", "rebuild"),
-    ("removed", "remove"),
-    ("renamed", "rename"),
-    ("replayed", "replay"),
-    ("wrote", "write"),
-];
-
 /// How to show a problem that has not been repaired.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Unrepaired {
@@ -44,13 +24,6 @@ pub enum Unrepaired {
     WithPlan,
     /// On a disk that is never repaired.
     Lasting,
-}
-
-/// A remedy in the future tense. Some verbs, such as "set" and "put", need no change.
-fn as_plan(remedy: &str) -> String {
-    let (verb, rest) = remedy.split_once(' ').unwrap_or((remedy, ""));
-    let verb = VERBS.iter().find(|(past, _)| *past == verb).map_or(verb, |(_, plain)| plain);
-    format!("will {verb} {rest}")
 }
 
 pub fn write(run: &Run<'_>, outcome: &anyhow::Result<Report>) -> io::Result<()> {
@@ -140,8 +113,8 @@ pub fn write_problems(
             let subject = subject(problem).map_or(String::new(), |subject| subject + ": ");
             let fate = match &problem.remedy {
                 Some(remedy) if problem.repaired => format!("; {remedy}"),
-                Some(remedy) if unrepaired == Unrepaired::WithPlan => {
-                    format!("; {}", as_plan(remedy))
+                Some(_) if unrepaired == Unrepaired::WithPlan => {
+                    format!("; will {}", problem.plan().unwrap_or_default())
                 }
                 Some(_) => String::new(),
                 None if unrepaired == Unrepaired::Lasting => String::new(),

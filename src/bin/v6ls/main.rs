@@ -128,7 +128,7 @@ fn run(args: &Args) -> Result<u8> {
     let groups: Vec<_> = operands.chunk_by(|one, next| one.image == next.image).collect();
     for group in &groups {
         let prefix = if groups.len() > 1 { group[0].show(b"") } else { String::new() };
-        match cli::operand::open_files(&args.opening, &group[0].image) {
+        match args.opening.open_files(&group[0].image) {
             Ok(fs) => lister.list_image(&fs, group, &prefix)?,
             Err(error) => {
                 lister.report(&[error]);

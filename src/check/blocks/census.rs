@@ -1,10 +1,10 @@
 //! One walk over every inode, which tells the sound from the suspect.
 //!
-//! Checks: that each inode is sound, as `format/soundness.rs` defines it, and not [hollow].
+//! Checks: that each inode is sound, as `format/soundness.rs` defines it, and has more than [indexes].
 //! Given: a volume whose geometry is right.
 //! Leaves: the volume as it was, and a list of the blocks that several sound inodes claim.
 //!
-//! [hollow]: is_hollow
+//! [indexes]: has_only_indexes
 
 use crate::base::{ErrorKind, NumberSet, Result};
 use crate::engine::walk;
@@ -19,7 +19,7 @@ const POINTER_BUDGET: usize = 1 << 23;
 ///
 /// Most free blocks are zeros, so a garbage inode that points at them is sound by the letter. A
 /// real file is left with an empty index block only now and then, when the disk fills up.
-fn is_hollow(tree: &[Pointer]) -> bool {
+fn has_only_indexes(tree: &[Pointer]) -> bool {
     const MIN_INDEX_BLOCKS: usize = 4;
     tree.len() >= MIN_INDEX_BLOCKS && tree.iter().all(|pointer| pointer.depth > 0)
 }
@@ -59,7 +59,7 @@ impl Examiner {
         Self { met_in, walks: 0, pointers: Vec::new(), budget: Budget::new(volume) }
     }
 
-    /// The pointers of an inode, if it is sound and not hollow.
+    /// The pointers of an inode, if it is sound and has more than index blocks.
     pub fn sound_tree(&mut self, volume: &Volume, inode: &Inode) -> Result<Option<&[Pointer]>> {
         if inode.field_flaw().is_some() {
             return Ok(None);
@@ -74,7 +74,7 @@ impl Examiner {
             is_sound
         })?;
         self.budget.spend(self.pointers.len())?;
-        Ok((is_sound && !is_hollow(&self.pointers)).then_some(&self.pointers))
+        Ok((is_sound && !has_only_indexes(&self.pointers)).then_some(&self.pointers))
     }
 
     /// Adds a pointer to the tree being walked. Returns false if the tree has its block already.
@@ -120,7 +120,7 @@ mod tests {
     use crate::engine::fixtures::{LARGE, inode, put_words, volume};
 
     #[test]
-    fn four_index_blocks_without_data_are_hollow() {
+    fn four_index_blocks_without_data_are_noise() {
         let mut volume = volume();
         let is_sound = |volume: &Volume, addr: &[u32]| {
             let file = inode(LARGE, 512, addr);

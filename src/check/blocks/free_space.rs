@@ -10,9 +10,9 @@ use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::engine::{ChainFault, FreeList, Volume};
 use crate::format::Inode;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
-const REBUILT: &str = "rebuilt the free list";
+const REBUILT: (Verb, &str) = (Verb::Rebuild, "the free list");
 
 pub(super) fn check(
     volume: &Volume,
@@ -45,7 +45,7 @@ pub(super) fn check(
     let is_missing =
         |&block: &BlockNo| !list.blocks.contains(block) && !ownership.used.contains(block);
     if missing > 0
-        && !list.is_implied
+        && !list.is_unrecorded
         && let Some(first) = volume.geometry.data_blocks().find(is_missing)
     {
         let message = format!("{} missing: neither used nor free", counted(missing, "block"));
@@ -67,7 +67,9 @@ pub(super) fn check_totals(
         if stated != found {
             let message =
                 format!("the superblock counts {stated} free {what}, and there are {found}");
-            findings.add(Code::BadSummary.finding(message, "corrected it").block(BlockNo::SUPER));
+            findings.add(
+                Code::BadSummary.finding(message, (Verb::Correct, "it")).block(BlockNo::SUPER),
+            );
         }
     }
     Ok(())
@@ -86,7 +88,7 @@ pub(super) fn check_free_inodes(volume: &mut Volume, findings: &mut Findings) ->
     }
     for number in unemptied {
         let message = "the inode is free, but has a size or an address";
-        findings.add(Code::GarbageInode.finding(message, "cleared it").inode(number));
+        findings.add(Code::GarbageInode.finding(message, (Verb::Clear, "it")).inode(number));
         volume.put_inode(number, &Inode::default())?;
     }
     Ok(())
@@ -117,6 +119,6 @@ pub(super) fn check_inode_hint(
             format!("the list of free inodes names {number}, which {fault}")
         }
     };
-    findings.add(Code::BadInodeHint.finding(message, "emptied it").block(BlockNo::SUPER));
+    findings.add(Code::BadInodeHint.finding(message, (Verb::Empty, "it")).block(BlockNo::SUPER));
     volume.update_superblock(|superblock| superblock.set_inode_hint(&[]))
 }

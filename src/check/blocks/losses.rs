@@ -11,7 +11,7 @@ use crate::disk::ReadBlock;
 use crate::engine::walk;
 use crate::engine::{ALL_BLOCKS, Loose, Pointer, Volume};
 use crate::format::Inode;
-use crate::report::{Code, Finding, Findings};
+use crate::report::{Code, Finding, Findings, Verb};
 
 /// Blocks that follow each other in a file mostly lie this close: a turn of an RK's interleave.
 const NEAR: u32 = 24;
@@ -56,16 +56,20 @@ impl SoundFile<'_> {
     fn loss(&self) -> Result<Option<Finding>> {
         if let Some(block) = self.zeroed_index()? {
             let message = format!("indirect block {block} holds only zeros");
-            return Ok(Some(Code::ZeroedIndex.finding(message, "left the holes").block(block)));
+            return Ok(Some(
+                Code::ZeroedIndex.finding(message, (Verb::Leave, "the holes")).block(block),
+            ));
         }
         if let Some(block) = self.precious_block_past_end()? {
             let message = format!("it points past its size at block {block}, which holds data");
-            return Ok(Some(Code::LostBlocks.finding(message, "left the size").block(block)));
+            return Ok(Some(
+                Code::LostBlocks.finding(message, (Verb::Leave, "the size")).block(block),
+            ));
         }
         // The kernel clears the large flag when it empties a file.
         if self.inode.is_large() && self.inode.size == 0 && self.loose.precious.len() > 0 {
             let message = "it is large and yet empty, and unclaimed blocks hold data";
-            return Ok(Some(Code::LostBlocks.finding(message, "left it empty")));
+            return Ok(Some(Code::LostBlocks.finding(message, (Verb::Leave, "it empty"))));
         }
         // A directory's hole is a problem in any case, and is reported with its entries.
         if self.inode.is_directory() {
@@ -77,7 +81,7 @@ impl SoundFile<'_> {
             return Ok(None);
         }
         let message = format!("it lacks {}, and unclaimed ones hold data", counted(holes, "block"));
-        Ok(Some(Code::LostBlocks.finding(message, "left the holes")))
+        Ok(Some(Code::LostBlocks.finding(message, (Verb::Leave, "the holes"))))
     }
 
     /// An index block within the size that names nothing.

@@ -40,7 +40,7 @@ pub(super) struct Outcome {
     pub had_room: bool,
     /// The first block of a root whose inode is lost, if it could be found.
     pub old_root: Vec<Entry>,
-    /// How many unclaimed blocks held data or a guest, as found.
+    /// How many unclaimed blocks held data or an inner filesystem, as found.
     pub precious: u32,
 }
 
@@ -55,7 +55,10 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
             (claims, ownership)
         }
         _ => {
-            if !volume.is_rescued && salvage::knows(volume) && geometry::check(volume, findings)? {
+            if !volume.has_guessed_superblock
+                && salvage::knows(volume)
+                && geometry::check(volume, findings)?
+            {
                 list = volume.free_list()?;
             }
             let census = Census::take(volume)?;
@@ -64,10 +67,10 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
         }
     };
     // A lost superblock took the head of the free list with it, which is no further problem.
-    list.is_implied |= volume.is_rescued;
+    list.is_unrecorded |= volume.has_guessed_superblock;
     let counts = Counts {
         used_blocks: ownership.claims,
-        free_blocks: match list.is_implied {
+        free_blocks: match list.is_unrecorded {
             true => volume.geometry.data().len() as u32 - ownership.used.len(),
             false => list.blocks.len() + list.repeated.len() as u32,
         },
@@ -76,7 +79,7 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
         devices: claims.devices,
     };
     free_space::check(volume, &list, &ownership, findings);
-    let is_list_sound = findings.total() == before && !list.is_implied;
+    let is_list_sound = findings.total() == before && !list.is_unrecorded;
     if is_list_sound {
         free_space::check_totals(volume, counts.free_blocks, &claims.inodes, findings)?;
     }
@@ -90,9 +93,10 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
 
     let mut spared = loose.precious.clone();
     if !is_list_sound {
-        let guests = volume.disk.guests.iter().flat_map(Clone::clone).map(BlockNo);
-        for block in
-            guests.filter(|&it| volume.geometry.is_data(it) && !ownership.used.contains(it))
+        let inner_filesystems =
+            volume.disk.inner_filesystems.iter().flat_map(Clone::clone).map(BlockNo);
+        for block in inner_filesystems
+            .filter(|&it| volume.geometry.is_data(it) && !ownership.used.contains(it))
         {
             spared.insert(block);
         }
@@ -106,7 +110,7 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
         claims = volume.claims()?.map_err(|Flaw(why)| ErrorKind::Damaged(why))?;
     }
     // A dialect that keeps no free list has loose blocks even when all is well.
-    if !list.is_implied || findings.total() > 0 {
+    if !list.is_unrecorded || findings.total() > 0 {
         losses::check(volume, &loose, findings)?;
     }
     volume.free = Some(match is_list_sound {
@@ -135,7 +139,7 @@ fn adds_up(claims: &Claims, list: &FreeList, geometry: Geometry) -> bool {
 fn find_old_root(volume: &Volume, list: &FreeList, used: &NumberSet) -> Result<Vec<Entry>> {
     let root = volume.inode(volume.format.root)?;
     let is_in_place = root.is_directory() && used.contains(root.addr[0]);
-    if is_in_place || list.fault.is_some() || list.is_implied {
+    if is_in_place || list.fault.is_some() || list.is_unrecorded {
         return Ok(Vec::new());
     }
     let unclaimed = volume.blocks_except(used);

@@ -61,7 +61,7 @@ pub(super) struct Evidence<'a> {
 
 impl Evidence<'_> {
     /// Whether a sound file or the free list has this block.
-    pub fn is_spoken_for(&self, block: BlockNo) -> bool {
+    pub fn is_taken(&self, block: BlockNo) -> bool {
         self.sound_blocks.contains(block) || self.listed_free.contains(block)
     }
 
@@ -103,10 +103,10 @@ impl Evidence<'_> {
         Ok(pointers)
     }
 
-    /// Whether a pointer leads outside the data area, to a block that is spoken for, or to an
+    /// Whether a pointer leads outside the data area, to a block that is taken, or to an
     /// index block of noise.
     fn is_bad(&self, pointer: Pointer) -> Result<bool> {
-        if !self.volume.geometry.is_data(pointer.block) || self.is_spoken_for(pointer.block) {
+        if !self.volume.geometry.is_data(pointer.block) || self.is_taken(pointer.block) {
             return Ok(true);
         }
         Ok(pointer.depth > 0 && self.judge_index(pointer)? != IndexBlock::Real)
@@ -116,7 +116,7 @@ impl Evidence<'_> {
     ///
     /// A sound file's data block is no index at all. Any other block is noise if a quarter of
     /// its nonzero words, and several at least, are *odd*: repeated, outside the data area, or
-    /// spoken for and in no run.
+    /// taken and in no run.
     pub fn judge_index(&self, index: Pointer) -> Result<IndexBlock> {
         /// Fewer odd words than this are single bad pointers.
         const MIN_ODD: usize = 4;
@@ -133,14 +133,14 @@ impl Evidence<'_> {
         for (at, &number) in numbers.iter().enumerate() {
             let block = BlockNo(number);
             // A sound file's index names that file's blocks, which is nothing against it.
-            let is_spoken_for = match is_shared_index {
+            let is_taken = match is_shared_index {
                 true => self.listed_free.contains(block),
-                false => self.is_spoken_for(block),
+                false => self.is_taken(block),
             };
             let is_in_a_run = is_in_a_run(&numbers, at);
-            if !self.volume.geometry.is_data(block) || (is_spoken_for && !is_in_a_run) {
+            if !self.volume.geometry.is_data(block) || (is_taken && !is_in_a_run) {
                 odd += 1;
-            } else if !is_spoken_for && (is_in_a_run || index.depth > 1) {
+            } else if !is_taken && (is_in_a_run || index.depth > 1) {
                 // Indirect blocks lie in no runs, but each will be judged by what it holds.
                 salvage.push(number);
             }

@@ -11,8 +11,8 @@
 //! |---|---|
 //! | sound inodes that share no block | it never is |
 //! | sound inodes that share one, by [`Rank`] | a copy; without room, nothing is repaired |
-//! | the firm pointers of suspects | a copy; without room to spare, a hole |
-//! | the doubtful pointers of suspects | a hole |
+//! | the pointers of suspects within their sizes | a copy; without room to spare, a hole |
+//! | the other pointers of suspects | a hole |
 //!
 //! A pointer that repeats an earlier one of the same file is treated no differently.
 
@@ -24,7 +24,7 @@ use super::triage::{Triage, Verdict};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::engine::{FreeList, FreeSpace, Pointer, Volume};
 use crate::format::Inode;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// Copies for files that are hurt anyway must leave this many blocks, or else half of all that are
 /// free, for lost+found and mended directories.
@@ -65,9 +65,9 @@ pub(super) fn settle(
     let mut triage = Triage::new(evidence, &named);
     for (number, inode) in suspects {
         let verdict = triage.judge(number, inode, findings)?;
-        ownership.claim_firm(number, verdict, Standing::Suspect);
+        ownership.claim_within_size(number, verdict, Standing::Suspect);
     }
-    ownership.claim_doubtful(findings);
+    ownership.claim_the_rest(findings);
     ownership.grant_copies(volume, findings);
     for rewrite in &mut ownership.rewrites {
         rewrite.fit_size(findings);
@@ -158,16 +158,16 @@ impl Ownership {
         })?;
         sharers.sort_by_key(|(rank, ..)| *rank);
         for (_, number, verdict) in sharers {
-            self.claim_firm(number, verdict, Standing::Sound);
+            self.claim_within_size(number, verdict, Standing::Sound);
         }
         Ok((suspects, indexes))
     }
 
-    /// Claims the blocks of an inode's firm pointers, and lists the inode to be rewritten.
-    fn claim_firm(&mut self, number: InodeNo, verdict: Verdict, standing: Standing) {
+    /// Claims the blocks of the pointers within an inode's size, and lists the inode to be rewritten.
+    fn claim_within_size(&mut self, number: InodeNo, verdict: Verdict, standing: Standing) {
         let mut pointers = Vec::with_capacity(verdict.pointers.len());
         for (pointer, trust) in verdict.pointers {
-            let action = if trust != Trust::Firm {
+            let action = if trust != Trust::WithinSize {
                 Action::Wait(trust)
             } else if self.claim(number, pointer.block) {
                 Action::Keep
@@ -179,8 +179,8 @@ impl Ownership {
         self.rewrites.push(Rewrite { number, inode: verdict.inode, standing, pointers });
     }
 
-    /// Keeps each doubtful pointer whose block is still unclaimed, and drops the others.
-    fn claim_doubtful(&mut self, findings: &mut Findings) {
+    /// Keeps each other pointer whose block is still unclaimed, and drops the others.
+    fn claim_the_rest(&mut self, findings: &mut Findings) {
         let mut rewrites = std::mem::take(&mut self.rewrites);
         for rewrite in &mut rewrites {
             let number = rewrite.number;
@@ -199,7 +199,7 @@ impl Ownership {
             if let Some(block) = first_stray {
                 let message =
                     format!("a pointer past its end names block {block}, which is in use");
-                let finding = Code::StrayPointer.finding(message, "cleared it");
+                let finding = Code::StrayPointer.finding(message, (Verb::Clear, "it"));
                 findings.add(finding.inode(number).block(block));
             }
         }
@@ -244,7 +244,7 @@ impl Ownership {
                 0 => String::new(),
                 count => format!(" (and {})", counted(count, "more block")),
             };
-            let finding = |inode: InodeNo, rival: InodeNo, remedy: &str| {
+            let finding = |inode: InodeNo, rival: InodeNo, remedy: (Verb, &str)| {
                 let message = format!("block {block}{others} is claimed by inode {rival} as well");
                 let finding = Code::SharedBlock.finding(message, remedy);
                 finding.inode(inode).block(block).if_room(self.had_room)
@@ -252,14 +252,15 @@ impl Ownership {
             let number = rewrite.number;
             let owner = self.owners[block.index()].unwrap_or(number);
             if owner != number && reported_owners.insert(owner) {
-                findings.add(finding(owner, number, "left it the original"));
+                findings.add(finding(owner, number, (Verb::Leave, "it the original")));
             }
             rewrite.drop_empty_copies();
             if granted.contains(number) {
-                findings.add(finding(number, owner, "gave it a copy"));
+                findings.add(finding(number, owner, (Verb::Give, "it a copy")));
             } else {
                 findings.add(
-                    finding(number, owner, "left a hole, with no room for a copy").losing_data(),
+                    finding(number, owner, (Verb::Leave, "a hole, with no room for a copy"))
+                        .losing_data(),
                 );
                 rewrite.drop_all_copies();
             }
@@ -299,7 +300,9 @@ fn report_cut(
     let mut cut = pointers.filter(|&pointer| volume.is_cut_off(inode, pointer));
     let Some(first) = cut.next() else { return false };
     let message = format!("the image ends before {} of it", counted(1 + cut.count(), "block"));
-    findings.add(Code::CutOff.finding(message, "put zeros there").inode(number).block(first.block));
+    findings.add(
+        Code::CutOff.finding(message, (Verb::Put, "zeros there")).inode(number).block(first.block),
+    );
     true
 }
 

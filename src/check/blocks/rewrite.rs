@@ -4,12 +4,12 @@ use super::sift::Trust;
 use crate::base::{InodeNo, Result};
 use crate::engine::{Pointer, Volume};
 use crate::format::Inode;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// What to do with a pointer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Action {
-    /// It is doubtful, and waits until all firm pointers have claimed their blocks.
+    /// It waits until all pointers within a size have claimed their blocks.
     Wait(Trust),
     Keep,
     /// Point it at a copy of its block.
@@ -104,7 +104,9 @@ impl Rewrite {
         let blocks = last.map_or(0, |last| last.logical + 1);
         let format = self.inode.format;
         let end = format.byte_of(blocks).min(format.largest_file.into()) as u32;
-        findings.add(code.finding(message, format!("set the size to {end}")).inode(self.number));
+        findings.add(
+            code.finding(message, (Verb::Set, format!("the size to {end}"))).inode(self.number),
+        );
         self.inode.size = end;
     }
 

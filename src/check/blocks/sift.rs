@@ -10,16 +10,16 @@ use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::engine::Pointer;
 use crate::engine::walk;
 use crate::format::Inode;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// How far a pointer is trusted. A trusted pointer keeps its block even if that is listed as free.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Trust {
     /// Within the size. The file keeps these bytes, in a copy if the block is claimed already.
-    Firm,
-    /// Past the size, and so doubtful: kept only if no other pointer claims the block.
+    WithinSize,
+    /// Past the size: kept only if no other pointer claims the block.
     PastEnd,
-    /// To an index block of noise or picked out of one, and doubtful in the same way.
+    /// To an index block of noise or picked out of one, and kept on the same terms.
     Salvaged,
 }
 
@@ -104,13 +104,14 @@ impl Sieve<'_> {
             }
             Some((Trust::Salvaged, _)) => Some(Trust::Salvaged),
             _ if self.inode.ends_before(pointer.logical) => Some(Trust::PastEnd),
-            _ => Some(Trust::Firm),
+            _ => Some(Trust::WithinSize),
         }
     }
 
     fn report_noise(&mut self, block: BlockNo) {
         let message = format!("indirect block {block} is garbage");
-        let finding = Code::GarbageIndex.finding(message, "left holes where it led nowhere");
+        let finding =
+            Code::GarbageIndex.finding(message, (Verb::Leave, "holes where it led nowhere"));
         self.findings.add(finding.inode(self.number).block(block));
     }
 
@@ -123,7 +124,7 @@ impl Sieve<'_> {
                 format!("{pointers} are out of range, the first to block {first}")
             }
         };
-        let finding = Code::BadPointer.finding(message, "left a hole instead");
+        let finding = Code::BadPointer.finding(message, (Verb::Leave, "a hole instead"));
         self.findings.add(finding.inode(self.number).block(first));
     }
 }

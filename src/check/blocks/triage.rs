@@ -10,7 +10,7 @@ use super::sift::{Trust, sift};
 use crate::base::{BlockNo, InodeNo, NumberSet, Result};
 use crate::engine::{Pointer, names_itself};
 use crate::format::{FieldFlaw, FileType, Inode};
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// An inode as it should be, and the pointers that it may keep.
 pub(super) struct Verdict {
@@ -20,7 +20,7 @@ pub(super) struct Verdict {
 
 impl Verdict {
     pub fn trusting_all(inode: Inode, tree: &[Pointer]) -> Self {
-        Self { inode, pointers: tree.iter().map(|&pointer| (pointer, Trust::Firm)).collect() }
+        Self { inode, pointers: tree.iter().map(|&pointer| (pointer, Trust::WithinSize)).collect() }
     }
 }
 
@@ -51,20 +51,20 @@ impl<'a> Triage<'a> {
                 _ => "contradicts what it holds",
             };
             let message = format!("its mode, {:06o}, {fault}", inode.mode);
-            let remedy = format!("set it to {:06o}", verdict.inode.mode);
+            let remedy = (Verb::Set, format!("it to {:06o}", verdict.inode.mode));
             findings.add(Code::BadMode.finding(message, remedy).inode(number));
             return Ok(verdict);
         }
         // 2. It is garbage. It becomes a free inode, and claims no block.
         if self.evidence.is_garbage(&inode)? {
-            let finding = Code::GarbageInode.finding("the inode is garbage", "cleared it");
+            let finding = Code::GarbageInode.finding("the inode is garbage", (Verb::Clear, "it"));
             findings.add(finding.inode(number));
             return Ok(Verdict { inode: Inode::free(inode.format), pointers: Vec::new() });
         }
         // 3. It is a device with pointers. It keeps its device number, and loses them and its size.
         if inode.file_type().is_device() {
             let finding =
-                Code::BadDevice.finding("a device, it has block pointers", "cleared them");
+                Code::BadDevice.finding("a device, it has block pointers", (Verb::Clear, "them"));
             findings.add(finding.inode(number));
             let mut device = Inode { size: 0, ..inode };
             device.addr[1..].fill(0);
@@ -131,8 +131,7 @@ fn allocated(inode: Inode) -> Inode {
 /// wrong mode that hardly ever happens.
 fn fits_exactly(evidence: &Evidence<'_>, inode: &Inode, tree: &[Pointer]) -> bool {
     let data_blocks = tree.iter().filter(|pointer| pointer.depth == 0).count() as u32;
-    data_blocks == inode.blocks()
-        && !tree.iter().any(|pointer| evidence.is_spoken_for(pointer.block))
+    data_blocks == inode.blocks() && !tree.iter().any(|pointer| evidence.is_taken(pointer.block))
 }
 
 #[cfg(test)]

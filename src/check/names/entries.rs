@@ -14,7 +14,7 @@ use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{BlockNo, InodeNo, Result};
 use crate::engine::{Volume, require_few_entries};
 use crate::format::{Entry, FileType, Format, Inode, Name, Slot};
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// Fills in the directories of `space`. Returns how many entries named each inode beforehand.
 pub(super) fn check(
@@ -43,8 +43,8 @@ pub(super) fn check(
         let has_holes = (mapping.blocks().count() as u32) < inode.blocks();
         let judge = EntryJudge { geometry: volume.geometry, space };
         if judge.is_really_a_file(number, &inode, &slots) {
-            let finding =
-                Code::BadMode.finding("marked as a directory, it holds none", "made it a file");
+            let finding = Code::BadMode
+                .finding("marked as a directory, it holds none", (Verb::Make, "it a file"));
             findings.add(finding.inode(number));
             space.inodes[number.index()] = inode.with_type(FileType::File);
             volume.put_inode(number, &space.inodes[number.index()])?;
@@ -130,7 +130,7 @@ impl Directory<'_> {
         };
         let size = steps_used.max(inode.size.div_ceil(step)).min(largest / step) * step;
         let message = format!("the directory's size, {}, {fault}", inode.size);
-        let finding = Code::DirectorySize.finding(message, format!("set it to {size}"));
+        let finding = Code::DirectorySize.finding(message, (Verb::Set, format!("it to {size}")));
         self.findings.add(finding.inode(self.number));
         self.volume.set_size(&mut inode, size)?;
         self.volume.put_inode(self.number, &inode)
@@ -139,8 +139,10 @@ impl Directory<'_> {
     /// Gives up what follows an impossible record in each of these blocks.
     fn check_records(&mut self, broken: &[(BlockNo, &str)]) -> Result<()> {
         for &(block, why) in broken {
-            let finding = Code::GarbageDirectory
-                .finding(format!("in block {block}, {why}"), "cleared the entries from there on");
+            let finding = Code::GarbageDirectory.finding(
+                format!("in block {block}, {why}"),
+                (Verb::Clear, "the entries from there on"),
+            );
             self.findings.add(finding.inode(self.number).block(block));
             self.volume.mend_records(self.number, block)?;
         }
@@ -162,8 +164,8 @@ impl Directory<'_> {
         let is_noisy = |logical: u32| noisy.binary_search(&logical).is_ok();
         for (_, block) in blocks.filter(|&(logical, _)| is_noisy(logical)) {
             let message = format!("block {block} of the directory is garbage");
-            let finding =
-                Code::GarbageDirectory.finding(message, "cleared all but its believable entries");
+            let finding = Code::GarbageDirectory
+                .finding(message, (Verb::Clear, "all but its believable entries"));
             self.findings.add(finding.inode(self.number).block(block));
         }
         self.remove(|_, slot| {
@@ -185,7 +187,8 @@ impl Directory<'_> {
             };
             let message = format!("the entry names inode {inode}, which {fault}");
             let place = (this.number, name);
-            this.findings.add(code.finding(message, "removed it").inode(inode).place(place));
+            this.findings
+                .add(code.finding(message, (Verb::Remove, "it")).inode(inode).place(place));
             this.findings.name(inode, place);
             true
         });
@@ -215,7 +218,7 @@ impl Directory<'_> {
             let remedy = if old.trimmed().is_dot_or_dot_dot() && !is_file {
                 // The hierarchy puts `.` and `..` back, should this have been the only one.
                 surplus_dots.push(offset);
-                "removed it".into()
+                (Verb::Remove, "it".into())
             } else {
                 let is_taken = |name| Ok(!taken.insert(name));
                 let name = fresh_name(
@@ -227,7 +230,7 @@ impl Directory<'_> {
                 .unwrap_or(old);
                 self.slots[at].entry.name = name;
                 self.edits.push(self.slots[at]);
-                format!("renamed it to {name}")
+                (Verb::Rename, format!("it to {name}"))
             };
             self.findings.add(code.finding(message, remedy).inode(inode).place((self.number, old)));
         }
@@ -253,8 +256,8 @@ impl Directory<'_> {
             self.slots = self.volume.used_slots(&self.volume.inode(self.number)?)?;
         }
         if has_holes {
-            let finding =
-                Code::DirectoryHole.finding("the directory has a hole", "packed its entries");
+            let finding = Code::DirectoryHole
+                .finding("the directory has a hole", (Verb::Pack, "its entries"));
             self.findings.add(finding.inode(self.number).if_room(had_room));
         }
         Ok(self.slots)

@@ -13,7 +13,7 @@ use super::{Namespace, attempt};
 use crate::base::{InodeNo, NumberSet, Result};
 use crate::engine::Volume;
 use crate::format::{Inode, Name};
-use crate::report::{Code, Findings, Place};
+use crate::report::{Code, Findings, Place, Verb};
 
 /// All the names of each directory that has any.
 type Links = BTreeMap<InodeNo, Vec<Place>>;
@@ -151,7 +151,7 @@ fn remove_second_names(
         for &place in places.iter().filter(|&place| Some(place) != kept) {
             volume.remove_entry(place.0, place.1)?;
             let message = format!("a second name of directory {number}");
-            let mut finding = Code::ExtraDirectoryLink.finding(message, "removed it");
+            let mut finding = Code::ExtraDirectoryLink.finding(message, (Verb::Remove, "it"));
             if is_one_short {
                 finding = finding.mistaking_a_file(findings.is_after_crash);
             }
@@ -183,7 +183,9 @@ fn check_dots(
                 None => format!("'{name}' is missing"),
             };
             let had_room = attempt(volume, |volume| set_dot(volume, number, name, right))?;
-            findings.add(code.finding(message, "put it right").inode(number).if_room(had_room));
+            findings.add(
+                code.finding(message, (Verb::Put, "it right")).inode(number).if_room(had_room),
+            );
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ use super::{Namespace, attempt, count_entries};
 use crate::base::{Caution, InodeNo, Result, counted};
 use crate::engine::{Volume, cautions_of};
 use crate::format::{Entry, Inode, Slot};
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// The directories as mended, and how many entries named each inode before.
 #[derive(Default)]
@@ -80,12 +80,15 @@ impl Names {
                     None => false,
                 };
                 let message = format!("it has {count} entries, and the kernel can count {most}");
-                Code::TooManyLinks.finding(message, "gave the other names a copy").if_room(had_room)
+                Code::TooManyLinks
+                    .finding(message, (Verb::Give, "the other names a copy"))
+                    .if_room(had_room)
             } else if count > 0 && links != inode.links {
                 // An orphan for which there was no room keeps its count.
                 let entries = counted(self.found[number.index()], "entry");
                 let message = format!("it has {entries} and {}", counted(inode.links, "link"));
-                let finding = Code::LinkCount.finding(message, format!("set the count to {links}"));
+                let finding =
+                    Code::LinkCount.finding(message, (Verb::Set, format!("the count to {links}")));
                 let has_surplus = !inode.is_directory() && count > inode.links.max(1).into();
                 match has_surplus && self.is_one_short {
                     true => finding.mistaking_a_file(findings.is_after_crash),

@@ -10,7 +10,7 @@ use super::entries::fresh_name;
 use crate::base::{InodeNo, Result};
 use crate::engine::Volume;
 use crate::format::{Entry, Inode, Name};
-use crate::report::{Code, Findings, Place};
+use crate::report::{Code, Findings, Place, Verb};
 
 const NAME: &[u8] = b"lost+found";
 const OVERFLOW: &[u8] = b"more";
@@ -95,7 +95,8 @@ impl<'a> LostFound<'a> {
                 .adopt(number, old)
         })?;
         let name = moves.last().map_or(Name::cut(b""), |(_, _, place)| place.1);
-        let mut finding = code.finding(message, format!("moved it to /lost+found as {name}"));
+        let mut finding =
+            code.finding(message, (Verb::Move, format!("it to /lost+found as {name}")));
         if let Some(place) = old {
             finding = finding.place(place);
         }
@@ -106,8 +107,10 @@ impl<'a> LostFound<'a> {
         self.homes = homes;
         for (moved, old, (parent, name)) in moves {
             if let Some(old) = old.filter(|_| moved != number) {
-                let finding = Code::TooManyLinks
-                    .finding("in the way of lost+found", format!("moved it there as {name}"));
+                let finding = Code::TooManyLinks.finding(
+                    "in the way of lost+found",
+                    (Verb::Move, format!("it there as {name}")),
+                );
                 findings.add(finding.inode(moved).place(old));
                 self.subdirectories.entry(old.0).or_default().retain(|child| child.0 != moved);
             }

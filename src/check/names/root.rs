@@ -9,7 +9,7 @@ use super::attempt;
 use crate::base::Result;
 use crate::engine::{Volume, names_itself};
 use crate::format::{Entry, FileType, Inode, Name};
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 /// `old_entries` are those of the root's first block, if that has come loose. Returns whether
 /// there is a root now.
@@ -29,16 +29,16 @@ pub(super) fn check(
     let is_file = stored.is_allocated() && stored.file_type() == FileType::File;
     let finding = |remedy| Code::LostRoot.finding("the root directory is lost", remedy).inode(root);
     if is_file && names_itself(&volume.disk, root, &retyped)?.is_some() {
-        findings.add(finding("made it a directory again"));
+        findings.add(finding((Verb::Make, "it a directory again")));
         volume.put_inode(root, &retyped)?;
         return Ok(true);
     }
     let (entries, remedy) = match old_entries.is_empty() {
         true => (
             [Name::DOT, Name::DOT_DOT].map(|name| Entry { inode: root, name }).into(),
-            "made a new one",
+            (Verb::Make, "a new one"),
         ),
-        false => (old_entries, "made a new one, with the entries of its old block"),
+        false => (old_entries, (Verb::Make, "a new one, with the entries of its old block")),
     };
     let new_root = Inode { links: 2, ..new_directory };
     let had_room = attempt(volume, |volume| {

@@ -7,7 +7,7 @@
 use super::Namespace;
 use crate::base::{InodeNo, NumberSet, Result, Timestamp};
 use crate::engine::Volume;
-use crate::report::{Code, Findings};
+use crate::report::{Code, Findings, Verb};
 
 pub(crate) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
     let mut space = Namespace::read(volume)?;
@@ -26,7 +26,7 @@ pub(crate) fn check_times(volume: &mut Volume, findings: &mut Findings) -> Resul
             }
         }
         volume.put_inode(number, inode)?;
-        let remedy = format!("set it to {newest}");
+        let remedy = (Verb::Set, format!("it to {newest}"));
         findings.add(Code::MissingTime.finding("the directory lacks a time", remedy).inode(number));
     }
     space.lend_names(findings);

@@ -59,8 +59,8 @@ pub(crate) fn commit(
         recover(storage, &**journal)?;
         patch.drop_idle_writes(storage)?;
     }
-    if let Some((path, witness)) = &kept {
-        keep_undo(medium, &patch, path, witness.clone()).at_path(path)?;
+    if let Some((path, identity)) = &kept {
+        keep_undo(medium, &patch, path, identity.clone()).at_path(path)?;
     }
     if prefers_copy
         && !patch.is_idle(storage)
@@ -90,7 +90,7 @@ fn apply(medium: &Medium, patch: &Patch<'_>, stream: Option<Placed<'_>>) -> Resu
         return Ok(());
     }
     let write_undo =
-        |out: &mut dyn Write| patch.write_undo(storage, patch.witness.clone(), &streamed, out);
+        |out: &mut dyn Write| patch.write_undo(storage, patch.identity.clone(), &streamed, out);
     if let Err(error) = journal.save(&write_undo) {
         // Should this fail too, what stays is torn or a no-op.
         let _ = journal.discard(&journal.path());
@@ -109,7 +109,7 @@ fn apply(medium: &Medium, patch: &Patch<'_>, stream: Option<Placed<'_>>) -> Resu
     })
 }
 
-fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64>) -> Result<()> {
+fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, identity: Range<u64>) -> Result<()> {
     if is_reserved_name(path)
         || medium.journal.as_ref().is_some_and(|journal| journal.answers_to(path))
     {
@@ -128,7 +128,7 @@ fn keep_undo(medium: &Medium, patch: &Patch<'_>, path: &Path, witness: Range<u64
         None => Draft::beside(path, medium.syncs)?,
     };
     let mut out = BufWriter::new(draft.file());
-    patch.write_undo(&*medium.storage, witness, &[], &mut out)?;
+    patch.write_undo(&*medium.storage, identity, &[], &mut out)?;
     out.flush()?;
     drop(out);
     if let Some(image) = image_path(medium) {
@@ -174,7 +174,7 @@ impl Medium {
             State::New => commit(
                 self,
                 Patch::reversing(&undo),
-                keep_undo.map(|path| (path, undo.witness.clone())),
+                keep_undo.map(|path| (path, undo.identity.clone())),
                 false,
                 None,
             )

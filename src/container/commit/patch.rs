@@ -13,7 +13,7 @@ pub(crate) struct Patch<'a> {
     pub writes: Vec<(u64, &'a [u8])>,
     pub new_len: u64,
     /// The stretch whose old checksum tells this image from others.
-    pub witness: Range<u64>,
+    pub identity: Range<u64>,
 }
 
 impl<'a> Patch<'a> {
@@ -22,7 +22,7 @@ impl<'a> Patch<'a> {
         Self {
             writes: undo.old_bytes().collect(),
             new_len: undo.old_len,
-            witness: undo.witness.clone(),
+            identity: undo.identity.clone(),
         }
     }
 
@@ -88,12 +88,12 @@ impl<'a> Patch<'a> {
     pub fn write_undo(
         &self,
         storage: &dyn Storage,
-        witness: Range<u64>,
+        identity: Range<u64>,
         streamed: &[Range<u64>],
         out: &mut dyn Write,
     ) -> io::Result<()> {
         let mut undo =
-            UndoWriter::begin(out, storage, self.new_len, witness, !streamed.is_empty())?;
+            UndoWriter::begin(out, storage, self.new_len, identity, !streamed.is_empty())?;
         for stretch in streamed {
             let mut rest = stretch.clone();
             while !rest.is_empty() {

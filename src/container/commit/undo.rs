@@ -37,16 +37,16 @@ impl<'a> UndoWriter<'a> {
         out: &'a mut dyn Write,
         storage: &dyn Storage,
         new_len: u64,
-        witness: Range<u64>,
+        identity: Range<u64>,
         has_spare_blocks: bool,
     ) -> io::Result<Self> {
         let mut writer = Self { out, checksum: crc32fast::Hasher::new(), written: 0 };
         writer.put(MAGIC)?;
         writer.put(&if has_spare_blocks { SPARE_VERSION } else { PLAIN_VERSION }.to_le_bytes())?;
-        for number in [storage.len(), new_len, witness.start, witness.end] {
+        for number in [storage.len(), new_len, identity.start, identity.end] {
             writer.put(&number.to_le_bytes())?;
         }
-        writer.put(&checksum_of(storage, witness, |_, _| ())?.to_le_bytes())?;
+        writer.put(&checksum_of(storage, identity, |_, _| ())?.to_le_bytes())?;
         Ok(writer)
     }
 
@@ -136,8 +136,8 @@ pub(crate) struct Undo {
     pub old_len: u64,
     pub new_len: u64,
     /// The stretch whose old checksum tells this image from others.
-    pub witness: Range<u64>,
-    witness_checksum: u32,
+    pub identity: Range<u64>,
+    identity_checksum: u32,
     /// In ascending order, and without overlap.
     records: Vec<Record>,
 }
@@ -204,8 +204,8 @@ impl Undo {
     fn parse_fields(mut fields: Fields<'_>, version: u32) -> Option<Self> {
         let old_len = fields.offset()?;
         let new_len = fields.offset()?;
-        let witness = fields.offset()?..fields.offset()?;
-        let witness_checksum = u32::from_le_bytes(fields.take()?);
+        let identity = fields.offset()?..fields.offset()?;
+        let identity_checksum = u32::from_le_bytes(fields.take()?);
         let mut records = Vec::new();
         let mut covered = 0;
         while fields.at < fields.bytes.len() {
@@ -223,10 +223,10 @@ impl Undo {
         }
         records.sort_unstable_by_key(|record| record.offset);
         let is_sane = records.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
-            && witness.end.checked_sub(witness.start)? <= MAX_UNDO
+            && identity.end.checked_sub(identity.start)? <= MAX_UNDO
             && old_len <= new_len + covered;
         let file = Vec::new();
-        is_sane.then_some(Self { file, old_len, new_len, witness, witness_checksum, records })
+        is_sane.then_some(Self { file, old_len, new_len, identity, identity_checksum, records })
     }
 
     fn bytes(&self, at: Option<usize>, len: usize) -> &[u8] {
@@ -258,7 +258,7 @@ impl Undo {
         let lens = self.old_len.min(self.new_len)..=self.old_len.max(self.new_len);
         let rewind = |offset, bytes: &mut [u8]| self.rewind(offset, bytes);
         if !lens.contains(&storage.len())
-            || checksum_of(storage, self.witness.clone(), rewind)? != self.witness_checksum
+            || checksum_of(storage, self.identity.clone(), rewind)? != self.identity_checksum
         {
             return Ok(State::Foreign);
         }

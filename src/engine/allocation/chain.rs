@@ -19,7 +19,7 @@ pub(crate) struct FreeList {
     /// Why the chain could not be followed to its end.
     pub fault: Option<ChainFault>,
     /// The disk does not say which blocks are free, and that is no fault: all unused ones are.
-    pub is_implied: bool,
+    pub is_unrecorded: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -77,7 +77,7 @@ impl FreeList {
             }
             if disk.present(block) < format.group_size() {
                 // A short file may lack any free block, the chain's own among them.
-                return Ok(Self { is_implied: true, ..list });
+                return Ok(Self { is_unrecorded: true, ..list });
             }
             list.links.push(block);
             (holder, group) = (block, format.group_in(&disk.read_sector(block)?));
@@ -86,7 +86,7 @@ impl FreeList {
 
     /// Whether part of the list is lost, or there is none.
     pub fn is_cut(&self) -> bool {
-        self.fault.is_some() || self.is_implied || self.blocks.len() == 0
+        self.fault.is_some() || self.is_unrecorded || self.blocks.len() == 0
     }
 
     fn broken(self, fault: ChainFault) -> Self {
@@ -118,7 +118,7 @@ impl Volume {
         } else if self.has_chain() {
             FreeList::of_chain(self)
         } else {
-            Ok(FreeList { is_implied: true, ..FreeList::default() })
+            Ok(FreeList { is_unrecorded: true, ..FreeList::default() })
         }
     }
 

@@ -74,7 +74,7 @@ impl OpenOptions {
         merge.settle_by_soundness(self);
         let medium = Medium::memory(merge.bytes);
         let fs = match rebuild {
-            Some(rebuild) => self.rescue(&self.site_in(medium)?, rebuild, escape_path(first)),
+            Some(rebuild) => self.rescue(&self.locate_in(medium)?, rebuild, escape_path(first)),
             None => self.open_medium(medium, escape_path(first)),
         };
         let mut fs = fs.at_path(first)?;
@@ -196,7 +196,7 @@ impl Merge {
 
     /// Tries each version of each disputed sector. One that makes a difference settles its dispute.
     fn settle_by_soundness(&mut self, options: &OpenOptions) {
-        let quiet = OpenOptions { location: options.location, ..OpenOptions::new() };
+        let quiet = OpenOptions { hints: options.hints, ..OpenOptions::new() };
         let damage_in = |bytes: &[u8]| {
             quiet
                 .v6_in(Medium::memory(bytes.into()), String::new())

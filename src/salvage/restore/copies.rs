@@ -11,7 +11,7 @@ use super::{MARGIN, Workbench};
 use crate::base::{Block, BlockNo, InodeNo, Result, ZERO_BLOCK, counted};
 use crate::engine::{Volume, names_itself};
 use crate::format::{INODES_PER_BLOCK, Inode, Name, V6};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 
 /// For a directory that names itself, or that a `..` names; and against the opposite.
 const DIRECTORY: i32 = 8;
@@ -34,8 +34,9 @@ pub(super) fn clear(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> 
             copies[0],
             originals[0]
         );
-        let finding =
-            Code::CopiedInodes.finding(message, "cleared the copies").block(BlockNo(copies[0]));
+        let finding = Code::CopiedInodes
+            .finding(message, (Verb::Clear, "the copies"))
+            .block(BlockNo(copies[0]));
         bench.findings.add(finding.sure(if lead.abs() >= DIRECTORY {
             Confidence::Certain
         } else {

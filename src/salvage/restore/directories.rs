@@ -8,7 +8,7 @@ use crate::base::limits::MAX_LINKS;
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted};
 use crate::engine::Volume;
 use crate::format::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, Inode, Name};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 use crate::salvage::carve::{dot_in, holds_entries, pointers_in, used_len};
 
 /// More loose blocks of entries than this are not sorted out.
@@ -36,7 +36,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             counted(directory.blocks.len(), "block")
         );
         let finding =
-            Code::RestoredInode.finding(message, "made it anew, with a new mode and time");
+            Code::RestoredInode.finding(message, (Verb::Make, "it anew, with a new mode and time"));
         let may_go_on =
             directory.is_open() || directory.blocks.len() > 1 && directory.index.is_none();
         let confidence = if may_go_on { Confidence::Likely } else { Confidence::Certain };

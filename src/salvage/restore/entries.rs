@@ -4,11 +4,11 @@
 //! such names, the wrong one is told by a directory's `..`, and by the entries beside it: files
 //! that are made one after the other get neighbouring inodes.
 
-use super::ledger::{File, Ledger, Listed};
+use super::ledger::{Ledger, Listed, ListedFile};
 use super::{Workbench, clear_winners};
 use crate::base::{InodeNo, Result, is_one_bit_apart};
 use crate::format::set_word;
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 
 /// With more inodes short of a name, a whole directory is lost, and any pairing would be chance.
 const MOST_NAMELESS: usize = 12;
@@ -24,7 +24,7 @@ struct Explanation {
 }
 
 /// How many entries but `.` and `..` should name a file.
-fn names_due(file: &File) -> u32 {
+fn names_due(file: &ListedFile) -> u32 {
     if file.inode.is_directory() {
         u32::from(file.number != InodeNo::ROOT)
     } else {
@@ -33,8 +33,9 @@ fn names_due(file: &File) -> u32 {
 }
 
 pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
-    let lacks_name =
-        |file: &&File| !file.is_reinterpreted && ledger.names_of(file.number) < names_due(file);
+    let lacks_name = |file: &&ListedFile| {
+        !file.is_reinterpreted && ledger.names_of(file.number) < names_due(file)
+    };
     let nameless: Vec<_> = ledger.files.iter().filter(lacks_name).collect();
     if nameless.is_empty() || nameless.len() > MOST_NAMELESS {
         return Ok(false);
@@ -63,7 +64,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             "the entry names inode {}, and inode {right} lacks a name and fits",
             entry.inode
         );
-        let finding = Code::RestoredEntry.finding(message, "pointed it there").inode(right);
+        let finding = Code::RestoredEntry.finding(message, (Verb::Point, "it there")).inode(right);
         let is_certain = is_only_fault && (all.len() == 1 || points >= PARENT);
         let confidence = if is_certain { Confidence::Certain } else { Confidence::Likely };
         bench.findings.add(finding.place((directory, entry.name)).sure(confidence));
@@ -71,7 +72,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
     Ok(!winners.is_empty())
 }
 
-fn is_in_doubt(slot: &Listed, ledger: &Ledger, nameless: &[&File]) -> bool {
+fn is_in_doubt(slot: &Listed, ledger: &Ledger, nameless: &[&ListedFile]) -> bool {
     let name = slot.entry.name;
     if !name.is_well_formed() || name.is_dot_or_dot_dot() || !ledger.is_undisputed(slot.block) {
         return false;
@@ -85,7 +86,12 @@ fn is_in_doubt(slot: &Listed, ledger: &Ledger, nameless: &[&File]) -> bool {
     }
 }
 
-fn explain(at: usize, file: &File, ledger: &Ledger, is_only_fault: bool) -> Option<Explanation> {
+fn explain(
+    at: usize,
+    file: &ListedFile,
+    ledger: &Ledger,
+    is_only_fault: bool,
+) -> Option<Explanation> {
     let slot = &ledger.slots[at];
     let (wrong, right) = (slot.entry.inode, file.number);
     let is_one_bit = is_one_bit_apart(wrong.0.into(), right.0.into());

@@ -14,7 +14,7 @@ use crate::base::limits::MAX_LINKS;
 use crate::base::{BlockNo, InodeNo, Result, counted};
 use crate::engine::Volume;
 use crate::format::{ENTRIES_PER_BLOCK, FileType, INODES_PER_BLOCK, Inode, set_word};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 use crate::salvage::carve::{Carved, Origin, carve};
 
 /// The names that one finding lists.
@@ -43,8 +43,8 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
                 "the inode is lost, and {} in its place",
                 counted(file.data.len(), "unclaimed block")
             );
-            let finding =
-                Code::RestoredInode.finding(message, "made it anew, with a new mode and time");
+            let finding = Code::RestoredInode
+                .finding(message, (Verb::Make, "it anew, with a new mode and time"));
             bench
                 .findings
                 .add(finding.inode(number).block(first_block(file)).sure(Confidence::Likely));
@@ -60,7 +60,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             "a file of {} is in unclaimed blocks; these names are missing: {names}",
             counted(file.size, "byte")
         );
-        let finding = Code::RestoredInode.finding(message, "gave it an inode");
+        let finding = Code::RestoredInode.finding(message, (Verb::Give, "it an inode"));
         bench
             .findings
             .add(finding.inode(number).block(first_block(file)).sure(Confidence::Possible));
@@ -70,7 +70,8 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             "there is no inode for {} in unclaimed blocks",
             counted(left_out.len(), "file")
         );
-        let finding = Code::LostBlocks.finding(message, "left them among the free blocks");
+        let finding =
+            Code::LostBlocks.finding(message, (Verb::Leave, "them among the free blocks"));
         bench.findings.add(finding.block(first_block(first)));
     }
     Ok(true)
@@ -104,7 +105,7 @@ fn nameless_inodes(
     for slot in vacant.iter().skip(unnamed).flat_map(|number| &entries[number]) {
         bench.volume.disk.update(slot.block, |bytes| set_word(bytes, slot.byte, 0))?;
         let message = format!("the entry names inode {}, which is lost", slot.entry.inode);
-        let finding = Code::DanglingEntry.finding(message, "removed it").losing_data();
+        let finding = Code::DanglingEntry.finding(message, (Verb::Remove, "it")).losing_data();
         bench
             .findings
             .add(finding.inode(slot.entry.inode).place((slot.directory, slot.entry.name)));

@@ -1,6 +1,6 @@
 //! How well a block's content suits a place in a file, in points.
 
-use super::ledger::{File, slots_needed};
+use super::ledger::{ListedFile, slots_needed};
 use crate::base::{BLOCK_SIZE, Block, NumberSet, blocks_for, is_zero};
 use crate::engine::Pointer;
 use crate::format::{Geometry, words};
@@ -14,7 +14,7 @@ const EXACT_END: i32 = 4;
 const WEAK: i32 = 3;
 
 /// For an index block. It is all the better if the blocks that it names are `loose`.
-pub(super) fn as_index(file: &File, place: Pointer, bytes: &Block, loose: &NumberSet) -> i32 {
+pub(super) fn as_index(file: &ListedFile, place: Pointer, bytes: &Block, loose: &NumberSet) -> i32 {
     let used = used_len(bytes).div_ceil(2);
     let are_loose = used > 0 && words(bytes).all(|it| it == 0 || loose.contains(it));
     let for_length = if used == slots_needed(&file.inode, place) { STRONG } else { -STRONG };
@@ -23,7 +23,7 @@ pub(super) fn as_index(file: &File, place: Pointer, bytes: &Block, loose: &Numbe
 
 /// For a data block. `neighbour` is another block of the same file.
 pub(super) fn as_data(
-    file: &File,
+    file: &ListedFile,
     logical: u32,
     bytes: &Block,
     neighbour: Option<&Block>,

@@ -5,12 +5,12 @@
 
 use std::collections::BTreeSet;
 
-use super::ledger::{File, Ledger, slots_needed};
+use super::ledger::{Ledger, ListedFile, slots_needed};
 use super::{Workbench, fit};
 use crate::base::{BlockNo, NumberSet, Result, ZERO_BLOCK, counted};
 use crate::engine::{Pointer, Volume};
 use crate::format::V6;
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 use crate::salvage::carve::{dot_in, pointers_in};
 
 /// How many blocks a small file has had by the time it gets an index.
@@ -47,7 +47,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             index.block,
             counted(blocks.len(), "unclaimed block")
         );
-        let finding = Code::RestoredIndex.finding(message, "listed them there");
+        let finding = Code::RestoredIndex.finding(message, (Verb::List, "them there"));
         bench.findings.add(finding.inode(file.number).block(index.block).sure(confidence));
         pool.retain(|block| !blocks.contains(block));
         has_restored = true;
@@ -58,7 +58,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
 struct Search<'a> {
     volume: &'a Volume,
     ledger: &'a Ledger,
-    file: &'a File,
+    file: &'a ListedFile,
     index: Pointer,
 }
 

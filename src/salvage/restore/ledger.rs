@@ -15,7 +15,7 @@ const MOST_ENTRIES: usize = 1 << 18;
 /// Blocks that were allocated one after the other are seldom further apart.
 const NEAR: u32 = 64;
 
-pub(super) struct File {
+pub(super) struct ListedFile {
     pub number: InodeNo,
     pub inode: Inode,
     /// In the walker's order. Nothing under an index block that is not believable is here.
@@ -37,7 +37,7 @@ pub(super) struct Listed {
 
 pub(super) struct Ledger {
     /// The inodes that are neither free nor noise, in order.
-    pub files: Vec<File>,
+    pub files: Vec<ListedFile>,
     /// The slots of all directories, in order.
     pub slots: Vec<Listed>,
     pub list: FreeList,
@@ -58,7 +58,7 @@ impl Ledger {
         let mut files = Vec::new();
         let mut budget = MOST_POINTERS;
         for (number, inode) in volume.inodes()? {
-            let Some(file) = File::read(volume, &list, number, inode)? else { continue };
+            let Some(file) = ListedFile::read(volume, &list, number, inode)? else { continue };
             let Some(left) = budget.checked_sub(file.pointers.len()) else { return Ok(None) };
             budget = left;
             files.push(file);
@@ -129,7 +129,7 @@ impl Ledger {
         self.names.get(&inode).copied().unwrap_or(0)
     }
 
-    pub fn file(&self, number: InodeNo) -> Option<&File> {
+    pub fn file(&self, number: InodeNo) -> Option<&ListedFile> {
         self.files.binary_search_by_key(&number, |it| it.number).ok().map(|at| &self.files[at])
     }
 
@@ -153,7 +153,7 @@ impl Ledger {
     /// The last block of the nearest regular file before this inode, and the first of that after.
     pub fn blocks_around(&self, number: InodeNo) -> (Option<BlockNo>, Option<BlockNo>) {
         let at = self.files.partition_point(|it| it.number < number);
-        let is_other = |it: &&File| it.number != number && !it.inode.is_directory();
+        let is_other = |it: &&ListedFile| it.number != number && !it.inode.is_directory();
         let before =
             self.files[..at].iter().rev().filter(is_other).find_map(|it| it.pointers.last());
         let after = self.files[at..].iter().filter(is_other).find_map(|it| it.pointers.first());
@@ -175,7 +175,7 @@ impl Listed {
     }
 }
 
-fn slots_of(volume: &Volume, files: &[File]) -> Result<Option<Vec<Listed>>> {
+fn slots_of(volume: &Volume, files: &[ListedFile]) -> Result<Option<Vec<Listed>>> {
     let mut slots = Vec::new();
     for file in files.iter().filter(|it| it.inode.is_directory()) {
         for pointer in
@@ -207,7 +207,7 @@ fn slots_of(volume: &Volume, files: &[File]) -> Result<Option<Vec<Listed>>> {
     Ok(Some(slots))
 }
 
-impl File {
+impl ListedFile {
     /// Reads an inode, unless it is noise. One with a wrong flag still holds on to its blocks, as
     /// the later passes will give them back to it.
     fn read(

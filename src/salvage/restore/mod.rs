@@ -73,7 +73,7 @@ pub(crate) fn run(
     let mut bench = Workbench { volume, findings, new_directory };
     let mut outcome =
         if shift::restore(&mut bench)? { Outcome::Realigned } else { Outcome::Nothing };
-    if !bench.volume.is_rescued {
+    if !bench.volume.has_guessed_superblock {
         geometry::check(bench.volume, bench.findings)?;
     }
     let passes: [Pass; 8] = [

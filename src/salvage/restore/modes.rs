@@ -6,7 +6,7 @@ use super::ledger::Ledger;
 use crate::base::{InodeNo, Result, blocks_for};
 use crate::engine::{Volume, names_itself};
 use crate::format::{ENTRY_SIZE, Entry, FileType, Inode, Name, SMALL_FILE_SIZE};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 
 pub(super) fn restore_directories(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> {
     let mut has_restored = false;
@@ -31,8 +31,8 @@ pub(super) fn restore_directories(bench: &mut Workbench<'_>, ledger: &Ledger) ->
             bench.volume.put_inode(number, &directory)?;
             let message =
                 format!("its mode is {:06o}, but it holds a directory that names it", stored.mode);
-            let finding =
-                Code::RestoredMode.finding(message, format!("set it to {:06o}", directory.mode));
+            let finding = Code::RestoredMode
+                .finding(message, (Verb::Set, format!("it to {:06o}", directory.mode)));
             bench.findings.add(finding.inode(number).sure(Confidence::Certain));
             has_restored = true;
         }
@@ -54,7 +54,7 @@ pub(super) fn restore_files(bench: &mut Workbench<'_>, ledger: &Ledger) -> Resul
         if stored.file_type().is_device() && stored.field_flaw().is_none() && fits_exactly {
             bench.volume.put_inode(file.number, &file.inode)?;
             let message = "it is a device, but has the size and the unclaimed blocks of a file";
-            let remedy = format!("set it to {:06o}", file.inode.mode);
+            let remedy = (Verb::Set, format!("it to {:06o}", file.inode.mode));
             let finding = Code::RestoredMode.finding(message, remedy);
             bench.findings.add(finding.inode(file.number).sure(Confidence::Likely));
             has_restored = true;

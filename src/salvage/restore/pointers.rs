@@ -5,13 +5,13 @@
 //! is the wrong one, or whether it is the free list, is told by the order of allocation and by what
 //! the blocks hold.
 
-use super::ledger::{File, Ledger};
+use super::ledger::{Ledger, ListedFile};
 use super::order::NEXT;
 use super::{MARGIN, Workbench, clear_winners, fit};
 use crate::base::{BlockNo, NumberSet, Result, blocks_for, is_one_bit_apart};
 use crate::engine::{Pointer, Volume};
 use crate::format::{V6, are_distinct, words};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 
 /// A file with more pointers in doubt than this has met worse than a slip.
 const MOST_DOUBTS_IN_A_FILE: usize = 3;
@@ -22,9 +22,23 @@ const MOST_DOUBTS: usize = 1024;
 /// With this many points, and nothing else loose, there is no room for doubt.
 const CERTAIN: i32 = 5;
 
+/// An explanation starts with points for how the pointer would have gone wrong. A flipped bit is
+/// likelier than any one other number, and so is a slip that leaves nothing else loose.
+const ONE_BIT_AND_COMPLETE: i32 = 3;
+const ONE_BIT_ONLY: i32 = 1;
+const COMPLETE_ONLY: i32 = -1;
+const NEITHER: i32 = -5;
+/// A pointer outside the data area is wrong for certain, so any block gains by it.
+const WRONG_FOR_CERTAIN: i32 = 1;
+/// A hole may be meant, so filling one starts behind: a little if one bit has made it, or far.
+const HOLE_BY_ONE_BIT: i32 = -1;
+const HOLE_OTHERWISE: i32 = -5;
+/// However badly the present block fits, that says little of which other one is right.
+const WORST_FIT_COUNTED: i32 = -1;
+
 /// A pointer in doubt. That of a hole names block 0.
 struct Doubt<'a> {
-    file: &'a File,
+    file: &'a ListedFile,
     pointer: Pointer,
     /// The blocks before and after it in its file.
     before: Option<Pointer>,
@@ -90,7 +104,7 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
             "a pointer names block {}, and block {} is unclaimed and fits",
             winner.wrong, winner.block
         );
-        let finding = Code::RestoredPointer.finding(message, "pointed it there");
+        let finding = Code::RestoredPointer.finding(message, (Verb::Point, "it there"));
         let confidence = if is_certain { Confidence::Certain } else { Confidence::Likely };
         bench.findings.add(finding.inode(file.number).block(winner.block).sure(confidence));
         has_restored = true;
@@ -112,7 +126,8 @@ fn clear_stray_bits(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool> 
             && set_pointer(bench.volume, ledger, file, stray, 0)?
         {
             let message = format!("a pointer past its end is {}, one bit from 0", stray.block);
-            let finding = Code::RestoredPointer.finding(message, "cleared it").inode(file.number);
+            let finding =
+                Code::RestoredPointer.finding(message, (Verb::Clear, "it")).inode(file.number);
             bench.findings.add(finding.sure(Confidence::Certain));
             has_cleared = true;
         }
@@ -140,7 +155,7 @@ fn doubts_in(ledger: &Ledger) -> Vec<Doubt<'_>> {
     doubts
 }
 
-fn doubts_of<'a>(file: &'a File, ledger: &Ledger) -> Vec<Doubt<'a>> {
+fn doubts_of<'a>(file: &'a ListedFile, ledger: &Ledger) -> Vec<Doubt<'a>> {
     let pointers = &file.pointers;
     let around = |pointer: Pointer, before: usize, after: usize| Doubt {
         file,
@@ -186,7 +201,7 @@ fn doubts_of<'a>(file: &'a File, ledger: &Ledger) -> Vec<Doubt<'a>> {
 
 /// Whether the file's nth pointer should name an index, and names something else. An index that
 /// stands in for a doubly indirect block is known by the two data blocks that it starts with.
-fn is_no_index(file: &File, nth: usize) -> bool {
+fn is_no_index(file: &ListedFile, nth: usize) -> bool {
     let is_false =
         |at: usize| file.pointers.get(at).is_some_and(|it| file.false_indexes.contains(it));
     let depth = file.pointers[nth].depth;
@@ -242,17 +257,16 @@ impl<'a> Doubt<'a> {
         let is_one_bit = is_one_bit_apart(wrong.0, block.0);
         let fit = self.fit(block, volume, ledger)?;
         let points = if wrong.0 == 0 {
-            // A hole may be meant, so it takes the strongest evidence.
-            fit - if is_one_bit { 1 } else { 5 }
+            fit + if is_one_bit { HOLE_BY_ONE_BIT } else { HOLE_OTHERWISE }
         } else if volume.geometry.is_data(wrong) {
             let as_it_is = self.fit(wrong, volume, ledger)?;
-            // That a pointer is plainly wrong says little of which block is right.
-            let points = fit - as_it_is.max(-1) + head_start(is_one_bit, is_complete);
+            let points =
+                fit - as_it_is.max(WORST_FIT_COUNTED) + head_start(is_one_bit, is_complete);
             // This file may be unhurt. Among other damage, it must look hurt to be touched.
             let looks_hurt = as_it_is < NEXT && fit >= as_it_is.max(0) + NEXT;
             if looks_hurt || is_one_bit && is_complete { points } else { points.min(MARGIN - 1) }
         } else {
-            fit + head_start(is_one_bit, is_complete) + 1
+            fit + head_start(is_one_bit, is_complete) + WRONG_FOR_CERTAIN
         };
         Ok(Explanation { doubt: Some(self), wrong, block, points, is_complete })
     }
@@ -288,14 +302,12 @@ impl<'a> Doubt<'a> {
     }
 }
 
-/// The points that an explanation starts with: a flipped bit is likelier than any one other
-/// number, and so is an explanation that leaves nothing loose.
 fn head_start(is_one_bit: bool, is_complete: bool) -> i32 {
     match (is_one_bit, is_complete) {
-        (true, true) => 3,
-        (true, false) => 1,
-        (false, true) => -1,
-        (false, false) => -5,
+        (true, true) => ONE_BIT_AND_COMPLETE,
+        (true, false) => ONE_BIT_ONLY,
+        (false, true) => COMPLETE_ONLY,
+        (false, false) => NEITHER,
     }
 }
 
@@ -324,7 +336,7 @@ fn blame_free_list<'a>(
 fn set_pointer(
     volume: &mut Volume,
     ledger: &Ledger,
-    file: &File,
+    file: &ListedFile,
     pointer: Pointer,
     value: u32,
 ) -> Result<bool> {

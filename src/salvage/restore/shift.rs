@@ -11,7 +11,7 @@ use super::ledger::{Ledger, slots_needed};
 use crate::base::{BLOCK_SIZE, Block, BlockNo, Result, ZERO_BLOCK, blocks_for, counted};
 use crate::engine::{Pointer, Volume, names_itself};
 use crate::format::{INODES_PER_BLOCK, Inode, LIST_LEN, V6, word};
-use crate::report::{Code, Confidence};
+use crate::report::{Code, Confidence, Verb};
 use crate::salvage::carve::{dot_in, used_len};
 use crate::salvage::geometry::end_before_neighbour;
 
@@ -70,8 +70,8 @@ pub(crate) fn restore(bench: &mut Workbench<'_>) -> Result<bool> {
             "the copy has dropped {} {place}, which shifted all that follows",
             counted(count, "sector")
         );
-        let finding =
-            Code::DroppedSector.finding(message, "put zeros there, and moved the rest back");
+        let finding = Code::DroppedSector
+            .finding(message, (Verb::Put, "zeros there, and moved the rest back"));
         let block =
             BlockNo((window.start + window.end.saturating_sub(count).max(window.start)) / 2);
         bench.findings.add(finding.block(block).sure(Confidence::Likely));
@@ -88,7 +88,7 @@ fn name_files_in(bench: &mut Workbench<'_>, windows: &[Range<u32>]) -> Result<()
         let mut blocks = file.pointers.iter().map(|it| it.block).chain([own]);
         if let Some(block) = blocks.find(|block| windows.iter().any(|it| it.contains(&block.0))) {
             let finding = Code::DroppedSector
-                .finding("it lies where a sector was dropped", "left it as it is");
+                .finding("it lies where a sector was dropped", (Verb::Leave, "it as it is"));
             bench.findings.add(finding.inode(file.number).block(block).sure(Confidence::Possible));
         }
     }

@@ -88,52 +88,110 @@ impl Survey<'_> {
         accounted: &Accounted,
     ) -> Result<u32> {
         let held = self.disk.blocks_held()?;
-        let is_whole_chain = chain.fault.is_none() && !chain.is_implied;
-        let adds_up_to = |end: u32| is_whole_chain && accounted.has_all_of(table_end..end);
-        let has_files_up_to = |end: u32| (stored..end).any(|block| self.is_claimed(block));
-        let dense_end = accounted.dense_end(stored);
-        let goes_on_densely = dense_end - stored >= CONVINCING_BLOCKS;
+        let trial = SizeTrial { survey: self, stored, held, table_end, chain, accounted };
+        let cases = [
+            SizeTrial::too_small_and_all_adds_up,
+            SizeTrial::too_small_among_other_damage,
+            SizeTrial::too_large_for_its_image,
+            SizeTrial::too_large_in_a_roomy_container,
+            SizeTrial::too_large_with_a_cut_chain,
+        ];
+        for case in cases {
+            if let Some(blocks) = case(&trial)? {
+                return Ok(blocks);
+            }
+        }
+        Ok(stored)
+    }
+}
 
-        // Too small, and the files and the chain add up to the right size exactly.
-        if adds_up_to(dense_end) && (goes_on_densely || has_files_up_to(dense_end)) {
-            // An empty chain may be a full disk's, or one whose head is lost.
-            let by_groups = if chain.links.is_empty() { self.end_by_chain()? } else { None };
-            return Ok(dense_end.max(by_groups.unwrap_or(0)));
+/// The evidence on a stored size. Each case in which that is wrong gives the right one.
+struct SizeTrial<'a> {
+    survey: &'a Survey<'a>,
+    stored: u32,
+    /// The blocks that the container holds.
+    held: u32,
+    table_end: u32,
+    chain: &'a FreeList,
+    accounted: &'a Accounted,
+}
+
+impl SizeTrial<'_> {
+    /// The files and the chain go on past the stored size, and add up to a larger one exactly.
+    fn too_small_and_all_adds_up(&self) -> Result<Option<u32>> {
+        let end = self.accounted.dense_end(self.stored);
+        if !self.adds_up_to(end) || !(self.goes_on_densely() || self.has_files_up_to(end)) {
+            return Ok(None);
         }
-        // Too small, but there is other damage too, so the right size must be estimated.
-        if goes_on_densely
-            || self.has_chain_past(stored, chain)?
-            || self.proven_end > stored
-            || self.has_file_past(stored, table_end, accounted)?
-            || (has_files_up_to(held) && self.end_by_chain()?.is_some_and(has_files_up_to))
-        {
-            return Ok(dense_end.max(self.likely_blocks()?));
+        // An empty chain may be a full disk's, or one whose head is lost.
+        let by_groups =
+            if self.chain.links.is_empty() { self.survey.end_by_chain()? } else { None };
+        Ok(Some(end.max(by_groups.unwrap_or(0))))
+    }
+
+    /// Something of the filesystem lies past the stored size, but the right one must be estimated.
+    fn too_small_among_other_damage(&self) -> Result<Option<u32>> {
+        let Self { survey, stored, .. } = *self;
+        let has_files_up_to = |end| self.has_files_up_to(end);
+        let is_too_small = self.goes_on_densely()
+            || survey.has_chain_past(stored, self.chain)?
+            || survey.proven_end > stored
+            || survey.has_file_past(stored, self.table_end, self.accounted)?
+            || (has_files_up_to(self.held) && survey.end_by_chain()?.is_some_and(has_files_up_to));
+        if !is_too_small {
+            return Ok(None);
         }
-        // Too large: all adds up to the image's length. An image that was cut would still name
-        // blocks past its end.
-        if held < stored && adds_up_to(held) && accounted.count(held..stored) == 0 {
-            return Ok(held);
-        }
-        // Too large, in a container with room to spare: all adds up to a smaller size, and the
-        // stored one is impossible or a single bit away. A chain that is cut would look the same.
-        let end = accounted.dense_end(table_end);
-        let is_impossible = self.disk.capacity()?.is_some_and(|capacity| stored > capacity);
-        let is_one_bit_off = is_one_bit_apart(stored, end) && self.ends_chain_at(end, chain)?;
-        if end < stored
-            && adds_up_to(end)
-            && accounted.count(end..stored) == 0
-            && (is_impossible || is_one_bit_off)
-        {
-            return Ok(end);
-        }
-        // Too large, and the chain is cut. Its last group, or else the image's length, gives an end
-        // that is a single bit away, and nothing lies beyond that.
-        let is_true_end = |&end: &u32| {
-            end < stored && is_one_bit_apart(stored, end) && accounted.count(end..stored) == 0
-        };
-        let by_chain = self.end_by_chain()?;
-        let by_length = Some(held).filter(|_| !is_whole_chain && by_chain != Some(stored));
-        Ok(by_chain.into_iter().chain(by_length).find(is_true_end).unwrap_or(stored))
+        Ok(Some(self.accounted.dense_end(stored).max(survey.likely_blocks()?)))
+    }
+
+    /// All adds up to the image's length. An image that was cut would still name blocks past its
+    /// end.
+    fn too_large_for_its_image(&self) -> Result<Option<u32>> {
+        Ok(Some(self.held).filter(|&end| self.has_nothing_from(end) && self.adds_up_to(end)))
+    }
+
+    /// All adds up to a smaller size. A chain that is cut would look the same, so the stored size
+    /// must also be impossible, or a single bit away.
+    fn too_large_in_a_roomy_container(&self) -> Result<Option<u32>> {
+        let end = self.accounted.dense_end(self.table_end);
+        let is_impossible = self.survey.disk.capacity()?.is_some_and(|it| self.stored > it);
+        let is_one_bit_off =
+            is_one_bit_apart(self.stored, end) && self.survey.ends_chain_at(end, self.chain)?;
+        let ends_there = self.has_nothing_from(end) && self.adds_up_to(end);
+        Ok((ends_there && (is_impossible || is_one_bit_off)).then_some(end))
+    }
+
+    /// The chain's last group, or else the image's length, gives an end that is a single bit away,
+    /// and nothing lies beyond that.
+    fn too_large_with_a_cut_chain(&self) -> Result<Option<u32>> {
+        let by_chain = self.survey.end_by_chain()?;
+        let by_length =
+            Some(self.held).filter(|_| !self.has_whole_chain() && by_chain != Some(self.stored));
+        let is_true_end =
+            |&end: &u32| is_one_bit_apart(self.stored, end) && self.has_nothing_from(end);
+        Ok(by_chain.into_iter().chain(by_length).find(is_true_end))
+    }
+
+    fn has_whole_chain(&self) -> bool {
+        self.chain.fault.is_none() && !self.chain.is_unrecorded
+    }
+
+    /// Whether each block up to `end` is in a file or on the chain.
+    fn adds_up_to(&self, end: u32) -> bool {
+        self.has_whole_chain() && self.accounted.has_all_of(self.table_end..end)
+    }
+
+    /// Whether `end` is before the stored one, and no block between the two is accounted for.
+    fn has_nothing_from(&self, end: u32) -> bool {
+        end < self.stored && self.accounted.count(end..self.stored) == 0
+    }
+
+    fn has_files_up_to(&self, end: u32) -> bool {
+        (self.stored..end).any(|block| self.survey.is_claimed(block))
+    }
+
+    fn goes_on_densely(&self) -> bool {
+        self.accounted.dense_end(self.stored) - self.stored >= CONVINCING_BLOCKS
     }
 }
 
