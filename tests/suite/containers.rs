@@ -23,7 +23,6 @@ fn exercise(sandbox: &Sandbox, image: &str, options: &str) {
     ));
 }
 
-/// Case 10.
 #[test]
 fn a_file_cut_in_free_space_is_clean_and_one_cut_in_data_names_its_files() {
     let sandbox = with_image("");
@@ -77,7 +76,6 @@ fn a_file_whose_index_ends_a_short_image_can_grow_by_a_hole() {
     assert_eq!(fs.read("/c").unwrap(), [noise(2, 10_100), vec![0; 39_900]].concat());
 }
 
-/// Case 14.
 #[test]
 fn swap_and_simhs_footer_survive() {
     let sandbox = with_image("4000");
@@ -133,7 +131,6 @@ fn to_physical(flat: &[u8], order: &str, sector_size: usize) -> Vec<u8> {
     floppy
 }
 
-/// Case 15.
 #[test]
 fn floppies_in_each_order_are_made_recognised_and_written() {
     for (drive, sector_size) in [("rx01", 128), ("rx02", 256)] {
@@ -153,7 +150,6 @@ fn floppies_in_each_order_are_made_recognised_and_written() {
     Sandbox::new().refuses(1, "a.dsk", "mkv6fs a.dsk rk05 --sector-order dec", &["floppies"]);
 }
 
-/// Case 15.
 #[test]
 fn a_floppy_is_never_repaired_on_a_guess() {
     let sandbox = Sandbox::new();

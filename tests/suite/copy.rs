@@ -20,7 +20,6 @@ fn paths(sandbox: &Sandbox, image: &str) -> String {
         .join(" ")
 }
 
-/// Case 1.
 #[test]
 fn files_at_each_boundary_make_the_round_trip() {
     let sandbox = Sandbox::new();
@@ -35,7 +34,6 @@ fn files_at_each_boundary_make_the_round_trip() {
     sandbox.refuses(1, "a.dsk", "v6cp - a.dsk:/f < in", &["16,777,215"]);
 }
 
-/// Case 3.
 #[test]
 fn running_out_at_each_point_says_how_much_and_changes_nothing() {
     let sandbox = Sandbox::new();
@@ -67,7 +65,6 @@ fn running_out_at_each_point_says_how_much_and_changes_nothing() {
     }
 }
 
-/// Case 4.
 #[test]
 fn one_missing_source_changes_nothing() {
     let sandbox = with_tree();
@@ -183,7 +180,6 @@ fn devices_go_between_images_and_never_onto_the_host() {
     sandbox.exits(0, "v6cp -r a.dsk:/ out; test ! -e out/mt").says(&["warning", "out/mt"]);
 }
 
-/// Case 9.
 #[test]
 fn nothing_is_written_outside_the_target() {
     let sandbox = with_tree();

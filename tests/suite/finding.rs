@@ -24,7 +24,6 @@ fn assert_no_writer_touches(sandbox: &Sandbox, image: &str, options: &str, words
     sandbox.refuses(1, image, &format!("v6edit {options} {image} mkdir /x"), words);
 }
 
-/// Cases 17 and 18.
 #[test]
 fn readers_find_a_filesystem_behind_a_header_and_writers_name_its_offset() {
     let (sandbox, disk) = with_disk();
@@ -148,7 +147,6 @@ fn several_filesystems_are_listed_and_an_image_that_is_a_file_is_not() {
     sandbox.ok("v6diff b.dsk t");
 }
 
-/// Cases 22 and 23.
 #[test]
 fn nothing_reaches_into_a_neighbour() {
     let (sandbox, disk) = with_disk();
@@ -184,7 +182,7 @@ fn nothing_reaches_into_a_neighbour() {
     }
 }
 
-/// Case 22. The first sectors of a neighbour say nothing, and may be missing or misread.
+/// The first sectors of a neighbour say nothing, and may be missing or misread.
 #[test]
 fn a_filesystem_ends_where_its_chain_says_beside_a_neighbour_without_a_boot_block() {
     let (sandbox, disk) = with_disk();
@@ -247,7 +245,6 @@ fn a_record_that_the_tape_drive_failed_on_is_tied_to_its_file() {
     ran.says(&["unread-sector", "1 problem", "    /etc/motd"]);
 }
 
-/// Case 37.
 #[test]
 fn a_boot_program_may_look_like_gzip_or_a_tape() {
     let (sandbox, _) = with_disk();
@@ -268,7 +265,6 @@ pub fn real(name: &str) -> Vec<u8> {
         .map_or(bytes.clone(), |_| unpacked)
 }
 
-/// Case 19.
 #[test]
 #[ignore = "needs the real disks"]
 fn the_distribution_tape_has_three_filesystems() {

@@ -18,7 +18,6 @@ fn owner(sandbox: &Sandbox, path: &str) -> String {
     format!("{}:{}", field(sandbox, path, "uid"), field(sandbox, path, "gid"))
 }
 
-/// Row 44.
 #[test]
 fn touch_takes_times_as_coreutils_does() {
     let sandbox = with_disk();
@@ -48,7 +47,6 @@ fn touch_takes_times_as_coreutils_does() {
     assert_eq!(field(&sandbox, "d.dsk:/g", "mtime"), "19750718");
 }
 
-/// Row 45.
 #[test]
 fn chmod_heeds_the_umask_as_coreutils_does() {
     let sandbox = with_disk();
@@ -63,7 +61,6 @@ fn chmod_heeds_the_umask_as_coreutils_does() {
     }
 }
 
-/// Row 47.
 #[test]
 fn crlf_gets_one_warning_or_is_converted() {
     let sandbox = with_disk();
@@ -122,7 +119,6 @@ fn owners_are_known_by_the_names_in_the_image() {
     sandbox.exits(1, "mkv6fs e.dsk -D devices").says(&["devices:1", "'ken'"]);
 }
 
-/// Row 49.
 #[test]
 fn a_slip_is_answered_with_the_right_command() {
     let sandbox = with_disk();
@@ -163,7 +159,6 @@ fn the_usual_flags_work() {
     assert!(places.is_sorted(), "{help}");
 }
 
-/// Row 50.
 #[test]
 fn an_image_can_go_to_an_empty_file_or_to_stdout() {
     let sandbox = Sandbox::new();
@@ -172,7 +167,6 @@ fn an_image_can_go_to_an_empty_file_or_to_stdout() {
     sandbox.exits(0, "mkv6fs x.dsk.gz 100").says(&["warning", "not compressed"]);
 }
 
-/// Row 51.
 #[test]
 fn our_own_rl01_grows_into_an_rl02() {
     let sandbox = Sandbox::new();
@@ -187,7 +181,6 @@ fn our_own_rl01_grows_into_an_rl02() {
     sandbox.refuses(1, "b.dsk", "v6edit b.dsk resize rl02", &["--force"]);
 }
 
-/// Row 51.
 #[test]
 #[ignore = "needs root and a loop device"]
 fn a_block_device_is_filled_when_no_size_is_given() {
@@ -236,7 +229,6 @@ fn an_image_is_built_from_another_and_its_boot_block_can_count() {
     sandbox.exits(2, "v6diff --also boot root d.dsk").says(&["has no boot block"]);
 }
 
-/// Row 52.
 #[test]
 fn bash_completes_paths_in_an_image() {
     let sandbox = with_disk();
@@ -269,7 +261,6 @@ fn wait_on_terminal(sandbox: &Sandbox, program: &str, prompt: &str, keys: &str, 
     ));
 }
 
-/// Row 52.
 #[test]
 #[ignore = "needs tmux, zsh and fish"]
 fn each_shell_completes_into_an_image_on_a_terminal() {

@@ -11,7 +11,6 @@ const ON_EXFAT: &str = "
     trap 'umount fat; losetup -d $device' EXIT; mount.exfat-fuse $device fat > /dev/null 2>&1
 ";
 
-/// Row 57.
 #[test]
 #[ignore = "needs FUSE, a loop device and exfat-fuse"]
 fn on_exfat_names_that_fold_together_are_both_named() {
@@ -38,7 +37,6 @@ fn on_exfat_the_image_is_spared_under_any_spelling() {
     ));
 }
 
-/// Rows 58 and 59.
 #[test]
 #[ignore = "needs FUSE, a loop device and exfat-fuse"]
 fn on_exfat_images_are_made_changed_and_repaired() {
@@ -49,7 +47,6 @@ fn on_exfat_images_are_made_changed_and_repaired() {
     ));
 }
 
-/// Row 58.
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_is_a_mount_point_is_replaced_in_place() {
@@ -59,7 +56,6 @@ fn a_file_that_is_a_mount_point_is_replaced_in_place() {
     sandbox.assert_clean("real");
 }
 
-/// Row 59.
 #[test]
 #[ignore = "needs root"]
 fn set_id_bits_go_with_an_owner_that_cannot_be_kept() {
@@ -83,7 +79,6 @@ fn an_ordinary_user_syncs_a_read_only_directory_again() {
     }
 }
 
-/// Row 59, on the way in.
 #[test]
 #[ignore = "needs root"]
 fn a_set_id_file_that_comes_to_be_roots_gets_a_warning() {

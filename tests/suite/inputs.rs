@@ -31,7 +31,6 @@ fn archive(members: &[(u8, &str, &str, &[u8])]) -> Vec<u8> {
     archive.into_inner().unwrap()
 }
 
-/// Cases 7 and 16.
 #[test]
 fn a_tar_brings_owners_devices_and_links_without_root() {
     let sandbox = Sandbox::new();
@@ -142,7 +141,6 @@ fn devices(sandbox: &Sandbox) -> Vec<String> {
     list.as_array().unwrap().iter().map(line).collect()
 }
 
-/// Case 16.
 #[test]
 fn a_device_table_makes_ranges_that_end_before_count() {
     let sandbox = Sandbox::new();
@@ -199,7 +197,6 @@ fn a_device_table_gives_the_nodes_that_genext2fs_gives() {
     assert_eq!(devices(&sandbox), theirs);
 }
 
-/// Case 16.
 #[test]
 fn a_prototype_gives_sizes_and_files_of_any_length() {
     let sandbox = Sandbox::new();

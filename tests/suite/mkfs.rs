@@ -111,7 +111,6 @@ fn many_index_blocks_lie_together_and_the_data_stays_contiguous() {
     assert_eq!(sha256(&raw.0), "52ff09f9361522c56a202156990a4a63e7cd421d555fc08aca4984d537ff8304");
 }
 
-/// Case 2.
 #[test]
 fn the_largest_image_fills_to_its_last_block() {
     let sandbox = Sandbox::new();
@@ -143,7 +142,6 @@ fn the_largest_image_fills_to_its_last_block() {
     sandbox.assert_clean("a.dsk");
 }
 
-/// Cases 5 and 7.
 #[test]
 fn dot_files_and_hard_links_come_along() {
     let sandbox = Sandbox::new();
@@ -156,7 +154,6 @@ fn dot_files_and_hard_links_come_along() {
     sandbox.assert_clean("a.dsk");
 }
 
-/// Case 6.
 #[test]
 fn all_that_v6_cannot_hold_is_listed_at_once() {
     let sandbox = Sandbox::new();
@@ -205,7 +202,7 @@ fn boot_programs_and_the_swap_warning() {
     sandbox.refuses(1, "b.dsk", "mkv6fs b.dsk --boot boot", &["512"]);
 }
 
-/// Case 8. The hashes are part of the compatibility promise: see docs/layout.md.
+/// The hashes are part of the compatibility promise: see docs/layout.md.
 #[test]
 fn the_same_content_gives_the_same_pinned_bytes() {
     let sandbox = Sandbox::new();

@@ -258,7 +258,6 @@ fn a_descendant_is_mounted_read_only() {
     sandbox.exits(1, "touch mnt/new").says(&["Read-only"]);
 }
 
-/// Row 53.
 #[test]
 #[ignore = "needs FUSE"]
 fn readers_race_against_renames() {
@@ -320,7 +319,6 @@ fn fsx_finds_nothing() {
     sandbox.ok("v6diff a.dsk:/large large");
 }
 
-/// Row 54.
 #[test]
 #[ignore = "needs FUSE and root"]
 fn it_unmounts_only_itself() {
@@ -337,7 +335,6 @@ fn it_unmounts_only_itself() {
     assert_eq!(sandbox.ok("findmnt -no SOURCE mnt; umount mnt; v6ls a.dsk"), "other\nheld\n");
 }
 
-/// Row 55.
 #[test]
 #[ignore = "needs FUSE"]
 fn a_fixed_time_holds_and_only_programs_can_be_run() {
@@ -350,7 +347,7 @@ fn a_fixed_time_holds_and_only_programs_can_be_run() {
     assert_eq!(sandbox.json(0, "v6ls --json a.dsk")[0]["mtime"], 77);
 }
 
-/// Row 56. mount(8) clears PATH, so the tool is put on the usual one, where only this test sees it.
+/// Mount(8) clears PATH, so the tool is put on the usual one, where only this test sees it.
 #[test]
 #[ignore = "needs FUSE and root"]
 fn it_works_from_fstab() {

@@ -28,7 +28,6 @@ fn file(name: &str, data: &[u8]) -> Vec<u8> {
 
 const END: [u8; 1024] = [0; 1024];
 
-/// Row 39.
 #[test]
 fn a_link_that_has_a_size_hides_no_member() {
     let sandbox = Sandbox::new();
@@ -41,9 +40,8 @@ fn a_link_that_has_a_size_hides_no_member() {
     assert_eq!(sandbox.ok("v6ls a.dsk | xargs"), "a b c dir link\n");
 }
 
-/// Row 39.
 #[test]
-fn nor_does_a_directory_that_only_its_slash_marks() {
+fn a_directory_that_only_its_slash_marks_hides_no_member() {
     let sandbox = Sandbox::new();
     let members = [
         member("d/", EntryType::Regular, 1024, b""),
@@ -80,7 +78,6 @@ fn nothing_in_an_archive_is_dropped_in_silence() {
     sandbox.exits(1, "mkv6fs -f a.dsk --from bad.tar").says(&["pax header", "cannot be read"]);
 }
 
-/// Row 40.
 #[test]
 fn a_long_pax_path_keeps_its_newline() {
     Sandbox::new()
@@ -88,7 +85,6 @@ fn a_long_pax_path_keeps_its_newline() {
          tar -H pax -cf - -C tree . | mkv6fs a.dsk --from -; v6diff a.dsk tree");
 }
 
-/// Row 41.
 #[test]
 #[ignore = "needs root and NetBSD's mtree"]
 fn a_manifest_from_netbsds_mtree_is_read() {
@@ -101,7 +97,6 @@ fn a_manifest_from_netbsds_mtree_is_read() {
     sandbox.exits(1, other_device).says(&["3,1 -> 3,2"]);
 }
 
-/// Row 41.
 #[test]
 fn a_manifest_can_be_lenient() {
     let sandbox = Sandbox::new();
@@ -116,7 +111,6 @@ fn a_manifest_can_be_lenient() {
     assert_eq!(ran.says(&["/any: removed", "0644 -> 0600", "/maybe: type"]).out.lines().count(), 3);
 }
 
-/// Rows 42 and 43.
 #[test]
 fn device_tables_are_read_as_their_users_write_them() {
     let sandbox = Sandbox::new();

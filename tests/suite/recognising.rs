@@ -4,7 +4,6 @@ use crate::finding::real;
 use crate::support::raw::{ADDR, FSIZE, NFREE, Raw, block_at, inode_at};
 use crate::support::{Sandbox, noise, sha256};
 
-/// Case 21, with a fault besides.
 #[test]
 #[ignore = "needs the real disks"]
 fn one_wrong_bit_does_not_make_v6_of_a_course_disk() {
@@ -27,7 +26,6 @@ fn one_wrong_bit_does_not_make_v6_of_a_course_disk() {
     sandbox.refuses(4, "a", "v6fsck -p a", &["whose header is lost"]);
 }
 
-/// Case 21.
 #[test]
 #[ignore = "needs the real disks"]
 fn an_epfl_disk_may_have_a_block_between_table_and_data() {
@@ -68,7 +66,6 @@ fn a_v5_disk_is_built_recognised_written_and_repaired() {
     sandbox.refuses(1, "b.dsk", "mkv6fs --dialect v5 b.dsk --from t", &["1,048,576"]);
 }
 
-/// Case 20, with a fault besides.
 #[test]
 fn one_fault_does_not_hide_the_dialect() {
     let sandbox = Sandbox::new();
@@ -130,7 +127,6 @@ fn files_too_big_for_v5_do_not_make_a_v5_disk() {
     assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["dialect"], "v6");
 }
 
-/// Case 20.
 #[test]
 #[ignore = "needs the real disks"]
 fn the_fifth_editions_own_disk_is_clean_and_exact() {

@@ -15,7 +15,6 @@ fn two_images() -> Sandbox {
     sandbox
 }
 
-/// Case 28.
 #[test]
 fn compact_and_resize_never_write_the_old_file() {
     for command in ["compact", "resize 200"] {
@@ -33,7 +32,6 @@ fn compact_and_resize_never_write_the_old_file() {
     }
 }
 
-/// Case 28.
 #[test]
 fn a_replaced_image_stays_locked_and_writable() {
     let sandbox = two_images();
@@ -47,7 +45,6 @@ fn a_replaced_image_stays_locked_and_writable() {
     assert_eq!(sandbox.ok("v6cp a.dsk:/later -"), "kept");
 }
 
-/// Case 29.
 #[test]
 #[ignore = "needs strace"]
 fn a_signal_waits_for_the_write() {
@@ -73,7 +70,6 @@ fn a_signal_that_the_caller_ignores_stays_ignored() {
         grep -q SIGHUP trace; v6cp a.dsk:/g - | cmp in/f");
 }
 
-/// Case 31.
 #[test]
 fn a_forgotten_colon_does_not_replace_an_image() {
     let sandbox = two_images();
@@ -114,7 +110,6 @@ fn what_is_probably_not_meant_gets_a_warning() {
     }
 }
 
-/// Case 32.
 #[test]
 fn devices_protected_files_and_undo_files_are_not_replaced() {
     let sandbox = two_images();
@@ -133,7 +128,6 @@ fn devices_protected_files_and_undo_files_are_not_replaced() {
     sandbox.ok("v6edit b.dsk -z back mkdir /z");
 }
 
-/// Case 33.
 #[test]
 fn a_script_is_no_shell() {
     let sandbox = two_images();
@@ -147,7 +141,6 @@ fn a_script_is_no_shell() {
     assert!(["/a;", "/b&", "/c|"].iter().all(|it| paths.contains_key(it.as_bytes())));
 }
 
-/// Case 34.
 #[test]
 fn whatever_puts_files_in_the_swap_warns() {
     let sandbox = Sandbox::new();
@@ -166,7 +159,6 @@ fn whatever_puts_files_in_the_swap_warns() {
     assert_eq!(fs.cautions().unwrap(), [Caution::InSwap]);
 }
 
-/// Case 35.
 #[test]
 #[cfg(target_os = "linux")]
 fn an_emulator_that_has_the_image_is_named() {
@@ -177,7 +169,6 @@ fn an_emulator_that_has_the_image_is_named() {
     assert_eq!(sandbox.exits(0, &format!("{script} b.dsk")).err, "");
 }
 
-/// Case 36.
 #[test]
 fn long_directories_and_high_inodes_are_warned_of() {
     let sandbox = Sandbox::new();
@@ -199,7 +190,6 @@ fn long_directories_and_high_inodes_are_warned_of() {
     }
 }
 
-/// Case 38.
 #[test]
 fn a_tree_is_not_misled() {
     let mut fs = Builder::new().in_memory(&Tree::new()).unwrap();
@@ -216,7 +206,6 @@ fn a_tree_is_not_misled() {
     assert_eq!(tree.size(), 10);
 }
 
-/// Case 38.
 #[test]
 fn a_panic_takes_its_transaction_back() {
     let mut fs = Builder::new().in_memory(&Tree::new()).unwrap();
@@ -230,7 +219,6 @@ fn a_panic_takes_its_transaction_back() {
     assert!(fs.to_bytes().unwrap() == before);
 }
 
-/// Cases 34 and 36.
 #[test]
 fn a_check_warns_of_what_the_kernel_cannot_cope_with() {
     let sandbox = Sandbox::new();

@@ -140,7 +140,6 @@ fn update_copies_only_what_is_newer() {
     assert_eq!(sandbox.ok("echo host > f; touch -d @5 f; v6cp -u d.dsk:/f f; cat f"), "new\n");
 }
 
-/// Row 46.
 #[test]
 fn mkpath_and_the_target_flags_give_the_same_tree_twice() {
     for (command, paths) in [
@@ -158,7 +157,6 @@ fn mkpath_and_the_target_flags_give_the_same_tree_twice() {
     sandbox.refuses(1, "d.dsk", "v6cp -t d.dsk:/none src/a.c", &["not a directory"]);
 }
 
-/// Row 48.
 #[test]
 fn a_checkout_is_built_without_what_is_excluded() {
     let sandbox = with_project();

@@ -1,7 +1,9 @@
 //! V7, 2.9BSD, 2.11BSD and the Fast File System, against the answers that come with their disks.
 
 mod hostile;
+mod specimen;
 mod systems;
+mod verdicts;
 
 use serde_json::{Value, json};
 

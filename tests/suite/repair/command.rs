@@ -19,7 +19,6 @@ fn damaged(names: &[&str]) -> Sandbox {
     with_damage(&Sound::new(0, 1500, None), names)
 }
 
-/// Case 13.
 #[test]
 fn exit_codes_are_those_of_fsck() {
     let sandbox = damaged(&["wrong_link_count"]);
@@ -86,7 +85,6 @@ fn thousands_of_like_problems_are_folded() {
     sandbox.assert_clean("a.dsk");
 }
 
-/// Cases 11 and 12.
 #[test]
 fn a_garbage_first_block_costs_a_directory_only_its_childrens_names() {
     let sandbox = Sandbox::new();

@@ -24,7 +24,6 @@ fn disk_with(sandbox: &Sandbox, options: &str, files: &[(&str, usize)]) -> Raw {
     Raw(sandbox.read("a.dsk"))
 }
 
-/// Case 24.
 #[test]
 #[ignore = "needs the real disks"]
 fn the_text_behind_a_flipped_pointer_survives() {
@@ -41,7 +40,6 @@ fn the_text_behind_a_flipped_pointer_survives() {
     assert_eq!(repaired.word(pointer), block);
 }
 
-/// Case 25.
 #[test]
 fn a_zeroed_index_is_named_and_its_data_is_handed_out_last() {
     let sandbox = Sandbox::new();
@@ -63,7 +61,7 @@ fn a_zeroed_index_is_named_and_its_data_is_handed_out_last() {
     }
 }
 
-/// Cases 24 and 25: the one pointer of such a file passes for a device number.
+/// The one pointer of such a file passes for a device number.
 #[test]
 fn a_file_that_has_become_a_device_is_not_given_up() {
     for len in [300, 20_000] {
@@ -107,7 +105,6 @@ fn one_lost_inode_does_not_fill_a_disk_with_scraps() {
     }
 }
 
-/// Case 26.
 #[test]
 fn a_file_with_a_stray_pointer_keeps_its_bytes_on_a_tiny_disk() {
     let sandbox = Sandbox::new();
@@ -121,7 +118,6 @@ fn a_file_with_a_stray_pointer_keeps_its_bytes_on_a_tiny_disk() {
     sandbox.ok("v6cp a.dsk:/b - | cmp - t/b");
 }
 
-/// Case 27.
 #[test]
 fn an_inode_that_an_entry_names_is_not_handed_out() {
     let sandbox = Sandbox::new();
@@ -137,7 +133,6 @@ fn an_inode_that_an_entry_names_is_not_handed_out() {
     sandbox.ok("v6cp a.dsk:/old - | cmp - t/old");
 }
 
-/// Case 36.
 #[test]
 fn the_inodes_that_v6_mishandles_go_last() {
     let sandbox = Sandbox::new();

@@ -4,6 +4,7 @@ pub mod aged;
 pub mod faults;
 pub mod hostile;
 pub mod raw;
+pub mod raw7;
 pub mod workload;
 pub mod wrap;
 
