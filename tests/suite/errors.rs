@@ -79,7 +79,7 @@ fn advice_on_finding_and_growing_a_filesystem_reads_as_one_sentence() {
     sandbox.write("zeros", vec![0; 5120]);
     sandbox.ok("mkv6fs a.dsk 30 --swap 10");
     let rebuild = "if it was V6, v6fsck --rebuild-superblock may bring it back";
-    let floppy = format!("is it a V6 filesystem; {rebuild}); give --sector-order flat,");
+    let floppy = format!("is it a V6 filesystem); give --sector-order flat, lsx or dec; {rebuild}");
     sandbox.exits(1, "v6stat floppy").says(&[&floppy]);
     sandbox.exits(1, "v6edit lost mkdir /x").says(&[&format!("make no sense; {rebuild}\n")]);
     sandbox.exits(1, "v6stat zeros").says(&["make no sense\n"]);
