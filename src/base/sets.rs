@@ -184,7 +184,8 @@ impl SharedSet {
         if self.pages.len() <= number / PAGE {
             self.pages.resize_with(number / PAGE + 1, Arc::default);
         }
-        let is_new = Arc::make_mut(&mut self.pages[number / PAGE]).insert(number % PAGE);
+        let is_new = !self.contains(number)
+            && Arc::make_mut(&mut self.pages[number / PAGE]).insert(number % PAGE);
         self.len += u32::from(is_new);
         is_new
     }
