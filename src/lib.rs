@@ -34,6 +34,7 @@
 //! | copy in and out, or compare | [`tree`] |
 //! | list and read, whatever the format | [`read`] |
 //! | open V7 and the BSDs too | [`family`] |
+//! | change those | [`edit`] |
 //! | check and repair | [`check`] |
 //! | see how it is laid out | [`inspect`] |
 //!
@@ -64,7 +65,7 @@ mod salvage;
 
 pub mod check;
 
-mod edit;
+pub mod edit;
 
 mod open;
 
@@ -92,7 +93,7 @@ pub use base::{
     Advice, BlockNo, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
     escape_text,
 };
-pub use build::{Builder, Layout, ResizeOptions, Size};
+pub use build::{Builder, Layout, Partitions, ResizeOptions, Size};
 pub use container::{WholeFile, watch_writes};
 pub use disk::SectorOrder;
 pub use edit::ModeChange;

@@ -1,4 +1,5 @@
-//! V6's descendants: V7, 2.9BSD, 2.11BSD and the Fast File System.
+//! V6's descendants: V7, 2.9BSD, 2.11BSD and the Fast File System. An
+//! [`Editor`] changes and repairs the first three.
 //!
 //! ```no_run
 //! use v6fs::family::Image;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 
 use super::Filesystem;
 use crate::base::{Error, Result};
+use crate::edit::Editor;
 pub use crate::ffs::Group;
 use crate::files::ReadFs;
 use crate::files::sealed::Open;
@@ -41,7 +43,7 @@ pub enum Image {
 }
 
 impl Image {
-    pub(super) fn of(opened: Opened) -> Self {
+    pub(crate) fn of(opened: Opened) -> Self {
         match opened {
             Opened::Volume(it) if it.volume().format.is_like_v6() => {
                 Self::V6(Filesystem(*it).into())
@@ -58,6 +60,14 @@ impl Image {
         }
     }
 
+    /// The way to change and repair it, unless its format is only ever read.
+    pub fn into_editor(self) -> Result<Editor> {
+        match self {
+            Self::V6(fs) => Ok(fs.0),
+            Self::Descendant(fs) => fs.0.into_editor(),
+        }
+    }
+
     /// Says which sectors of the image were read from its drive. A check then names each file that
     /// has another.
     pub fn set_mapfile(&mut self, map: Mapfile) {
@@ -68,6 +78,12 @@ impl Image {
                 Opened::Ffs(fs) => fs.ffs.provenance.map = Some(map),
             },
         }
+    }
+}
+
+impl From<Editor> for Image {
+    fn from(editor: Editor) -> Self {
+        Self::of(Opened::Volume(editor.into()))
     }
 }
 
@@ -93,6 +109,12 @@ impl Descendant {
         };
         report.problems.iter_mut().for_each(|problem| problem.remedy = None);
         Ok(report)
+    }
+
+    /// Why it is never written or repaired, not even in a copy, if it is not: it is an FFS, may be
+    /// the disk of a port, or has lost its superblock.
+    pub fn why_never_written(&self) -> Option<Error> {
+        self.0.refusal()
     }
 
     /// The cylinder groups of an FFS. No other format has any.

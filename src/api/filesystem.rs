@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::base::{Caution, Result};
+use crate::base::{Caution, Result, invalid};
 use crate::build::{Builder, ResizeOptions, Size};
 use crate::check::{CheckOptions, Policy};
 use crate::edit::{Editor, transaction_on};
@@ -144,8 +144,13 @@ impl Filesystem {
 crate::files::read_through_files!(Filesystem);
 
 impl Builder {
-    /// Makes the filesystem in memory.
+    /// Makes a filesystem of V6 in memory. [`edit_in_memory`](Self::edit_in_memory) makes any.
     pub fn in_memory(&self, tree: &Tree) -> Result<Filesystem> {
+        if let Some(dialect) = self.dialect().filter(|it| it.plain_format().is_none()) {
+            return Err(invalid(format!(
+                "{dialect} images cannot be made as a Filesystem, which is V6's"
+            )));
+        }
         self.edit_in_memory(tree).map(Filesystem)
     }
 }

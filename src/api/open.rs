@@ -70,7 +70,11 @@ impl OpenOptions {
     /// Merges several reads in memory, and opens the result; with `rebuild`, even if none has the
     /// superblock. No read is ever written: [`Filesystem::save_as`] keeps the result.
     pub fn open_merged(&self, reads: &Reads, rebuild: Option<Rebuild>) -> Result<Filesystem> {
-        self.merged(reads, rebuild).map(Filesystem)
+        let open = |medium, label| match rebuild {
+            Some(rebuild) => self.rebuilt_in(medium, rebuild, label),
+            None => self.v6_in(medium, label),
+        };
+        self.merged(reads, open).map(Filesystem)
     }
 }
 

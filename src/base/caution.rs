@@ -1,4 +1,4 @@
-//! What is sound by the format, and yet more than the V6 kernel can cope with.
+//! What is sound by the format, and yet more than its own kernel can cope with.
 
 use std::fmt;
 use std::ops::Range;
@@ -12,7 +12,8 @@ pub(crate) const KERNEL_ENTRIES: u32 = 4095;
 /// The kernel adds 31 to an inode's number in 16 bits.
 pub(crate) const KERNEL_INODES: u16 = 65_504;
 
-/// A way in which the V6 kernel would damage a filesystem that has nothing wrong with it.
+/// A way in which its own kernel would damage, or fail to boot, a filesystem that has nothing
+/// wrong with it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Caution {
@@ -22,6 +23,16 @@ pub enum Caution {
     LongDirectory(InodeNo),
     /// Inodes above 65,504 are in use.
     HighInodes,
+    /// A bootable filesystem of V7 has more than the blocks after which the stock kernel swaps.
+    #[non_exhaustive]
+    PastRoot {
+        /// How many it may have.
+        most_blocks: u32,
+        /// How many the kernel swaps on.
+        swap_blocks: u32,
+    },
+    /// The disk has a boot program, but would not boot, for this reason.
+    WillNotBoot(String),
 }
 
 impl Caution {
@@ -49,6 +60,12 @@ impl fmt::Display for Caution {
                 "the directory with inode {inode} has more than {KERNEL_ENTRIES} entries; the V6 \
                  kernel would lose some, and overwrite others"
             ),
+            Self::PastRoot { most_blocks, swap_blocks } => write!(
+                f,
+                "the stock kernel swaps on the {swap_blocks} blocks after the first {most_blocks} of this \
+                 drive, and would destroy this filesystem if it boots from it"
+            ),
+            Self::WillNotBoot(why) => write!(f, "the disk will not boot: {why}"),
             Self::HighInodes => write!(
                 f,
                 "inodes above {KERNEL_INODES} are in use; the V6 kernel would look for them in \

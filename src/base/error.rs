@@ -57,13 +57,13 @@ pub enum ErrorKind {
     /// Only an empty directory can be removed or replaced.
     #[error("directory not empty")]
     DirectoryNotEmpty,
-    /// A name has more than 14 bytes.
+    /// A name has more bytes than the format allows, which in V6 is 14.
     #[error("name is longer than V6's limit of 14 bytes")]
     NameTooLong,
-    /// A file would have more than 16,777,215 bytes.
+    /// A file would have more bytes than the format allows.
     #[error("file is larger than V6's limit of 16,777,215 bytes")]
     FileTooLarge,
-    /// An inode would have more than 127 links.
+    /// An inode would have more links than the format counts.
     #[error("too many links: V6's limit is 127, so a directory holds 125 subdirectories")]
     TooManyLinks,
     /// The filesystem has too few free blocks.
@@ -87,7 +87,7 @@ pub enum ErrorKind {
     /// An argument or an input file makes no sense.
     #[error("{0}")]
     InvalidInput(String),
-    /// V6 cannot hold this.
+    /// The format cannot hold this.
     #[error("{0}")]
     Unsupported(String),
     /// Damage keeps something from being read.
@@ -153,6 +153,11 @@ impl Error {
         &self.0.places
     }
 
+    /// The rest of its message, which may be more exact than that of its [kind](Self::kind).
+    pub fn cause_in_words(&self) -> String {
+        self.0.words.clone().unwrap_or_else(|| self.0.kind.to_string())
+    }
+
     /// The ways past it, of which any one may do. The message does not include them.
     ///
     /// Each of [`ErrorKind::Several`] has advice of its own.
@@ -216,16 +221,17 @@ impl Error {
     }
 }
 
+pub(crate) fn unsupported(why: impl Into<String>) -> Error {
+    ErrorKind::Unsupported(why.into()).into()
+}
+
 pub(crate) fn invalid(why: impl Into<String>) -> Error {
     ErrorKind::InvalidInput(why.into()).into()
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0.words {
-            Some(words) => write!(f, "{}{words}", self.0.places),
-            None => write!(f, "{}{}", self.0.places, self.0.kind),
-        }
+        write!(f, "{}{}", self.0.places, self.cause_in_words())
     }
 }
 

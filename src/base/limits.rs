@@ -1,4 +1,4 @@
-//! What the format can hold, and how much of a hostile input we are willing to take.
+//! What V6 can hold, and how much of a hostile input we are willing to take.
 //!
 //! v6fs(5) states these; keep the two in step.
 
@@ -12,8 +12,6 @@ pub const MAX_INODES: u32 = 65_520;
 pub const MAX_FILE_SIZE: u32 = (1 << 24) - 1;
 /// The kernel takes the link count as signed, and deletes a file whose count is not positive.
 pub const MAX_LINKS: u8 = 127;
-/// Each subdirectory's `..` is a link, besides the directory's name and its own `.`.
-pub const MAX_SUBDIRECTORIES: usize = MAX_LINKS as usize - 2;
 /// The name field of a directory entry.
 pub const MAX_NAME: usize = 14;
 
@@ -33,12 +31,18 @@ pub const MAX_HELD_IMAGE: u64 = 200 * MIB;
 pub const MAX_TAPE_RECORDS: usize = 1 << 21;
 /// The bytes, zeros included, that go into one tar or manifest, or come out of one tar.
 pub const MAX_STREAMED: u64 = 2048 * MIB;
-/// The file data, zeros aside, that a tree holds in memory.
+/// The file data, zeros aside, that a tree for V6 keeps, and that any tree keeps in memory.
 pub const MAX_HELD: u64 = 128 * MIB;
+/// Past this, the data that a tree keeps goes into a temporary file.
+pub const TREE_IN_MEMORY: u64 = 4 * MIB;
 /// A prototype, device table, script or manifest.
 pub const MAX_TEXT: u64 = 32 * MIB;
 /// An undo file.
 pub const MAX_UNDO: u64 = 200 * MIB;
+/// The largest filesystem, and so the most of an image that one undo file can tell of.
+pub const MAX_FILESYSTEM: u64 = 8192 * MIB;
+/// The free chain of a filesystem is rebuilt in memory only if it has no more blocks than this.
+pub const MAX_RECHAINED: u32 = 1 << 22;
 /// How much of a file is searched for filesystems.
 pub const MAX_SEARCHED: u64 = 2048 * MIB;
 /// How far to either side of a given offset the search goes. An RP06 pack fits.

@@ -13,7 +13,7 @@ mod time;
 
 pub use advice::Advice;
 pub use caution::Caution;
-pub(crate) use error::{Context, invalid};
+pub(crate) use error::{Context, invalid, unsupported};
 pub use error::{Error, ErrorKind, Result};
 pub use escape::{escape, escape_text};
 pub(crate) use escape::{escape_path, octal_escape};

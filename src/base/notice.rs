@@ -72,7 +72,7 @@ impl fmt::Display for Notice {
                     0 => write!(f, "has")?,
                     more => write!(f, "and {} have", counted(more, "more file"))?,
                 }
-                write!(f, " CRLF line ends, on which V6's programs fail")
+                write!(f, " CRLF line ends, on which the programs of old Unix fail")
             }
             Self::Waiting(limit) => {
                 write!(f, "locked by another process; waiting up to {} s", limit.as_secs_f64())

@@ -2,9 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::size::{Size, geometry_for, table_blocks_for};
-use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
-use crate::base::{Advice, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid};
+use super::size::{Size, geometry_for, inodes_for_files, most_inodes, table_blocks_for};
+use crate::base::limits::MAX_BLOCKS;
+use crate::base::{
+    Advice, BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted, invalid, is_zero,
+};
+use crate::disk::ReadBlock;
 use crate::engine::{FreeSpace, Volume};
 use crate::find::search;
 use crate::format::{Entry, Geometry, Slot};
@@ -27,15 +30,18 @@ pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) ->
     let is_followed = require_room(volume, end, options.force)?;
 
     renumber_past(volume, new)?;
-    clear(volume, new.table().end..old.table().end);
-    clear(volume, old.blocks()..new.blocks());
+    volume.disk.clear(new.table().end..old.table().end)?;
+    volume.disk.clear(old.blocks()..new.blocks())?;
     move_blocks_into(volume, new)?;
-    clear(volume, old.table().end..new.table().end);
+    volume.disk.clear(old.table().end..new.table().end)?;
     volume.update_superblock(|superblock| new.store(superblock))?;
     volume.restart_log()?;
     if !is_followed && !volume.disk.medium().is_device {
-        let len = volume.disk.placement().len_for(volume.end() + size.reserved);
-        volume.disk.set_container_len(len);
+        let sectors = volume.end() * volume.format.sectors_per_block() + size.reserved;
+        let in_sectors = volume.disk.placement().with_block_size(BLOCK_SIZE as u32);
+        volume.disk.set_container_len(
+            in_sectors.len_for(sectors.max(size.blocks.unwrap_or(0) + size.reserved)),
+        );
     }
     Ok(())
 }
@@ -43,29 +49,28 @@ pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) ->
 fn new_geometry(volume: &Volume, size: Size, options: ResizeOptions) -> Result<Geometry> {
     let old = volume.geometry;
     let free = volume.free_space()?;
-    let used_inodes = u64::from(old.inodes() - free.inode_count());
+    let format = volume.format;
+    let files = u64::from(old.file_numbers().len() as u32 - free.free_inode_count());
     let used_blocks = u64::from(old.data().len() as u32 - free.block_count());
     let table_blocks = match options.inodes {
-        Some(inodes) => table_blocks_for(inodes.into())?,
+        Some(inodes) => table_blocks_for(inodes.into(), format)?,
         None => {
-            let wanted = size.with_spare(used_inodes).min(MAX_INODES.into());
-            old.table_blocks().max(table_blocks_for(wanted)?)
+            let wanted = inodes_for_files(size.with_spare(files, format), format);
+            old.table_blocks()
+                .max(table_blocks_for(wanted.min(most_inodes(format).into()), format)?)
         }
     };
-    geometry_for(size.blocks, table_blocks, used_inodes, size.with_spare(used_blocks))
-}
-
-fn clear(volume: &mut Volume, blocks: std::ops::Range<u32>) {
-    blocks.for_each(|block| volume.disk.write_sector(BlockNo(block), &ZERO_BLOCK));
+    geometry_for(format, size.blocks, table_blocks, files, size.with_spare(used_blocks, format))
 }
 
 /// Moves the inodes that `new` has no room for.
 fn renumber_past(volume: &mut Volume, new: Geometry) -> Result<()> {
     let mut moved = HashMap::<InodeNo, InodeNo>::new();
     for (number, inode) in volume.inodes()? {
-        if !new.has_inode(number) {
+        if u32::from(number.0) > new.last_usable_inode() && new.inodes() < volume.geometry.inodes()
+        {
             moved.insert(number, volume.allocate_inode(&inode)?);
-            volume.put_inode(number, &Default::default())?;
+            volume.put_new_inode(number, &Default::default())?;
         }
     }
     if moved.is_empty() {
@@ -84,6 +89,15 @@ fn renumber_past(volume: &mut Volume, new: Geometry) -> Result<()> {
 /// Returns whether anything follows the filesystem in its container.
 fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     let (disk, old_end) = (&volume.disk, volume.end());
+    // The disklabel is left as it is, so the filesystem has its partition and no more.
+    if let Some(most) = disk.bound() {
+        let sectors = most * volume.format.sectors_per_block();
+        return if new_end <= most {
+            Ok(true)
+        } else {
+            Err(invalid(format!("its partition has only {sectors} blocks")))
+        };
+    }
     let held = disk.placement().blocks_in(disk.container_len());
     if new_end > held && (disk.placement().is_floppy() || disk.medium().is_device) {
         return Err(invalid(format!("the drive has only {held} blocks")));
@@ -117,11 +131,12 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
 
 /// Whether all that follows the filesystem is its drive's bad-block track, as we leave it.
 fn is_only_blank_reserve(volume: &Volume, held: u32) -> Result<bool> {
-    if held != volume.end() + Size::reserved_after(volume.end()) {
+    let sectors = volume.format.sectors_per_block();
+    if held != volume.end() + Size::reserved_after(volume.end() * sectors) / sectors {
         return Ok(false);
     }
     for block in volume.end()..held {
-        if volume.disk.read_sector(BlockNo(block))? != ZERO_BLOCK {
+        if !is_zero(&volume.disk.read_block(BlockNo(block))?) {
             return Ok(false);
         }
     }
@@ -137,6 +152,7 @@ fn move_blocks_into(volume: &mut Volume, new: Geometry) -> Result<()> {
         taken.insert(number);
         pointers.iter().for_each(|pointer| _ = used.insert(pointer.block));
         if pointers.iter().any(|pointer| !new.is_data(pointer.block)) {
+            super::require_movable(number, &inode)?;
             in_the_way.push((number, inode, pointers));
         }
     }

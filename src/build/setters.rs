@@ -34,6 +34,7 @@ macro_rules! setters {
 setters!(impl for Settings {
     clock: Clock,
     owner: Owner,
+    ids: (u16, u16) => Some(ids),
     umask: u16,
     sparse: bool,
 });

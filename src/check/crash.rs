@@ -24,6 +24,7 @@ pub(super) fn can_cause(problem: &Problem) -> bool {
             | UsedAndFree
             | MissingBlocks
             | BadSummary
+            | BadInodeHint
             | DirectorySize
             | DanglingEntry
             | BadDot

@@ -1,6 +1,6 @@
 //! One run of all the passes over a private copy, and the stages at which a repair can stop.
 
-use super::{CheckOptions, Policy, blocks, crash, hurt, names, unread};
+use super::{CheckOptions, Policy, blocks, crash, displaced, hurt, names, unread};
 use crate::base::{Caution, Result};
 use crate::disk::Provenance;
 use crate::engine::Volume;
@@ -19,6 +19,8 @@ pub(crate) struct Subject {
     /// What a directory starts as, if a repair has to make one.
     pub new_directory: Inode,
     pub provenance: Provenance,
+    /// Whether the mended volume may be kept, and not only reported on.
+    pub may_be_repaired: bool,
 }
 
 impl Subject {
@@ -60,6 +62,8 @@ pub(crate) struct Diagnosis {
     cautions: Vec<Caution>,
     /// How many precious blocks the stages so far have left intact.
     precious: u32,
+    /// Whether each stage writes the free chain, which on a large disk takes much memory.
+    stores_free_space: bool,
 }
 
 impl Diagnosis {
@@ -103,8 +107,12 @@ impl Diagnosis {
             findings.add(rescue::finding(subject.volume.geometry));
         }
         let as_found = Self::by_passes(subject.clone(), findings.clone(), options)?;
-        if as_found.findings.total() == 0 || !salvage::knows(&subject.volume) {
+        if as_found.findings.total() == 0 {
             return Ok(as_found);
+        }
+        if !salvage::knows(&subject.volume) {
+            displaced::require_order(&subject.volume)?;
+            return Ok(as_found.as_crash(&subject, options)?.unwrap_or(as_found));
         }
         disorder::require_order(&subject.volume)?;
         let crashed = as_found.as_crash(&subject, options)?;
@@ -161,7 +169,7 @@ impl Diagnosis {
     }
 
     fn by_passes(
-        Subject { mut volume, new_directory, provenance, .. }: Subject,
+        Subject { mut volume, new_directory, provenance, may_be_repaired, .. }: Subject,
         mut findings: Findings,
         options: CheckOptions,
     ) -> Result<Self> {
@@ -187,6 +195,8 @@ impl Diagnosis {
             counts: blocks.counts,
             cautions: Vec::new(),
             precious: blocks.precious,
+            stores_free_space: volume.format.is_written
+                && (may_be_repaired || volume.format.is_like_v6()),
         };
         diagnosis.end_stage(&mut volume, blocks.had_room)?;
 
@@ -208,8 +218,7 @@ impl Diagnosis {
         let found = self.findings.close_stage();
         let first = self.stages.last().map_or(0, |stage| stage.found);
         if found > first {
-            // A new chain for a large disk takes much memory, and is of no use unless it is kept.
-            if volume.format.dialect.is_writable() {
+            if self.stores_free_space {
                 volume.store_free_space()?;
             }
             let intact = volume.free_space()?.precious_count();

@@ -16,6 +16,7 @@
 mod blocks;
 mod crash;
 mod diagnosis;
+mod displaced;
 mod hurt;
 mod names;
 mod unread;

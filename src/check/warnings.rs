@@ -81,7 +81,7 @@ fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
                 }
                 has_lost_and_found |= number == root
                     && entry.is_used()
-                    && entry.name.trimmed() == Name::cut(b"lost+found");
+                    && entry.name.trimmed() == Name::LOST_AND_FOUND;
             })?;
         }
         Ok(())

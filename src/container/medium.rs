@@ -19,10 +19,10 @@ use super::lock::open_locked;
 use super::other_users::{UserSearch, claim_device};
 use super::rights::Rights;
 use super::spool::spool;
-use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks};
+use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks, write_sparsely};
 use super::tape::{Piece, Tape};
 use super::window::Window;
-use crate::base::{Advice, Error, ErrorKind, Notice, Result, is_zero};
+use crate::base::{Advice, Error, ErrorKind, Notice, Result};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 
@@ -95,7 +95,7 @@ pub(crate) struct Medium {
     pub is_device: bool,
     pub is_draft: bool,
     pub(super) syncs: bool,
-    _lookout: Option<UserSearch>,
+    _user_search: Option<UserSearch>,
 }
 
 impl Medium {
@@ -112,7 +112,7 @@ impl Medium {
             is_device: false,
             is_draft: false,
             syncs: true,
-            _lookout: None,
+            _user_search: None,
         }
     }
 
@@ -134,6 +134,16 @@ impl Medium {
         Ok(Self { is_draft: true, ..Self::plain(Box::new(storage)) })
     }
 
+    /// The same bytes. A disk writes a draft out as it goes, and otherwise only when it commits.
+    pub fn shared(&self, is_draft: bool) -> Self {
+        Self {
+            storage: self.storage.clone(),
+            is_draft,
+            rights: self.rights.clone(),
+            ..Self::memory(Vec::new())
+        }
+    }
+
     /// Opens a file just as it is, compressed or not.
     pub fn open(path: &Path, access: &Access) -> Result<Self> {
         let kind = fs::metadata(path)?.file_type();
@@ -144,8 +154,8 @@ impl Medium {
             return Self::stream(File::open(path)?);
         }
         let (file, _) = open_locked(path, access)?;
-        let lookout = UserSearch::start(path, access);
-        Ok(Self { _lookout: lookout, ..Self::of_locked(path, file, access)? })
+        let user_search = UserSearch::start(path, access);
+        Ok(Self { _user_search: user_search, ..Self::of_locked(path, file, access)? })
     }
 
     /// `file` holds the lock, and is at `path` or about to be.
@@ -294,7 +304,7 @@ impl Medium {
         let copy = Self::of_draft(&draft)?;
         copy.storage.set_len(self.len())?;
         read_chunks(&*self.storage, 0..self.len(), |offset, bytes| {
-            if is_zero(bytes) { Ok(()) } else { copy.storage.write_at(offset, bytes) }
+            write_sparsely(offset, bytes, |at, bytes| copy.storage.write_at(at, bytes))
         })?;
         Ok((draft, copy))
     }

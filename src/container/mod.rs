@@ -29,6 +29,7 @@ pub use busy::watch_writes;
 #[cfg(test)]
 pub(crate) use commit::journal::Journal;
 pub(crate) use commit::patch::Patch;
+pub(crate) use commit::replace::Replacement;
 pub(crate) use commit::stream::Stream;
 pub(crate) use draft::Draft;
 pub(crate) use footer::Footer;

@@ -3,12 +3,9 @@
 use std::io::Read;
 use std::os::unix::fs::FileExt;
 
-use super::storage::{CHUNK, HostFile, Memory, Storage};
+use super::storage::{CHUNK, HostFile, Memory, Storage, write_sparsely};
 use crate::base::limits::{MAX_HELD_IMAGE, MAX_UNPACKED_IMAGE, UNPACKED_IN_MEMORY};
-use crate::base::{Context, ErrorKind, Result, is_zero};
-
-/// The host leaves a hole for a page of zeros that is not written.
-const PAGE: usize = 4096;
+use crate::base::{Context, ErrorKind, Result};
 
 /// Reads a stream to its end: a short one into memory, and a long one into a sparse temporary file
 /// that has no name. Where no such file can be made, memory serves for as long as it may.
@@ -40,15 +37,8 @@ pub(super) fn spool(mut reader: impl Read) -> Result<Box<dyn Storage>> {
             let why = format!("over the limit of {gib} GiB for a compressed or piped image");
             return Err(ErrorKind::LimitExceeded(why).into());
         }
-        let pages: Vec<_> = bytes.chunks(PAGE).map(is_zero).collect();
-        let mut at = 0;
-        for run in pages.chunk_by(|one, next| one == next) {
-            let end = bytes.len().min(at + run.len() * PAGE);
-            if !run[0] {
-                file.write_all_at(&bytes[at..end], len + at as u64).at_path(&directory)?;
-            }
-            at = end;
-        }
+        write_sparsely(len, &bytes, |at, bytes| file.write_all_at(bytes, at))
+            .at_path(&directory)?;
         len += bytes.len() as u64;
         bytes.clear();
         bytes.shrink_to(CHUNK);

@@ -7,6 +7,8 @@ use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError, RwLock};
 
+use crate::base::is_zero;
+
 /// The most that one read or write moves.
 pub(super) const CHUNK: usize = 256 * 1024;
 
@@ -38,6 +40,25 @@ pub(super) fn read_chunks(
         let len = (range.end - offset).min(buffer.len() as u64) as usize;
         storage.read_at(offset, &mut buffer[..len])?;
         visit(offset, &mut buffer[..len])?;
+    }
+    Ok(())
+}
+
+/// Writes all but the pages of zeros, for which the host then leaves holes.
+pub(super) fn write_sparsely(
+    offset: u64,
+    bytes: &[u8],
+    mut write: impl FnMut(u64, &[u8]) -> io::Result<()>,
+) -> io::Result<()> {
+    const PAGE: usize = 4096;
+    let pages: Vec<_> = bytes.chunks(PAGE).map(is_zero).collect();
+    let mut at = 0;
+    for run in pages.chunk_by(|one, next| one == next) {
+        let end = bytes.len().min(at + run.len() * PAGE);
+        if !run[0] {
+            write(offset + at as u64, &bytes[at..end])?;
+        }
+        at = end;
     }
     Ok(())
 }

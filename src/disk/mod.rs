@@ -8,6 +8,7 @@
 
 mod block;
 mod changed_sectors;
+mod copy;
 mod placement;
 mod provenance;
 mod sweep;
@@ -22,6 +23,7 @@ use crate::base::{BLOCK_SIZE, Block, BlockNo, NumberSet, Result, ZERO_BLOCK, is_
 use crate::container::{Footer, Medium, Patch, Stream, commit};
 pub(crate) use block::BlockBytes;
 use changed_sectors::{ChangedSectors, Sector};
+pub(crate) use copy::WorkingCopy;
 pub(crate) use placement::Placement;
 pub use placement::SectorOrder;
 pub(crate) use provenance::Provenance;
@@ -68,7 +70,7 @@ pub(crate) struct Disk {
     medium: Arc<Medium>,
     placement: Placement,
     changes: ChangedSectors,
-    /// The block at which another filesystem starts, if one has been found.
+    /// The block at which another filesystem starts or its partition ends, if that is known.
     bound: Option<u32>,
     /// The blocks of sound filesystems that have been found inside this one.
     pub inner_filesystems: Vec<Range<u32>>,
@@ -125,8 +127,8 @@ impl Disk {
 
     pub fn is_changed(&self, block: BlockNo) -> bool {
         let first = self.sector_of(block).0;
-        (0..self.sectors_per_block().into())
-            .any(|nth: u64| self.changes.get(Sector(first + nth)).is_some())
+        (first..first + u64::from(self.sectors_per_block()))
+            .any(|it| self.changes.get(Sector(it)).is_some())
     }
 
     /// Those of these blocks that have been written since the last commit.
@@ -202,11 +204,14 @@ impl Disk {
 
     /// The most blocks that the container can hold, if it cannot simply grow.
     pub fn capacity(&self) -> Result<Option<u32>> {
-        let is_bounded = self.placement.is_floppy()
-            || self.medium.is_device
-            || self.bound.is_some()
-            || self.footer()?.is_some();
-        if is_bounded { self.blocks_held().map(Some) } else { Ok(None) }
+        let is_fixed =
+            self.placement.is_floppy() || self.medium.is_device || self.footer()?.is_some();
+        if is_fixed { self.blocks_held().map(Some) } else { Ok(self.bound) }
+    }
+
+    /// The block before which [it has to end](Self::end_before), if there is one.
+    pub fn bound(&self) -> Option<u32> {
+        self.bound
     }
 
     /// SIMH's footer, unless a change is about to overwrite it.
@@ -331,6 +336,30 @@ impl Disk {
         Ok(())
     }
 
+    /// Makes these blocks zeros, and writes only those that are not.
+    pub fn clear(&mut self, blocks: Range<u32>) -> Result<()> {
+        const AT_ONCE: u32 = 64;
+        let size = self.placement.block_size();
+        let mut buffer = vec![0; AT_ONCE as usize * size];
+        for first in blocks.clone().step_by(AT_ONCE as usize) {
+            let bytes = &mut buffer[..AT_ONCE.min(blocks.end - first) as usize * size];
+            self.read_run(BlockNo(first), bytes)?;
+            for (block, _) in (first..).zip(bytes.chunks(size)).filter(|(_, it)| !is_zero(it)) {
+                self.write_block(BlockNo(block), &self.blank_block());
+            }
+            self.spill()?;
+        }
+        if !blocks.is_empty() {
+            self.extend_to(blocks.end);
+        }
+        Ok(())
+    }
+
+    /// The memory that the changes take.
+    pub fn changed_bytes(&self) -> usize {
+        self.changes.len() * BLOCK_SIZE
+    }
+
     /// A block of zeros.
     pub fn blank_block(&self) -> BlockBytes {
         BlockBytes::zeros(self.placement.block_size())
@@ -357,9 +386,15 @@ impl Disk {
     /// Lets a draft, which nobody else can see yet, write out what has gathered.
     pub fn spill(&mut self) -> Result<()> {
         if self.medium.is_draft && !self.has_savepoint() && self.changes.len() >= DRAFT_BLOCKS {
-            self.write_into(&self.medium)?;
-            self.changes.clear();
+            self.flush_draft()?;
         }
+        Ok(())
+    }
+
+    fn flush_draft(&mut self) -> Result<()> {
+        self.write_into(&self.medium)?;
+        self.changes.clear();
+        self.blank = 0..0;
         Ok(())
     }
 
@@ -381,13 +416,12 @@ impl Disk {
         self.blank = 0..0;
         let mut joined = NumberSet::default();
         let stream = stream.map(|Stream { runs, feed }| {
-            let spare_block = |number| {
-                let block = BlockNo(number);
-                self.changes
-                    .get(self.sector_of(block))
-                    .filter(|_| how.spare.contains(block) && joined.insert(block))
+            let spare_sector = |number: u32| {
+                let sector = Sector(number.into());
+                let is_spare = how.spare.contains(self.block_of(sector));
+                self.changes.get(sector).filter(|_| is_spare && joined.insert(number))
             };
-            Stream { runs, feed }.place(self.placement.start(), spare_block)
+            Stream { runs, feed }.place(self.placement.start(), spare_sector)
         });
         let mut patch = self.patch(data.start, &how.phases, &joined);
         patch.identity = self.placement.bytes_of(data.start);
@@ -403,12 +437,13 @@ impl Disk {
         Ok(())
     }
 
-    /// The changes as writes to the container, in the order of their phases.
+    /// The changes as writes to the container, in the order of their phases, but for the sectors
+    /// that are `left_out`.
     fn patch(&self, data_start: u32, phases: &Phases, left_out: &NumberSet) -> Patch<'_> {
         let mut writes = Vec::with_capacity(self.changes.len());
         for (sector, bytes) in self.changes.iter() {
             let block = self.block_of(sector);
-            if left_out.contains(block) {
+            if left_out.contains(sector.0 as usize) {
                 continue;
             }
             let phase = if let Some(&phase) = phases.get(&block) {

@@ -73,17 +73,42 @@ impl Editor {
         self.change(work).map_err(|error| self.at(path, error))
     }
 
-    /// Runs a change that moves blocks and inodes about, but alters no file, and so no time.
-    pub(crate) fn rearrange(&mut self, work: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
-        let pending = self.pending.max(Pending::Blocks);
-        let outcome = self.change(|fs| {
-            work(&mut fs.volume)?;
-            fs.pending = pending;
-            fs.volume.store_free_space()
+    /// Runs a change that moves blocks and inodes about, but alters no file, and so no time. `work`
+    /// is given the volume to change, and that volume as it was.
+    pub(crate) fn rearrange(
+        &mut self,
+        work: impl Fn(&mut Volume, &Volume) -> Result<()>,
+    ) -> Result<()> {
+        self.prepare_to_write()?;
+        let (pending, before) = (self.pending.max(Pending::Blocks), self.volume.clone());
+        let work =
+            |volume: &mut Volume| work(volume, &before).and_then(|()| volume.store_free_space());
+        let outcome = self.rearrange_on_a_copy(work).and_then(|is_done| match is_done {
+            true => Ok(()),
+            false => self.change(|fs| work(&mut fs.volume)),
         });
         self.volume.name_cache.clear();
-        self.is_rearranged |= outcome.is_ok();
-        outcome.map_err(|error| self.labelled(error))
+        outcome.map_err(|error| self.labelled(error))?;
+        (self.pending, self.is_rearranged, self.serial) = (pending, true, next_serial());
+        Ok(())
+    }
+
+    /// All of a disk of V6 fits in memory, but a later one may not. Returns whether it has run.
+    fn rearrange_on_a_copy(&mut self, work: impl Fn(&mut Volume) -> Result<()>) -> Result<bool> {
+        let mut volume = self.volume.clone();
+        let disk = &self.volume.disk;
+        if volume.format.is_like_v6() || disk.has_savepoint() || disk.placement().is_floppy() {
+            return Ok(false);
+        }
+        let work = |disk| {
+            volume.disk = disk;
+            work(&mut volume).map(|()| volume.disk.clone())
+        };
+        let Some((disk, copy)) = disk.on_a_copy(self.copy.as_ref(), work)? else {
+            return Ok(false);
+        };
+        (self.volume, self.copy) = (Volume { disk, ..volume }, Some(copy));
+        Ok(true)
     }
 
     /// From now on, changes can be tried out even though the image is open for reading. None of
@@ -96,7 +121,7 @@ impl Editor {
     /// reading, compressed, or EPFL's.
     pub fn require_writable(&self) -> Result<()> {
         self.require_right_reading()?;
-        if !self.dialect().is_writable() {
+        if !self.volume.format.is_written {
             let error = Error::from(ErrorKind::ReadOnly("EPFL uv6 images are not written".into()));
             return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
         }
@@ -133,6 +158,7 @@ impl Editor {
         if self.pending == Pending::Changes {
             self.volume.store_free_space()?;
             let now = self.settings.clock.now();
+            write_order::stamp_changed_inodes(&mut self.volume, now)?;
             self.volume.update_superblock(|superblock| superblock.set_time(now))?;
             self.pending = Pending::Blocks;
         }
@@ -188,6 +214,12 @@ impl Editor {
         self.require_writable()?;
         self.settle()?;
         how.prefers_copy = self.is_rearranged;
+        if let Some(copy) = self.copy.take() {
+            let left = self.volume.disk.leave_copy(copy, how.keep_undo.is_some());
+            // The copy is gone, so what is left after a failure must never be committed.
+            self.is_rehearsal = left.is_err();
+            left.map_err(|error| self.labelled(error))?;
+        }
         let mut cautions = Vec::new();
         if let Some(stored) = self.stored_volume()? {
             how.phases = write_order::phases(&stored, &self.volume)?;
@@ -246,16 +278,16 @@ impl Editor {
     /// Puts a program in block 0.
     ///
     /// A whole a.out file loses its header and symbols, as in the 1975 mkfs. Anything else goes in
-    /// as it is. With no bytes at all, the block holds only the word 0407.
+    /// as it is. With no bytes at all, the block of V6 holds only the word 0407. A disklabel stays.
     pub fn set_boot_program(&mut self, program: &[u8]) -> Result<()> {
-        let block = boot_block(program)?;
+        let block = boot_block(program, self.volume.format)?;
         self.change(|fs| {
             fs.volume.disk.write_sector(BlockNo::BOOT, &block);
             Ok(())
         })
     }
 
-    /// The ways in which the V6 kernel would damage this filesystem, however sound it is.
+    /// The ways in which its own kernel would damage this filesystem, however sound it is.
     ///
     /// A commit that brings one about also gives [notice](crate::OpenOptions::on_notice) of it.
     pub fn cautions(&self) -> Result<Vec<Caution>> {

@@ -26,13 +26,14 @@ impl Editor {
         if is_thorough {
             self.require_right_reading()?;
         }
+        let subject = Subject { may_be_repaired: is_thorough, ..self.subject()? };
         let mut diagnosis =
-            Diagnosis::of(self.subject()?, options).map_err(|error| self.labelled(error))?;
+            Diagnosis::of(subject, options).map_err(|error| self.labelled(error))?;
         let policy = if self.dialect().is_writable() { policy } else { Policy::Nothing };
         let Some((repaired, volume)) = diagnosis.decide(policy) else {
             return self.with_warnings(diagnosis.into_report(), is_thorough);
         };
-        geometry::require_others_untouched(&volume.disk).map_err(|error| self.labelled(error))?;
+        geometry::require_others_untouched(&volume).map_err(|error| self.labelled(error))?;
         self.adopt(volume);
         // The counts and the verdict come from looking again, and not from our own word.
         let again = Diagnosis::of(self.subject()?, options)?;
@@ -49,6 +50,7 @@ impl Editor {
             is_dialect_assumed: self.is_dialect_assumed,
             new_directory: self.settings.blank_inode(self.volume.format, FileType::Directory),
             provenance: self.provenance.clone(),
+            may_be_repaired: false,
         })
     }
 

@@ -1,4 +1,17 @@
-//! Changing a filesystem of any format that can be written: transactions, paths, commit, repair.
+//! Changing a filesystem of V6, V7, 2.9BSD or 2.11BSD: transactions, paths, commit and repair.
+//!
+//! ```
+//! use v6fs::{Builder, Dialect, OpenOptions, tree::Tree};
+//!
+//! let mut options = OpenOptions::new();
+//! options.dialect(Dialect::Bsd211);
+//! let mut fs = Builder::new().open_options(&options).edit_in_memory(&Tree::new())?;
+//! fs.write("/a name that V6 could not hold", "hello\n")?;
+//! fs.symlink("a name that V6 could not hold", "/motd")?;
+//! assert_eq!(fs.read("/motd")?, b"hello\n");
+//! assert!(fs.check()?.is_clean());
+//! # Ok::<(), v6fs::Error>(())
+//! ```
 
 mod changes;
 mod checking;
@@ -6,7 +19,7 @@ mod mode;
 mod paths;
 
 use crate::base::{Error, ErrorKind, Result};
-use crate::disk::Provenance;
+use crate::disk::{Provenance, WorkingCopy};
 use crate::engine::{Nodes, Settings, Volume};
 use crate::files::ReadFs;
 use crate::format::Dialect;
@@ -14,13 +27,16 @@ use changes::Pending;
 pub(crate) use changes::transaction_on;
 pub use mode::ModeChange;
 
-/// An open filesystem that can be changed, in a file or in memory.
+/// An open filesystem that can be changed, in a file or in memory. [`OpenOptions::edit`] opens one,
+/// and [`ReadFs`] gives its files.
 ///
 /// Changes gather in memory until [`commit`](Self::commit), which writes all or none of them;
 /// dropping the value discards them. A method that fails changes nothing. An image file stays
 /// locked while it is open.
 ///
 /// Paths are bytes, and start at the root with or without a leading `/`.
+///
+/// [`OpenOptions::edit`]: crate::OpenOptions::edit
 pub struct Editor {
     pub(crate) volume: Volume,
     settings: Settings,
@@ -31,6 +47,8 @@ pub struct Editor {
     pending: Pending,
     /// Whether the pending changes move files about wholesale.
     is_rearranged: bool,
+    /// The copy of the image that the volume is on, since a large rearrangement.
+    copy: Option<WorkingCopy>,
     /// Whether it has just been made, and never committed.
     is_new: bool,
     /// Whether changes are only tried out, and never committed.
@@ -51,6 +69,7 @@ impl Editor {
             label,
             pending: Pending::Nothing,
             is_rearranged: false,
+            copy: None,
             is_new: false,
             is_rehearsal: false,
             is_dialect_assumed: false,

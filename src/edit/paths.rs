@@ -1,11 +1,11 @@
 //! The methods that take paths.
 
 use super::Editor;
-use crate::base::{ErrorKind, InodeNo, Result, Timestamp, invalid};
+use crate::base::{ErrorKind, InodeNo, Result, Timestamp, invalid, unsupported};
 use crate::engine::{Content, Gaps};
-use crate::files::{self, Entry, Walk};
+use crate::files::{self, Entry, ReadFs, Walk};
 use crate::files::{asks_for_directory, components};
-use crate::format::{Device, FileType, Inode, Name};
+use crate::format::{Device, FileType, Inode, Kind, Name};
 
 impl Editor {
     /// The inode that a path names, and its number.
@@ -35,8 +35,18 @@ impl Editor {
         files::entry(self, path)
     }
 
-    fn number_of(&self, path: &[u8]) -> Result<InodeNo> {
-        self.entry(path)?.stat.number.narrow()
+    /// The same path, but if its last name is a symbolic link, that of what the link leads to. That
+    /// need not exist.
+    pub fn real_path(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
+        let mut real = path.as_ref().to_vec();
+        for _ in 0..files::MAX_LINKS_FOLLOWED {
+            let link = self.entry(&real).ok().filter(|it| it.stat.kind == Kind::Symlink);
+            let Some(link) = link else { return Ok(real) };
+            let target = self.read_link(link.stat.number).map_err(|error| self.at(&real, error))?;
+            let directory = &link.path[..link.path.len() - link.name().len()];
+            real = if target.starts_with(b"/") { target } else { [directory, &target].concat() };
+        }
+        Err(self.at(path.as_ref(), invalid("too many levels of symbolic links")))
     }
 
     /// Whether a path names anything. Damage that hides the answer is an error.
@@ -52,7 +62,7 @@ impl Editor {
 
     /// All the bytes of a file.
     pub fn read(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-        let number = self.number_of(path.as_ref())?;
+        let number = files::followed(self, &path)?.stat.number.narrow()?;
         Ok(self.content_of(number).map_err(|error| self.at(path.as_ref(), error))?.to_vec())
     }
 
@@ -67,7 +77,7 @@ impl Editor {
     /// Adds bytes to the end of a file, which is created if it is missing.
     pub fn append(&mut self, path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.change_at(path.as_ref(), |fs| {
-            let (parent, name) = fs.resolve_file_name(path.as_ref())?;
+            let (parent, name) = fs.resolve_file_name(&fs.real_path(&path)?)?;
             let number = match fs.volume.find(parent, name)? {
                 Some(number) => number,
                 None => fs.nodes().make_blank(parent, name, FileType::File)?,
@@ -77,11 +87,29 @@ impl Editor {
         })
     }
 
+    /// Writes at any offset of a file that exists.
+    pub fn write_at(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        offset: u64,
+        bytes: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        let number = files::followed(self, &path)?.stat.number.narrow()?;
+        self.change_at(path.as_ref(), |fs| fs.nodes().write_file_at(number, offset, bytes.as_ref()))
+    }
+
+    /// Grows or shrinks a file. It grows with zeros, which take blocks unless
+    /// [`Settings::sparse`](crate::Settings::sparse) is set.
+    pub fn set_len(&mut self, path: impl AsRef<[u8]>, size: u64) -> Result<()> {
+        let number = files::followed(self, &path)?.stat.number.narrow()?;
+        self.change_at(path.as_ref(), |fs| fs.nodes().resize_file(number, size))
+    }
+
     /// Gives `to` the bytes and the mode of the file `from`, and returns how many bytes that is.
     /// Holes stay holes.
     pub fn copy(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<u64> {
         let (from, to) = (from.as_ref(), to.as_ref());
-        let source = self.entry(from)?.stat;
+        let source = files::followed(self, from)?.stat;
         let content =
             self.content_of(source.number.narrow()?).map_err(|error| self.at(from, error))?;
         self.change_at(to, |fs| {
@@ -102,7 +130,7 @@ impl Editor {
     }
 
     pub(crate) fn create_or_empty(&mut self, path: &[u8]) -> Result<InodeNo> {
-        let (parent, name) = self.resolve_file_name(path)?;
+        let (parent, name) = self.resolve_file_name(&self.real_path(path)?)?;
         match self.volume.find(parent, name)? {
             Some(number) => self.nodes().resize_file(number, 0).map(|()| number),
             None => self.nodes().make_blank(parent, name, FileType::File),
@@ -120,14 +148,19 @@ impl Editor {
     /// Creates a directory and all that are missing above it. It may exist already.
     pub fn create_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<()> {
         let path = path.as_ref();
-        if self.resolve(path).is_ok_and(|(_, inode)| inode.is_directory()) {
+        if files::followed(self, path).is_ok_and(|it| it.stat.is_dir()) {
             return Ok(());
         }
         self.change_at(path, |fs| {
             let mut directory = fs.volume.format.root;
+            let mut so_far = Vec::new();
             for part in components(path) {
+                so_far = files::join(&so_far, part);
                 let name = fs.volume.format.name(part)?;
                 directory = match fs.volume.find(directory, name)? {
+                    Some(link) if fs.volume.inode(link)?.kind() == Kind::Symlink => {
+                        fs.resolve(&files::join(&so_far, b"."))?.0
+                    }
                     Some(existing) => existing,
                     None => fs.nodes().make_blank(directory, name, FileType::Directory)?,
                 };
@@ -150,7 +183,20 @@ impl Editor {
             let (parent, name) = fs.resolve_file_name(path.as_ref())?;
             let mut inode = fs.settings.blank_inode(fs.volume.format, kind);
             inode.set_device(device);
-            fs.nodes().make(parent, name, inode, 0).map(drop)
+            fs.nodes().make(parent, name, inode).map(drop)
+        })
+    }
+
+    /// Creates a symbolic link to `target`, if the format has those.
+    pub fn symlink(&mut self, target: impl AsRef<[u8]>, link: impl AsRef<[u8]>) -> Result<()> {
+        self.change_at(link.as_ref(), |fs| {
+            if let Some(why) = fs.volume.format.link_fault(target.as_ref()) {
+                return Err(unsupported(why));
+            }
+            let (parent, name) = fs.resolve_file_name(link.as_ref())?;
+            let inode = fs.settings.blank_inode(fs.volume.format, Kind::Symlink);
+            let number = fs.nodes().make(parent, name, inode)?;
+            fs.nodes().set_link_target(number, target.as_ref())
         })
     }
 
@@ -224,7 +270,8 @@ impl Editor {
         }
     }
 
-    /// Sets the permission, set-id and sticky bits.
+    /// Sets the permission, set-id and sticky bits. Like the next two, it does not follow a symbolic
+    /// link at the end of the path.
     pub fn set_mode(&mut self, path: impl AsRef<[u8]>, mode: u16) -> Result<()> {
         self.edit_inode(path.as_ref(), |inode| inode.set_permissions(mode))
     }
@@ -236,6 +283,11 @@ impl Editor {
         uid: Option<u16>,
         gid: Option<u16>,
     ) -> Result<()> {
+        let format = self.volume.format;
+        if let Some(id) = uid.max(gid).filter(|&id| id > format.largest_id) {
+            let why = format!("the id {id} is over {}", format.limit_of(format.largest_id));
+            return Err(self.at(path.as_ref(), unsupported(why)));
+        }
         self.edit_inode(path.as_ref(), |inode| {
             (inode.uid, inode.gid) = (uid.unwrap_or(inode.uid), gid.unwrap_or(inode.gid));
         })

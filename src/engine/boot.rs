@@ -1,7 +1,7 @@
 //! Block 0.
 
 use crate::base::{BLOCK_SIZE, Block, Result, ZERO_BLOCK, invalid, is_zero};
-use crate::format::{BOOT_MAGIC, set_word, word};
+use crate::format::{BOOT_MAGIC, Format, set_word, word};
 
 const A_OUT_HEADER: usize = 16;
 /// The RK11 controller's registers for the command, and for the address on the disk.
@@ -17,7 +17,13 @@ pub(crate) fn drives_an_rk05(boot: &Block) -> bool {
     (0..BLOCK_SIZE).step_by(2).any(|at| RK11_REGISTERS.contains(&word(boot, at)))
 }
 
-pub(crate) fn boot_block(file: &[u8]) -> Result<Block> {
+/// The same for an RP04 or an RP06, whose program holds the address of its first register.
+pub(super) fn drives_an_rp04(boot: &Block) -> bool {
+    (0..BLOCK_SIZE).step_by(2).any(|at| word(boot, at) == 0o176_700)
+}
+
+/// The first sector of a disk that has this program.
+pub(crate) fn boot_block(file: &[u8], format: &Format) -> Result<Block> {
     let program = a_out_image(file).unwrap_or(file);
     let mut block = ZERO_BLOCK;
     if program.len() > BLOCK_SIZE {
@@ -27,7 +33,7 @@ pub(crate) fn boot_block(file: &[u8]) -> Result<Block> {
         )));
     }
     block[..program.len()].copy_from_slice(program);
-    if file.is_empty() {
+    if file.is_empty() && format.is_like_v6() {
         set_word(&mut block, 0, BOOT_MAGIC);
     }
     Ok(block)

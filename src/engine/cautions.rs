@@ -1,10 +1,10 @@
-//! Finding what the V6 kernel could not cope with.
+//! Finding what its own kernel could not cope with.
 
-use super::Volume;
 use super::boot::drives_an_rk05;
 use super::write_order::changed_inodes;
+use super::{Volume, booting};
 use crate::base::caution::{KERNEL_ENTRIES, KERNEL_INODES, RK05_SWAP};
-use crate::base::{Block, BlockNo, Caution, InodeNo, Result};
+use crate::base::{Block, BlockNo, Caution, Error, InodeNo, Result};
 use crate::format::{ENTRY_SIZE, Inode};
 
 /// `inodes` are those in use.
@@ -14,7 +14,7 @@ pub(crate) fn cautions_of<'a>(
 ) -> Result<Vec<Caution>> {
     let mut cautions = Vec::new();
     if !volume.format.is_like_v6() {
-        return Ok(cautions);
+        return Ok(Vec::from_iter(booting::swap_caution(volume)?));
     }
     if is_in_swap(volume, volume)? {
         cautions.push(Caution::InSwap);
@@ -26,6 +26,19 @@ pub(crate) fn cautions_of<'a>(
 /// The cautions that the uncommitted changes bring about. Only what has changed is read.
 pub(crate) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caution>> {
     let mut cautions = Vec::new();
+    if !volume.format.is_like_v6() {
+        let all = |it| {
+            Ok::<_, Error>(
+                [booting::obstacles(it)?, Vec::from_iter(booting::swap_caution(it)?)].concat(),
+            )
+        };
+        cautions = all(volume)?;
+        if !cautions.is_empty() {
+            let old = all(stored)?;
+            cautions.retain(|it| !old.contains(it));
+        }
+        return Ok(cautions);
+    }
     let is_resized = stored.geometry.blocks() != volume.geometry.blocks();
     let has_new_boot =
         stored.disk.read_sector(BlockNo::BOOT)? != volume.disk.read_sector(BlockNo::BOOT)?;

@@ -6,6 +6,7 @@
 
 mod allocation;
 mod boot;
+pub(crate) mod booting;
 pub(crate) mod cautions;
 pub(crate) mod cs111;
 mod directory;

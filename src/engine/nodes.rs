@@ -1,11 +1,11 @@
 //! Making, linking, moving and removing files by inode number, with link counts and times.
 //!
-//! These run inside `Filesystem::change`, which takes back whatever a failure leaves half done.
+//! These run inside `Editor::change`, which takes back whatever a failure leaves half done.
 
 use super::guard::verify_links;
 use super::{Gaps, Settings, Volume};
-use crate::base::{ErrorKind, InodeNo, Result, invalid};
-use crate::format::{Entry, FileType, Inode, Name};
+use crate::base::{ErrorKind, InodeNo, NumberSet, Result, invalid, unsupported};
+use crate::format::{DirectorySize, Entry, FileType, Inode, Name, Slot};
 
 /// A volume whose free space is known, and the settings by which to change it.
 pub(crate) struct Nodes<'a> {
@@ -14,32 +14,49 @@ pub(crate) struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    /// Stores an empty inode under a new name. A directory gets its `.` and `..`, and room for
-    /// `room` entries more.
-    pub fn make(
+    /// Stores an empty inode under a new name.
+    pub fn make(&mut self, parent: InodeNo, name: Name, inode: Inode) -> Result<InodeNo> {
+        self.require_bearable(parent, name, inode.is_directory())?;
+        self.make_as_planned(parent, name, inode, 0)
+    }
+
+    /// The same for a name that is known to be bearable. A directory gets its `.` and `..`, and at
+    /// least `size` bytes.
+    pub fn make_as_planned(
         &mut self,
         parent: InodeNo,
         name: Name,
         inode: Inode,
-        room: usize,
+        size: u64,
     ) -> Result<InodeNo> {
         self.require_vacant(parent, name)?;
         let number = self.volume.allocate_inode(&Inode { links: 1, ..inode })?;
         self.volume.add_entry(parent, Entry { inode: number, name })?;
         if inode.is_directory() {
-            self.start_directory(number, parent, room)?;
+            self.start_directory(number, parent, size)?;
         }
         self.touch_directory(parent)?;
         Ok(number)
     }
 
-    /// Makes an empty file or directory as the settings would have it.
-    pub fn make_blank(&mut self, parent: InodeNo, name: Name, kind: FileType) -> Result<InodeNo> {
-        self.make(parent, name, self.settings.blank_inode(self.volume.format, kind), 0)
+    /// Gives an empty inode, which is that of a symbolic link, its target.
+    pub fn set_link_target(&mut self, number: InodeNo, target: &[u8]) -> Result<()> {
+        if let Some(why) = self.volume.format.link_fault(target) {
+            return Err(unsupported(why));
+        }
+        let mut inode = self.volume.inode(number)?;
+        self.volume.write_at(&mut inode, 0, target, Gaps::Filled)?;
+        self.volume.put_inode(number, &inode)
     }
 
-    pub fn start_directory(&mut self, number: InodeNo, parent: InodeNo, room: usize) -> Result<()> {
-        self.volume.reserve_entries(number, 2 + room)?;
+    /// Makes an empty file or directory as the settings would have it.
+    pub fn make_blank(&mut self, parent: InodeNo, name: Name, kind: FileType) -> Result<InodeNo> {
+        self.make(parent, name, self.settings.blank_inode(self.volume.format, kind))
+    }
+
+    pub fn start_directory(&mut self, number: InodeNo, parent: InodeNo, size: u64) -> Result<()> {
+        self.volume
+            .grow_directory(number, size.max(DirectorySize::empty(self.volume.format).bytes()))?;
         for (inode, name) in [(number, Name::DOT), (parent, Name::DOT_DOT)] {
             self.add_link(inode)?;
             self.volume.add_entry(number, Entry { inode, name })?;
@@ -52,6 +69,7 @@ impl Nodes<'_> {
             return Err(ErrorKind::IsADirectory.into());
         }
         self.require_vacant(parent, name)?;
+        self.require_bearable(parent, name, false)?;
         self.add_link(target)?;
         self.volume.add_entry(parent, Entry { inode: target, name })?;
         self.touch_directory(parent)
@@ -101,6 +119,10 @@ impl Nodes<'_> {
         if is_directory && self.is_within(parent, number)? {
             return Err(invalid("cannot move a directory into itself"));
         }
+        self.require_bearable(parent, name, is_directory)?;
+        if is_directory {
+            self.require_bearable_under(number, parent, name)?;
+        }
         match replaced {
             Some(_) if is_directory => self.rmdir(parent, name)?,
             Some(_) => self.unlink(parent, name)?,
@@ -135,6 +157,9 @@ impl Nodes<'_> {
         edit: impl FnOnce(&mut Volume, &mut Inode) -> Result<()>,
     ) -> Result<()> {
         let mut inode = self.volume.file_inode(number)?;
+        if inode.holds_bad_blocks {
+            return Err(invalid("holds a bad block, which it would lose"));
+        }
         edit(self.volume, &mut inode)?;
         inode.mtime = self.settings.clock.now();
         self.volume.put_inode(number, &inode)
@@ -143,7 +168,7 @@ impl Nodes<'_> {
     /// Frees an inode and its blocks.
     pub fn destroy(&mut self, number: InodeNo) -> Result<()> {
         let mut inode = self.volume.inode(number)?;
-        if !inode.file_type().is_device() {
+        if inode.kind().holds_blocks() {
             self.volume.resize(&mut inode, 0, Gaps::Holes)?;
         }
         self.volume.name_cache.forget(number);
@@ -152,6 +177,51 @@ impl Nodes<'_> {
 
     fn require_vacant(&self, parent: InodeNo, name: Name) -> Result<()> {
         self.volume.find(parent, name)?.map_or(Ok(()), |_| Err(ErrorKind::AlreadyExists.into()))
+    }
+
+    /// Fails if the system itself could not bear this name in this directory.
+    fn require_bearable(&self, parent: InodeNo, name: Name, is_directory: bool) -> Result<()> {
+        let format = self.volume.format;
+        let mut fault = format.name_fault(name.as_bytes());
+        if fault.is_none() && format.limits_paths() {
+            let size = self.volume.path_size(parent)?.joined(name.as_bytes());
+            fault = format.path_fault(size, is_directory);
+        }
+        fault.map_or(Ok(()), |why| Err(unsupported(why)))
+    }
+
+    /// The same for all that is under a directory, which is about to move to this name.
+    fn require_bearable_under(
+        &self,
+        directory: InodeNo,
+        parent: InodeNo,
+        name: Name,
+    ) -> Result<()> {
+        let Self { volume, .. } = self;
+        if !volume.format.limits_paths() {
+            return Ok(());
+        }
+        let (old, new) =
+            (volume.path_size(directory)?, volume.path_size(parent)?.joined(name.as_bytes()));
+        let is_longer = new.bytes > old.bytes || new.depth > old.depth;
+        let mut waiting = Vec::from_iter(is_longer.then_some((directory, new)));
+        let mut seen = NumberSet::default();
+        while let Some((directory, size)) = waiting.pop() {
+            for Slot { entry, .. } in volume.used_slots(&volume.inode(directory)?)? {
+                if entry.name.is_dot_or_dot_dot() {
+                    continue;
+                }
+                let (size, is_directory) =
+                    (size.joined(entry.name.as_bytes()), volume.inode(entry.inode)?.is_directory());
+                if let Some(why) = volume.format.path_fault(size, is_directory) {
+                    return Err(unsupported(why));
+                }
+                if is_directory && seen.insert(entry.inode) {
+                    waiting.push((entry.inode, size));
+                }
+            }
+        }
+        Ok(())
     }
 
     fn require_parent(&self, directory: InodeNo, parent: InodeNo) -> Result<()> {
@@ -179,7 +249,7 @@ impl Nodes<'_> {
     fn add_link(&mut self, number: InodeNo) -> Result<()> {
         let inode = self.volume.inode(number)?;
         if inode.links >= self.volume.format.most_links {
-            return Err(ErrorKind::TooManyLinks.into());
+            return Err(self.volume.format.too_many_links());
         }
         self.volume.put_inode(number, &Inode { links: inode.links + 1, ..inode })
     }

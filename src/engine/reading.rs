@@ -1,7 +1,7 @@
 //! A volume as the tools read it.
 
 use super::Volume;
-use crate::base::{Block, BlockNo, ErrorKind, InodeNo, Result, invalid};
+use crate::base::{Block, BlockNo, InodeNo, Result, invalid};
 use crate::files::{Budget, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, link_target, sealed};
 use crate::format::Inode;
 
@@ -51,11 +51,7 @@ impl ReadFs for Volume {
     }
 
     fn lookup(&self, directory: FileNo, name: &[u8]) -> Result<FileNo> {
-        // The errors for names that cannot be stored speak of V6.
-        let name = self.format.name(name).map_err(|error| match self.format.is_like_v6() {
-            true => error,
-            false => ErrorKind::NotFound.into(),
-        })?;
+        let name = self.format.name(name)?;
         Ok(Volume::lookup(self, directory.narrow()?, name)?.into())
     }
 

@@ -154,6 +154,21 @@ impl Volume {
         self.disk.update(block, |bytes| inode.encode(&mut bytes[at..]))
     }
 
+    /// Like [`Self::put_inode`], but nothing is kept of the inode that was there.
+    pub fn put_new_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
+        if !self.format.is_like_v6() {
+            let ((block, slot), size) = (self.geometry.place_of(number), self.format.inode.size());
+            self.disk.update(block, |bytes| bytes[slot * size..][..size].fill(0))?;
+        }
+        self.put_inode(number, inode)
+    }
+
+    /// Makes the inode that holds the bad blocks, and leaves it empty, if the format has one.
+    pub fn start_bad_block_list(&mut self) -> Result<()> {
+        let empty = Inode::free(self.format).with_type(Kind::File);
+        (1..self.format.root.0).try_for_each(|number| self.put_new_inode(InodeNo(number), &empty))
+    }
+
     pub fn update_inode(&mut self, number: InodeNo, edit: impl FnOnce(&mut Inode)) -> Result<()> {
         let mut inode = self.inode(number)?;
         edit(&mut inode);

@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::Volume;
-use crate::base::{BlockNo, InodeNo, Result};
+use crate::base::{BlockNo, InodeNo, Result, Timestamp};
 use crate::disk::{Phase, Phases, ReadBlock};
 use crate::format::{Entry, Inode};
 
@@ -36,6 +36,21 @@ pub(crate) fn changed_inodes(stored: &Volume, volume: &Volume) -> Result<Vec<Ino
         }
     }
     Ok(changes)
+}
+
+/// Sets the time of the last change in each inode that has changed, if the format keeps one.
+pub(crate) fn stamp_changed_inodes(volume: &mut Volume, now: Timestamp) -> Result<()> {
+    if volume.format.is_like_v6() {
+        return Ok(());
+    }
+    let stored = Volume::new(volume.disk.as_stored(), volume.geometry, volume.format);
+    for InodeChange { number, old, new } in changed_inodes(&stored, volume)? {
+        // A new inode has its time already, and so has one that has only been moved.
+        if old != new && !old.is_free() && !new.is_free() {
+            volume.put_inode(number, &Inode { ctime: now, ..new })?;
+        }
+    }
+    Ok(())
 }
 
 /// The blocks that are to be written out of their usual turn.

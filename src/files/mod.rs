@@ -18,7 +18,7 @@ pub use budget::Budget;
 pub(crate) use budget::NameBudget;
 pub use glob::glob;
 pub(crate) use labelled::read_through_files;
-pub(crate) use path::{Detours, asks_for_directory, components, join, resolve};
+pub(crate) use path::{Detours, MAX_LINKS_FOLLOWED, asks_for_directory, components, join, resolve};
 pub use path::{entry, followed};
 pub use stat::{Entry, Stat};
 

@@ -3,6 +3,9 @@
 use super::{Entry, FileNo, Kind, ReadFs, Stat};
 use crate::base::{ErrorKind, Result, invalid};
 
+/// As many symbolic links as Linux follows in one path.
+pub(crate) const MAX_LINKS_FOLLOWED: usize = 40;
+
 /// The parts of a path, without empty ones and `.`.
 pub(crate) fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
@@ -67,8 +70,6 @@ impl Detours {
 }
 
 fn trace(fs: &dyn ReadFs, path: &[u8], follows_last: bool, detours: &mut Detours) -> Result<Entry> {
-    /// As many as Linux follows.
-    const MAX_LINKS_FOLLOWED: usize = 40;
     let mut parts_left: Vec<_> = components(path).rev().map(<[u8]>::to_vec).collect();
     // The way from the root. `..` goes back along it, so it works where the entry is wrong.
     let mut way: Vec<(Vec<u8>, FileNo)> = Vec::new();

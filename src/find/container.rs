@@ -49,6 +49,12 @@ impl Container {
         Self::search(if is_plain { stored } else { unpacked(stored)? }, around, access)
     }
 
+    /// Adds the filesystems in a stretch that the first search has not reached.
+    pub fn search_also(&mut self, stretch: Range<u64>) -> Result<()> {
+        self.found.extend(search(&self.medium, stretch)?);
+        Ok(())
+    }
+
     /// What the file holds, without gzip and a tape's framing.
     pub fn into_data(self) -> Arc<Medium> {
         self.medium

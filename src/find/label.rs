@@ -1,34 +1,51 @@
-//! 2.11BSD's disklabel, which lies inside block 0 of the first filesystem.
+//! Finding the partitions of a disk that has 2.11BSD's label.
 
-use crate::base::{Result, ZERO_BLOCK};
+use crate::base::{Result, ZERO_BLOCK, invalid};
 use crate::container::Medium;
-use crate::format::{ByteOrder, word, words};
+use crate::engine::Volume;
+use crate::format::{Label, Partition};
 
-const SECTOR: u64 = 512;
-const MAGIC: u32 = 0x8256_4557;
-const PARTITIONS_AT: usize = 120;
-const PARTITION_SIZE: usize = 12;
-const MOST_PARTITIONS: usize = 8;
-const FILESYSTEM: u8 = 5;
+pub(crate) fn read(medium: &Medium) -> Result<Option<Label>> {
+    let mut sector = ZERO_BLOCK;
+    medium.read_at(Label::AT, &mut sector)?;
+    Ok(Label::decode(&sector))
+}
 
 /// The letter and the first byte of each partition that is meant to hold a filesystem.
-pub(crate) fn partitions(medium: &Medium) -> Result<Vec<(char, u64)>> {
-    let mut label = ZERO_BLOCK;
-    medium.read_at(SECTOR, &mut label)?;
-    let count = usize::from(word(&label, 114));
-    if ByteOrder::PDP11.long(&label, 0) != MAGIC
-        || ByteOrder::PDP11.long(&label, 108) != MAGIC
-        || count > MOST_PARTITIONS
-    {
-        return Ok(Vec::new());
+pub(super) fn partitions(medium: &Medium) -> Result<Vec<(char, u64)>> {
+    let label = read(medium)?;
+    Ok(label.iter().flat_map(Label::filesystems).map(|it| (it.letter, it.first_byte())).collect())
+}
+
+/// The partition that a user means by its letter.
+pub(crate) fn named(medium: &Medium, letter: char) -> Result<Partition> {
+    let label = read(medium)?
+        .ok_or_else(|| invalid(format!("it has no disklabel, and so no partition {letter}")))?;
+    match label.partition(letter) {
+        Some(it) if it.purpose == Partition::SWAP => {
+            Err(invalid(format!("partition {letter} is for swap")))
+        }
+        Some(partition) => Ok(partition),
+        None => {
+            let letters: Vec<_> = label.partitions.iter().map(|it| it.letter.to_string()).collect();
+            Err(invalid(format!(
+                "its disklabel has no partition {letter}, but has {}",
+                letters.join(", ")
+            )))
+        }
     }
-    let label = &label[..PARTITIONS_AT + count * PARTITION_SIZE];
-    if words(label).fold(0, |sum, word| sum ^ word) != 0 {
-        return Ok(Vec::new());
+}
+
+/// Makes a volume's disk end where its partition does, if it starts where one does. Of several, the
+/// smallest that holds the filesystem counts, as one of them may be the whole disk.
+pub(crate) fn confine(volume: &mut Volume) -> Result<()> {
+    let Volume { disk, geometry, format, .. } = volume;
+    let Some(label) = read(disk.medium())? else { return Ok(()) };
+    let here = label.filesystems().filter(|it| it.first_byte() == disk.placement().start());
+    let mut sizes: Vec<_> = here.map(|it| it.sectors / format.sectors_per_block()).collect();
+    sizes.sort_unstable();
+    if let Some(&blocks) = sizes.iter().find(|&&it| it >= geometry.blocks()).or(sizes.last()) {
+        disk.end_before(blocks);
     }
-    let all = ('a'..).zip(label[PARTITIONS_AT..].chunks(PARTITION_SIZE));
-    let used = all.filter(|(_, it)| it[10] == FILESYSTEM && ByteOrder::PDP11.long(it, 0) > 0);
-    Ok(used
-        .map(|(letter, it)| (letter, u64::from(ByteOrder::PDP11.long(it, 4)) * SECTOR))
-        .collect())
+    Ok(())
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::container::may_be_wrapped;
 use super::probe::{Evidence, has_free_list, weigh};
-use super::{Container, Found, Later, epfl, foreign, unpacked};
+use super::{Container, Found, Later, epfl, foreign, label, unpacked};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
 use crate::container::{Access, Medium};
 use crate::disk::{Disk, Placement, SectorOrder};
@@ -25,6 +25,8 @@ const MOST_DROPPED: i64 = 32 * BLOCK_SIZE as i64;
 pub(crate) struct Hints {
     /// In bytes.
     pub offset: Option<i64>,
+    /// The letter of a partition, in place of an offset.
+    pub partition: Option<char>,
     pub order: Option<SectorOrder>,
     pub dialect: Option<Dialect>,
 }
@@ -41,8 +43,18 @@ pub(crate) struct Location {
 }
 
 impl Hints {
+    /// Whether the user has said where in its file the filesystem lies.
+    pub fn is_placed(self) -> bool {
+        self.offset.is_some() || self.partition.is_some()
+    }
+
     /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
     pub fn locate_in(self, stored: Arc<Medium>, access: &Access) -> Result<Location> {
+        if let Some(letter) = self.partition {
+            let medium = if label::read(&stored)?.is_some() { stored } else { unpacked(stored)? };
+            let offset = Some(label::named(&medium, letter)?.first_byte() as i64);
+            return Self { offset, partition: None, ..self }.locate_in(medium, access);
+        }
         if let Some(location) = self.at_a_glance(&stored)? {
             return Ok(location);
         }
@@ -264,11 +276,8 @@ impl Location {
         let not_v6 = |why: String| Error::from(ErrorKind::NotV6(why));
         let len = self.medium.len();
         Ok(if let Some(format) = &self.later {
-            not_v6(format!(
-                "it is {}, which is only read, and never written",
-                format.dialect().in_words()
-            ))
-            .advising(Advice::OpenAny)
+            let why = format!("it is {}, and this is only for V6", format.dialect().in_words());
+            not_v6(why).advising(Advice::OpenAny)
         } else if len == 0 {
             not_v6("it is an empty file".into())
         } else if len <= self.start {

@@ -65,11 +65,20 @@ impl Dialect {
         self.format().map_or(255, |format| format.longest_name() as u32)
     }
 
-    pub(crate) fn size_limit_in_words(self) -> &'static str {
+    /// The name of its system, such as `V6` or `2.11BSD`.
+    pub fn system(self) -> &'static str {
         match self {
-            Self::V5 => "the v5 dialect's limit of 1,048,576",
-            _ => "V6's limit of 16,777,215",
+            Self::V7 => "V7",
+            Self::Bsd29 => "2.9BSD",
+            Self::Bsd211 => "2.11BSD",
+            Self::Ffs => "the FFS",
+            _ => "V6",
         }
+    }
+
+    /// The highest user or group id.
+    pub fn largest_id(self) -> u16 {
+        self.format().map_or(u16::MAX, |format| format.largest_id)
     }
 
     /// Its row in the table, as the PDP-11 has it. The FFS is not the engine's, and has none.
@@ -77,15 +86,20 @@ impl Dialect {
         [V6, V5, CS111, EPFL, V7, BSD29, BSD211].into_iter().find(|it| it.dialect == self)
     }
 
-    /// The format, if it is one that a V6 kernel or an earlier one mounts. Only those can be made,
-    /// or taken on the user's word.
+    /// Its row, or for the FFS that of 2.11BSD, whose limits are the nearest.
+    pub(crate) fn nearest_format(self) -> &'static Format {
+        self.format().unwrap_or(BSD211)
+    }
+
+    /// The format, if it is one that a V6 kernel or an earlier one mounts. Only those can be taken on the
+    /// user's word.
     pub(crate) fn plain_format(self) -> Option<&'static Format> {
         self.format().filter(|_| matches!(self, Self::V6 | Self::V5))
     }
 
     /// Whether images of this dialect can be changed and repaired, and not only read and checked.
     pub fn is_writable(self) -> bool {
-        matches!(self, Self::V6 | Self::V5 | Self::Cs111)
+        self.format().is_some_and(|format| format.is_written)
     }
 }
 

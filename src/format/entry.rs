@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use super::{ByteOrder, CHUNK, Format, RecordLayout};
 use crate::base::limits::MAX_NAME;
-use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result, escape, invalid};
+use crate::base::{BLOCK_SIZE, InodeNo, Result, escape, invalid};
 
 /// The size of a [fixed](EntryLayout::Fixed) entry, and how many of them a block of V6 has.
 pub(crate) const ENTRY_SIZE: usize = 16;
@@ -33,6 +33,8 @@ pub(crate) struct Name {
 impl Name {
     pub const DOT: Self = Self::cut(b".");
     pub const DOT_DOT: Self = Self::cut(b"..");
+    pub const LOST_AND_FOUND: Self = Self::cut(b"lost+found");
+    pub const BOOT: Self = Self::cut(b"boot");
 
     /// As many of these bytes as any name can have.
     #[inline]
@@ -123,6 +125,31 @@ pub(crate) struct Slot {
     pub entry: Entry,
 }
 
+/// How large a new directory gets, if its names are added in this order.
+#[derive(Clone, Copy)]
+pub(crate) struct DirectorySize {
+    format: &'static Format,
+    /// Where the last entry ends.
+    end: u64,
+}
+
+impl DirectorySize {
+    /// That of one with only `.` and `..`.
+    pub fn empty(format: &'static Format) -> Self {
+        Self { format, end: 0 }.with(b".").with(b"..")
+    }
+
+    pub fn with(self, name: &[u8]) -> Self {
+        let len = self.format.records().map_or(ENTRY_SIZE, |it| it.size_for(name.len())) as u64;
+        let start = if self.end + len > self.bytes() { self.bytes() } else { self.end };
+        Self { end: start + len, ..self }
+    }
+
+    pub fn bytes(self) -> u64 {
+        self.end.next_multiple_of(self.format.directory_step().into())
+    }
+}
+
 impl Format {
     /// How the records lie, if the entries are records.
     pub fn records(&self) -> Option<RecordLayout> {
@@ -136,7 +163,7 @@ impl Format {
     /// A name that an entry can have.
     pub fn name(&self, bytes: &[u8]) -> Result<Name> {
         if bytes.len() > self.longest_name() {
-            return Err(ErrorKind::NameTooLong.into());
+            return Err(self.name_too_long());
         }
         if bytes.is_empty() || bytes.contains(&0) || bytes.contains(&b'/') {
             return Err(invalid("a name cannot be empty, or hold a slash or a NUL"));

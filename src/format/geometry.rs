@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Format, Superblock, V6};
+use super::{Format, Quirk, Superblock, V6};
 use crate::base::{BlockNo, InodeNo};
 
 /// The inode table has a block at least, and so has the data area.
@@ -15,7 +15,7 @@ pub(crate) struct Geometry {
     /// The number of the inode in the table's first slot.
     first_inode: u32,
     inodes_per_block: u32,
-    root: InodeNo,
+    format: &'static Format,
 }
 
 impl Geometry {
@@ -27,7 +27,7 @@ impl Geometry {
         Self::in_format(V6, table_blocks, blocks)
     }
 
-    pub fn in_format(format: &Format, table_blocks: u32, blocks: u32) -> Option<Self> {
+    pub fn in_format(format: &'static Format, table_blocks: u32, blocks: u32) -> Option<Self> {
         let data_start = Self::TABLE_START.checked_add(table_blocks)?;
         let is_possible = table_blocks > 0 && data_start < blocks && blocks <= format.most_blocks;
         is_possible.then(|| Self {
@@ -37,7 +37,7 @@ impl Geometry {
             blocks,
             first_inode: 1,
             inodes_per_block: format.block_size() / format.inode.size() as u32,
-            root: format.root,
+            format,
         })
     }
 
@@ -97,7 +97,13 @@ impl Geometry {
 
     /// The numbers that files can have. A lower one is the list of bad blocks.
     pub fn file_numbers(self) -> Range<u32> {
-        self.root.0.into()..self.inodes() + 1
+        self.format.root.0.into()..self.inodes() + 1
+    }
+
+    /// The highest number that we give to a file. The system may mishandle those above it.
+    pub fn last_usable_inode(self) -> u32 {
+        let spared = u32::from(self.format.has_quirk(Quirk::LastInodeInUse));
+        (self.inodes() - spared).min(self.format.bearable.last_inode)
     }
 
     pub fn has_inode(self, inode: InodeNo) -> bool {

@@ -15,6 +15,7 @@ pub(crate) const SMALL_FILE_SIZE: u32 = 4096;
 pub(crate) const PERMISSIONS: u16 = 0o7777;
 /// No format's inode has more pointers.
 const MOST_POINTERS: usize = 13;
+const FLAGS_AT: usize = 50;
 
 // The flags in a mode of V6.
 const ALLOCATED: u16 = 0o100_000;
@@ -63,7 +64,7 @@ impl FromStr for Owner {
 pub(crate) enum InodeLayout {
     /// 32 bytes, with one byte for the links and for each id, and flags in the mode.
     V6,
-    /// 64 bytes. The last four are the time of the last change, which we leave as it is.
+    /// 64 bytes. Where addresses have four bytes, as in 2.11BSD, there are flags too.
     V7 { address_size: usize },
 }
 
@@ -87,6 +88,9 @@ pub(crate) struct Inode {
     pub addr: [u32; MOST_POINTERS],
     pub atime: Timestamp,
     pub mtime: Timestamp,
+    /// When the inode last changed, and the bits that chflags(1) sets. V6 has neither.
+    pub ctime: Timestamp,
+    pub flags: u16,
     pub format: &'static Format,
     /// Not stored: whether it only keeps bad blocks out of use, so that its size says nothing.
     pub holds_bad_blocks: bool,
@@ -110,6 +114,8 @@ impl Inode {
             addr,
             atime: time,
             mtime: time,
+            ctime: time,
+            flags: 0,
             format,
             holds_bad_blocks: false,
         }
@@ -136,7 +142,9 @@ impl Inode {
                 for slot in 0..format.shape.pointers() {
                     inode.addr[slot] = order.number(bytes, 12 + address_size * slot, address_size);
                 }
-                [inode.atime, inode.mtime] = [52, 56].map(|at| Timestamp(order.long(bytes, at)));
+                [inode.atime, inode.mtime, inode.ctime] =
+                    [52, 56, 60].map(|at| Timestamp(order.long(bytes, at)));
+                inode.flags = if address_size == 4 { order.word(bytes, FLAGS_AT) } else { 0 };
             }
         }
         match format.keeps_modes {
@@ -167,6 +175,10 @@ impl Inode {
                     order.set_word(bytes, at, value);
                 }
                 order.set_long(bytes, 8, self.size);
+                order.set_long(bytes, 60, self.ctime.0);
+                if address_size == 4 {
+                    order.set_word(bytes, FLAGS_AT, self.flags);
+                }
                 (12, address_size, 52)
             }
         };
@@ -232,9 +244,9 @@ impl Inode {
     }
 
     /// The same inode, allocated and of this type.
-    pub fn with_type(self, file_type: FileType) -> Self {
+    pub fn with_type(self, kind: impl Into<Kind>) -> Self {
         let flags = if self.format.is_like_v6() { ALLOCATED | self.mode & LARGE } else { 0 };
-        Self { mode: self.mode & !TYPE_BITS | flags | file_type.bits(), ..self }
+        Self { mode: self.mode & !TYPE_BITS | flags | kind.into().bits(), ..self }
     }
 
     #[inline]
@@ -260,9 +272,10 @@ impl Inode {
         self.format.blocks_for(self.size)
     }
 
-    /// Only for a format that has the flag.
+    /// It makes no difference in a format without the flag.
     pub fn with_large(self, is_large: bool) -> Self {
-        Self { mode: if is_large { self.mode | LARGE } else { self.mode & !LARGE }, ..self }
+        let flag = if self.format.large_shape.is_some() { LARGE } else { 0 };
+        Self { mode: if is_large { self.mode | flag } else { self.mode & !flag }, ..self }
     }
 
     /// The largest file that the form which the inode is in, small or large, can hold.

@@ -20,16 +20,6 @@ impl FileType {
     pub fn is_device(self) -> bool {
         matches!(self, Self::CharDevice | Self::BlockDevice)
     }
-
-    /// As the Seventh Edition has them. V6 sets the top bit for every kind.
-    pub(super) fn bits(self) -> u16 {
-        match self {
-            Self::File => 0o100_000,
-            Self::CharDevice => 0o020_000,
-            Self::Directory => 0o040_000,
-            Self::BlockDevice => 0o060_000,
-        }
-    }
 }
 
 impl fmt::Display for FileType {
@@ -72,18 +62,12 @@ impl Kind {
     /// The kind that a mode states, from the Seventh Edition on.
     #[inline]
     pub(crate) fn in_mode(mode: u16) -> Option<Self> {
-        Some(match mode & TYPE_BITS {
-            0o010_000 => Self::Fifo,
-            0o020_000 => Self::CharDevice,
-            0o030_000 => Self::MpxChar,
-            0o040_000 => Self::Directory,
-            0o060_000 => Self::BlockDevice,
-            0o070_000 => Self::MpxBlock,
-            0o100_000 => Self::File,
-            0o120_000 => Self::Symlink,
-            0o140_000 => Self::Socket,
-            _ => return None,
-        })
+        KINDS_BY_BITS[usize::from(mode >> 12)]
+    }
+
+    /// The bits of such a mode. V6 sets the top bit for every kind.
+    pub(crate) fn bits(self) -> u16 {
+        (KINDS_BY_BITS.iter().position(|&it| it == Some(self)).unwrap_or(0) as u16) << 12
     }
 
     /// The nearest of V6's four kinds.
@@ -137,3 +121,18 @@ impl fmt::Display for Kind {
 
 /// The bits of a mode that tell the kind, from the Seventh Edition on.
 pub(crate) const TYPE_BITS: u16 = 0o170_000;
+
+/// The kind that each value of those bits stands for.
+const KINDS_BY_BITS: [Option<Kind>; 16] = {
+    let mut kinds = [None; 16];
+    kinds[0o01] = Some(Kind::Fifo);
+    kinds[0o02] = Some(Kind::CharDevice);
+    kinds[0o03] = Some(Kind::MpxChar);
+    kinds[0o04] = Some(Kind::Directory);
+    kinds[0o06] = Some(Kind::BlockDevice);
+    kinds[0o07] = Some(Kind::MpxBlock);
+    kinds[0o10] = Some(Kind::File);
+    kinds[0o12] = Some(Kind::Symlink);
+    kinds[0o14] = Some(Kind::Socket);
+    kinds
+};

@@ -8,6 +8,8 @@ mod entry;
 mod geometry;
 mod inode;
 mod kind;
+mod label;
+mod limits;
 mod order;
 mod records;
 mod shape;
@@ -17,15 +19,19 @@ mod table;
 
 use std::fmt;
 
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::BLOCK_SIZE;
 pub use dialect::Dialect;
-pub(crate) use entry::{ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, EntryLayout, Name, Slot};
+pub(crate) use entry::{
+    DirectorySize, ENTRIES_PER_BLOCK, ENTRY_SIZE, Entry, EntryLayout, Name, Slot,
+};
 pub(crate) use geometry::Geometry;
 pub use inode::{Device, Owner};
 pub(crate) use inode::{
     INODE_SIZE, INODES_PER_BLOCK, Inode, InodeLayout, PERMISSIONS, SMALL_FILE_SIZE,
 };
 pub use kind::{FileType, Kind};
+pub(crate) use label::{Drive, Label, Partition};
+pub(crate) use limits::PathSize;
 pub(crate) use order::ByteOrder;
 pub(crate) use records::{CHUNK, Record, RecordLayout};
 pub use shape::{Route, Shape};
@@ -77,6 +83,10 @@ impl Format {
         (self.root.index() - 1) * self.inode.size()
     }
 
+    pub fn sectors_per_block(&self) -> u32 {
+        self.block_size() / BLOCK_SIZE as u32
+    }
+
     /// How many blocks hold `bytes` bytes.
     #[inline]
     pub fn blocks_for(&self, bytes: u32) -> u32 {
@@ -88,15 +98,6 @@ impl Format {
     /// The offset in a file of one of its blocks.
     pub fn byte_of(&self, logical: u32) -> u64 {
         u64::from(logical) * u64::from(self.block_size())
-    }
-
-    /// A file's size, if the format can hold it.
-    pub fn checked_size(&self, size: u64) -> Result<u32> {
-        if size > self.largest_file.into() {
-            let words = format!("file is larger than {} bytes", self.dialect.size_limit_in_words());
-            return Err(Error::from(ErrorKind::FileTooLarge).worded(words));
-        }
-        Ok(size as u32)
     }
 
     /// The index that the kernel gives a file of this size.

@@ -125,17 +125,24 @@ impl RecordLayout {
         Some(offset + used)
     }
 
-    /// Overwrites the record at an offset. Returns false, and leaves it unused, if the entry does
+    /// Overwrites the record at an offset. Returns false, and removes the record, if the entry does
     /// not fit. No other record moves.
     pub fn replace(self, chunk: &mut [u8], offset: usize, entry: Entry) -> bool {
         let Ok(Record { len, .. }) = self.record_at(chunk, offset) else { return false };
-        let fits = self.size_for(entry.name.as_bytes().len()) <= len;
-        if fits {
+        if entry.is_used() && self.size_for(entry.name.as_bytes().len()) <= len {
             self.write(&mut chunk[offset..offset + len], entry);
-        } else {
-            self.order.set_number(chunk, offset, self.inode_size, 0);
+            return true;
         }
-        fits || !entry.is_used()
+        // As in the kernel, the record before it takes its place, if there is one.
+        let mut previous = None;
+        self.parse(chunk, |it| {
+            previous = previous.or((it.offset + it.len == offset).then_some(it.offset))
+        });
+        self.order.set_number(chunk, offset, self.inode_size, 0);
+        if let Some(at) = previous {
+            self.order.set_word(chunk, at + self.inode_size, (offset + len - at) as u16);
+        }
+        !entry.is_used()
     }
 
     /// Gives all that follows the last good record to that record, as its slack.

@@ -141,6 +141,14 @@ impl Superblock {
         Some([order.long(&self.bytes, at), order.word(&self.bytes, at + 4).into()])
     }
 
+    /// The order in which the system's own checker is to rebuild the free chain.
+    pub fn set_interleave(&mut self, step_and_period: [u16; 2]) {
+        let Some(totals_at) = self.layout().totals_at else { return };
+        for (at, value) in [totals_at + 6, totals_at + 8].into_iter().zip(step_and_period) {
+            self.format.order.set_word(&mut self.bytes, at, value);
+        }
+    }
+
     pub fn set_totals(&mut self, [blocks, inodes]: [u32; 2]) {
         if let Some(at) = self.layout().totals_at {
             self.format.order.set_long(&mut self.bytes, at, blocks);

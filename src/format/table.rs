@@ -25,6 +25,10 @@ pub(crate) struct Format {
     pub most_blocks: u32,
     pub most_links: u16,
     pub largest_file: u32,
+    pub largest_id: u16,
+    pub bearable: Bearable,
+    /// Whether we write it. We do only if its own system can judge what we write.
+    pub is_written: bool,
 
     /// Whether directories have `.` and `..`, and inodes count their links.
     pub keeps_links: bool,
@@ -44,6 +48,18 @@ pub(crate) struct Format {
     /// Whether a free inode has no size and no address. Other kernels leave a device's number.
     pub clears_free_inodes: bool,
     pub checker_quirks: &'static [Quirk],
+}
+
+/// What the format could hold, and its own kernel or checker cannot bear. We never write more.
+#[derive(Clone, Copy)]
+pub(crate) struct Bearable {
+    pub last_inode: u32,
+    pub largest_file: u32,
+    /// The target of a symbolic link.
+    pub longest_link: usize,
+    pub longest_path: usize,
+    /// How many directories deep one may lie.
+    pub deepest: usize,
 }
 
 /// Something sound that the system's own checker takes for damage, or would harm.
@@ -73,6 +89,15 @@ pub(crate) const V6: &Format = &Format {
     most_blocks: MAX_BLOCKS,
     most_links: MAX_LINKS as u16,
     largest_file: MAX_FILE_SIZE,
+    largest_id: u8::MAX as u16,
+    bearable: Bearable {
+        last_inode: u32::MAX,
+        largest_file: u32::MAX,
+        longest_link: 0,
+        longest_path: usize::MAX,
+        deepest: usize::MAX,
+    },
+    is_written: true,
     keeps_links: true,
     has_standard_superblock: true,
     owns_blocks_past_end: true,
@@ -96,6 +121,7 @@ pub(crate) const CS111: &Format = &Format { dialect: Dialect::Cs111, ..*V6 };
 
 pub(crate) const EPFL: &Format = &Format {
     dialect: Dialect::Epfl,
+    is_written: false,
     keeps_links: false,
     has_standard_superblock: false,
     owns_blocks_past_end: false,
@@ -123,6 +149,8 @@ pub(crate) const V7: &Format = &Format {
     most_blocks: 1 << 24,
     most_links: i16::MAX as u16,
     largest_file: 1_082_201_088,
+    largest_id: u16::MAX,
+    bearable: Bearable { last_inode: 65_520, ..V6.bearable },
     counts_entries_past_end: false,
     ..*V6
 };
@@ -143,6 +171,7 @@ pub(crate) const BSD29: &Format = &Format {
     ],
     most_blocks: 1 << 23,
     largest_file: i32::MAX as u32,
+    bearable: Bearable { last_inode: 65_504, longest_link: 1021, longest_path: 225, ..V7.bearable },
     compares_padding: false,
     keeps_totals: true,
     checker_quirks: &[Quirk::Symlink, Quirk::NoLostAndFound],
@@ -161,6 +190,14 @@ pub(crate) const BSD211: &Format = &Format {
         Kind::Symlink,
         Kind::Socket,
     ],
+    most_links: u16::MAX,
+    bearable: Bearable {
+        largest_file: (1 << 31) - 1024,
+        longest_link: 253,
+        longest_path: 253,
+        deepest: 60,
+        ..BSD29.bearable
+    },
     clears_free_inodes: true,
     checker_quirks: &[
         Quirk::EightBitName,

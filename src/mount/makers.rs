@@ -1,10 +1,10 @@
 //! Who owns what other users make in a mount.
 //!
-//! V6's ids end at 255, and most of the host's users lie above that. Such an id is kept in memory
+//! V6's ids end at 255, and most of the host's users lie above that. An id too large for the format is kept in memory
 //! until the mount ends, and the inode holds that of the mount's owner in its place.
 
 use crate::files::Stat;
-use crate::format::Inode;
+use crate::format::{Format, Inode};
 
 const SET_UID: u16 = 0o4000;
 const SET_GID: u16 = 0o2000;
@@ -18,8 +18,8 @@ pub(super) struct WideIds {
 
 impl WideIds {
     /// What is left to remember once a file has been given this owner, this group, or both.
-    pub fn after_chown(self, uid: Option<u32>, gid: Option<u32>) -> Self {
-        let if_wide = |id: u32| (id > u8::MAX.into()).then_some(id);
+    pub fn after_chown(self, uid: Option<u32>, gid: Option<u32>, format: &Format) -> Self {
+        let if_wide = |id: u32| (id > format.largest_id.into()).then_some(id);
         Self { uid: uid.map_or(self.uid, if_wide), gid: gid.map_or(self.gid, if_wide) }
     }
 

@@ -41,6 +41,8 @@ pub struct MountOptions {
     pub allow_other: bool,
     /// Let no file be run.
     pub no_exec: bool,
+    /// Write to V7, 2.9BSD and 2.11BSD too, if they are clean and open for writing.
+    pub writes_descendants: bool,
 }
 
 /// A mounted filesystem. Nothing is served until [`run`](Self::run).
@@ -80,7 +82,8 @@ impl Mount {
         Self::of_image(Image::V6(Box::new(fs)), directory, &MountOptions::default())
     }
 
-    /// Like [`new`](Self::new), for any format. V6's descendants are read-only.
+    /// Like [`new`](Self::new), for any format. V6's descendants are read-only, unless the options
+    /// say otherwise.
     pub fn of_image(
         image: Image,
         directory: impl AsRef<Path>,
@@ -95,7 +98,7 @@ impl Mount {
                 "FUSE is missing: there is no {DEVICE}; load the fuse module"
             )));
         }
-        let state = State::new(image, options.allow_other)?;
+        let state = State::new(image, options)?;
         let source = options.source.as_deref().and_then(Path::to_str).unwrap_or("v6fs");
         let mut config = Config::default();
         config.mount_options = vec![

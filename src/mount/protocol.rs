@@ -16,11 +16,11 @@ use fuser::{
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::ghost::NewAttributes;
-use super::state::State;
+use super::state::{NewFile, State};
 use super::translate::{Numbering, errno, kind, narrow_id};
 use crate::base::{Result, Timestamp};
 use crate::files::Stat;
-use crate::format::{Device, FileType};
+use crate::format::{Device, Kind};
 
 /// The image is locked, so nothing changes behind the kernel's back.
 const TTL: Duration = Duration::from_secs(3600);
@@ -117,7 +117,7 @@ impl fuser::Filesystem for Protocol {
     }
 
     fn readlink(&self, _: &Request, node: INodeNo, reply: ReplyData) {
-        match self.state().files().read_link(self.numbers.file(node)) {
+        match self.state().read_link(self.numbers.file(node)) {
             Ok(target) => reply.data(&target),
             Err(error) => reply.error(errno(&error)),
         }
@@ -154,11 +154,12 @@ impl fuser::Filesystem for Protocol {
                     settings.clock.admit(Timestamp::nearest(time).0.into())
                 }
             };
+            let (owners, largest) = (settings.ids_in(state.format()), state.format().largest_id);
             let changes = NewAttributes {
                 size,
                 mode: mode.map(|mode| mode as u16),
-                uid: narrow_id(uid, request.uid(), settings.owner.uid)?,
-                gid: narrow_id(gid, request.gid(), settings.owner.gid)?,
+                uid: narrow_id(uid, request.uid(), owners.0, largest)?,
+                gid: narrow_id(gid, request.gid(), owners.1, largest)?,
                 host_ids: (uid, gid),
                 atime: atime.map(time),
                 mtime: mtime.map(time),
@@ -178,22 +179,23 @@ impl fuser::Filesystem for Protocol {
         maker: fuser::Owner,
         reply: ReplyEntry,
     ) {
-        let (file_type, rdev) = match rustix::fs::FileType::from_raw_mode(mode) {
-            rustix::fs::FileType::RegularFile => (FileType::File, 0),
-            rustix::fs::FileType::CharacterDevice => (FileType::CharDevice, rdev),
-            rustix::fs::FileType::BlockDevice => (FileType::BlockDevice, rdev),
-            _ => return reply.error(Errno::EPERM),
+        use rustix::fs::FileType::{BlockDevice, CharacterDevice, RegularFile, Socket};
+        let device = |kind| match rdev.to_be_bytes() {
+            [0, 0, major, minor] => Ok(NewFile::Device(kind, Device { major, minor })),
+            _ => Err(Errno::EINVAL),
         };
-        let [0, 0, major, minor] = rdev.to_be_bytes() else { return reply.error(Errno::EINVAL) };
-        self.reply_entry(reply, |state| {
-            state.make(
-                self.numbers.place(parent, name),
-                file_type,
-                mode as u16,
-                Device { major, minor },
-                maker,
-            )
-        });
+        let new = match rustix::fs::FileType::from_raw_mode(mode) {
+            RegularFile => Ok(NewFile::Empty(Kind::File)),
+            Socket => Ok(NewFile::Empty(Kind::Socket)),
+            CharacterDevice => device(Kind::CharDevice),
+            BlockDevice => device(Kind::BlockDevice),
+            _ => Err(Errno::EPERM),
+        };
+        let place = self.numbers.place(parent, name);
+        match new {
+            Ok(new) => self.reply_entry(reply, |state| state.make(place, new, mode as u16, maker)),
+            Err(errno) => reply.error(errno),
+        }
     }
 
     fn mkdir(
@@ -209,9 +211,8 @@ impl fuser::Filesystem for Protocol {
         self.reply_entry(reply, |state| {
             state.make(
                 self.numbers.place(parent, name),
-                FileType::Directory,
+                NewFile::Empty(Kind::Directory),
                 mode as u16,
-                Device::default(),
                 maker,
             )
         });
@@ -232,9 +233,8 @@ impl fuser::Filesystem for Protocol {
         let mut state = self.state();
         match state.make(
             self.numbers.place(parent, name),
-            FileType::File,
+            NewFile::Empty(Kind::File),
             mode as u16,
-            Device::default(),
             maker,
         ) {
             Ok(made) => {
@@ -257,13 +257,15 @@ impl fuser::Filesystem for Protocol {
     fn symlink(
         &self,
         _: &Request,
-        _: INodeNo,
-        _: &OsStr,
-        _: &Path,
-        _: fuser::Owner,
+        parent: INodeNo,
+        name: &OsStr,
+        target: &Path,
+        maker: fuser::Owner,
         reply: ReplyEntry,
     ) {
-        reply.error(Errno::EPERM);
+        let (place, new) =
+            (self.numbers.place(parent, name), NewFile::Symlink(target.as_os_str().as_bytes()));
+        self.reply_entry(reply, |state| state.make(place, new, 0, maker));
     }
 
     fn link(&self, _: &Request, node: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {

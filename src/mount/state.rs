@@ -3,15 +3,21 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::MountOptions;
 use super::ghost::{Ghost, NewAttributes};
 use super::makers::WideIds;
 use crate::api::Filesystem;
 use crate::api::family::{Descendant, Image};
-use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, Result};
+use crate::base::limits::MAX_PATH;
+use crate::base::{BLOCK_SIZE, ErrorKind, InodeNo, NumberSet, Result, unsupported};
 use crate::edit::Editor;
 use crate::engine::{Nodes, Settings};
 use crate::files::{Budget, Entry, FileNo, ReadFs, Stat, Walk};
-use crate::format::{Device, FileType, Inode, Name, Owner, V6};
+use crate::format::{Device, Format, Inode, Kind, Name, V6};
+use crate::open::Opened;
+
+/// With this many bytes of changes in memory, a commit is made before any more are taken on.
+const MOST_UNCOMMITTED: usize = 32 << 20;
 
 /// What `statfs` reports.
 #[derive(Clone, Copy, Debug)]
@@ -77,14 +83,20 @@ impl Usage {
 }
 
 impl State {
-    pub fn new(mut image: Image, is_shared: bool) -> Result<Self> {
-        let (usage, is_writable) = match &mut image {
-            Image::V6(fs) => (Usage::of_v6(fs)?, super::why_read_only(fs).is_none()),
-            Image::Descendant(fs) => (Usage::of_descendant(fs)?, false),
+    pub fn new(mut image: Image, options: &MountOptions) -> Result<Self> {
+        let (usage, editor) = match &mut image {
+            Image::V6(fs) => (Usage::of_v6(fs)?, Some(&mut fs.0)),
+            Image::Descendant(fs) => (
+                Usage::of_descendant(fs)?,
+                match &mut fs.0 {
+                    Opened::Volume(editor) if options.writes_descendants => Some(&mut **editor),
+                    _ => None,
+                },
+            ),
         };
-        let backing = match image {
-            Image::V6(fs) if is_writable => Backing::Writable(fs.0.into()),
-            image => Backing::ReadOnly(image.into_files()),
+        let backing = match editor.is_some_and(|editor| editor.require_clean().is_ok()) {
+            true => Backing::Writable(image.into_editor()?.into()),
+            false => Backing::ReadOnly(image.into_files()),
         };
         Ok(Self {
             backing,
@@ -93,7 +105,7 @@ impl State {
             usage,
             lookups: HashMap::new(),
             ghosts: HashMap::new(),
-            is_shared,
+            is_shared: options.allow_other,
             wide_ids: HashMap::new(),
             listings: HashMap::new(),
             next_handle: 0,
@@ -118,6 +130,14 @@ impl State {
         }
     }
 
+    /// The format that is written. On a mount that is only read, it makes no difference.
+    pub fn format(&self) -> &'static Format {
+        match &self.backing {
+            Backing::Writable(fs) => fs.volume().format,
+            Backing::ReadOnly(_) => V6,
+        }
+    }
+
     pub fn commit(&mut self) -> Result<()> {
         let Backing::Writable(fs) = &mut self.backing else { return Ok(()) };
         let outcome = fs.commit();
@@ -132,7 +152,8 @@ impl State {
     }
 
     fn change<T>(&mut self, work: impl FnOnce(&mut Nodes<'_>) -> Result<T>) -> Result<T> {
-        if self.is_stuck && !self.is_closed {
+        let is_full = matches!(&self.backing, Backing::Writable(fs) if fs.volume().disk.changed_bytes() > MOST_UNCOMMITTED);
+        if (self.is_stuck || is_full) && !self.is_closed {
             self.commit()?;
         }
         match &mut self.backing {
@@ -192,7 +213,7 @@ impl State {
         } else if let (Some(_), Backing::Writable(fs)) =
             (self.ghosts.remove(&file), &mut self.backing)
         {
-            fs.nodes().volume.free_inode(file.narrow()?)?;
+            fs.nodes().volume.release_inode(file.narrow()?)?;
         }
         Ok(())
     }
@@ -230,48 +251,64 @@ impl State {
     pub fn make(
         &mut self,
         place: Place<'_>,
-        kind: FileType,
+        new: NewFile<'_>,
         mode: u16,
-        device: Device,
         maker: fuser::Owner,
     ) -> Result<Stat> {
-        let (parent, name) = narrow(place)?;
-        let mut inode = self.settings().blank_inode(V6, kind);
-        inode.set_permissions(mode & !self.settings().umask);
-        inode.set_device(device);
+        let (format, (parent, name)) = (self.format(), self.narrow(place)?);
+        let kind = match new {
+            NewFile::Empty(kind) | NewFile::Device(kind, _) => kind,
+            NewFile::Symlink(_) => Kind::Symlink,
+        };
+        if !format.can_make(kind) {
+            return Err(unsupported(format!("{} has no {kind}s", format.dialect.system())));
+        }
+        let mut inode = self.settings().blank_inode(format, kind);
+        match new {
+            NewFile::Symlink(_) => {}
+            _ => inode.set_permissions(mode & !self.settings().umask),
+        }
+        if let NewFile::Device(_, device) = new {
+            inode.set_device(device);
+        }
         let mut wide_ids = WideIds::default();
         // Root can write to any file, so what root makes has the mount's owner.
         if self.is_shared && maker.uid != 0 {
-            inode.set_owner(Owner {
-                uid: maker.uid.try_into().unwrap_or(inode.owner().uid),
-                gid: maker.gid.try_into().unwrap_or(inode.owner().gid),
-            });
-            wide_ids = wide_ids.after_chown(Some(maker.uid), Some(maker.gid));
+            let narrow = |id: u32| u16::try_from(id).ok().filter(|&id| id <= format.largest_id);
+            inode.uid = narrow(maker.uid).unwrap_or(inode.uid);
+            inode.gid = narrow(maker.gid).unwrap_or(inode.gid);
+            wide_ids = wide_ids.after_chown(Some(maker.uid), Some(maker.gid), format);
             wide_ids.clear_set_ids(&mut inode);
         }
-        let number = self.change(|nodes| nodes.make(parent, name, inode, 0))?;
+        let number = self.change(|nodes| {
+            let number = nodes.make(parent, name, inode)?;
+            if let NewFile::Symlink(target) = new {
+                nodes.set_link_target(number, target)?;
+            }
+            Ok(number)
+        })?;
         self.wide_ids.insert(number.into(), wide_ids);
         self.metadata(number.into())
     }
 
     pub fn link(&mut self, target: FileNo, place: Place<'_>) -> Result<Stat> {
-        let (parent, name) = narrow(place)?;
+        let (parent, name) = self.narrow(place)?;
         self.change(|nodes| nodes.link(target.narrow()?, parent, name))?;
         self.metadata(target)
     }
 
     pub fn unlink(&mut self, place: Place<'_>) -> Result<()> {
-        let (parent, name) = narrow(place)?;
+        let (parent, name) = self.narrow(place)?;
         self.removing(place, |nodes| nodes.unlink(parent, name))
     }
 
     pub fn rmdir(&mut self, place: Place<'_>) -> Result<()> {
-        let (parent, name) = narrow(place)?;
+        let (parent, name) = self.narrow(place)?;
         self.removing(place, |nodes| nodes.rmdir(parent, name))
     }
 
     pub fn rename(&mut self, from: Place<'_>, to: Place<'_>, may_replace: bool) -> Result<()> {
-        let (source, target) = (narrow(from)?, narrow(to)?);
+        let (source, target) = (self.narrow(from)?, self.narrow(to)?);
         if !may_replace && self.files().lookup(to.0, to.1).is_ok() {
             return Err(ErrorKind::AlreadyExists.into());
         }
@@ -290,16 +327,15 @@ impl State {
         let number = file.narrow()?;
         let ghost = self.change(|nodes| {
             let inode = nodes.volume.inode(number)?;
-            let is_last_name = inode.links == 1 && inode.file_type() == FileType::File;
-            let bytes =
-                if is_last_name { nodes.volume.content(&inode)?.to_vec() } else { Vec::new() };
+            let is_last_name = inode.links == 1 || inode.is_directory();
+            let ghost = is_last_name.then(|| Ghost::of(nodes.volume, inode)).transpose()?;
             work(nodes)?;
             if nodes.volume.inode(number)?.is_allocated() {
                 return Ok(None);
             }
             // The number is free on disk, but must not be given out yet.
-            nodes.volume.occupy_inode(number, &Inode::default())?;
-            Ok(Some(Ghost::new(inode, bytes)))
+            nodes.volume.withhold_inodes(&NumberSet::from_iter([number]))?;
+            Ok(ghost)
         })?;
         if let Some(ghost) = ghost {
             self.ghosts.insert(file, ghost);
@@ -309,12 +345,23 @@ impl State {
 
     pub fn read(&self, file: FileNo, offset: u64, len: usize) -> Result<Vec<u8>> {
         if let Some(ghost) = self.ghosts.get(&file) {
-            return Ok(ghost.read(offset, len).into());
+            return ghost.read(offset, len);
         }
         let mut bytes = vec![0; len];
         let len = self.files().read_at(file, offset, &mut bytes)?;
         bytes.truncate(len);
         Ok(bytes)
+    }
+
+    pub fn read_link(&self, file: FileNo) -> Result<Vec<u8>> {
+        match self.ghosts.get(&file) {
+            Some(ghost) => ghost.read(0, MAX_PATH),
+            None => self.files().read_link(file),
+        }
+    }
+
+    fn narrow(&self, (directory, name): Place<'_>) -> Result<(InodeNo, Name)> {
+        Ok((directory.narrow()?, self.format().name(name)?))
     }
 
     pub fn write(&mut self, file: FileNo, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -328,7 +375,7 @@ impl State {
     pub fn set_attributes(&mut self, file: FileNo, changes: &NewAttributes) -> Result<Stat> {
         let now = self.settings().clock.now();
         let (uid, gid) = if self.is_shared { changes.host_ids } else { (None, None) };
-        let wide_ids = self.wide_ids_of(file).after_chown(uid, gid);
+        let wide_ids = self.wide_ids_of(file).after_chown(uid, gid, self.format());
         let apply = |inode: &mut Inode| {
             changes.apply(inode);
             wide_ids.clear_set_ids(inode);
@@ -351,6 +398,11 @@ impl State {
 /// A directory, and a name in it.
 pub(super) type Place<'a> = (FileNo, &'a [u8]);
 
-fn narrow((directory, name): Place<'_>) -> Result<(InodeNo, Name)> {
-    Ok((directory.narrow()?, V6.name(name)?))
+/// What a new name is to stand for.
+#[derive(Clone, Copy)]
+pub(super) enum NewFile<'a> {
+    Empty(Kind),
+    Device(Kind, Device),
+    /// With its target.
+    Symlink(&'a [u8]),
 }

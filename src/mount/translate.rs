@@ -74,6 +74,7 @@ pub(super) fn errno(error: &Error) -> Errno {
         ErrorKind::TooManyLinks => Errno::EMLINK,
         ErrorKind::NoBlocks { .. } | ErrorKind::NoInodes { .. } => Errno::ENOSPC,
         ErrorKind::InvalidInput(_) => Errno::EINVAL,
+        ErrorKind::Unsupported(_) => Errno::EPERM,
         ErrorKind::ReadOnly(_) => Errno::EROFS,
         _ => Errno::EIO,
     }
@@ -92,7 +93,17 @@ pub(super) fn kind(kind: Kind) -> fuser::FileType {
 }
 
 /// The caller's own id stands for the mount's owner, so that `cp -p` and `rsync -a` work.
-pub(super) fn narrow_id(id: Option<u32>, callers: Option<u32>, owners: u8) -> Result<Option<u8>> {
-    let narrow = |id| u8::try_from(id).ok().or((Some(id) == callers).then_some(owners));
-    id.map(|id| narrow(id).ok_or_else(|| invalid("ids go up to 255"))).transpose()
+pub(super) fn narrow_id(
+    id: Option<u32>,
+    callers: Option<u32>,
+    owners: u16,
+    largest: u16,
+) -> Result<Option<u16>> {
+    let narrow = |id| {
+        u16::try_from(id)
+            .ok()
+            .filter(|&id| id <= largest)
+            .or((Some(id) == callers).then_some(owners))
+    };
+    id.map(|id| narrow(id).ok_or_else(|| invalid(format!("ids go up to {largest}")))).transpose()
 }

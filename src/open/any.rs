@@ -1,19 +1,33 @@
 //! Opening an image of any format, and giving only advice that would work if that fails.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::{OpenFfs, OpenOptions, Opened};
-use crate::base::{Advice, Error, ErrorKind, Notice, Result};
+use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, escape_path};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::edit::Editor;
+use crate::engine::Volume;
 use crate::files::sealed;
-use crate::find::{Later, LaterFs, Location, neighbours, unpacked};
+use crate::find::{Later, LaterFs, Location, label, neighbours, ports, unpacked};
 use crate::salvage::{
     Rebuild, is_in_order_at_a_glance, require_order, require_order_of_bare, rescue,
 };
 
 impl OpenOptions {
+    /// Opens an image of V6, V7, 2.9BSD or 2.11BSD, to change it. Set [`write`](Self::write) first,
+    /// unless the changes are only to be [rehearsed](Editor::rehearse).
+    pub fn edit(&self, path: impl AsRef<Path>) -> Result<Editor> {
+        let path = path.as_ref();
+        self.any_in(self.medium(path)?, escape_path(path)).at_path(path)?.into_editor()
+    }
+
+    /// Like [`edit`](Self::edit), in memory.
+    pub fn edit_bytes(&self, bytes: Vec<u8>) -> Result<Editor> {
+        self.any_in(Medium::memory(bytes), String::new())?.into_editor()
+    }
+
     pub(crate) fn v6_in(&self, medium: Medium, label: String) -> Result<Editor> {
         let medium = Arc::new(medium);
         let opened =
@@ -62,6 +76,9 @@ impl OpenOptions {
             }
             self.cast_doubt(&mut fs, error.to_string());
         }
+        if location.start > 0 {
+            label::confine(&mut fs.volume)?;
+        }
         let volume = fs.volume();
         self.tell_of_others(location, volume.disk.placement().len_for(volume.end()))?;
         Ok(fs)
@@ -80,7 +97,7 @@ impl OpenOptions {
         }
         self.tell_of_others(location, location.start + later.len())?;
         Ok(match later.open(&location.medium, location.start)? {
-            LaterFs::Volume(volume) => Opened::Volume(Editor::new(*volume, label).into()),
+            LaterFs::Volume(volume) => Opened::Volume(later_editor(*volume, label)?.into()),
             LaterFs::Ffs(ffs) => {
                 Opened::Ffs(OpenFfs { ffs: *ffs, label, serial: sealed::next_serial() }.into())
             }
@@ -102,7 +119,7 @@ impl OpenOptions {
     /// A user who gave no offset may take the first filesystem, which ends at byte `end`, for all
     /// that the file holds.
     fn tell_of_others(&self, location: &Location, end: u64) -> Result<()> {
-        if self.hints.offset.is_some() || self.access.listener.is_none() {
+        if self.hints.is_placed() || self.access.listener.is_none() {
             return Ok(());
         }
         let origin = location.medium.origin.start;
@@ -170,4 +187,20 @@ impl OpenOptions {
         let start = self.hints.offset.unwrap_or(0).max(0) as u64;
         require_order_of_bare(Disk::new(unpacked(medium.clone())?, Placement::flat(start)))
     }
+}
+
+/// A later format is written only if we know it to be that of a system which we can run.
+fn later_editor(mut volume: Volume, label: String) -> Result<Editor> {
+    label::confine(&mut volume)?;
+    volume.disk.note_blank_end(volume.geometry.table())?;
+    let doubt = if volume.has_guessed_superblock {
+        Some("its superblock is lost, and such a disk is never written unless it is V6".into())
+    } else {
+        ports::resembled(&volume)?.map(|port| {
+            format!("it may be a disk of {port}, which is only read, and never written")
+        })
+    };
+    let mut editor = Editor::new(volume, label);
+    editor.doubt = doubt;
+    Ok(editor)
 }

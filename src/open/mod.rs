@@ -7,9 +7,11 @@ mod options;
 pub use merge::Reads;
 pub use options::OpenOptions;
 
+use crate::base::{Advice, Error, ErrorKind, Result};
 use crate::edit::Editor;
 use crate::ffs::Ffs;
 use crate::files::ReadFs;
+use crate::format::Dialect;
 
 /// An open filesystem of any format.
 #[derive(Debug)]
@@ -17,6 +19,24 @@ pub(crate) enum Opened {
     /// One of the engine's, even if it is never written.
     Volume(Box<Editor>),
     Ffs(Box<OpenFfs>),
+}
+
+impl Opened {
+    /// Why a later format is never written, not even in a copy, if it is not.
+    pub fn refusal(&self) -> Option<Error> {
+        match self {
+            Self::Volume(editor) if editor.volume().format.is_like_v6() => None,
+            Self::Volume(editor) => editor.require_right_reading().err(),
+            Self::Ffs(fs) => Some(fs.refusal()),
+        }
+    }
+
+    pub fn into_editor(self) -> Result<Editor> {
+        match self {
+            Self::Volume(editor) => Ok(*editor),
+            Self::Ffs(fs) => Err(fs.refusal()),
+        }
+    }
 }
 
 /// An FFS, and the name and the number by which the tools know it.
@@ -28,6 +48,13 @@ pub(crate) struct OpenFfs {
 }
 
 impl OpenFfs {
+    fn refusal(&self) -> Error {
+        let why =
+            format!("it is {}, which is only read, and never written", Dialect::Ffs.in_words());
+        let error = Error::from(ErrorKind::ReadOnly(why)).advising(Advice::OpenAny);
+        if self.label.is_empty() { error } else { error.at(&self.label) }
+    }
+
     fn files(&self) -> &dyn ReadFs {
         &self.ffs
     }

@@ -53,7 +53,13 @@ impl OpenOptions {
     pub fn byte_offset(&mut self, bytes: i64) -> &mut Self {
         /// Past any file, and far from overflowing.
         const FURTHEST: i64 = 1 << 60;
-        self.hints.offset = Some(bytes.clamp(-FURTHEST, FURTHEST));
+        (self.hints.offset, self.hints.partition) = (Some(bytes.clamp(-FURTHEST, FURTHEST)), None);
+        self
+    }
+
+    /// The partition of a 2.11BSD disklabel, from `a` to `h`, in place of an offset.
+    pub fn partition(&mut self, letter: char) -> &mut Self {
+        (self.hints.offset, self.hints.partition) = (None, Some(letter));
         self
     }
 
@@ -122,6 +128,7 @@ impl OpenOptions {
         Medium::open(path, &self.access).at_path(path)
     }
 
+    #[cfg(test)]
     pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Editor> {
         self.open_at(&self.locate_in(medium)?, label)
     }

@@ -66,6 +66,12 @@ pub(crate) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool
             .and_then(|it| Geometry::new(old.table_blocks(), it)),
     };
     let Some(new) = better.filter(keeps_log) else { return Ok(false) };
+    correct(volume, new, findings).map(|()| true)
+}
+
+/// Gives a volume of any format the geometry that its files show, and reports that.
+pub(crate) fn correct(volume: &mut Volume, new: Geometry, findings: &mut Findings) -> Result<()> {
+    let old = std::mem::replace(&mut volume.geometry, new);
     let message = format!(
         "the superblock says {} blocks and {} inodes, but the disk shows {} and {}",
         old.blocks(),
@@ -74,9 +80,7 @@ pub(crate) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<bool
         new.inodes()
     );
     findings.add(Code::BadGeometry.finding(message, (Verb::Correct, "it")).block(BlockNo::SUPER));
-    volume.geometry = new;
-    volume.update_superblock(|superblock| new.store(superblock))?;
-    Ok(true)
+    volume.update_superblock(|superblock| new.store(superblock))
 }
 
 /// The other filesystems that start where this disk could reach, each with the block it starts in.
@@ -154,11 +158,25 @@ pub(crate) fn end_before_neighbour(disk: &mut Disk) -> Result<()> {
 /// Fails if repairs that are yet to be committed would change another filesystem that is sound.
 /// That can happen only if it was made over this one, or takes all of its free space. A disk that
 /// is only read can be repaired into a copy in any case.
-pub(crate) fn require_others_untouched(disk: &Disk) -> Result<()> {
+pub(crate) fn require_others_untouched(volume: &Volume) -> Result<()> {
+    let disk = &volume.disk;
     if disk.medium().read_only.is_some() {
         return Ok(());
     }
-    for (_, found) in others_in_reach(disk)? {
+    let placement = disk.placement();
+    let others = match super::knows(volume) {
+        true => others_in_reach(disk)?.into_iter().map(|(_, found)| found).collect(),
+        false => search(disk.medium(), placement.bytes_of(volume.geometry.blocks()))?,
+    };
+    let is_lengthened = disk.container_len() > disk.medium().len();
+    // One that lies wholly inside a later format is one of its files, or was.
+    let is_other = |it: &Found| {
+        let reaches_the_end =
+            it.extent().end >= placement.len_for(volume.end()).min(disk.medium().len()) as i64;
+        super::knows(volume)
+            || it.byte_offset > placement.start() as i64 && (reaches_the_end || is_lengthened)
+    };
+    for found in others.into_iter().filter(is_other) {
         let Range { start, end } = found.extent();
         let past_boot_block = start as u64 + BLOCK_SIZE as u64;
         if disk.alters(&(past_boot_block..end as u64))? && is_sound(disk, &found)? {

@@ -50,15 +50,25 @@ impl Accounts {
     /// The user and the group in `USER`, `USER:GROUP` or `:GROUP`, each a name or a number. As for
     /// chown, a name and a colon stand for that user and the group in which the user logs in.
     pub fn owner(&self, text: &[u8]) -> Result<(Option<u8>, Option<u8>)> {
+        let (uid, gid) = self.ids(text, u8::MAX.into())?;
+        Ok((uid.map(|id| id as u8), gid.map(|id| id as u8)))
+    }
+
+    /// Like [`owner`](Self::owner), for a format whose [largest id](crate::Dialect::largest_id) is
+    /// `largest`.
+    pub fn ids(&self, text: &[u8], largest: u16) -> Result<(Option<u16>, Option<u16>)> {
         let mut parts = text.splitn(2, |&byte| byte == b':');
         let user = parts.next().filter(|it| !it.is_empty());
-        let uid = user.map(|user| self.uid(user)).transpose()?;
+        let uid = user.map(|user| self.uid(user, largest)).transpose()?;
         let gid = match parts.next() {
             Some([]) => {
                 let account = self.users.iter().find(|it| Some(&it.name[..]) == user);
-                account.and_then(|it| it.login_group).map(|id| narrow(id, text)).transpose()?
+                account
+                    .and_then(|it| it.login_group)
+                    .map(|id| narrow(id, text, largest))
+                    .transpose()?
             }
-            group => group.map(|group| self.gid(group)).transpose()?,
+            group => group.map(|group| self.gid(group, largest)).transpose()?,
         };
         match (uid, gid) {
             (None, None) => Err(invalid("an owner is USER, USER:GROUP or :GROUP")),
@@ -66,12 +76,12 @@ impl Accounts {
         }
     }
 
-    pub(crate) fn uid(&self, field: &[u8]) -> Result<u8> {
-        id_of(field, &self.users, "uid", Self::PASSWD)
+    pub(crate) fn uid(&self, field: &[u8], largest: u16) -> Result<u16> {
+        id_of(field, &self.users, "uid", Self::PASSWD, largest)
     }
 
-    pub(crate) fn gid(&self, field: &[u8]) -> Result<u8> {
-        id_of(field, &self.groups, "gid", Self::GROUP)
+    pub(crate) fn gid(&self, field: &[u8], largest: u16) -> Result<u16> {
+        id_of(field, &self.groups, "gid", Self::GROUP, largest)
     }
 }
 
@@ -80,10 +90,10 @@ pub(crate) fn is_name(field: &[u8]) -> bool {
     !matches!(field, [b'0'..=b'9' | b'-' | b'+', ..]) || field.iter().any(u8::is_ascii_alphabetic)
 }
 
-fn id_of(field: &[u8], accounts: &[Account], what: &str, file: &str) -> Result<u8> {
+fn id_of(field: &[u8], accounts: &[Account], what: &str, file: &str, largest: u16) -> Result<u16> {
     if !is_name(field) {
         return Ok(
-            number(field.strip_prefix(b"+").unwrap_or(field), 10, u8::MAX.into(), what)? as u8
+            number(field.strip_prefix(b"+").unwrap_or(field), 10, largest.into(), what)? as u16
         );
     }
     let account = accounts.iter().find(|it| it.name == field).ok_or_else(|| {
@@ -92,12 +102,14 @@ fn id_of(field: &[u8], accounts: &[Account], what: &str, file: &str) -> Result<u
             escape(field)
         ))
     })?;
-    narrow(account.id, field)
+    narrow(account.id, field, largest)
 }
 
-fn narrow(id: u32, name: &[u8]) -> Result<u8> {
-    let too_wide = |_| invalid(format!("'{}' has the id {id}, and V6's end at 255", escape(name)));
-    id.try_into().map_err(too_wide)
+fn narrow(id: u32, name: &[u8], largest: u16) -> Result<u16> {
+    let whose = if largest == u8::MAX.into() { "V6's" } else { "the format's" };
+    let too_wide =
+        || invalid(format!("'{}' has the id {id}, and {whose} end at {largest}", escape(name)));
+    u16::try_from(id).ok().filter(|&id| id <= largest).ok_or_else(too_wide)
 }
 
 /// Each line is `name:password:id`, and for a user then `:group`.

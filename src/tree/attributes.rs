@@ -3,7 +3,7 @@
 use super::{Attributes, Body, Node, Tree};
 use crate::base::Timestamp;
 use crate::edit::ModeChange;
-use crate::format::Owner;
+use crate::format::{Kind, Owner};
 
 impl Tree {
     /// Makes this tree one that is copied as cp does without `-p`: owners and times are not
@@ -25,6 +25,11 @@ impl Tree {
 
     /// Gives everything this user, this group, or both.
     pub fn set_ids(&mut self, uid: Option<u8>, gid: Option<u8>) {
+        self.set_wide_ids(uid.map(u16::from), gid.map(u16::from));
+    }
+
+    /// Like [`set_ids`](Self::set_ids), for the formats whose ids go past 255.
+    pub fn set_wide_ids(&mut self, uid: Option<u16>, gid: Option<u16>) {
         self.edit_described(|it| {
             it.uid = uid.map(u64::from).or(it.uid);
             it.gid = gid.map(u64::from).or(it.gid);
@@ -36,9 +41,13 @@ impl Tree {
         self.edit_described(|it| (it.atime, it.mtime) = (Some(time.0.into()), Some(time.0.into())));
     }
 
-    /// Changes the mode of everything but directories.
+    /// Changes the mode of everything but directories and symbolic links.
     pub fn change_file_modes(&mut self, change: &ModeChange) {
-        for Node { attributes, .. } in self.nodes.iter_mut().filter(|node| !node.is_directory()) {
+        for Node { attributes, .. } in self
+            .nodes
+            .iter_mut()
+            .filter(|node| !matches!(node.body.kind(), Kind::Directory | Kind::Symlink))
+        {
             let mode = attributes.mode.or(attributes.creation_mode).unwrap_or(0o644);
             attributes.mode = Some(change.apply(mode, false));
         }

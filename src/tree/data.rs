@@ -1,6 +1,5 @@
 //! Where the bytes of a file in a tree are.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -11,18 +10,20 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::NodeId;
+use super::kept::Kept;
 use super::stored::{Image, StoredFile};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
-use crate::base::{Context, ErrorKind, Result, invalid};
+use crate::base::{BLOCK_SIZE, Context, ErrorKind, Result, invalid, is_zero};
 use crate::engine::{Content, Gaps};
+use crate::format::Format;
 
 /// How much of a host file is read at once: little enough to stay in the processor's cache.
 const PIECE: usize = 64 * 1024;
 
 #[derive(Clone, Debug)]
 pub(super) enum Data {
-    /// With what the gaps between its runs are to become.
-    Held(Content, Gaps),
+    /// With what the gaps between its pieces are to become.
+    Kept(Kept, Gaps),
     /// A host file and its size.
     Host(PathBuf, u64),
     /// A file in an image that is still open. Its holes are to stay holes.
@@ -39,40 +40,77 @@ impl RefUnwindSafe for Data {}
 impl Data {
     pub fn len(&self) -> Option<u64> {
         match self {
-            Self::Held(content, _) => Some(content.len.into()),
+            Self::Kept(kept, _) => Some(kept.len),
             Self::Host(_, len) => Some(*len),
             Self::Stored(_, file) => Some(file.len),
             Self::Described { len, .. } => *len,
         }
     }
 
-    /// The bytes of a file that is small enough for V6.
-    pub fn load(&self) -> Result<Cow<'_, Content>> {
-        if let Self::Held(content, _) = self {
-            return Ok(Cow::Borrowed(content));
-        }
+    /// The bytes of a file that is small enough for V6, and so for memory.
+    pub fn load(&self) -> Result<Content> {
         let len =
             self.len().filter(|&len| len <= MAX_FILE_SIZE.into()).ok_or(ErrorKind::FileTooLarge)?;
-        if let Self::Stored(fs, file) = self {
-            return file.load(&**fs).map(Cow::Owned);
-        }
-        let mut bytes = Vec::with_capacity(len as usize);
-        self.write_to(&mut bytes)?;
-        Ok(Cow::Owned(Content::whole(bytes)))
+        let mut content = Content { len: len as u32, runs: Vec::new() };
+        self.pieces(|offset, piece| {
+            match content.runs.last_mut() {
+                Some((start, run)) if u64::from(*start) + run.len() as u64 == offset => {
+                    run.extend(piece)
+                }
+                _ if piece.is_empty() => {}
+                _ => content.runs.push((offset as u32, piece.into())),
+            }
+            Ok(())
+        })?;
+        Ok(content)
     }
 
     /// Whether what it does not store is to stay a hole in a copy.
     pub fn keeps_holes(&self) -> bool {
-        matches!(self, Self::Held(_, Gaps::Holes) | Self::Stored(..))
+        matches!(self, Self::Kept(_, Gaps::Holes) | Self::Stored(..))
     }
 
     /// The blocks of 512 bytes that are to stay holes.
     pub fn holes(&self) -> Vec<Range<u32>> {
+        let stored = match self {
+            Self::Kept(kept, Gaps::Holes) => kept.stored().collect(),
+            Self::Stored(_, file) => file.stored.clone(),
+            _ => return Vec::new(),
+        };
+        let starts = [0].into_iter().chain(stored.iter().map(|it| it.end));
+        let ends = stored.iter().map(|it| it.start).chain(self.len());
+        let block = |byte: u64| byte.div_ceil(BLOCK_SIZE as u64) as u32;
+        starts
+            .zip(ends)
+            .map(|(start, end)| block(start)..block(end))
+            .filter(|it| !it.is_empty())
+            .collect()
+    }
+
+    /// The runs of blocks that a copy in this format is to have, unless it is to have them all. With
+    /// holes for `gaps`, it lacks those that are zeros.
+    pub fn blocks_in_copy(&self, format: &Format, gaps: Gaps) -> Result<Option<Vec<Range<u32>>>> {
+        let size = u64::from(format.block_size());
+        let mut runs: Vec<Range<u32>> = Vec::new();
+        let mut add = |bytes: Range<u64>| {
+            let blocks = (bytes.start / size) as u32..bytes.end.div_ceil(size) as u32;
+            match runs.last_mut() {
+                Some(last) if last.end >= blocks.start => last.end = blocks.end,
+                _ => runs.push(blocks),
+            }
+        };
         match self {
-            Self::Held(content, Gaps::Holes) => content.gaps().collect(),
-            Self::Stored(_, file) => file.holes(),
-            _ => Vec::new(),
+            _ if gaps == Gaps::Holes => self.pieces(|offset, piece| {
+                let sectors = (offset..).step_by(BLOCK_SIZE).zip(piece.chunks(BLOCK_SIZE));
+                sectors.filter(|(_, it)| !is_zero(it)).for_each(|(at, _)| add(at..at + 1));
+                Ok(())
+            })?,
+            _ if self.holes().is_empty() => return Ok(None),
+            Self::Kept(kept, _) => kept.stored().for_each(add),
+            Self::Stored(_, file) => file.stored.iter().cloned().for_each(add),
+            _ => return Ok(None),
         }
+        Ok(Some(runs))
     }
 
     /// Whether [`Self::load`] can give its bytes.
@@ -81,11 +119,9 @@ impl Data {
     }
 
     /// Visits the bytes piece by piece, each with its offset. What is skipped is zeros.
-    pub fn pieces(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    pub fn pieces(&self, visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         match self {
-            Self::Held(content, _) => {
-                content.runs.iter().try_for_each(|(offset, bytes)| visit((*offset).into(), bytes))
-            }
+            Self::Kept(kept, _) => kept.pieces(visit),
             Self::Host(path, len) => read_host(path, *len, &mut Vec::new(), visit),
             Self::Stored(fs, file) => file.pieces(&**fs, visit),
             Self::Described { .. } => {
@@ -105,13 +141,29 @@ impl Data {
     }
 
     pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
-        let mut written = 0;
-        self.pieces(|offset, piece| {
-            write_zeros(offset - written, out)?;
-            written = offset + piece.len() as u64;
-            Ok(out.write_all(piece)?)
-        })?;
-        Ok(write_zeros(self.len().unwrap_or(0) - written, out)?)
+        self.each_piece(&mut Vec::new(), |piece| Ok(out.write_all(piece)?))
+    }
+
+    /// Visits all the bytes in order, zeros included. `buffer` saves making one for each host file.
+    pub fn each_piece(
+        &self,
+        buffer: &mut Vec<u8>,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        static ZEROS: [u8; PIECE] = [0; PIECE];
+        if let Self::Host(path, len) = self {
+            return read_host(path, *len, buffer, |_, piece| visit(piece));
+        }
+        let mut done = 0;
+        let mut visit_at = |offset: u64, piece: &[u8]| {
+            for at in (done..offset).step_by(PIECE) {
+                visit(&ZEROS[..(offset - at).min(PIECE as u64) as usize])?;
+            }
+            done = offset + piece.len() as u64;
+            if piece.is_empty() { Ok(()) } else { visit(piece) }
+        };
+        self.pieces(&mut visit_at)?;
+        visit_at(self.len().unwrap_or(0), &[])
     }
 }
 
@@ -136,16 +188,8 @@ impl Write for Comparer<'_> {
     }
 }
 
-fn write_zeros(count: u64, out: &mut dyn Write) -> io::Result<()> {
-    static ZEROS: [u8; PIECE] = [0; PIECE];
-    for done in (0..count).step_by(PIECE) {
-        out.write_all(&ZEROS[..(count - done).min(PIECE as u64) as usize])?;
-    }
-    Ok(())
-}
-
 /// Visits a host file of a known size piece by piece, each with its offset.
-pub(super) fn read_host(
+fn read_host(
     path: &Path,
     len: u64,
     buffer: &mut Vec<u8>,

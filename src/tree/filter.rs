@@ -2,7 +2,7 @@
 
 use super::{Body, Excludes, NodeId, Tree};
 use crate::base::{Context, Result};
-use crate::engine::{Content, Gaps};
+use crate::engine::Gaps;
 use crate::text::as_unix_text;
 
 impl Tree {
@@ -27,7 +27,7 @@ impl Tree {
             let bytes = data.load()?.to_vec();
             if let Some(text) = as_unix_text(&bytes) {
                 self[id].body =
-                    Body::File(self.hold(Content::whole(text), Gaps::Filled).at_name(&path)?);
+                    Body::File(self.keep(&text[..], Gaps::Filled, |_, _| true).at_name(&path)?);
             } else if matches!(bytes[..], [0xff, 0xfe, 1..128, 0, ..] | [0xfe, 0xff, 0, 1..128, ..])
             {
                 let why = crate::base::invalid(

@@ -28,6 +28,7 @@ mod entries;
 mod filter;
 mod fit;
 mod images;
+mod kept;
 mod node;
 mod origins;
 mod read;
@@ -40,15 +41,16 @@ mod write;
 use std::collections::HashMap;
 use std::io::{Read, Write};
 
-use crate::base::limits::{MAX_FILE_SIZE, MAX_HELD};
-use crate::base::{Context, Error, ErrorKind, Result, invalid};
-use crate::engine::{Content, Gaps};
+use crate::base::{Context, Error, ErrorKind, Result, invalid, is_zero};
+use crate::engine::Gaps;
 use crate::files::{NameBudget, components, join};
+use crate::format::{Dialect, Format, V6};
 pub use crate::text::{Excludes, is_text};
 pub use compare::{Aspect, Difference};
 use data::{Data, StreamBudget};
 pub use entries::TreeEntry;
 pub use fit::FitOptions;
+use kept::Keeper;
 use node::{Attributes, Body, Node, NodeId};
 pub use read::{HostOptions, Prototype, is_tar};
 pub use sources::Sources;
@@ -57,9 +59,10 @@ pub(crate) use write::ImportPlan;
 
 /// Files, directories and devices under one root, with their attributes and hard links.
 ///
-/// A tree can hold what V6 cannot; [`fit`](Self::fit) deals with that. It is always in the order
+/// A tree can hold what a format cannot; [`fit`](Self::fit) deals with that. It is always in the order
 /// of its names' bytes, whatever order they came in. Host files, and those of a
-/// [shared](crate::read::Walk::shared) image, are read when they are needed; the rest is in memory.
+/// [shared](crate::read::Walk::shared) image, are read when they are needed; the rest is in
+/// memory, or past a few megabytes in a temporary file.
 #[derive(Clone, Debug)]
 pub struct Tree {
     /// The root comes first. A node that has lost all its names stays, unseen.
@@ -67,7 +70,9 @@ pub struct Tree {
     /// Files that may turn up again under another name, by device or image, and inode.
     identities: HashMap<(u64, u64), NodeId>,
     names: NameBudget,
-    held: u64,
+    keeper: Keeper,
+    /// What it is meant for, which sets the limits for streams, ids and device tables.
+    format: &'static Format,
     warnings: Vec<String>,
     /// The SHA-256 sum of the boot block that goes with these files, if that is to count.
     boot_sum: Option<String>,
@@ -104,20 +109,25 @@ impl Tree {
             nodes: vec![Node::bare_directory()],
             identities: HashMap::new(),
             names: NameBudget::default(),
-            held: 0,
+            keeper: Keeper::default(),
+            format: V6,
             warnings: Vec::new(),
             boot_sum: None,
         }
     }
 
+    /// Says which dialect the tree is meant for, in place of V6. From then on it takes streams,
+    /// and ids in device tables, up to that dialect's limits.
+    pub fn set_dialect(&mut self, dialect: Dialect) {
+        self.format = dialect.nearest_format();
+    }
+
     /// Adds a file with what `reader` yields, and any directories that are missing above it.
     pub fn add_file(&mut self, path: impl AsRef<[u8]>, reader: impl Read) -> Result<()> {
-        let mut bytes = Vec::new();
-        let read = reader.take(u64::from(MAX_FILE_SIZE) + 1).read_to_end(&mut bytes);
-        if read.at_name(path.as_ref())? > MAX_FILE_SIZE as usize {
-            return Err(ErrorKind::FileTooLarge).at_name(path.as_ref());
-        }
-        let data = self.hold(Content::whole(bytes), Gaps::Filled)?;
+        let reader = reader.take(u64::from(self.format.largest_written()) + 1);
+        let data =
+            self.keep(reader, Gaps::Filled, |_, block| !is_zero(block)).at_name(path.as_ref())?;
+        self.format.checked_size(data.len().unwrap_or(0)).at_name(path.as_ref())?;
         let id = self.push(Body::File(data), Attributes::default());
         self.place(path.as_ref(), id, Clash::Refuse).map(drop)
     }
@@ -212,17 +222,6 @@ impl Tree {
     fn push(&mut self, body: Body, attributes: Attributes) -> NodeId {
         self.nodes.push(Node { body, attributes, origins: Default::default() });
         NodeId(self.nodes.len() - 1)
-    }
-
-    /// Takes content into memory.
-    fn hold(&mut self, content: Content, gaps: Gaps) -> Result<Data> {
-        self.held += content.held();
-        if self.held > MAX_HELD {
-            let why =
-                format!("over the limit of {} MiB of file data; an image holds 32", MAX_HELD >> 20);
-            return Err(ErrorKind::LimitExceeded(why).into());
-        }
-        Ok(Data::Held(content, gaps))
     }
 
     fn child(&self, directory: NodeId, name: &[u8]) -> Option<NodeId> {

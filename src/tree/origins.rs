@@ -6,7 +6,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::fit::cut;
-use crate::base::limits::MAX_NAME;
+
+/// The lengths to which the formats cut names.
+const CUT_LENGTHS: [usize; 2] = [14, 63];
+
+/// What a name may have been cut to.
+fn cuts_of(name: &[u8]) -> impl Iterator<Item = Box<[u8]>> {
+    CUT_LENGTHS.into_iter().filter(|&len| len < name.len()).map(|len| cut(name, len).into())
+}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Origins {
@@ -22,20 +29,16 @@ impl Origins {
     /// Notes a file that the target cannot take. An earlier copy may have cut its name.
     pub fn note_left_out(&mut self, name: &[u8]) {
         self.left_out.insert(name.into());
-        if name.len() > MAX_NAME {
-            self.left_out.insert(cut(name).into());
-        }
+        self.left_out.extend(cuts_of(name));
     }
 
     /// Notes a name that a pattern covers. That pattern spares the copy, unless its name was cut.
     pub fn note_excluded(&mut self, name: &[u8]) {
-        if name.len() > MAX_NAME {
-            self.excluded_when_cut.insert(cut(name).into());
-        }
+        self.excluded_when_cut.extend(cuts_of(name));
     }
 
-    pub fn note_cut(&mut self, name: &[u8]) {
-        self.long_names.insert(cut(name).into(), name.into());
+    pub fn note_cut(&mut self, name: &[u8], short: &[u8]) {
+        self.long_names.insert(short.into(), name.into());
     }
 
     /// Whether this name in a target is that of something which the source has, and the tree lacks.
@@ -50,7 +53,8 @@ impl Origins {
 
     /// How the tree spells a name of the source.
     pub fn in_tree<'a>(&self, name: &'a [u8]) -> &'a [u8] {
-        let is_cut = name.len() > MAX_NAME && self.in_source(cut(name)) == name;
-        if is_cut { cut(name) } else { name }
+        let mut cuts =
+            CUT_LENGTHS.into_iter().filter(|&len| len < name.len()).map(|len| cut(name, len));
+        cuts.find(|short| self.in_source(short) == name).unwrap_or(name)
     }
 }

@@ -1,16 +1,15 @@
-//! Reading host files on another thread, ahead of whoever writes them into an image.
+//! Reading files on another thread, ahead of whoever writes them into an image.
 
-use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
-use super::data::read_host;
+use super::Data;
 use crate::base::{Result, invalid};
 
 /// Small enough to stay in the processor's cache between the two threads.
 const CHUNK: usize = 128 * 1024;
 const CHUNKS_AHEAD: usize = 8;
 
-/// The bytes of some host files, one after the other.
+/// The bytes of some files, one after the other.
 pub(super) struct ReadAhead {
     chunks: Receiver<Result<Vec<u8>>>,
     current: Vec<u8>,
@@ -18,8 +17,8 @@ pub(super) struct ReadAhead {
 }
 
 impl ReadAhead {
-    /// Runs `work` with the bytes of these files, each of which has the size given.
-    pub fn with<T>(files: &[(&Path, u64)], work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// Runs `work` with the bytes of these files.
+    pub fn with<T>(files: &[&Data], work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let (sender, chunks) = mpsc::sync_channel(CHUNKS_AHEAD);
         let read = move || {
             // Moved in, so that the channel closes when reading ends.
@@ -28,7 +27,7 @@ impl ReadAhead {
         };
         std::thread::scope(|scope| {
             // What fits in one chunk is not worth a thread.
-            if files.len() <= 1 && files.iter().all(|(_, len)| *len < CHUNK as u64) {
+            if files.iter().filter_map(|it| it.len()).sum::<u64>() < CHUNK as u64 {
                 read();
             } else {
                 std::thread::Builder::new().spawn_scoped(scope, read)?;
@@ -64,14 +63,14 @@ impl ReadAhead {
 }
 
 fn stopped() -> crate::base::Error {
-    invalid("reading the host's files has stopped")
+    invalid("reading the files has stopped")
 }
 
-fn read_all(files: &[(&Path, u64)], sender: &SyncSender<Result<Vec<u8>>>) -> Result<()> {
+fn read_all(files: &[&Data], sender: &SyncSender<Result<Vec<u8>>>) -> Result<()> {
     let (mut chunk, mut buffer) = (Vec::new(), Vec::new());
     let send = |chunk| sender.send(Ok(chunk)).map_err(|_| stopped());
-    for &(path, len) in files {
-        read_host(path, len, &mut buffer, |_, piece| {
+    for file in files {
+        file.each_piece(&mut buffer, |piece| {
             if chunk.len() + piece.len() > CHUNK {
                 send(std::mem::replace(&mut chunk, Vec::with_capacity(CHUNK)))?;
             }

@@ -128,6 +128,16 @@ impl Sources {
 
     /// Names the sources for a target in an image. Returns the directory to import the tree into.
     pub fn aim_into(&mut self, fs: &mut Editor, target: &[u8]) -> Result<Vec<u8>> {
+        // A link that the user names is followed, unlike those found under it.
+        let is_link_itself =
+            self.tree.find(WAITING).is_some_and(|id| self.tree[id].body.link_target().is_some());
+        let leads_to_directory =
+            crate::files::followed(fs, target).is_ok_and(|it| it.stat.is_dir());
+        let target = &if is_link_itself && !leads_to_directory {
+            target.into()
+        } else {
+            fs.real_path(target)?
+        };
         let found = match fs.exists(target)? {
             true if fs.entry(target)?.stat.is_dir() => Found::Directory,
             true => Found::Other,

@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::base::{BLOCK_SIZE, ErrorKind, Result};
-use crate::engine::Content;
+use crate::base::{ErrorKind, Result};
 use crate::files::{FileNo, ReadFs};
 
 /// How much is read at once: little enough to stay in the processor's cache.
@@ -36,29 +35,6 @@ impl StoredFile {
             }
         }
         Ok(())
-    }
-
-    /// The blocks of 512 bytes between the stretches that are stored.
-    pub fn holes(&self) -> Vec<Range<u32>> {
-        let starts = [0].into_iter().chain(self.stored.iter().map(|it| it.end));
-        let ends = self.stored.iter().map(|it| it.start).chain([self.len]);
-        let block = |byte: u64| byte.div_ceil(BLOCK_SIZE as u64) as u32;
-        starts
-            .zip(ends)
-            .map(|(start, end)| block(start)..block(end))
-            .filter(|it| !it.is_empty())
-            .collect()
-    }
-
-    /// The file must be small enough for V6.
-    pub fn load(&self, fs: &dyn ReadFs) -> Result<Content> {
-        let mut content = Content { len: self.len as u32, runs: Vec::new() };
-        for range in &self.stored {
-            let mut bytes = vec![0; (range.end - range.start) as usize];
-            self.read(fs, range.start, &mut bytes)?;
-            content.runs.push((range.start as u32, bytes));
-        }
-        Ok(content)
     }
 
     fn read(&self, fs: &dyn ReadFs, offset: u64, buffer: &mut [u8]) -> Result<()> {

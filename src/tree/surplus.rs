@@ -42,7 +42,9 @@ impl Sources {
     /// Removes from a directory of an image what the sources lack, as rsync's `--delete` does.
     /// Call it after aiming, and before importing. Returns the paths under `directory`.
     pub fn delete_in(&self, fs: &mut Editor, directory: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let list = |path: &[u8]| list_in_image(fs, &join(directory, path));
+        // The slash follows a link that the user has named.
+        let directory = &join(directory, b"");
+        let list = |path: &[u8]| list_in_image(fs, directory, path);
         let surplus = self.surplus(&Target { list: &list, is_host: false })?;
         fs.transaction(|fs| {
             for (path, is_dir) in &surplus {
@@ -153,9 +155,14 @@ impl Sources {
     }
 }
 
-fn list_in_image(fs: &Editor, path: &[u8]) -> Result<Vec<Present>> {
-    if !fs.exists(path)? || !fs.entry(path)?.stat.is_dir() {
-        return Ok(Vec::new());
+fn list_in_image(fs: &Editor, top: &[u8], under: &[u8]) -> Result<Vec<Present>> {
+    // A link on the way would lead out of the target.
+    let mut path = top.to_vec();
+    for name in [&b""[..]].into_iter().chain(components(under)) {
+        path = join(&path, name);
+        if !fs.exists(&path)? || !fs.entry(&path)?.stat.is_dir() {
+            return Ok(Vec::new());
+        }
     }
     let directory = fs.entry(path)?;
     let number = directory.stat.number.narrow()?;

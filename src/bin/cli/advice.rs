@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 
-use v6fs::{Advice, Error, ErrorKind, Notice, escape};
+use v6fs::{Advice, Dialect, Error, ErrorKind, Notice, escape};
 
 use super::offset::Offset;
 use super::plural::counted;
@@ -67,9 +67,9 @@ pub fn explain(error: &Error) -> String {
     }
 }
 
-/// Like [`explain`], for what V6 cannot hold. All that is in a hidden directory, such as the `.git`
+/// Like [`explain`], for what a format cannot hold. All that is in a hidden directory, such as the `.git`
 /// of a checkout, takes one line.
-pub fn explain_misfits(error: &Error) -> String {
+pub fn explain_misfits(error: &Error, dialect: Dialect) -> String {
     let errors = match error.kind() {
         ErrorKind::Several(errors) => &errors[..],
         _ => std::slice::from_ref(error),
@@ -89,7 +89,10 @@ pub fn explain_misfits(error: &Error) -> String {
     for (name, errors) in hidden {
         lines.push(explain(errors[0]));
         let count = counted(errors.len(), "name");
-        lines.push(format!("V6 cannot hold {count} under {name}; --exclude {name} leaves it out"));
+        lines.push(format!(
+            "{} cannot hold {count} under {name}; --exclude {name} leaves it out",
+            dialect.system()
+        ));
     }
     lines.join("\n")
 }

@@ -65,5 +65,5 @@ pub fn require_other_than(image: &Path, sources: &[impl AsRef<Path>]) -> Result<
 }
 
 fn renamed(error: &v6fs::Error, name: &str) -> anyhow::Error {
-    anyhow::anyhow!("{name}: {}", error.kind())
+    anyhow::anyhow!("{name}: {}", error.cause_in_words())
 }

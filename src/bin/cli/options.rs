@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use clap::Args;
+use v6fs::edit::Editor;
 use v6fs::read::ReadFs;
 use v6fs::tree::{Excludes, FitOptions, HostOptions, Tree};
 use v6fs::{
-    Accounts, Clock, Dialect, ErrorKind, Filesystem, OpenOptions, Owner, SectorOrder, Settings,
-    Timestamp,
+    Accounts, Clock, Dialect, ErrorKind, Filesystem, OpenOptions, SectorOrder, Settings, Timestamp,
 };
 
 use super::advice::{explain, explain_misfits, explain_notice};
@@ -31,6 +31,9 @@ pub struct Opening {
     /// The filesystem starts this many blocks into the file, or bytes, as in 256B
     #[arg(long, value_name = "BLOCKS", global = true, allow_hyphen_values = true)]
     pub offset: Option<Offset>,
+    /// This partition of a 2.11BSD disklabel, from a to h, in place of --offset
+    #[arg(long, value_name = "LETTER", global = true, conflicts_with = "offset", value_parser = letter)]
+    pub partition: Option<char>,
     /// Take the disk as v6, v5, cs111, epfl, v7, 2.9bsd, 2.11bsd or ffs
     #[arg(long, value_name = "NAME", global = true)]
     pub dialect: Option<Dialect>,
@@ -53,6 +56,10 @@ impl Opening {
         options
             .guess_superblock(true)
             .on_notice(move |notice| say(format_args!("{name}: {}", explain_notice(notice))));
+        if let Some(letter) = self.partition {
+            options.partition(letter);
+        }
+        // An offset that is given for a source wins over the partition of the target.
         if let Some(Offset(bytes)) = self.offset {
             options.byte_offset(bytes);
         }
@@ -82,7 +89,8 @@ impl Opening {
 
     /// For reading another image than the one that these options describe.
     pub fn for_source(&self, offset: Option<Offset>, image: &Path) -> OpenOptions {
-        Self { offset, dialect: None, sector_order: None, ..self.clone() }.options(image)
+        Self { offset, partition: None, dialect: None, sector_order: None, ..self.clone() }
+            .options(image)
     }
 
     /// The same, at another offset if there is one.
@@ -148,25 +156,25 @@ pub struct NewFiles {
 
 impl NewFiles {
     /// The ids that `--owner` gives. `accounts` is called only if that has a name.
-    pub fn ids(&self, accounts: impl FnOnce() -> Accounts) -> v6fs::Result<Ids> {
-        self.owner.as_ref().map_or(Ok(Ids::default()), |owner| owner.ids(accounts))
+    pub fn ids(&self, dialect: Dialect, accounts: impl FnOnce() -> Accounts) -> Result<Ids> {
+        self.owner.as_ref().map_or(Ok(Ids::default()), |owner| owner.ids(dialect, accounts))
     }
 
     pub fn settings(&self, ids: Ids, writing: &Writing) -> Result<Settings> {
         Ok(Settings::default()
             .clock(writing.clock()?)
-            .owner(ids.over(Owner::default()))
+            .ids((ids.uid.unwrap_or(0), ids.gid.unwrap_or(0)))
             .umask(self.umask.unwrap_or(0))
             .sparse(self.sparse))
     }
 
     /// The settings, with names as the image has them now.
-    pub fn settings_in(&self, fs: &Filesystem, writing: &Writing) -> Result<Settings> {
-        self.settings(self.ids(|| v6fs::read::accounts(fs))?, writing)
+    pub fn settings_in(&self, fs: &Editor, writing: &Writing) -> Result<Settings> {
+        self.settings(self.ids(fs.dialect(), || v6fs::read::accounts(fs))?, writing)
     }
 
     pub fn apply(&self, ids: Ids, tree: &mut Tree) {
-        tree.set_ids(ids.uid, ids.gid);
+        tree.set_wide_ids(ids.uid, ids.gid);
         if let Some(mask) = self.umask {
             tree.clear_mode_bits(mask);
         }
@@ -199,17 +207,17 @@ impl Excluding {
     }
 }
 
-/// Ways past what V6 cannot hold.
+/// Ways past what a format cannot hold.
 #[derive(Args)]
 #[command(next_help_heading = RARE)]
 pub struct Fitting {
     /// Follow symbolic links, on the host or in an image
     #[arg(short = 'L', long, global = true)]
     pub dereference: bool,
-    /// Leave out what V6 cannot hold, with a warning
+    /// Leave out what the format cannot hold, with a warning
     #[arg(long, global = true)]
     skip_unsupported: bool,
-    /// Cut names to 14 bytes
+    /// Cut names to the longest that fit: 14 bytes, or 63 in 2.11BSD
     #[arg(long, global = true)]
     truncate_names: bool,
 }
@@ -227,7 +235,7 @@ impl Fitting {
             .truncate_names(self.truncate_names);
         let mut warnings = tree.take_warnings();
         let outcome = tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)));
-        outcome.map_err(|error| anyhow!(explain_misfits(&error)))?;
+        outcome.map_err(|error| anyhow!(explain_misfits(&error, dialect)))?;
         warn_of(warnings);
         Ok(())
     }
@@ -242,7 +250,7 @@ pub struct Undoing {
 }
 
 impl Undoing {
-    pub fn commit(&self, fs: &mut Filesystem) -> v6fs::Result<()> {
+    pub fn commit(&self, fs: &mut Editor) -> v6fs::Result<()> {
         match &self.undo_file {
             Some(path) => fs.commit_with_undo(path),
             None => fs.commit(),
@@ -262,6 +270,13 @@ fn timestamp(text: &str) -> v6fs::Result<Timestamp> {
         ));
     }
     Ok(time)
+}
+
+pub fn letter(text: &str) -> Result<char, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|it| ('a'..='h').contains(it))
+        .ok_or("a partition is a letter from a to h")
 }
 
 fn seconds(text: &str) -> Result<Duration> {

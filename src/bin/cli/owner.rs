@@ -2,8 +2,12 @@
 
 use std::str::FromStr;
 
+use anyhow::Result;
+use v6fs::edit::Editor;
 use v6fs::tree::Tree;
-use v6fs::{Accounts, Filesystem, Owner};
+use v6fs::{Accounts, Dialect, read};
+
+use super::usage;
 
 /// `USER`, `USER:GROUP` or `:GROUP`.
 #[derive(Clone)]
@@ -12,14 +16,8 @@ pub struct NewOwner(String);
 /// The ids that an owner gives. One that is absent stays as it is.
 #[derive(Clone, Copy, Default)]
 pub struct Ids {
-    pub uid: Option<u8>,
-    pub gid: Option<u8>,
-}
-
-impl Ids {
-    pub fn over(self, old: Owner) -> Owner {
-        Owner { uid: self.uid.unwrap_or(old.uid), gid: self.gid.unwrap_or(old.gid) }
-    }
+    pub uid: Option<u16>,
+    pub gid: Option<u16>,
 }
 
 impl NewOwner {
@@ -27,10 +25,18 @@ impl NewOwner {
         format!(":{group}").parse()
     }
 
-    /// `accounts` is called only if there is a name to look up.
-    pub fn ids(&self, accounts: impl FnOnce() -> Accounts) -> v6fs::Result<Ids> {
-        let text = self.0.as_bytes();
-        let (uid, gid) = Accounts::default().owner(text).or_else(|_| accounts().owner(text))?;
+    fn has_names(&self) -> bool {
+        self.0.contains(char::is_alphabetic)
+    }
+
+    /// `accounts` is called only if there is a name to look up. A number that is too large for the
+    /// dialect is a usage error.
+    pub fn ids(&self, dialect: Dialect, accounts: impl FnOnce() -> Accounts) -> Result<Ids> {
+        let (text, largest) = (self.0.as_bytes(), dialect.largest_id());
+        let (uid, gid) = match self.has_names() {
+            true => accounts().ids(text, largest)?,
+            false => Accounts::default().ids(text, largest).map_err(usage)?,
+        };
         Ok(Ids { uid, gid })
     }
 }
@@ -38,22 +44,23 @@ impl NewOwner {
 impl FromStr for NewOwner {
     type Err = v6fs::Error;
 
-    /// Numbers are judged at once, so that a wrong one is a usage error.
+    /// Numbers that no format has are refused at once.
     fn from_str(text: &str) -> v6fs::Result<Self> {
-        if !text.contains(char::is_alphabetic) {
-            Accounts::default().owner(text.as_bytes())?;
+        let owner = Self(text.into());
+        if !owner.has_names() {
+            Accounts::default().ids(text.as_bytes(), u16::MAX)?;
         }
-        Ok(Self(text.into()))
+        Ok(owner)
     }
 }
 
 /// The accounts that an image will have once a tree is copied into one of its directories.
-pub fn accounts_after(fs: &Filesystem, directory: &[u8], tree: &Tree) -> Accounts {
-    let directory = fs.entry(directory).map(|it| it.path().to_vec()).unwrap_or_default();
+pub fn accounts_after(fs: &Editor, directory: &[u8], tree: &Tree) -> Accounts {
+    let directory = fs.entry(directory).map(|it| it.path).unwrap_or_default();
     let [passwd, group] = [Accounts::PASSWD, Accounts::GROUP].map(|path| {
         let in_tree = path.as_bytes().strip_prefix(&directory[..]);
         let coming = in_tree.and_then(|path| tree.read(path).ok());
-        coming.or_else(|| fs.read(path).ok()).unwrap_or_default()
+        coming.or_else(|| read::contents(fs, path).ok()).unwrap_or_default()
     });
     Accounts::new(&passwd, &group)
 }

@@ -62,12 +62,14 @@ impl Content {
         }
         layers.sort_by_key(|layer| layer.position);
 
-        content.ids =
-            args.new_files.ids(|| overlaid(layers.iter().map(|it| it.tree.clone())).accounts())?;
+        content.ids = args
+            .new_files
+            .ids(args.dialect(), || overlaid(layers.iter().map(|it| it.tree.clone())).accounts())?;
         for layer in layers.iter_mut().filter(|layer| !layer.has_owners) {
             args.new_files.apply(content.ids, &mut layer.tree);
         }
         content.tree = overlaid(layers.into_iter().map(|layer| layer.tree));
+        content.tree.set_dialect(args.dialect());
         if args.text {
             content.tree.convert_text()?;
         }
@@ -75,14 +77,14 @@ impl Content {
             let (name, reader) = files::input(path)?;
             content.tree.apply_device_table(&name, reader)?;
         }
-        args.fitting.fit(&mut content.tree, args.opening.dialect.unwrap_or_default())?;
+        args.fitting.fit(&mut content.tree, args.dialect())?;
         Ok(content)
     }
 
     /// Takes a prototype's sizes and boot program, and returns its tree.
     fn read_prototype(&mut self, path: &Path, args: &Args) -> Result<Tree> {
         let (name, reader) = files::input(path)?;
-        let prototype = Prototype::read(&name, reader)?;
+        let prototype = Prototype::read_for(args.dialect(), &name, reader)?;
         self.size = Some(Size::blocks(prototype.blocks.saturating_add(args.swap)));
         self.inodes = Some(prototype.inodes);
         if args.boot.is_none() {
@@ -122,7 +124,8 @@ fn read_layer(source: &Path, excludes: &Excludes, args: &Args) -> Result<Tree> {
         }
     }
     let (name, reader) = files::input(source)?;
-    let mut tree = Tree::from_tar(reader).with_context(|| v6fs::escape(name))?;
+    let mut tree =
+        Tree::from_tar_for(args.dialect(), reader).with_context(|| v6fs::escape(name))?;
     tree.exclude(excludes);
     Ok(tree)
 }

@@ -1,4 +1,4 @@
-//! mkv6fs: make a V6 filesystem image.
+//! mkv6fs: make a filesystem image.
 
 #[path = "../cli/mod.rs"]
 mod cli;
@@ -17,15 +17,17 @@ use cli::options::{Excluding, Fitting, NewFiles, Opening, RARE, Writing};
 use cli::{Exits, progress, say, show};
 use content::Content;
 use v6fs::tree::Tree;
-use v6fs::{Advice, Builder, ErrorKind, Interleave, Layout, OpenOptions, Size};
+use v6fs::{
+    Advice, Builder, Dialect, ErrorKind, Interleave, Layout, OpenOptions, Partitions, Size,
+};
 
-/// Make a Unix Sixth Edition filesystem image
+/// Make a filesystem image of Unix Sixth Edition, or with --dialect of V7, 2.9BSD or 2.11BSD
 #[derive(Parser)]
 struct Args {
     /// The file or block device to make it in, or - for stdout
     image: PathBuf,
-    /// Blocks, 400K, 2M, a drive (rk05, rl01, rl02, rx01, rx02, rf11, tu56), min, min+200 or
-    /// min+10% [default: rk05, or all of a device]
+    /// Blocks of 512 bytes, 400K, 2M, 2G, a drive (rk05, rl02, rx01, rp06, rd54, ra81 and others),
+    /// min, min+200 or min+10% [default: rk05, or all of a device or partition]
     size: Option<Size>,
     /// Content: a directory, IMAGE[:PATH], a tar archive, or - for one on stdin; later layers win
     #[arg(short = 'd', long, value_name = "SOURCE")]
@@ -33,10 +35,10 @@ struct Args {
     /// Add devices, and set modes and owners, from a genext2fs device table
     #[arg(short = 'D', long, value_name = "FILE")]
     devtable: Vec<PathBuf>,
-    /// Content, sizes and boot program from a prototype file of the 1975 mkfs
+    /// Content, sizes and boot program from a prototype file of the system's own mkfs
     #[arg(long, value_name = "FILE", help_heading = RARE)]
     proto: Option<PathBuf>,
-    /// The number of inodes [default: as in 1975, or enough for the content]
+    /// The number of inodes [default: as the system's own mkfs has it, or enough for the content]
     #[arg(short = 'N', long, value_name = "N")]
     inodes: Option<u32>,
     /// The program for block 0: a host file, IMAGE:PATH, or IMAGE for its block 0
@@ -45,6 +47,9 @@ struct Args {
     /// Leave this much of SIZE after the filesystem
     #[arg(long, value_name = "BLOCKS", default_value_t = 0, hide_default_value = true)]
     swap: u32,
+    /// The partitions of a 2.11BSD disklabel, as in a=20M,b=8M,e=rest; b is swap
+    #[arg(long, value_name = "PARTITIONS", conflicts_with_all = ["swap", "offset", "partition"])]
+    label: Option<Partitions>,
     /// Interleave blocks as the 1975 mkfs does: 3:24 on an RK, 4:10 on an RP
     #[arg(long, value_name = "STEP:PERIOD", help_heading = RARE)]
     interleave: Option<Interleave>,
@@ -78,6 +83,10 @@ impl Args {
         self.opening.for_source(self.source_offset, &InImage::or_whole(operand.as_os_str()).image)
     }
 
+    fn dialect(&self) -> Dialect {
+        self.opening.dialect.unwrap_or_default()
+    }
+
     fn is_for_stdout(&self) -> bool {
         self.image == Path::new("-")
     }
@@ -109,6 +118,9 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
     if let Some(inodes) = args.inodes.or(content.inodes) {
         builder.inodes(inodes);
     }
+    if let Some(partitions) = &args.label {
+        builder.partitions(partitions.clone());
+    }
     if let Some(interleave) = args.interleave {
         builder.interleave(interleave);
     }
@@ -128,7 +140,8 @@ fn run(args: Args, matches: &ArgMatches) -> Result<u8> {
 
 /// Without an offset the whole file goes, so whoever meant one filesystem of a pack must be told.
 fn what_force_replaces(args: &Args) -> String {
-    let is_whole_file = args.opening.offset.is_none() && args.image.is_file();
+    let is_whole_file =
+        args.opening.offset.is_none() && args.opening.partition.is_none() && args.image.is_file();
     if is_whole_file
         && let Ok(found) = args.opening.options(&args.image).scan(&args.image)
         && found.len() > 1
@@ -184,9 +197,15 @@ fn make(builder: &Builder, tree: &Tree, args: &Args) -> v6fs::Result<Layout> {
 
 fn summarize(layout: &Layout, args: &Args) -> Result<()> {
     let Layout { blocks, swap_blocks, used_blocks, free_blocks, inodes, used_inodes, .. } = *layout;
-    let swap = if swap_blocks > 0 { format!(", {swap_blocks} of swap") } else { String::new() };
+    // Swap counts 512 bytes, whatever a block has.
+    let (unit, swap_unit) = match layout.block_size {
+        512 => (String::new(), ""),
+        bytes => (format!(" of {bytes} bytes"), " sectors"),
+    };
+    let swap =
+        if swap_blocks > 0 { format!(", {swap_blocks}{swap_unit} of swap") } else { String::new() };
     let summary = format!(
-        "{}: {blocks} blocks ({used_blocks} used, {free_blocks} free){swap}, {inodes} inodes \
+        "{}: {blocks} blocks{unit} ({used_blocks} used, {free_blocks} free){swap}, {inodes} inodes \
          ({used_inodes} used)",
         show(&args.image)
     );

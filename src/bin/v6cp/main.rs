@@ -19,10 +19,10 @@ use cli::operand::InImage;
 use cli::options::{Excluding, Fitting, NewFiles, Opening, RARE, Undoing, Writing};
 use cli::owner::Ids;
 use cli::{Exits, usage};
-use v6fs::ModeChange;
 use v6fs::tree::Tree;
+use v6fs::{Dialect, ModeChange};
 
-/// Copy files into, out of and between Unix Sixth Edition images
+/// Copy files into, out of and between images of Unix Sixth Edition, V7 and the BSDs
 #[derive(Parser)]
 #[command(override_usage = "v6cp [OPTIONS] <SOURCE>... <TARGET>")]
 struct Args {
@@ -189,7 +189,8 @@ fn run(mut args: Args) -> Result<u8> {
     if !matches!(target, Target::Image(_)) {
         let accounts =
             || gathered.first_image.as_deref().map(v6fs::read::accounts).unwrap_or_default();
-        args.apply_to(args.new_files.ids(accounts)?, tree);
+        // The host takes the ids of the widest format.
+        args.apply_to(args.new_files.ids(Dialect::Bsd211, accounts)?, tree);
     }
     // From here on, only the tree keeps an image open.
     gathered.first_image = None;

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use v6fs::ErrorKind;
 use v6fs::read::{self, Entry, Kind, ReadFs, Walk};
 use v6fs::tree::Sources;
+use v6fs::{Dialect, ErrorKind};
 
 use crate::cli::copy;
 use crate::cli::operand::InImage;
@@ -61,6 +61,11 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
     let count =
         on_host.len() + matches.iter().map(|(_, found)| found.entries.len().max(1)).sum::<usize>();
     let mut sources = Sources::new(count);
+    if let Some((_, image)) =
+        on_host.iter().find(|(source, _)| !source.is_file() && !source.is_dir())
+    {
+        sources.tree.set_dialect(dialect_of(image, args));
+    }
     sources.keeps_parents = args.parents;
     sources.makes_target = args.mkpath;
     sources.replaces_target = args.no_target_directory;
@@ -110,6 +115,14 @@ pub fn gather(operands: &[OsString], target: &Target<'_>, args: &Args) -> Result
         }
     }
     Ok(gathered)
+}
+
+/// A stream is read before its target is locked, and only as far as the target could hold. If the
+/// target cannot be looked at just now, it is taken to have the widest format.
+fn dialect_of(image: &Path, args: &Args) -> Dialect {
+    let mut options = args.opening.options(image);
+    options.lock_timeout(std::time::Duration::ZERO).on_notice(|_| {});
+    options.edit(image).map_or(Dialect::Bsd211, |fs| fs.dialect())
 }
 
 impl Gathered {

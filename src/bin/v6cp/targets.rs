@@ -79,23 +79,24 @@ pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<(
     sources.tree.release_images()?;
     args.writing.clock()?;
     let mut options = args.writing.options(&args.opening, &target.image);
-    let mut fs = options.write(!args.dry_run).open(&target.image)?;
+    let mut fs = options.write(!args.dry_run).edit(&target.image)?;
     if args.dry_run {
         fs.rehearse();
     }
     // The owner's name may be one that this very copy brings, so it is not known to all yet.
-    let early_ids = args.new_files.ids(|| read::accounts(&fs)).unwrap_or_default();
+    let early_ids = args.new_files.ids(fs.dialect(), || read::accounts(&fs)).unwrap_or_default();
     *fs.settings_mut() = args.new_files.settings(early_ids, &args.writing)?;
-    let directory = sources.aim_into_image(&mut fs, &target.path)?;
+    let directory = sources.aim_into(&mut fs, &target.path)?;
     args.convert(&mut sources.tree)?;
-    let ids = args.new_files.ids(|| accounts_after(&fs, &directory, &sources.tree))?;
+    let ids =
+        args.new_files.ids(fs.dialect(), || accounts_after(&fs, &directory, &sources.tree))?;
     *fs.settings_mut() = args.new_files.settings(ids, &args.writing)?;
     args.apply_to(ids, &mut sources.tree);
     args.fitting.fit(&mut sources.tree, fs.dialect())?;
 
     let mut log = Log::new(args);
     if args.delete {
-        log.deleted = sources.delete_in_image(&mut fs, &directory)?;
+        log.deleted = sources.delete_in(&mut fs, &directory)?;
     }
     log.observe(&sources.tree, |options| {
         if !args.dry_run && args.undoing.undo_file.is_none() {

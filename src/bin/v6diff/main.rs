@@ -15,7 +15,7 @@ use cli::operand::{InImage, start_of};
 use cli::options::{Excluding, Opening, RARE};
 use cli::{Exits, json, say, show};
 use v6fs::escape;
-use v6fs::read::{ReadFs, Walk};
+use v6fs::read::{Entry, ReadFs, Walk};
 use v6fs::tree::{Aspect, Difference, Excludes, HostOptions, Tree, is_text};
 
 // The exit codes of diff(1).
@@ -24,6 +24,7 @@ const TROUBLE: u8 = 2;
 
 /// Where a file that is compared on its own goes in its tree.
 const LONE_FILE: &[u8] = b"/file";
+const LOST_AND_FOUND: &[u8] = b"/lost+found";
 
 /// Compare Unix Sixth Edition images, host directories and manifests by content
 ///
@@ -86,6 +87,21 @@ struct Side {
     is_damaged: bool,
     /// The path of a file in an image that is compared on its own.
     lone_file: Option<Vec<u8>>,
+    /// Whether it is the root of a filesystem, and has an empty lost+found as mkfs makes it.
+    has_spare_lost_and_found: bool,
+}
+
+impl Side {
+    /// Every new disk of a BSD has that directory, so it is no difference from a folder on the host.
+    fn overlook_lost_and_found(&mut self, other: &Self) {
+        if self.has_spare_lost_and_found
+            && other.is_host
+            && other.tree.iter().all(|it| it.path() != LOST_AND_FOUND)
+        {
+            // An exclusion may have removed it already.
+            let _ = self.tree.remove(LOST_AND_FOUND);
+        }
+    }
 }
 
 fn main() -> ExitCode {
@@ -110,7 +126,9 @@ fn run(args: &Args) -> Result<u8> {
             .take()
             .map_or_else(|| read(operands[at], &openings[at], lone_file.is_some(), excludes), Ok)
     });
-    let (a, b) = (a?, b?);
+    let (mut a, mut b) = (a?, b?);
+    a.overlook_lost_and_found(&b);
+    b.overlook_lost_and_found(&a);
     if a.lone_file.is_some() != b.lone_file.is_some() {
         bail!("cannot compare a file with a directory");
     }
@@ -190,7 +208,21 @@ fn from_image(fs: Arc<dyn ReadFs>, path: &[u8], excludes: &Excludes) -> Result<S
     tree.set_boot_block(&fs.boot_block()?);
     let damage = tree.add_from_except(place, &mut Walk::shared(&fs), &entry, excludes)?;
     damage.iter().for_each(say);
-    Ok(Side { tree, is_host: false, is_damaged: !damage.is_empty(), lone_file })
+    // mkfs gives it room for more entries than the two that it has.
+    let is_spare = |it: Entry| {
+        it.stat.is_dir()
+            && it.stat.size >= 1024
+            && Walk::new(&*fs).list(&it).into_result().is_ok_and(|it| it.is_empty())
+    };
+    let has_spare_lost_and_found = entry.stat.number == fs.root()
+        && v6fs::read::entry(&*fs, LOST_AND_FOUND).is_ok_and(is_spare);
+    Ok(Side {
+        tree,
+        is_host: false,
+        is_damaged: !damage.is_empty(),
+        lone_file,
+        has_spare_lost_and_found,
+    })
 }
 
 fn write(differences: &[Difference], args: &Args) -> io::Result<()> {

@@ -56,8 +56,11 @@ pub enum Command {
         #[arg(required = true, num_args = 2.., value_name = "PATH")]
         paths: Vec<OsString>,
     },
-    /// Make a hard link, or links in a directory
+    /// Make a link, or links in a directory
     Ln {
+        /// Make symbolic links, where the format has them
+        #[arg(short, long)]
+        symbolic: bool,
         /// Replace a target that exists
         #[arg(short, long)]
         force: bool,
@@ -188,6 +191,10 @@ impl Command {
     /// The operands that are paths in the image.
     pub fn paths_mut(&mut self) -> &mut [OsString] {
         match self {
+            // The target of a symbolic link is only text.
+            Self::Ln { symbolic: true, paths, .. } => {
+                paths.last_mut().map_or(&mut [], std::slice::from_mut)
+            }
             Self::Mkdir { paths, .. }
             | Self::Rm { paths, .. }
             | Self::Rmdir { paths, .. }

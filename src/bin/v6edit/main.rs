@@ -1,10 +1,10 @@
-//! v6edit: change a V6 image, with one command or a script of them.
+//! v6edit: change an image, with one command or a script of them.
 
 #[path = "../cli/mod.rs"]
 mod cli;
 mod commands;
-mod editor;
 mod hints;
+mod runner;
 mod values;
 
 use std::io::Write;
@@ -17,10 +17,10 @@ use cli::operand::InImage;
 use cli::options::{Fitting, NewFiles, Opening, Undoing, Writing};
 use cli::{Exits, usage};
 use commands::{Command, ScriptParser};
-use editor::Editor;
+use runner::Runner;
 use v6fs::Script;
 
-/// Change a Unix Sixth Edition image. All that is asked for happens, or nothing does
+/// Change an image of V6, V7, 2.9BSD or 2.11BSD. All that is asked for happens, or nothing does
 #[derive(Parser)]
 #[command(
     override_usage = "v6edit [OPTIONS] <IMAGE> <COMMAND> [ARGS]...\n       \
@@ -97,12 +97,12 @@ fn run_script(path: &Path, args: &Args) -> Result<()> {
 
 fn edit(args: &Args, steps: impl IntoIterator<Item = Result<Step>>) -> Result<()> {
     args.writing.clock()?;
-    let mut fs = args.writing.options(&args.opening, &args.image).open(&args.image)?;
-    let mut editor = Editor::new(&mut fs, args);
+    let mut fs = args.writing.options(&args.opening, &args.image).edit(&args.image)?;
+    let mut runner = Runner::new(&mut fs, args);
     let mut lines = Vec::new();
     for step in steps {
         let Step { place, command, is_verbose } = step?;
-        let done = placed(editor.run(command), place)?;
+        let done = placed(runner.run(command), place)?;
         if is_verbose || args.verbose {
             lines.extend(done);
         }

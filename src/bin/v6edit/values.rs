@@ -10,7 +10,7 @@ pub fn device_kind(text: &str) -> Result<FileType, &'static str> {
     match text {
         "b" => Ok(FileType::BlockDevice),
         "c" | "u" => Ok(FileType::CharDevice),
-        _ => Err("V6 has only b, for block, and c, for character"),
+        _ => Err("there are only b, for block, and c, for character"),
     }
 }
 

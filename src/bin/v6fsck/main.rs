@@ -11,14 +11,15 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use clap::Parser;
 use cli::advice::{explain, explain_notice};
 use cli::options::{Opening, RARE, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
+use v6fs::edit::Editor;
 use v6fs::family::{Descendant, Image};
-use v6fs::{Filesystem, Mapfile, Notice};
+use v6fs::{Mapfile, Notice};
 use way_back::WayBack;
 
 // The exit codes of fsck(8), which are summed.
@@ -28,7 +29,7 @@ const FAILED: u8 = 8;
 const USAGE: u8 = 16;
 const CANCELLED: u8 = 32;
 
-/// Check and repair Unix Sixth Edition filesystem images
+/// Check and repair filesystem images of Unix Sixth Edition, V7 and the BSDs
 ///
 /// Without a mode it asks on a terminal, and otherwise only checks. It exits with the sum of
 /// 1 repaired, 4 problems remain, 8 could not check, 16 usage, 32 cancelled.
@@ -126,7 +127,7 @@ fn run(args: &Args) -> Result<u8> {
     cli::signals::exit_on_interrupt(CANCELLED);
     let mut code = 0;
     for image in &args.images {
-        let mut run = Run { args, image, mode, code: 0, way_back: None, is_descendant: false };
+        let mut run = Run { args, image, mode, code: 0, way_back: None, is_never_written: false };
         let outcome = run.check();
         code |= run.code;
         if let Err(error) = &outcome {
@@ -154,8 +155,8 @@ struct Run<'a> {
     code: u8,
     /// Set once a repair has left an undo file.
     way_back: Option<WayBack>,
-    /// Whether the image is of a later format, which is never repaired.
-    is_descendant: bool,
+    /// Whether the image is one that is only ever checked.
+    is_never_written: bool,
 }
 
 impl Run<'_> {
@@ -183,11 +184,12 @@ impl Run<'_> {
         if let ([map], []) = (&maps[..], &args.mirror[..]) {
             image.set_mapfile(map.clone());
         }
-        let mut fs = match image {
-            Image::V6(fs) => *fs,
-            Image::Descendant(fs) => return self.verify(&fs),
-            _ => bail!("{}: this format cannot be checked", show(self.image)),
-        };
+        if let Image::Descendant(fs) = &image
+            && let Some(why) = fs.why_never_written()
+        {
+            return self.verify(fs, &why);
+        }
+        let mut fs = image.into_editor()?;
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());
@@ -228,10 +230,9 @@ impl Run<'_> {
         Ok(report)
     }
 
-    /// Checks one of V6's descendants. To ask for a repair that it needs is to fail.
-    fn verify(&mut self, fs: &Descendant) -> Result<Report> {
-        let name = show(self.image);
-        self.is_descendant = true;
+    /// Checks a disk that is never written. To ask for a repair that it needs is to fail.
+    fn verify(&mut self, fs: &Descendant, why: &v6fs::Error) -> Result<Report> {
+        self.is_never_written = true;
         let report = fs.check()?;
         self.warn_of(&report);
         if !report.is_clean() {
@@ -239,10 +240,7 @@ impl Run<'_> {
         }
         let wants_repair = matches!(self.mode, Mode::Preen | Mode::Yes) && !report.is_clean();
         if wants_repair || self.args.output.is_some() {
-            say(format_args!(
-                "{name}: this is {}, which is only checked, and never written",
-                fs.dialect().in_words()
-            ));
+            say(why);
             self.code |= FAILED;
         }
         Ok(report)
@@ -257,7 +255,7 @@ impl Run<'_> {
     }
 
     /// Writes the repairs to the image, with an undo file if one is asked for or any is unsafe.
-    fn commit(&mut self, fs: &mut Filesystem, report: &Report) -> v6fs::Result<()> {
+    fn commit(&mut self, fs: &mut Editor, report: &Report) -> v6fs::Result<()> {
         let args = self.args;
         let is_risky = report.problems.iter().any(|problem| problem.repaired && !problem.is_safe);
         if !is_risky || args.no_undo {
@@ -296,7 +294,10 @@ impl Run<'_> {
             {
                 reads.add(path, maps.get(nth).cloned());
             }
-            options.open_merged(&reads, args.rebuild_superblock.then_some(rebuild)).map(v6)
+            match args.rebuild_superblock {
+                true => options.open_merged(&reads, Some(rebuild)).map(v6),
+                false => options.edit_merged(&reads).map(Image::from),
+            }
         } else if args.rebuild_superblock {
             options.open_rebuilding(self.image, rebuild).map(v6)
         } else {
@@ -308,7 +309,7 @@ impl Run<'_> {
         image
     }
 
-    fn repair(&mut self, fs: &mut Filesystem) -> v6fs::Result<Report> {
+    fn repair(&mut self, fs: &mut Editor) -> v6fs::Result<Report> {
         let options = CheckOptions::default().times(self.args.times);
         let mut answer = Answer::Yes;
         let mut ask = |problems: &[Problem]| {

@@ -142,7 +142,7 @@ fn write_words(
     run: &Run<'_>,
 ) -> io::Result<()> {
     let verbose = run.args.verbose;
-    let unrepaired = if run.is_descendant { Unrepaired::Lasting } else { Unrepaired::Alone };
+    let unrepaired = if run.is_never_written { Unrepaired::Lasting } else { Unrepaired::Alone };
     let Report { problems, counts, .. } = report;
     write_problems(out, &format!("{image}: "), problems, verbose, unrepaired)?;
 
@@ -161,7 +161,7 @@ fn write_words(
     }
 
     let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
-    let advice = if run.is_descendant {
+    let advice = if run.is_never_written {
         "only the disk's own system repairs it"
     } else if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"

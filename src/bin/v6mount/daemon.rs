@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use v6fs::family::Image;
-use v6fs::mount::{Mount, MountOptions, why_read_only};
+use v6fs::mount::{Mount, MountOptions};
 
 use crate::cli::advice::explain;
 use crate::cli::options::{Opening, is_write_denied};
@@ -49,16 +49,20 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     let mut options = MountOptions::default();
     options.source = args.image.canonicalize().ok();
     let (mut opening, mut is_read_only) = (args.opening.clone(), false);
+    options.writes_descendants = args.write;
     for option in &args.options {
         match *option {
-            MountOption::ReadOnly(wanted) => is_read_only = wanted,
+            MountOption::ReadOnly(wanted) => {
+                (is_read_only, options.writes_descendants) = (wanted, !wanted)
+            }
             MountOption::NoExec(wanted) => options.no_exec = wanted,
             MountOption::AllowOther => options.allow_other = true,
             MountOption::Offset(offset) => opening.offset = Some(offset),
+            MountOption::Partition(letter) => opening.partition = Some(letter),
             MountOption::Nothing => {}
         }
     }
-    let image = open(args, &opening, is_read_only)?;
+    let image = open(args, &opening, is_read_only, options.writes_descendants)?;
     let mut signals = Signals::new([SIGINT, SIGTERM])?;
     // Under nohup, the mount is meant to outlast the terminal.
     if !crate::cli::signals::is_ignored(SIGHUP) {
@@ -73,15 +77,28 @@ fn serve(args: &Args, is_daemon: bool) -> Result<()> {
     Ok(mount.run(|error| say(format_args!("{}; will try again", explain(error))))?)
 }
 
-fn open(args: &Args, opening: &Opening, is_read_only: bool) -> Result<Image> {
+fn open(
+    args: &Args,
+    opening: &Opening,
+    is_read_only: bool,
+    writes_descendants: bool,
+) -> Result<Image> {
     if !is_read_only {
         let why = match args.writing.options(opening, &args.image).open_any(&args.image) {
-            Ok(Image::V6(mut fs)) => {
-                *fs.settings_mut() = args.new_files.settings_in(&fs, &args.writing)?;
-                let Some(why) = why_read_only(&mut fs) else { return Ok(Image::V6(fs)) };
-                explain(&why)
+            Ok(Image::Descendant(fs))
+                if !writes_descendants && fs.why_never_written().is_none() =>
+            {
+                format!("{}: {} is written only with -w", show(&args.image), fs.dialect().system())
             }
-            Ok(_) => format!("{}: only V6 is ever written", show(&args.image)),
+            Ok(image) => {
+                match image.into_editor().and_then(|mut fs| fs.require_clean().map(|()| fs)) {
+                    Ok(mut fs) => {
+                        *fs.settings_mut() = args.new_files.settings_in(&fs, &args.writing)?;
+                        return Ok(fs.into());
+                    }
+                    Err(why) => explain(&why),
+                }
+            }
             Err(error) if is_write_denied(&error) => explain(&error),
             Err(error) => return Err(error.into()),
         };

@@ -16,16 +16,19 @@ use cli::options::{NewFiles, Opening, Writing};
 use daemon::run;
 use options::MountOption;
 
-/// Mount a Unix Sixth Edition image on a directory. `fusermount3 -u DIR` unmounts it
+/// Mount an image of Unix Sixth Edition, V7 or a BSD on a directory. `fusermount3 -u DIR` unmounts it
 #[derive(Parser)]
 struct Args {
     /// The image
     image: PathBuf,
     /// Where it is to appear
     dir: PathBuf,
-    /// As in fstab: ro, noexec, allow_other, start=BLOCKS (the offset)
+    /// As in fstab: ro, rw, noexec, allow_other, start=BLOCKS (the offset), partition=LETTER
     #[arg(short = 'o', long = "options", value_name = "OPTIONS", value_delimiter = ',')]
     options: Vec<MountOption>,
+    /// Write to a disk of V7 or a BSD too, as -o rw does
+    #[arg(short, long)]
+    write: bool,
     /// Stay in the foreground until unmounted
     #[arg(short, long)]
     foreground: bool,

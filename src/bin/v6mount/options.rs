@@ -38,6 +38,7 @@ pub enum MountOption {
     NoExec(bool),
     AllowOther,
     Offset(Offset),
+    Partition(char),
     Nothing,
 }
 
@@ -51,9 +52,14 @@ impl FromStr for MountOption {
             ("allow_other", _) => Self::AllowOther,
             // mount(8) keeps `offset` for itself.
             (_, Some(("start", blocks))) => Self::Offset(blocks.parse()?),
+            (_, Some(("partition", text))) => Self::Partition(crate::cli::options::letter(text)?),
             (_, Some(("user" | "comment", _))) => Self::Nothing,
             _ if WITHOUT_EFFECT.contains(&text) || text.starts_with("x-") => Self::Nothing,
-            _ => return Err("the options are ro, noexec, allow_other and start=BLOCKS"),
+            _ => {
+                return Err(
+                    "the options are ro, rw, noexec, allow_other, start=BLOCKS and partition=LETTER",
+                );
+            }
         })
     }
 }

@@ -8,8 +8,8 @@
 
 use super::ownership::Ownership;
 use crate::base::{BlockNo, InodeNo, NumberSet, Result, counted};
-use crate::engine::{ChainFault, FreeList, Volume};
-use crate::format::Inode;
+use crate::engine::{ChainFault, FreeList, Pointer, Volume};
+use crate::format::{Inode, Quirk};
 use crate::report::{Code, Findings, Verb};
 
 const REBUILT: (Verb, &str) = (Verb::Rebuild, "the free list");
@@ -89,7 +89,7 @@ pub(super) fn check_free_inodes(volume: &mut Volume, findings: &mut Findings) ->
     for number in unemptied {
         let message = "the inode is free, but has a size or an address";
         findings.add(Code::GarbageInode.finding(message, (Verb::Clear, "it")).inode(number));
-        volume.put_inode(number, &Inode::default())?;
+        volume.put_new_inode(number, &Inode::default())?;
     }
     Ok(())
 }
@@ -121,4 +121,29 @@ pub(super) fn check_inode_hint(
     };
     findings.add(Code::BadInodeHint.finding(message, (Verb::Empty, "it")).block(BlockNo::SUPER));
     volume.update_superblock(|superblock| superblock.set_inode_hint(&[]))
+}
+
+/// Mends what is harmless, and so left on a clean disk, but would make the system's own checker
+/// fail a disk that we have repaired. The free space must be known.
+pub(super) fn suit_own_checker(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
+    if volume.format.root > InodeNo(1) && volume.inode(InodeNo(1))?.is_free() {
+        volume.start_bad_block_list()?;
+    }
+    if !volume.format.has_quirk(Quirk::IndexPastEnd) {
+        return Ok(());
+    }
+    for (number, mut inode) in volume.inodes()? {
+        let is_idle = |it: &Pointer| inode.ends_before(it.logical);
+        if let Some(index) = volume.pointers(&inode)?.into_iter().find(is_idle) {
+            let message =
+                format!("block {}, an indirect block past its size, leads to nothing", index.block);
+            findings.add(
+                Code::StrayPointer.finding(message, (Verb::Clear, "the pointer")).inode(number),
+            );
+            let blocks = inode.blocks();
+            volume.prune(&mut inode, blocks)?;
+            volume.put_inode(number, &inode)?;
+        }
+    }
+    Ok(())
 }

@@ -21,6 +21,7 @@ mod noise;
 mod ownership;
 mod rewrite;
 mod sift;
+mod sizes;
 mod triage;
 
 use crate::base::{BlockNo, ErrorKind, NumberSet, Result};
@@ -55,10 +56,8 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
             (claims, ownership)
         }
         _ => {
-            if !volume.has_guessed_superblock
-                && salvage::knows(volume)
-                && geometry::check(volume, findings)?
-            {
+            let check_sizes = if salvage::knows(volume) { geometry::check } else { sizes::check };
+            if !volume.has_guessed_superblock && check_sizes(volume, findings)? {
                 list = volume.free_list()?;
             }
             let census = Census::take(volume)?;
@@ -102,7 +101,9 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
         }
     }
 
-    let had_room = ownership.had_room;
+    // A filesystem that overruns its partition would be mended at the cost of what follows it.
+    let overruns = volume.disk.capacity()?.is_some_and(|it| it < volume.geometry.blocks());
+    let had_room = ownership.had_room && (salvage::knows(volume) || !overruns);
     if ownership.is_as_found() {
         claims.blocks = ownership.used;
     } else {
@@ -120,6 +121,9 @@ pub(super) fn check(volume: &mut Volume, findings: &mut Findings) -> Result<Outc
                 .sparing(&spared)
         }
     });
+    if !is_list_sound {
+        free_space::suit_own_checker(volume, findings)?;
+    }
     Ok(Outcome { counts, had_room, old_root, precious: spared.len() })
 }
 

@@ -187,6 +187,14 @@ fn check_dots(
                 code.finding(message, (Verb::Put, "it right")).inode(number).if_room(had_room),
             );
         }
+        let has_both =
+            [Name::DOT, Name::DOT_DOT].iter().all(|&it| dot_of(space, number, it).is_some());
+        if has_both && !volume.are_dots_in_place(&space.directories[&number]) {
+            let had_room = attempt(volume, |volume| volume.put_dots_in_place(number))?;
+            let finding =
+                Code::BadDot.finding("'.' and '..' do not come first", (Verb::Put, "them there"));
+            findings.add(finding.inode(number).if_room(had_room));
+        }
     }
     Ok(())
 }

@@ -26,7 +26,10 @@ pub(super) fn set_dot(
 ) -> Result<()> {
     match volume.find(directory, name)? {
         Some(_) => volume.repoint_entry(directory, Entry { inode, name }),
-        None => volume.add_entry(directory, Entry { inode, name }),
+        None => {
+            volume.add_entry(directory, Entry { inode, name })?;
+            volume.put_dots_in_place(directory)
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 pub(crate) mod journal;
 pub(crate) mod patch;
 pub(super) mod recovery;
-mod replace;
+pub(super) mod replace;
 pub(crate) mod stream;
 pub(super) mod undo;
 
@@ -64,7 +64,7 @@ pub(crate) fn commit(
     }
     if prefers_copy
         && !patch.is_idle(storage)
-        && let Some(replaced) = Replacement::prepare(medium, &patch).and_then(Replacement::publish)
+        && let Some(replaced) = Replacement::of_patch(medium, &patch)
     {
         return Ok(Some(replaced));
     }

@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::undo::{Undo, UndoWriter};
-use crate::base::ZERO_BLOCK;
 use crate::container::storage::{CHUNK, Storage, read_chunks};
 
 /// A change to a container.
@@ -109,10 +108,8 @@ impl<'a> Patch<'a> {
             storage.read_at(offset, &mut old)?;
             undo.record(offset, &old, new)
         })?;
-        // What is cut off the end becomes zeros, as far as reading goes.
         read_chunks(storage, self.new_len..storage.len(), |offset, old| {
-            let mut blocks = (offset..).step_by(ZERO_BLOCK.len()).zip(old.chunks(ZERO_BLOCK.len()));
-            blocks.try_for_each(|(at, old)| undo.record(at, old, &ZERO_BLOCK[..old.len()]))
+            undo.record_cut(offset, old)
         })?;
         undo.finish()
     }

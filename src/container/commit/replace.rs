@@ -16,40 +16,46 @@ use crate::container::xattr;
 /// An RP06 pack fits. A larger container takes too long to copy for one filesystem in it.
 const LARGEST_COPIED: u64 = 256 << 20;
 
-/// A patched and locked copy of an image, ready to take its place.
+/// A copy of an image, which is to take its place once it has been changed.
 pub(crate) struct Replacement {
     draft: Draft,
-    medium: Medium,
+    /// The copy.
+    pub medium: Medium,
 }
 
 impl Replacement {
-    /// Gives `None` if a copy cannot be made, or would differ from the image in more than the
-    /// patch.
-    pub fn prepare(old: &Medium, patch: &Patch<'_>) -> Option<Self> {
-        let Source { path, file, access } = old.source.as_ref()?;
+    /// Copies `content`, to take the place of `image`. Gives `None` if a copy cannot be made, or
+    /// would differ from the image in more than its bytes.
+    pub fn prepare(image: &Medium, content: &Medium) -> Option<Self> {
+        let Source { path, file, .. } =
+            image.source.as_ref().filter(|_| image.read_only.is_none())?;
         let metadata = file.metadata().ok()?;
-        if !metadata.is_file()
-            || metadata.nlink() != 1
-            || metadata.len() > LARGEST_COPIED
-            || !is_at(file, path)
-        {
+        if !metadata.is_file() || metadata.nlink() != 1 || !is_at(file, path) {
             return None;
         }
-        let draft = Draft::beside(path, old.syncs).ok().filter(|it| it.is_owned_like(&metadata))?;
-        let (draft, copy) = old.copy_into(draft).ok()?;
+        let draft =
+            Draft::beside(path, image.syncs).ok().filter(|it| it.is_owned_like(&metadata))?;
+        let (draft, medium) = content.copy_into(draft).ok()?;
         copy_attributes(file, draft.file()).ok()?;
-        patch.write(&*copy.storage).ok()?;
-        draft.file().try_lock().ok()?;
-        let medium = Medium::of_locked(path, draft.file().try_clone().ok()?, access).ok()?;
         Some(Self { draft, medium })
     }
 
+    /// Makes the patch on a copy, and publishes that.
+    pub(super) fn of_patch(image: &Medium, patch: &Patch<'_>) -> Option<(Medium, Result<()>)> {
+        let copy = (image.len() <= LARGEST_COPIED).then(|| Self::prepare(image, image))??;
+        patch.write(&*copy.medium.storage).ok()?;
+        copy.publish(image)
+    }
+
     /// Gives `None` if the image is still the old one, as when it is a mount point. Otherwise gives
-    /// the new medium, and whether the rename is durable.
-    pub fn publish(self) -> Option<(Medium, Result<()>)> {
+    /// the new medium, which is locked, and whether the rename is durable.
+    pub fn publish(self, image: &Medium) -> Option<(Medium, Result<()>)> {
+        let Source { path, access, .. } = image.source.as_ref()?;
+        let file = self.draft.file().try_clone().ok()?;
+        file.try_lock().ok()?;
+        let medium = Medium::of_locked(path, file.try_clone().ok()?, access).ok()?;
         let outcome = self.draft.publish(true);
-        let source = self.medium.source.as_ref()?;
-        (outcome.is_ok() || is_at(&source.file, &source.path)).then_some((self.medium, outcome))
+        (outcome.is_ok() || is_at(&file, path)).then_some((medium, outcome))
     }
 }
 

@@ -13,7 +13,7 @@ pub(crate) type Feed<'a> = &'a mut dyn FnMut(&mut [u8]) -> Result<()>;
 
 /// The blocks of a commit that are not in memory.
 pub(crate) struct Stream<'a> {
-    /// Runs of blocks, in the order in which `feed` has them.
+    /// Runs of sectors, counted from the start of the filesystem, in the order in which `feed` has them.
     pub runs: &'a [Range<u32>],
     pub feed: Feed<'a>,
 }
@@ -26,7 +26,7 @@ pub(crate) struct Placed<'a> {
 
 enum Piece<'a> {
     Fed(Range<u64>),
-    /// A changed block between two runs, as a file's index is. It joins their writes into one.
+    /// A changed sector between two runs, as a file's index is. It joins their writes into one.
     Between(u64, &'a Block),
 }
 
@@ -40,19 +40,19 @@ impl Piece<'_> {
 }
 
 impl<'a> Stream<'a> {
-    /// `start` is that of a flat filesystem. `spare_block` gives the new bytes of a block that may
+    /// `start` is that of a flat filesystem. `spare_sector` gives the new bytes of one that may
     /// be written as early as the stream, and is then not to be written again.
     pub(crate) fn place(
         self,
         start: u64,
-        mut spare_block: impl FnMut(u32) -> Option<&'a Block>,
+        mut spare_sector: impl FnMut(u32) -> Option<&'a Block>,
     ) -> Placed<'a> {
         let byte_of = |block: u32| start + u64::from(block) * BLOCK_SIZE as u64;
         let mut pieces = Vec::new();
         for run in self.runs {
             pieces.push(Piece::Fed(byte_of(run.start)..byte_of(run.end)));
             let following =
-                (run.end..).map_while(|it| Some(Piece::Between(byte_of(it), spare_block(it)?)));
+                (run.end..).map_while(|it| Some(Piece::Between(byte_of(it), spare_sector(it)?)));
             pieces.extend(following);
         }
         Placed { pieces, feed: self.feed }

@@ -7,7 +7,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use crate::base::limits::MAX_UNDO;
+use crate::base::limits::{MAX_FILESYSTEM, MAX_UNDO};
 use crate::base::{BLOCK_SIZE, is_zero};
 use crate::container::storage::{CHUNK, Storage, read_chunks};
 
@@ -19,9 +19,9 @@ const SPARE_VERSION: u32 = 2;
 const OLD_IS_ZERO: u8 = 1;
 const NEW_IS_ZERO: u8 = 2;
 const IS_SPARE: u8 = 4;
-/// What the shortest record counts against the limit. It is a floppy's sector, the least that is
-/// ever written, and keeps a file of tiny records from taking much memory.
-const MIN_RECORD_COST: usize = 128;
+/// A floppy's sector is the least that is ever written. This keeps a file of tiny records from
+/// taking much memory.
+const MOST_RECORDS: usize = MAX_UNDO as usize / 128;
 /// Offsets are below this, so that sums of them cannot overflow.
 const OFFSET_LIMIT: u64 = 1 << 62;
 
@@ -29,6 +29,7 @@ pub(crate) struct UndoWriter<'a> {
     out: &'a mut dyn Write,
     checksum: crc32fast::Hasher,
     written: u64,
+    records: usize,
 }
 
 impl<'a> UndoWriter<'a> {
@@ -40,7 +41,7 @@ impl<'a> UndoWriter<'a> {
         identity: Range<u64>,
         has_spare_blocks: bool,
     ) -> io::Result<Self> {
-        let mut writer = Self { out, checksum: crc32fast::Hasher::new(), written: 0 };
+        let mut writer = Self { out, checksum: crc32fast::Hasher::new(), written: 0, records: 0 };
         writer.put(MAGIC)?;
         writer.put(&if has_spare_blocks { SPARE_VERSION } else { PLAIN_VERSION }.to_le_bytes())?;
         for number in [storage.len(), new_len, identity.start, identity.end] {
@@ -59,13 +60,22 @@ impl<'a> UndoWriter<'a> {
     }
 
     /// Free blocks are mostly zeros, so those that are not get records of their own.
-    pub fn record_spare(&mut self, mut offset: u64, mut old: &[u8]) -> io::Result<()> {
+    pub fn record_spare(&mut self, offset: u64, old: &[u8]) -> io::Result<()> {
+        self.record_runs(offset, old, NEW_IS_ZERO | IS_SPARE)
+    }
+
+    /// What is cut off the end of a container becomes zeros, as far as reading goes.
+    pub fn record_cut(&mut self, offset: u64, old: &[u8]) -> io::Result<()> {
+        self.record_runs(offset, old, NEW_IS_ZERO)
+    }
+
+    fn record_runs(&mut self, mut offset: u64, mut old: &[u8], flags: u8) -> io::Result<()> {
         while !old.is_empty() {
             let mut blocks = old.chunks(BLOCK_SIZE).map(is_zero);
             let first = blocks.next();
             let alike = 1 + blocks.take_while(|&it| Some(it) == first).count();
             let (run, rest) = old.split_at(old.len().min(alike * BLOCK_SIZE));
-            self.put_old(offset, run, NEW_IS_ZERO | IS_SPARE)?;
+            self.put_old(offset, run, flags)?;
             offset += run.len() as u64;
             old = rest;
         }
@@ -89,6 +99,7 @@ impl<'a> UndoWriter<'a> {
     }
 
     fn put_head(&mut self, offset: u64, len: usize, flags: u8) -> io::Result<()> {
+        self.records += 1;
         self.put(&offset.to_le_bytes())?;
         self.put(&(len as u32).to_le_bytes())?;
         self.put(&[flags])
@@ -101,7 +112,7 @@ impl<'a> UndoWriter<'a> {
 
     fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.written += bytes.len() as u64;
-        if self.written > MAX_UNDO {
+        if self.written > MAX_UNDO || self.records > MOST_RECORDS {
             return Err(io::Error::other("the change is too large for one undo file"));
         }
         self.checksum.update(bytes);
@@ -214,8 +225,9 @@ impl Undo {
             let [flags] = fields.take()?;
             let old = if flags & OLD_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
             let new = if flags & NEW_IS_ZERO == 0 { Some(fields.skip(len)?) } else { None };
-            covered += len.max(MIN_RECORD_COST) as u64;
-            if len == 0 || len > CHUNK || covered > MAX_UNDO {
+            covered += len as u64;
+            if len == 0 || len > CHUNK || covered > MAX_FILESYSTEM || records.len() == MOST_RECORDS
+            {
                 return None;
             }
             let is_spare = version == SPARE_VERSION && flags & IS_SPARE != 0;
@@ -223,7 +235,7 @@ impl Undo {
         }
         records.sort_unstable_by_key(|record| record.offset);
         let is_sane = records.windows(2).all(|pair| pair[0].end() <= pair[1].offset)
-            && identity.end.checked_sub(identity.start)? <= MAX_UNDO
+            && identity.end.checked_sub(identity.start)? <= MAX_FILESYSTEM
             && old_len <= new_len + covered;
         let file = Vec::new();
         is_sane.then_some(Self { file, old_len, new_len, identity, identity_checksum, records })
@@ -263,7 +275,7 @@ impl Undo {
             return Ok(State::Foreign);
         }
         // Going back cuts off what the file has gained, so that must be all our own.
-        let gained = self.old_len..storage.len().min(self.old_len + MAX_UNDO);
+        let gained = self.old_len..storage.len().min(self.old_len + MAX_FILESYSTEM);
         let mut is_ours = true;
         read_chunks(storage, gained, |offset, bytes| {
             self.rewind(offset, bytes);
@@ -284,7 +296,7 @@ impl Undo {
             let new = self.bytes(record.new, record.len);
             // However a write was torn, each byte is either the old or the new one.
             let is_explained = |at: usize| found[at] == old[at] || found[at] == new[at];
-            if !(0..record.len).all(is_explained) {
+            if found != new && found != old && !(0..record.len).all(is_explained) {
                 return Ok(State::Foreign);
             }
             is_new &= found == new;

@@ -145,11 +145,11 @@ impl ChainHead {
     pub fn build(
         disk: &mut Disk,
         format: &'static Format,
-        blocks: impl Iterator<Item = BlockNo>,
-    ) -> Self {
+        mut blocks: impl Iterator<Item = BlockNo>,
+    ) -> Result<Self> {
         let mut head = Self::new(&[], format);
-        blocks.for_each(|block| head.push(disk, block));
-        head
+        blocks.try_for_each(|block| head.push(disk, block))?;
+        Ok(head)
     }
 
     /// Whether the next block that is pushed will be overwritten with this group.
@@ -157,14 +157,16 @@ impl ChainHead {
         self.numbers.len() == self.format.superblock.group_len
     }
 
-    pub fn push(&mut self, disk: &mut Disk, block: BlockNo) {
+    pub fn push(&mut self, disk: &mut Disk, block: BlockNo) -> Result<()> {
         if self.is_full() {
             let mut bytes = disk.blank_block();
             self.format.set_group(&mut bytes, &self.numbers);
             disk.write_block(block, &bytes);
+            disk.spill()?;
             self.numbers.clear();
         }
         self.numbers.push(block.0);
+        Ok(())
     }
 
     pub fn pop(&mut self, disk: &Disk) -> Result<Option<BlockNo>> {

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::chain::{ChainHead, FreeList, Interleave};
+use crate::base::limits::MAX_RECHAINED;
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, SharedSet};
 use crate::disk::Disk;
 use crate::engine::Volume;
@@ -27,6 +28,8 @@ pub(crate) struct FreeSpace {
     inodes: SharedSet,
     /// Free inodes that go only when `inodes` has run out.
     last_inodes: SharedSet,
+    /// Free inodes that never go.
+    withheld_inodes: SharedSet,
     /// No inode below this is free.
     lowest_inode: usize,
 }
@@ -34,13 +37,15 @@ pub(crate) struct FreeSpace {
 impl FreeSpace {
     /// Free space that disregards what the disk lists, and replaces it when stored.
     pub fn new(blocks: NumberSet, taken_inodes: &NumberSet, geometry: Geometry) -> Self {
-        let inodes = taken_inodes.complement_in(geometry.file_numbers());
+        let (all, usable_end) = (geometry.file_numbers(), geometry.last_usable_inode() + 1);
+        let inodes = taken_inodes.complement_in(all.start..usable_end);
         Self {
             blocks: (&blocks).into(),
             chain: None,
             lowest_block: 0,
             index_pool: 0..0,
             inodes: (&inodes).into(),
+            withheld_inodes: (&taken_inodes.complement_in(usable_end..all.end)).into(),
             lowest_inode: 0,
             precious: SharedSet::default(),
             last_inodes: SharedSet::default(),
@@ -63,6 +68,12 @@ impl FreeSpace {
         self.blocks.len()
     }
 
+    /// How many inodes are free, whether or not they can be handed out.
+    pub fn free_inode_count(&self) -> u32 {
+        self.inode_count() + self.withheld_inodes.len()
+    }
+
+    /// How many inodes can be handed out.
     pub fn inode_count(&self) -> u32 {
         self.inodes.len() + self.last_inodes.len()
     }
@@ -71,7 +82,7 @@ impl FreeSpace {
     fn lowest_block(&mut self) -> Option<BlockNo> {
         while let Some(block) = self.blocks.first_from(self.lowest_block) {
             self.lowest_block = block;
-            if !self.precious.contains(block) {
+            if !self.precious.contains(block) && !self.index_pool.contains(&(block as u32)) {
                 return Some(BlockNo(block as u32));
             }
             self.lowest_block += 1;
@@ -83,7 +94,11 @@ impl FreeSpace {
     ///
     /// One block of each group is overwritten with the next, so plain blocks are mixed in among the
     /// precious ones to hold theirs.
-    fn write_chain(&mut self, disk: &mut Disk, format: &'static Format) -> ChainHead {
+    fn write_chain(&mut self, disk: &mut Disk, format: &'static Format) -> Result<ChainHead> {
+        if self.blocks.len() > MAX_RECHAINED && !disk.medium().is_draft {
+            let why = format!("over the limit of {MAX_RECHAINED} free blocks for a new free chain");
+            return Err(ErrorKind::LimitExceeded(why).into());
+        }
         let mut head = ChainHead::new(&[], format);
         let precious = self.precious.clone();
         let free = self.blocks.clone();
@@ -91,14 +106,14 @@ impl FreeSpace {
         for block in precious.blocks().rev() {
             if head.is_full() {
                 match plain.next() {
-                    Some(holder) => head.push(disk, holder),
+                    Some(holder) => head.push(disk, holder)?,
                     None => _ = self.precious.remove(block),
                 }
             }
-            head.push(disk, block);
+            head.push(disk, block)?;
         }
-        plain.for_each(|block| head.push(disk, block));
-        head
+        plain.try_for_each(|block| head.push(disk, block))?;
+        Ok(head)
     }
 }
 
@@ -155,11 +170,11 @@ impl Volume {
         pooled.map_or_else(|| self.allocate_block(), Ok)
     }
 
-    /// Sets the first `count` blocks of a filesystem that is still empty aside for index blocks.
-    pub fn pool_index_blocks(&mut self, count: u32) -> Result<()> {
-        let (free, start) = (known(self.free.as_mut())?, self.geometry.data().start);
-        free.index_pool = start..start + count;
-        free.lowest_block = free.index_pool.end as usize;
+    /// Sets `count` blocks of a filesystem that is still empty aside for index blocks. They follow
+    /// the first `lead` blocks of the data area.
+    pub fn pool_index_blocks(&mut self, lead: u32, count: u32) -> Result<()> {
+        let start = self.geometry.data().start + lead;
+        known(self.free.as_mut())?.index_pool = start..start + count;
         Ok(())
     }
 
@@ -170,7 +185,7 @@ impl Volume {
         }
         free.lowest_block = free.lowest_block.min(block.index());
         if let Some(chain) = &mut free.chain {
-            chain.push(&mut self.disk, block);
+            chain.push(&mut self.disk, block)?;
         }
         Ok(())
     }
@@ -180,7 +195,9 @@ impl Volume {
         let free = known(self.free.as_mut())?;
         let mut from = 0;
         while let Some(number) = numbers.first_from(from) {
-            free.inodes.remove(number);
+            if free.inodes.remove(number) {
+                free.withheld_inodes.insert(number);
+            }
             from = number + 1;
         }
         Ok(())
@@ -212,22 +229,34 @@ impl Volume {
         let free = known(self.free.as_mut())?;
         free.inodes.remove(number);
         free.last_inodes.remove(number);
-        self.put_inode(number, inode)
+        free.withheld_inodes.remove(number);
+        self.put_new_inode(number, inode)
     }
 
     /// Its blocks must have been freed, or given to another.
     pub fn free_inode(&mut self, number: InodeNo) -> Result<()> {
+        self.release_inode(number)?;
+        self.put_new_inode(number, &Inode::default())
+    }
+
+    /// Lets a free inode be handed out, unless it never may be.
+    pub fn release_inode(&mut self, number: InodeNo) -> Result<()> {
         let free = known(self.free.as_mut())?;
+        if u32::from(number.0) > self.geometry.last_usable_inode() {
+            free.withheld_inodes.insert(number);
+            return Ok(());
+        }
+        free.withheld_inodes.remove(number);
         free.inodes.insert(number);
         free.lowest_inode = free.lowest_inode.min(number.index());
-        self.put_inode(number, &Inode::default())
+        Ok(())
     }
 
     /// Chains up the blocks of a filesystem that is still empty in an interleaved order.
     pub fn interleave(&mut self, interleave: Interleave) -> Result<()> {
         let order = interleave.order(self.geometry).into_iter();
         known(self.free.as_mut())?.chain =
-            Some(ChainHead::build(&mut self.disk, self.format, order));
+            Some(ChainHead::build(&mut self.disk, self.format, order)?);
         Ok(())
     }
 
@@ -238,11 +267,13 @@ impl Volume {
         if let Some(log) = &self.log {
             log.write_bitmap(&mut self.disk, self.geometry, free.blocks.blocks());
         } else {
-            let head =
-                free.chain.take().unwrap_or_else(|| free.write_chain(&mut self.disk, self.format));
+            let head = free
+                .chain
+                .take()
+                .map_or_else(|| free.write_chain(&mut self.disk, self.format), Ok)?;
             superblock.set_free_blocks(&free.chain.insert(head).numbers);
         }
-        superblock.set_totals([free.block_count(), free.inode_count()]);
+        superblock.set_totals([free.block_count(), free.free_inode_count()]);
         let hint = superblock.inode_hint();
         let mut still_free = hint.numbers().unwrap_or_default().to_vec();
         still_free.retain(|&inode| free.inodes.contains(inode));

@@ -6,21 +6,20 @@ use crate::format::{CHUNK, ENTRY_SIZE, Entry, Name, Slot};
 
 impl Volume {
     /// The size that a directory must have to take this many more entries. Records differ in
-    /// length, so for those it is only a start.
+    /// length, so a directory of those grows only as they come.
     pub fn size_with_room(&self, directory: InodeNo, entries: usize) -> Result<u64> {
         let vacant = self.with_names(directory, |table| table.vacant.len())?;
+        let places = if self.format.records().is_some() { 0 } else { entries };
         let step = u64::from(self.format.directory_step());
-        let places = if self.format.records().is_some() { entries.min(1) } else { entries };
         let steps = u64::from(self.inode(directory)?.size) / step;
         Ok((steps + places.saturating_sub(vacant) as u64) * step)
     }
 
-    /// Makes room for this many more entries in one step, so that the new blocks lie together.
-    pub fn reserve_entries(&mut self, directory: InodeNo, entries: usize) -> Result<()> {
-        let size = self.size_with_room(directory, entries)?;
+    /// Grows a directory to this size in one step, so that the new blocks lie together.
+    pub fn grow_directory(&mut self, directory: InodeNo, size: u64) -> Result<()> {
         let (mut inode, step) = (self.inode(directory)?, self.format.directory_step());
         let start = inode.size / step * step;
-        if u64::from(start) == size {
+        if u64::from(start) >= size {
             return Ok(());
         }
         self.resize(&mut inode, size, Gaps::Filled)?;
@@ -39,7 +38,9 @@ impl Volume {
         let format = self.format;
         loop {
             let Some(place) = self.with_names(directory, |table| table.vacant.pop_first())? else {
-                self.reserve_entries(directory, 1)?;
+                let step = format.directory_step();
+                let size = self.inode(directory)?.size / step * step;
+                self.grow_directory(directory, u64::from(size) + u64::from(step))?;
                 continue;
             };
             let within = self.edit_entries(directory, place, |bytes| match format.records() {
@@ -56,8 +57,7 @@ impl Volume {
         }
     }
 
-    /// Points a name that exists at another inode. With inode 0 the entry is removed, and its name
-    /// stays behind, as the kernel leaves it.
+    /// Points a name that exists at another inode. With inode 0 the entry is removed.
     pub fn repoint_entry(&mut self, directory: InodeNo, entry: Entry) -> Result<()> {
         let slot = self.with_names(directory, |table| {
             let slot = Slot { offset: table.names.remove(&entry.name)?.0, entry };
@@ -65,7 +65,12 @@ impl Volume {
             table.note(slot, self.format);
             Some(slot)
         })?;
-        self.store_slot(directory, slot.ok_or(ErrorKind::NotFound)?).map(drop)
+        let mut slot = slot.ok_or(ErrorKind::NotFound)?;
+        // V6 leaves a removed name behind. In a later format it could hide a live one from /boot.
+        if !entry.is_used() && !self.format.is_like_v6() {
+            slot.entry = Entry::UNUSED;
+        }
+        self.store_slot(directory, slot).map(drop)
     }
 
     pub fn remove_entry(&mut self, directory: InodeNo, name: Name) -> Result<()> {
@@ -97,6 +102,27 @@ impl Volume {
         self.resize(&mut inode, 0, Gaps::Filled)?;
         self.write_at(&mut inode, 0, &bytes, Gaps::Filled)?;
         self.put_inode(directory, &inode)
+    }
+
+    /// Whether a directory has `.` and `..` where its system wants them. 2.11BSD wants them first.
+    pub fn are_dots_in_place(&self, slots: &[Slot]) -> bool {
+        let names = slots.iter().take(2).map(|slot| slot.entry.name);
+        self.format.records().is_none()
+            || names.eq([Name::DOT, Name::DOT_DOT]) && slots[0].offset == 0
+    }
+
+    /// Packs a directory with its `.` and `..` first, unless they are in place.
+    pub fn put_dots_in_place(&mut self, directory: InodeNo) -> Result<()> {
+        if self.format.records().is_none() {
+            return Ok(());
+        }
+        let slots = self.used_slots(&self.inode(directory)?)?;
+        if self.are_dots_in_place(&slots) {
+            return Ok(());
+        }
+        let mut entries = Vec::from_iter(slots.iter().map(|slot| slot.entry));
+        entries.sort_by_key(|it| (it.name != Name::DOT, it.name != Name::DOT_DOT));
+        self.rewrite_directory(directory, &entries)
     }
 
     /// Makes the records of a block fill its chunks again. What follows an impossible one is lost.

@@ -4,9 +4,10 @@ mod edit;
 mod name_cache;
 
 use super::{Mapping, Volume};
+use crate::base::limits::MAX_PATH;
 use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, invalid};
 use crate::disk::Disk;
-use crate::format::{Entry, Inode, Kind, Name, Slot};
+use crate::format::{Entry, Inode, Kind, Name, PathSize, Slot};
 pub(super) use name_cache::NameCache;
 use name_cache::NameTable;
 
@@ -134,6 +135,22 @@ impl Volume {
 
     pub fn lookup(&self, directory: InodeNo, name: Name) -> Result<InodeNo> {
         Ok(self.find(directory, name)?.ok_or(ErrorKind::NotFound)?)
+    }
+
+    /// The size of a directory's path, by the names that lead to it from the root.
+    pub fn path_size(&self, mut directory: InodeNo) -> Result<PathSize> {
+        let astray = || ErrorKind::NeedsRepair("'..' does not lead up to the root".into());
+        let mut size = PathSize::default();
+        while directory != self.format.root {
+            let parent = self.find(directory, Name::DOT_DOT)?.ok_or_else(astray)?;
+            let name = self.with_names(parent, |table| {
+                let mut names = table.names.iter().filter(|(name, _)| !name.is_dot_or_dot_dot());
+                names.find(|(_, (_, inode))| *inode == directory).map(|(name, _)| *name)
+            })?;
+            let name = name.filter(|_| size.depth < MAX_PATH).ok_or_else(astray)?;
+            (size, directory) = (size.joined(name.as_bytes()), parent);
+        }
+        Ok(size)
     }
 
     pub fn is_empty_directory(&self, directory: InodeNo) -> Result<bool> {

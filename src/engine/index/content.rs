@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::base::{BLOCK_SIZE, blocks_for, is_zero};
+use crate::base::{BLOCK_SIZE, is_zero};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Content {
@@ -27,11 +27,6 @@ impl Content {
         Self { len: bytes.len() as u32, runs }
     }
 
-    pub fn whole(bytes: Vec<u8>) -> Self {
-        let len = bytes.len() as u32;
-        Self { len, runs: if len == 0 { Vec::new() } else { vec![(0, bytes)] } }
-    }
-
     pub fn nonzero(bytes: &[u8]) -> Self {
         Self::select(bytes, |_, block| !is_zero(block))
     }
@@ -42,26 +37,6 @@ impl Content {
             Self::nonzero(bytes).runs.into_iter().map(move |(offset, run)| (start + offset, run))
         });
         Self { len: self.len, runs: runs.collect() }
-    }
-
-    /// The memory that the runs take.
-    pub fn held(&self) -> u64 {
-        self.runs.iter().map(|(_, bytes)| bytes.len() as u64).sum()
-    }
-
-    /// The logical blocks of each run.
-    pub fn blocks(&self) -> impl Iterator<Item = Range<u32>> {
-        let blocks = |(start, bytes): &(u32, Vec<u8>)| {
-            blocks_for(*start)..blocks_for(start + bytes.len() as u32)
-        };
-        self.runs.iter().map(blocks)
-    }
-
-    /// The logical blocks of each gap between the runs.
-    pub fn gaps(&self) -> impl Iterator<Item = Range<u32>> {
-        let starts = std::iter::once(0).chain(self.blocks().map(|run| run.end));
-        let ends = self.blocks().map(|run| run.start).chain([blocks_for(self.len)]);
-        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
     }
 
     pub fn to_vec(&self) -> Vec<u8> {

@@ -296,7 +296,7 @@ impl Volume {
 
     /// Frees the logical blocks from `keep` on, and each index block that this leaves empty. The
     /// last goes first, so that the chain hands them out again in their old order.
-    fn prune(&mut self, inode: &mut Inode, keep: u32) -> Result<()> {
+    pub fn prune(&mut self, inode: &mut Inode, keep: u32) -> Result<()> {
         let unwanted = keep..ALL_BLOCKS.end;
         if !inode.has_none_from(0) {
             for (slot, depth, logical) in roots(inode, &unwanted).rev() {
@@ -344,7 +344,7 @@ impl Volume {
         let bytes = self.disk.read_block(pointer.block)?;
         pointer.block = self.allocate_block()?;
         self.disk.write_block(pointer.block, &bytes);
-        Ok(())
+        self.disk.spill()
     }
 
     /// Makes the inode and its index blocks hold just these pointers, given in the walker's order.

@@ -12,14 +12,13 @@ mod source;
 
 use std::path::{Path, PathBuf};
 
-use super::OpenOptions;
+use super::{OpenOptions, Opened};
 use crate::base::limits::MAX_HELD_IMAGE;
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Notice, Result, counted, escape_path, invalid};
 use crate::container::Medium;
 use crate::disk::{Placement, Provenance};
 use crate::edit::Editor;
 use crate::find::Container;
-use crate::salvage::Rebuild;
 use crate::text::Mapfile;
 use source::Source;
 
@@ -49,7 +48,20 @@ impl Reads {
 }
 
 impl OpenOptions {
-    pub(crate) fn merged(&self, reads: &Reads, rebuild: Option<Rebuild>) -> Result<Editor> {
+    /// Like [`open_merged`](Self::open_merged), for any format that can be [edited](Self::edit).
+    pub fn edit_merged(&self, reads: &Reads) -> Result<Editor> {
+        self.merged(reads, |medium, label| match self.any_in(medium, label)? {
+            Opened::Volume(editor) => Ok(*editor),
+            Opened::Ffs(_) => Err(invalid("the reads of an FFS cannot be merged")),
+        })
+    }
+
+    /// Merges the reads, and lets `open` open the result under the name of the first.
+    pub(crate) fn merged(
+        &self,
+        reads: &Reads,
+        open: impl FnOnce(Medium, String) -> Result<Editor>,
+    ) -> Result<Editor> {
         let mut media = Vec::new();
         for (path, map) in &reads.0 {
             let stored = self.clone().write(false).medium(path)?;
@@ -72,12 +84,7 @@ impl OpenOptions {
         source::require_own_maps(&media, &places, sector_size)?;
         let mut merge = Merge::of(&media, &places, sector_size)?;
         merge.settle_by_soundness(self);
-        let medium = Medium::memory(merge.bytes);
-        let fs = match rebuild {
-            Some(rebuild) => self.rescue(&self.locate_in(medium)?, rebuild, escape_path(first)),
-            None => self.open_medium(medium, escape_path(first)),
-        };
-        let mut fs = fs.at_path(first)?;
+        let mut fs = open(Medium::memory(merge.bytes), escape_path(first)).at_path(first)?;
         fs.provenance = merge.provenance;
         Ok(fs)
     }
@@ -199,7 +206,7 @@ impl Merge {
         let quiet = OpenOptions { hints: options.hints, ..OpenOptions::new() };
         let damage_in = |bytes: &[u8]| {
             quiet
-                .v6_in(Medium::memory(bytes.into()), String::new())
+                .edit_bytes(bytes.into())
                 .and_then(|fs| fs.subject()?.damage())
                 .unwrap_or(usize::MAX)
         };

@@ -5,7 +5,7 @@ use std::io::Read;
 
 use crate::base::limits::MAX_INODES;
 use crate::base::{Context, ErrorKind, Result, escape, invalid};
-use crate::engine::{Content, Gaps};
+use crate::engine::Gaps;
 use crate::format::{FileType, PERMISSIONS};
 use crate::text::{Accounts, Text, fields, number};
 use crate::tree::{Attributes, Body, Clash, Data, Tree};
@@ -44,7 +44,7 @@ impl Tree {
             )));
         };
         let (ids, rest) = rest.split_at(rest.len().min(2));
-        let attributes = attributes_of(mode, ids, accounts)?;
+        let attributes = attributes_of(mode, ids, accounts, self.format.largest_id)?;
         let kind = match letter {
             b"F" if self.find(path).is_none() => return Ok(None),
             b"r" => return self.apply_below(path, attributes).map(|()| None),
@@ -123,7 +123,7 @@ impl Tree {
         numbers: (u64, u64),
     ) -> Result<bool> {
         let body = match kind {
-            FileType::File => Body::File(Data::Held(Content::default(), Gaps::Filled)),
+            FileType::File => Body::File(Data::Kept(Default::default(), Gaps::Filled)),
             FileType::Directory => Body::directory(),
             _ => Body::device(kind, numbers.0, numbers.1),
         };
@@ -159,15 +159,20 @@ fn fields_before_comment(line: &[u8]) -> Vec<&[u8]> {
 }
 
 /// An id that is left out is 0. A mode of -1 is Buildroot's way to leave it as it is.
-fn attributes_of(mode: &[u8], ids: &[&[u8]], accounts: &Accounts) -> Result<Attributes> {
+fn attributes_of(
+    mode: &[u8],
+    ids: &[&[u8]],
+    accounts: &Accounts,
+    largest_id: u16,
+) -> Result<Attributes> {
     /// The bits of the type may be there too, as stat(2) gives them.
     const WHOLE_MODE: u64 = 0o177_777;
     let mode = (mode != b"-1").then(|| number(mode, 8, WHOLE_MODE, "mode")).transpose()?;
     let id = |at: usize| ids.get(at).copied().filter(|&it| it != b"-").unwrap_or(b"0");
     Ok(Attributes {
         mode: mode.map(|mode| mode as u16 & PERMISSIONS),
-        uid: Some(accounts.uid(id(0))?.into()),
-        gid: Some(accounts.gid(id(1))?.into()),
+        uid: Some(accounts.uid(id(0), largest_id)?.into()),
+        gid: Some(accounts.gid(id(1), largest_id)?.into()),
         ..Attributes::default()
     })
 }

@@ -1,7 +1,6 @@
 //! Files and directories in an image.
 
-use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{Error, Result};
+use crate::base::{Error, ErrorKind, Result};
 use crate::engine::Gaps;
 use crate::files::{
     Detours, Entry, FileNo, Kind, ReadFs, Stat, Walk, join, require_well_read_inode,
@@ -77,15 +76,15 @@ impl Tree {
         Ok(damage)
     }
 
-    /// Reads the files that are still in images into memory, so that the tree no longer keeps
-    /// those images locked. Files too large for V6 stay where they are.
+    /// Takes the bytes of the files that are still in images, so that the tree no longer keeps those
+    /// images locked.
     pub fn release_images(&mut self) -> Result<()> {
         for id in (0..self.nodes.len()).map(NodeId) {
-            if let Some(data @ Data::Stored(..)) = self[id].data()
-                && data.can_load()
+            if let Some(Data::Stored(fs, file)) =
+                self[id].data().filter(|it| matches!(it, Data::Stored(..))).cloned()
             {
-                let content = data.load()?.into_owned();
-                self[id].body = Body::File(self.hold(content, Gaps::Holes)?);
+                self[id].body =
+                    Body::File(self.keep_pieces(file.len, |keep| file.pieces(&*fs, keep))?);
             }
         }
         Ok(())
@@ -137,14 +136,13 @@ impl Tree {
         if let Some(fs) = walk.shared {
             return Ok(Data::Stored(fs.clone(), file));
         }
-        if file.len > MAX_FILE_SIZE.into() {
-            return Ok(Data::Described { len: Some(file.len), sha256: None });
+        match self.keep_pieces(file.len, |keep| file.pieces(walk.fs, keep)) {
+            Err(error) if !matches!(error.kind(), ErrorKind::LimitExceeded(_)) => {
+                damage.push(walk.at(&entry.path, error));
+                Ok(Data::Kept(Default::default(), Gaps::Holes))
+            }
+            outcome => outcome,
         }
-        let content = file.load(walk.fs).unwrap_or_else(|error| {
-            damage.push(walk.at(&entry.path, error));
-            Default::default()
-        });
-        self.hold(content, Gaps::Holes)
     }
 }
 

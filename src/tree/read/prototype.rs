@@ -1,13 +1,13 @@
-//! Prototype files of the 1975 mkfs: tokens, in which line ends matter only to comments.
+//! Prototype files of the mkfs of V6 and of V7: tokens, in which line ends matter only to comments.
 
 use std::ffi::OsStr;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use crate::base::limits::{MAX_BLOCKS, MAX_INODES};
+use crate::base::limits::MAX_INODES;
 use crate::base::{Context, Result, escape, invalid};
-use crate::format::{FileType, INODES_PER_BLOCK};
+use crate::format::{Dialect, FileType};
 use crate::text::{Accounts, Text, fields, is_name, number};
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 
@@ -17,7 +17,7 @@ use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 pub struct Prototype {
     /// The host file that holds the boot program. It has not been read.
     pub boot: PathBuf,
-    /// The size of the filesystem in blocks.
+    /// The size of the filesystem, in blocks of 512 bytes whatever its dialect.
     pub blocks: u32,
     /// The size of its inode table, in inodes.
     pub inodes: u32,
@@ -28,6 +28,12 @@ pub struct Prototype {
 impl Prototype {
     /// Reads a prototype, which errors will call `name`.
     pub fn read(name: &str, reader: impl Read) -> Result<Self> {
+        Self::read_for(Dialect::V6, name, reader)
+    }
+
+    /// Like [`read`](Self::read), as the mkfs of this dialect would. From V7 on, a prototype gives
+    /// its size in the format's own blocks, and then inodes in place of blocks of inodes.
+    pub fn read_for(dialect: Dialect, name: &str, reader: impl Read) -> Result<Self> {
         let text = Text::read(name, reader)?;
         let tokens = text.lines().flat_map(|(line, bytes)| {
             fields(bytes)
@@ -35,6 +41,7 @@ impl Prototype {
                 .map(move |token| (line, token))
         });
         let mut parser = Parser { tokens, line: 1, tree: Tree::new(), named_owners: Vec::new() };
+        parser.tree.set_dialect(dialect);
         parser.parse().map_err(|error| error.at(text.place(parser.line)))
     }
 }
@@ -52,8 +59,18 @@ struct Parser<'a, T> {
 impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<'a, T> {
     fn parse(&mut self) -> Result<Prototype> {
         let boot = self.host_path("the boot program")?;
-        let blocks = self.number(MAX_BLOCKS, "the size")? as u32;
-        let table_blocks = self.number(MAX_INODES / INODES_PER_BLOCK, "the i-list size")? as u32;
+        let format = self.tree.format;
+        let blocks =
+            self.number(format.most_blocks, "the size")? as u32 * format.sectors_per_block();
+        let per_block = format.block_size() / format.inode.size() as u32;
+        let inodes = match format.is_like_v6() {
+            true => self.number(MAX_INODES / per_block, "the i-list size")? as u32 * per_block,
+            false => {
+                (self.number(u16::MAX.into(), "the number of inodes")? as u32 / per_block + 1)
+                    * per_block
+            }
+        };
+        let inodes = inodes.min(format.bearable.last_inode / per_block * per_block);
         let root = self.file()?;
         self.tree
             .merge(NodeId::ROOT, root)
@@ -90,10 +107,7 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<'a, T> {
             Ok(token) => {
                 Err(invalid(format!("'{}' follows the '$' that ends the root", escape(token))))
             }
-            Err(_) => {
-                let inodes = table_blocks * INODES_PER_BLOCK;
-                Ok(Prototype { boot, blocks, inodes, tree: std::mem::take(&mut self.tree) })
-            }
+            Err(_) => Ok(Prototype { boot, blocks, inodes, tree: std::mem::take(&mut self.tree) }),
         }
     }
 
@@ -141,9 +155,10 @@ impl<'a, T: Iterator<Item = (usize, &'a [u8])>> Parser<'a, T> {
         [user, group]: [&[u8]; 2],
         accounts: &Accounts,
     ) -> Result<()> {
+        let largest = self.tree.format.largest_id;
         let attributes = &mut self.tree[id].attributes;
-        attributes.uid = Some(accounts.uid(user)?.into());
-        attributes.gid = Some(accounts.gid(group)?.into());
+        attributes.uid = Some(accounts.uid(user, largest)?.into());
+        attributes.gid = Some(accounts.gid(group, largest)?.into());
         Ok(())
     }
 

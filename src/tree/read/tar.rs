@@ -9,10 +9,10 @@ use super::tar_pax::{pax_time, pax_value};
 use super::tar_sparse::SparseMap;
 use super::tar_stream::{Archive, Member};
 use crate::base::limits::MAX_FILE_SIZE;
-use crate::base::{Context, Result, escape, invalid};
-use crate::engine::{Content, Gaps};
+use crate::base::{Context, Result, escape, invalid, is_zero};
+use crate::engine::Gaps;
 use crate::files::{Kind, components};
-use crate::format::{FileType, PERMISSIONS};
+use crate::format::{Dialect, FileType, PERMISSIONS};
 use crate::text::number;
 use crate::tree::data::StreamBudget;
 use crate::tree::write::tar::Extras;
@@ -21,8 +21,14 @@ use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
 impl Tree {
     /// A tar archive, plain or gzipped. A member that climbs out with `..` is an error.
     pub fn from_tar(reader: impl Read) -> Result<Self> {
+        Self::from_tar_for(Dialect::V6, reader)
+    }
+
+    /// Like [`from_tar`](Self::from_tar), but it keeps files up to the size that this dialect holds.
+    pub fn from_tar_for(dialect: Dialect, reader: impl Read) -> Result<Self> {
         let mut archive = Archive::new(reader)?;
         let mut members = Members::default();
+        members.tree.set_dialect(dialect);
         while let Some(member) = archive.next()? {
             members.add(member, &mut archive)?;
         }
@@ -142,19 +148,22 @@ impl Members {
         extras: Option<&Extras>,
     ) -> Result<Data> {
         let len = sparse.as_ref().map_or(size, |map| map.len);
-        if len > MAX_FILE_SIZE.into() {
+        if len > MAX_FILE_SIZE.max(self.tree.format.largest_file).into() {
             return Ok(Data::Described { len: Some(len), sha256: None });
         }
-        let mut bytes = vec![0; len as usize];
-        match sparse {
-            Some(map) => self.budget.spend(len).and_then(|()| map.expand(entry, &mut bytes))?,
-            None => entry.read_exact(&mut bytes)?,
-        }
+        let bytes: Box<dyn Read> = match sparse {
+            Some(map) => Box::new(self.budget.spend(len).and_then(|()| map.expanded(entry))?),
+            None => Box::new(entry.take(len)),
+        };
         // Only our own archives ask for holes. Otherwise tar's -S would change the image.
-        match extras {
-            Some(extras) => self.tree.hold(extras.content(&bytes), Gaps::Holes),
-            None => self.tree.hold(Content::nonzero(&bytes), Gaps::Filled),
+        let data = match extras {
+            Some(extras) => self.tree.keep(bytes, Gaps::Holes, |nth, it| extras.is_stored(nth, it)),
+            None => self.tree.keep(bytes, Gaps::Filled, |_, block| !is_zero(block)),
+        }?;
+        if data.len() != Some(len) {
+            return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
+        Ok(data)
     }
 
     fn finish(mut self) -> Result<Tree> {

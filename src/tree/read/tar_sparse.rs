@@ -1,12 +1,13 @@
 //! Sparse members in pax archives: GNU's formats 0.0, 0.1 and 1.0.
 
+use std::collections::VecDeque;
 use std::io::Read;
 
 use super::tar_pax::{Pax, pax_value};
 use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, invalid};
 use crate::text::number;
 
-/// A file that V6 can hold has no more blocks than this, let alone stretches of data.
+/// A file that V6 can hold has no more blocks than this, and hardly any has more stretches of data.
 const MAX_STRETCHES: u64 = 1 << 16;
 
 pub(super) struct SparseMap {
@@ -38,16 +39,40 @@ impl SparseMap {
         Ok(Some(Self { len, numbers: numbers.transpose()? }))
     }
 
-    /// Reads the member into the zeros of the whole file.
-    pub fn expand(self, member: &mut impl Read, file: &mut [u8]) -> Result<()> {
-        let numbers = self.numbers.map_or_else(|| read_numbers(member), Ok)?;
+    /// Reads the member as the whole file, zeros included.
+    pub fn expanded<R: Read>(self, mut member: R) -> Result<Expanded<R>> {
+        let numbers = self.numbers.map_or_else(|| read_numbers(&mut member), Ok)?;
         let bad = || invalid("its sparse map does not fit its size");
         let (stretches, []) = numbers.as_chunks() else { return Err(bad()) };
+        let (mut parts, mut end) = (VecDeque::new(), 0);
         for &[offset, len] in stretches {
-            let end = offset.checked_add(len).filter(|&end| end <= self.len).ok_or_else(bad)?;
-            member.read_exact(&mut file[offset as usize..end as usize])?;
+            parts.extend([(false, offset.checked_sub(end).ok_or_else(bad)?), (true, len)]);
+            end = offset.checked_add(len).filter(|&end| end <= self.len).ok_or_else(bad)?;
         }
-        Ok(())
+        parts.push_back((false, self.len - end));
+        Ok(Expanded { member, parts })
+    }
+}
+
+pub(super) struct Expanded<R> {
+    member: R,
+    /// What is yet to be read: whether each stretch is stored, and its length.
+    parts: VecDeque<(bool, u64)>,
+}
+
+impl<R: Read> Read for Expanded<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        while self.parts.front().is_some_and(|(_, left)| *left == 0) {
+            self.parts.pop_front();
+        }
+        let Some((is_stored, left)) = self.parts.front_mut() else { return Ok(0) };
+        let len = (*left).min(buffer.len() as u64) as usize;
+        match is_stored {
+            true => self.member.read_exact(&mut buffer[..len])?,
+            false => buffer[..len].fill(0),
+        }
+        *left -= len as u64;
+        Ok(len)
     }
 }
 

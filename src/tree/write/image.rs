@@ -4,12 +4,12 @@
 //! of images. Names go in the tree's order; each takes the next inode, and then all its blocks.
 
 use super::CopyOptions;
-use super::host_files::{HostFile, Supply, Tally, Waiting};
-use super::image_plan::{Action, ImportPlan, Target, apply, with_holes};
+use super::image_plan::{Action, ImportPlan, Target, apply};
+use super::image_supply::{DenseFile, Supply, Tally, Waiting};
 use crate::base::{Context, ErrorKind, Notice, Result};
 use crate::edit::Editor;
-use crate::engine::{Footprint, Gaps, Nodes};
-use crate::format::{Device, FileType, Inode, Name};
+use crate::engine::{Footprint, Gaps, Nodes, Settings};
+use crate::format::{Device, Inode, Name};
 use crate::text::TextWatch;
 use crate::tree::read_ahead::ReadAhead;
 use crate::tree::{Body, Data, Tree, Visit};
@@ -34,7 +34,7 @@ impl Editor {
     }
 
     /// Does what [`import`](Self::import) and then [`commit`](Self::commit) would, and leaves the
-    /// same bytes. Host files go straight into free blocks, so it is faster and takes little
+    /// same bytes. Files without holes go straight into free blocks, so it is faster and takes little
     /// memory.
     pub fn import_and_commit(
         mut self,
@@ -66,11 +66,11 @@ impl Editor {
         directory: &[u8],
         options: &CopyOptions<'_>,
     ) -> Result<ImportPlan<'a>> {
-        let top = self.entry(directory)?;
+        let top = crate::files::followed(self, directory)?;
         self.volume()
             .directory_inode(top.stat.number.narrow()?)
             .map_err(|error| self.at(&top.path, error))?;
-        ImportPlan::new(tree, self.dialect(), Some(Target { fs: self, top: &top, options }))
+        ImportPlan::new(tree, self.volume().format, Some(Target { fs: self, top: &top, options }))
     }
 
     fn give_notice(&self, notice: Option<Notice>) {
@@ -95,7 +95,7 @@ impl ImportPlan<'_> {
         let mut blocks = self.new_blocks(nodes.settings.gaps())?.total();
         for (visit, number) in self.merges() {
             let grown = Footprint::dense(
-                nodes.volume.size_with_room(number, self.gains_of(visit.id).0)?,
+                nodes.volume.size_with_room(number, self.gains_of(visit.id).entries)?,
                 format,
             );
             blocks += grown.total().saturating_sub(
@@ -116,17 +116,21 @@ impl ImportPlan<'_> {
         nodes: &mut Nodes<'_>,
         options: &CopyOptions<'_>,
     ) -> Result<Option<Notice>> {
+        let is_dense = |visit: &Visit<'_>, data: &Data| self.is_dense(visit, data, nodes.settings);
         let written = self.steps.iter().filter(|(_, action)| action.writes_data());
-        let host_files = written.filter_map(|(visit, _)| match visit.node.data()? {
-            Data::Host(path, len) if !nodes.settings.sparse => Some((path.as_path(), *len)),
-            _ => None,
-        });
+        let dense: Vec<_> = written
+            .filter_map(|(it, _)| it.node.data().filter(|data| is_dense(it, data)))
+            .collect();
         let mut tally = Tally::new(options);
-        ReadAhead::with(&host_files.collect::<Vec<_>>(), |host_bytes| {
-            self.take_steps(nodes, Supply::Ahead(host_bytes), &mut tally)?;
-            host_bytes.finish()
+        ReadAhead::with(&dense, |bytes| {
+            self.take_steps(nodes, Supply::Ahead(bytes), &mut tally)?;
+            bytes.finish()
         })?;
         Ok(tally.into_notice())
+    }
+
+    fn is_dense(&self, visit: &Visit<'_>, data: &Data, settings: Settings) -> bool {
+        self.loaded_at_boot.contains(&visit.id) || !settings.sparse && data.holes().is_empty()
     }
 
     fn take_steps<'a>(
@@ -138,33 +142,39 @@ impl ImportPlan<'_> {
         let mut numbers = HashMap::new();
         for (visit, action) in &self.steps {
             let parent = numbers.get(&visit.parent).copied().unwrap_or(nodes.volume.format.root);
-            let (name, room) = (Name::cut(visit.name), self.gains_of(visit.id).0);
+            let name = Name::cut(visit.name);
             let number = match *action {
                 Action::Link => {
                     nodes.link(numbers[&visit.id], parent, name).map(|()| numbers[&visit.id])
                 }
                 Action::Merge(number) => {
-                    nodes.volume.reserve_entries(number, room).map(|()| number)
+                    let size = nodes.volume.size_with_room(number, self.gains_of(visit.id).entries);
+                    size.and_then(|size| nodes.volume.grow_directory(number, size)).map(|()| number)
                 }
                 Action::Overwrite(number) | Action::Keep(number) => Ok(number),
-                Action::Create => nodes.make(parent, name, new_inode(nodes, visit), room),
+                Action::Create => nodes.make_as_planned(
+                    parent,
+                    name,
+                    new_inode(nodes, visit),
+                    self.size_of_new(visit.id),
+                ),
             };
             let number = number.at_name(&visit.path)?;
             numbers.insert(visit.id, number);
             let data = visit.node.data().filter(|_| action.writes_data());
+            if let Some(target) =
+                visit.node.body.link_target().filter(|_| *action == Action::Create)
+            {
+                nodes.set_link_target(number, target)?;
+            }
             if !visit.node.is_directory() {
                 let mut inode = nodes.volume.inode(number)?;
-                match data {
-                    Some(Data::Host(source, len)) if !nodes.settings.sparse => {
-                        let file = HostFile { source, len: *len, path: &visit.path };
-                        supply.fill(nodes.volume, &mut inode, file, tally)?;
+                if let Some(data) = data {
+                    let file = DenseFile { data, len: data.len().unwrap_or(0), path: &visit.path };
+                    match self.is_dense(visit, data, nodes.settings) {
+                        true => supply.fill(nodes.volume, &mut inode, file, tally)?,
+                        false => tally.copied(file, &fill_with_holes(nodes, &mut inode, data)?),
                     }
-                    Some(data) => tally.copied(
-                        &visit.path,
-                        data.len().unwrap_or(0),
-                        &fill(nodes, &mut inode, data)?,
-                    ),
-                    None => {}
                 }
                 apply(&nodes.settings, &visit.node.attributes, &mut inode);
                 nodes.volume.put_inode(number, &inode)?;
@@ -184,32 +194,24 @@ impl ImportPlan<'_> {
     }
 }
 
-/// Writes a file's bytes, and returns what was seen of them.
-fn fill(nodes: &mut Nodes<'_>, inode: &mut Inode, data: &Data) -> Result<TextWatch> {
-    let mut watch = TextWatch::default();
-    let (content, gaps) = match with_holes(data, nodes.settings.gaps())? {
-        Some(content) => (content, Gaps::Holes),
-        None => (data.load()?, Gaps::Filled),
-    };
-    // Text has no zeros, and so is one run. What comes from an image is as its owner wants it.
-    if let ([(0, bytes)], false) = (&content.runs[..], data.keeps_holes())
-        && bytes.len() == content.len as usize
-    {
-        watch.see(bytes);
+/// Writes the bytes of a file that is to have holes, and returns what was seen of them.
+fn fill_with_holes(nodes: &mut Nodes<'_>, inode: &mut Inode, data: &Data) -> Result<TextWatch> {
+    let (mut watch, mut end) = (TextWatch::default(), 0);
+    nodes.volume.resize(inode, data.len().unwrap_or(0), Gaps::Holes)?;
+    data.pieces(|offset, piece| {
+        // What is skipped is zeros, and one of those is enough to show that it is no text.
+        watch.see(if offset == end { piece } else { &[0] });
+        end = offset + piece.len() as u64;
+        nodes.volume.write_at(inode, offset, piece, nodes.settings.gaps())
+    })?;
+    if data.len() != Some(end) {
+        watch.see(&[0]);
     }
-    nodes.volume.write_content(inode, &content, gaps)?;
     Ok(watch)
 }
 
 fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {
-    let mut inode = nodes.settings.blank_inode(
-        nodes.volume.format,
-        match visit.node.body {
-            Body::Directory(_) => FileType::Directory,
-            Body::Device { kind, .. } => kind,
-            _ => FileType::File,
-        },
-    );
+    let mut inode = nodes.settings.blank_inode(nodes.volume.format, visit.node.body.kind());
     if let Body::Device { numbers: Some((major, minor)), .. } = visit.node.body {
         inode.set_device(Device { major: major as u8, minor: minor as u8 });
     }

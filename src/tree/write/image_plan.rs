@@ -1,15 +1,15 @@
 //! Working out what copying a tree into an image takes, before anything is written.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use super::CopyOptions;
-use crate::base::limits::MAX_LINKS;
 use crate::base::{Error, ErrorKind, InodeNo, NumberSet, Result, invalid};
 use crate::edit::Editor;
-use crate::engine::{Content, Footprint, Gaps, Settings};
+use crate::engine::booting::is_loaded_at_boot;
+use crate::engine::{Footprint, Gaps, Settings};
 use crate::files::join;
-use crate::format::{Dialect, ENTRY_SIZE, FileType, Format, Inode, Name, Owner, V6};
+use crate::format::{DirectorySize, FileType, Format, Inode, Kind, Name};
 use crate::tree::{Attributes, Body, Data, NodeId, Tree, Visit};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,9 +44,21 @@ pub(crate) struct ImportPlan<'a> {
     pub(super) steps: Vec<(Visit<'a>, Action)>,
     /// Names that must go first.
     pub(super) removals: Vec<(InodeNo, Name)>,
-    /// How many entries and subdirectories each directory gains.
-    gains: BTreeMap<NodeId, (usize, usize)>,
+    gains: BTreeMap<NodeId, Gains>,
+    /// The files that a boot program loads, which therefore get no holes.
+    pub(super) loaded_at_boot: Vec<NodeId>,
     format: &'static Format,
+}
+
+/// What one directory gains.
+#[derive(Clone, Copy)]
+pub(super) struct Gains {
+    pub entries: usize,
+    subdirectories: usize,
+    /// The size that it gets if it is new.
+    size: DirectorySize,
+    /// The least that it is to have then, however few its entries.
+    least_size: u64,
 }
 
 /// The directory that a tree is copied into.
@@ -69,7 +81,7 @@ impl Target<'_> {
     fn has_already(&self, visit: &Visit<'_>, old: &Inode) -> Result<bool> {
         match &visit.node.body {
             _ if !self.options.skip_identical => Ok(false),
-            Body::File(data) if old.file_type() == FileType::File => {
+            Body::File(data) if old.kind() == Kind::File => {
                 let read = |offset, bytes: &mut [u8]| {
                     self.fs.volume().read_at(old, offset, bytes).map(drop)
                 };
@@ -77,7 +89,12 @@ impl Target<'_> {
             }
             Body::Device { kind, numbers } => {
                 let old_numbers = old.device().map(|it| (it.major.into(), it.minor.into()));
-                Ok(*kind == old.file_type() && *numbers == old_numbers)
+                Ok(Kind::from(*kind) == old.kind() && *numbers == old_numbers)
+            }
+            Body::Foreign(_) if visit.node.body.kind() == old.kind() => {
+                let target = visit.node.body.link_target().unwrap_or_default();
+                Ok(target.len() == old.size as usize
+                    && self.fs.volume().content(old)?.to_vec() == target)
             }
             _ => Ok(false),
         }
@@ -100,21 +117,36 @@ impl Target<'_> {
 
 impl<'a> ImportPlan<'a> {
     /// Without a target, the plan is for the root of a filesystem that is yet to be made.
-    pub fn new(tree: &'a Tree, dialect: Dialect, target: Option<Target<'_>>) -> Result<Self> {
-        tree.require_fit(dialect)?;
+    pub fn new(
+        tree: &'a Tree,
+        format: &'static Format,
+        target: Option<Target<'_>>,
+    ) -> Result<Self> {
+        let top = target.map_or(Ok(format.root), |it| it.top.stat.number.narrow())?;
+        let top_size =
+            target.filter(|_| format.limits_paths()).map(|it| it.fs.volume().path_size(top));
+        tree.require_fit(format, top_size.transpose()?.unwrap_or_default())?;
+        let is_loaded = |it: &Visit<'_>| {
+            top == format.root && it.parent == NodeId::ROOT && is_loaded_at_boot(it.name, format)
+        };
         let mut plan = Self {
             steps: Vec::new(),
             removals: Vec::new(),
             gains: BTreeMap::new(),
-            format: dialect.format().unwrap_or(V6),
+            loaded_at_boot: Vec::new(),
+            format,
         };
-        let top = target.map_or(Ok(plan.format.root), |it| it.top.stat.number.narrow())?;
         // Nodes that have a place, and the inode if it is one that exists.
         let mut placed = HashMap::from([(NodeId::ROOT, Some(top))]);
         let (mut overwritten, mut conflicts) = (NumberSet::default(), Vec::new());
         let mut visits = tree.visit();
         plan.steps.extend(visits.next().map(|root| (root, Action::Merge(top))));
-        for visit in visits {
+        // /boot goes first, so that it lies where the boot program can reach it.
+        let is_first =
+            |it: &Visit<'_>| is_loaded(it) && it.name == b"boot" && !it.node.is_directory();
+        let first = tree.child(NodeId::ROOT, b"boot").and_then(|_| tree.visit().find(is_first));
+        for visit in first.into_iter().chain(visits.filter(|it| !is_first(it))) {
+            plan.loaded_at_boot.extend(is_loaded(&visit).then_some(visit.id));
             let Some(&parent) = placed.get(&visit.parent) else { continue };
             let mut action =
                 if placed.contains_key(&visit.id) { Action::Link } else { Action::Create };
@@ -153,7 +185,7 @@ impl<'a> ImportPlan<'a> {
                         plan.removals.push((parent, Name::cut(visit.name)));
                     }
                     _ if target.has_already(&visit, &old)? => action = Action::Keep(number),
-                    (_, FileType::File) if visit.node.data().is_some() => {
+                    _ if old.kind() == Kind::File && visit.node.data().is_some() => {
                         action = Action::Overwrite(number);
                     }
                     _ => plan.removals.push((parent, Name::cut(visit.name))),
@@ -170,27 +202,79 @@ impl<'a> ImportPlan<'a> {
 
     fn push(&mut self, visit: Visit<'a>, action: Action) {
         if action.existing().is_none() {
-            let (entries, subdirectories) = self.gains.entry(visit.parent).or_default();
-            *entries += 1;
-            *subdirectories += usize::from(visit.node.is_directory());
+            let mut gains = self.gains_of(visit.parent);
+            gains.entries += 1;
+            gains.subdirectories += usize::from(visit.node.is_directory());
+            gains.size = gains.size.with(visit.name);
+            self.gains.insert(visit.parent, gains);
         }
         self.steps.push((visit, action));
     }
 
-    /// An error for each directory that exists, and would get more links than V6 counts.
+    /// An error for each directory that exists, and would get more links than the format counts.
     fn overfull_directories(&self, target: Target<'_>) -> Result<Vec<Error>> {
         let mut errors = Vec::new();
         for (visit, number) in self.merges() {
             let links = usize::from(target.fs.volume().inode(number)?.links);
-            if links + self.gains_of(visit.id).1 > MAX_LINKS.into() {
-                errors.push(target.at(visit, ErrorKind::TooManyLinks));
+            if links + self.gains_of(visit.id).subdirectories > self.format.most_links.into() {
+                errors.push(target.at(visit, self.format.too_many_links()));
             }
         }
         Ok(errors)
     }
 
-    pub(super) fn gains_of(&self, directory: NodeId) -> (usize, usize) {
-        self.gains.get(&directory).copied().unwrap_or_default()
+    pub(super) fn gains_of(&self, directory: NodeId) -> Gains {
+        let none = || Gains {
+            entries: 0,
+            subdirectories: 0,
+            size: DirectorySize::empty(self.format),
+            least_size: 0,
+        };
+        self.gains.get(&directory).copied().unwrap_or_else(none)
+    }
+
+    pub(super) fn size_of_new(&self, directory: NodeId) -> u64 {
+        let gains = self.gains_of(directory);
+        gains.size.bytes().max(gains.least_size)
+    }
+
+    /// The runs of blocks that a file is to have, unless it is to have them all.
+    pub(super) fn blocks_of(
+        &self,
+        id: NodeId,
+        data: &Data,
+        gaps: Gaps,
+    ) -> Result<Option<Vec<Range<u32>>>> {
+        if self.loaded_at_boot.contains(&id) {
+            Ok(None)
+        } else {
+            data.blocks_in_copy(self.format, gaps)
+        }
+    }
+
+    /// Plans for a new filesystem that has a lost+found of at least `size` bytes. Returns whether
+    /// the tree lacks the name, so that the caller has to make it before all else.
+    pub fn provide_lost_and_found(&mut self, size: u64) -> bool {
+        let name = Name::LOST_AND_FOUND;
+        let in_root =
+            || self.steps.iter().skip(1).map(|it| &it.0).filter(|it| it.parent == NodeId::ROOT);
+        if let Some(own) = in_root().find(|it| it.name == name.as_bytes()).map(|it| it.id) {
+            self.gains.insert(own, Gains { least_size: size, ..self.gains_of(own) });
+            return false;
+        }
+        let first = DirectorySize::empty(self.format).with(name.as_bytes());
+        let size = in_root().fold(first, |size, it| size.with(it.name));
+        self.gains.insert(NodeId::ROOT, Gains { size, ..self.gains_of(NodeId::ROOT) });
+        true
+    }
+
+    /// The data blocks of the root and of /boot, which come before all others.
+    pub fn leading_blocks(&self) -> u32 {
+        let boot =
+            self.steps.get(1).map(|it| &it.0).filter(|it| self.loaded_at_boot.contains(&it.id));
+        let len = boot.and_then(|it| it.node.data()?.len()).unwrap_or(0);
+        (self.blocks_of_new_directory(NodeId::ROOT).data + Footprint::dense(len, self.format).data)
+            as u32
     }
 
     pub(super) fn merges(&self) -> impl Iterator<Item = (&Visit<'a>, InodeNo)> {
@@ -207,10 +291,14 @@ impl<'a> ImportPlan<'a> {
         let blocks = |(visit, action): &(Visit<'_>, Action)| match (action, &visit.node.body) {
             (Action::Create, Body::Directory(_)) => Ok(self.blocks_of_new_directory(visit.id)),
             (Action::Create | Action::Overwrite(_), Body::File(data)) => {
-                Ok(match with_holes(data, gaps)? {
-                    Some(content) => Footprint::of(content.len, self.format, content.blocks()),
-                    None => Footprint::dense(data.len().unwrap_or(0), self.format),
+                let len = data.len().unwrap_or(0);
+                Ok(match self.blocks_of(visit.id, data, gaps)? {
+                    Some(runs) => Footprint::of(len as u32, self.format, runs),
+                    None => Footprint::dense(len, self.format),
                 })
+            }
+            (Action::Create, body) => {
+                Ok(Footprint::dense(body.link_target().map_or(0, <[u8]>::len) as u64, self.format))
             }
             _ => Ok::<_, Error>(Footprint::default()),
         };
@@ -218,7 +306,7 @@ impl<'a> ImportPlan<'a> {
     }
 
     fn blocks_of_new_directory(&self, id: NodeId) -> Footprint {
-        Footprint::dense(((2 + self.gains_of(id).0) * ENTRY_SIZE) as u64, self.format)
+        Footprint::dense(self.size_of_new(id), self.format)
     }
 
     /// The inodes and blocks that a new filesystem needs for this plan, its root's included.
@@ -229,27 +317,19 @@ impl<'a> ImportPlan<'a> {
         ))
     }
 
-    pub fn root_entries(&self) -> usize {
-        self.gains_of(NodeId::ROOT).0
+    pub fn root_size(&self) -> u64 {
+        self.size_of_new(NodeId::ROOT)
     }
-}
-
-/// The content of a file that is to have holes.
-pub(super) fn with_holes(data: &Data, gaps: Gaps) -> Result<Option<Cow<'_, Content>>> {
-    Ok(match gaps {
-        Gaps::Holes => Some(Cow::Owned(data.load()?.without_zeros())),
-        Gaps::Filled if data.keeps_holes() => Some(data.load()?),
-        Gaps::Filled => None,
-    })
 }
 
 /// Gives an inode the attributes that a tree states.
 pub(super) fn apply(settings: &Settings, attributes: &Attributes, inode: &mut Inode) {
-    let id = |given: Option<u64>, old| given.map_or(old, |id| id.try_into().unwrap_or(0));
+    let largest = inode.format.largest_id;
+    let narrow = |id: u64| id.try_into().ok().filter(|&id| id <= largest).unwrap_or(0);
     let time = |given: Option<i64>, old| given.map_or(old, |time| settings.clock.admit(time));
     inode.set_permissions(attributes.mode.unwrap_or(inode.permissions()));
-    let old = inode.owner();
-    inode.set_owner(Owner { uid: id(attributes.uid, old.uid), gid: id(attributes.gid, old.gid) });
+    inode.uid = attributes.uid.map_or(inode.uid, narrow);
+    inode.gid = attributes.gid.map_or(inode.gid, narrow);
     inode.atime = time(attributes.atime.or(attributes.mtime), inode.atime);
     inode.mtime = time(attributes.mtime, inode.mtime);
 }

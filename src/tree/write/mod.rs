@@ -3,12 +3,12 @@
 mod host;
 mod host_attributes;
 mod host_existing;
-mod host_files;
 mod host_names;
 mod host_preview;
 mod host_setbacks;
 mod image;
 mod image_plan;
+mod image_supply;
 pub(super) mod mtree;
 pub(super) mod tar;
 

@@ -9,7 +9,6 @@ use std::os::unix::ffi::OsStrExt;
 use tar::{Builder, EntryType, Header};
 
 use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, is_zero};
-use crate::engine::Content;
 use crate::files::Kind;
 use crate::tree::data::StreamBudget;
 use crate::tree::{Attributes, Body, Data, Tree, Visit};
@@ -40,11 +39,9 @@ impl Extras {
     }
 
     /// Whatever the comment says, a block with data is no hole.
-    pub fn content(&self, bytes: &[u8]) -> Content {
-        Content::select(bytes, |number, block| {
-            let hole = self.holes.get(self.holes.partition_point(|hole| hole.end <= number));
-            !(hole.is_some_and(|hole| hole.contains(&number)) && is_zero(block))
-        })
+    pub fn is_stored(&self, number: u32, block: &[u8]) -> bool {
+        let hole = self.holes.get(self.holes.partition_point(|hole| hole.end <= number));
+        !(hole.is_some_and(|hole| hole.contains(&number)) && is_zero(block))
     }
 }
 

@@ -1,28 +1,27 @@
-//! How the bytes of host files reach an image: at once, or as a stream during the commit.
+//! How the bytes of files without holes reach an image: at once, or as a stream during the commit.
 
 use std::ops::Range;
-use std::path::Path;
 
 use super::CopyOptions;
-use crate::base::{BLOCK_SIZE, BlockNo, Notice, NumberSet, Result, ZERO_BLOCK};
+use crate::base::{BlockNo, Notice, NumberSet, Result};
 use crate::container::Stream;
 use crate::disk::CommitOptions;
 use crate::edit::Editor;
 use crate::engine::{Gaps, Volume};
 use crate::format::Inode;
 use crate::text::TextWatch;
-use crate::tree::data::read_host;
+use crate::tree::Data;
 use crate::tree::read_ahead::ReadAhead;
 
-/// A host file, and its path in the tree.
+/// A file that is to have all its blocks, and its path in the tree.
 #[derive(Clone, Copy)]
-pub(super) struct HostFile<'a> {
-    pub source: &'a Path,
+pub(super) struct DenseFile<'a> {
+    pub data: &'a Data,
     pub len: u64,
     pub path: &'a [u8],
 }
 
-/// Where the host's bytes come from.
+/// Where the bytes come from.
 pub(super) enum Supply<'a, 'tree> {
     /// Another thread reads all the files, in the order in which they are asked for.
     Ahead(&'a mut ReadAhead),
@@ -33,7 +32,8 @@ pub(super) enum Supply<'a, 'tree> {
 pub(super) struct Waiting<'a> {
     /// The blocks for which that is safe.
     spare: NumberSet,
-    files: Vec<HostFile<'a>>,
+    files: Vec<DenseFile<'a>>,
+    /// Of sectors.
     runs: Vec<Range<u32>>,
 }
 
@@ -49,9 +49,10 @@ impl<'a> Tally<'a> {
         Self { options, with_crlf: None }
     }
 
-    pub fn copied(&mut self, path: &[u8], len: u64, seen: &TextWatch) {
+    pub fn copied(&mut self, DenseFile { data, len, path }: DenseFile<'_>, seen: &TextWatch) {
         self.options.copied(path, len);
-        if seen.is_text_with_crlf() {
+        // What comes from an image is as its owner wants it.
+        if seen.is_text_with_crlf() && !data.keeps_holes() {
             self.with_crlf.get_or_insert_with(|| (path.into(), 0)).1 += 1;
         }
     }
@@ -67,7 +68,7 @@ impl<'tree> Supply<'_, 'tree> {
         &mut self,
         volume: &mut Volume,
         inode: &mut Inode,
-        file: HostFile<'tree>,
+        file: DenseFile<'tree>,
         tally: &mut Tally<'_>,
     ) -> Result<()> {
         let mut watch = TextWatch::default();
@@ -91,14 +92,17 @@ impl<'tree> Supply<'_, 'tree> {
                     return Ok(());
                 }
                 // Until the commit, some of these blocks are another file's.
-                blocks.iter().for_each(|&block| volume.disk.write_sector(block, &ZERO_BLOCK));
-                read_host(file.source, file.len, &mut Vec::new(), |offset, piece| {
+                let zeros = volume.disk.blank_block();
+                blocks.iter().for_each(|&block| volume.disk.write_block(block, &zeros));
+                let mut offset = 0;
+                file.data.each_piece(&mut Vec::new(), |piece| {
                     watch.see(piece);
-                    volume.write_at(inode, offset, piece, Gaps::Filled)
+                    offset += piece.len() as u64;
+                    volume.write_at(inode, offset - piece.len() as u64, piece, Gaps::Filled)
                 })?;
             }
         }
-        tally.copied(file.path, file.len, &watch);
+        tally.copied(file, &watch);
         Ok(())
     }
 }
@@ -108,12 +112,13 @@ impl<'a> Waiting<'a> {
         Self { spare, files: Vec::new(), runs: Vec::new() }
     }
 
-    fn push(&mut self, file: HostFile<'a>, blocks: &[BlockNo], volume: &mut Volume) {
+    fn push(&mut self, file: DenseFile<'a>, blocks: &[BlockNo], volume: &mut Volume) {
         self.files.push(file);
-        for &BlockNo(block) in blocks {
+        let sectors = volume.format.sectors_per_block();
+        for first in blocks.iter().map(|block| block.0 * sectors) {
             match self.runs.last_mut() {
-                Some(run) if run.end == block => run.end += 1,
-                _ => self.runs.push(block..block + 1),
+                Some(run) if run.end == first => run.end += sectors,
+                _ => self.runs.push(first..first + sectors),
             }
         }
         volume.disk.extend_to(blocks.iter().max().map_or(0, |last| last.0 + 1));
@@ -124,10 +129,17 @@ impl<'a> Waiting<'a> {
         if self.files.is_empty() {
             return fs.commit();
         }
-        let sources: Vec<_> = self.files.iter().map(|it| (it.source, it.len)).collect();
+        let sources: Vec<_> = self.files.iter().map(|it| it.data).collect();
+        let block_size = fs.volume().format.block_size() as usize;
         ReadAhead::with(&sources, |bytes| {
-            let mut feeder =
-                Feeder { bytes, files: &self.files, done: 0, watch: TextWatch::default(), tally };
+            let mut feeder = Feeder {
+                bytes,
+                block_size,
+                files: &self.files,
+                done: 0,
+                watch: TextWatch::default(),
+                tally,
+            };
             let stream = Stream { runs: &self.runs, feed: &mut |buffer| feeder.fill(buffer) };
             fs.commit_in(
                 CommitOptions { spare: self.spare, ..CommitOptions::default() },
@@ -140,8 +152,9 @@ impl<'a> Waiting<'a> {
 /// Lays files end to end, each padded to whole blocks.
 struct Feeder<'a, 'options> {
     bytes: &'a mut ReadAhead,
+    block_size: usize,
     /// The present file, and those after it.
-    files: &'a [HostFile<'a>],
+    files: &'a [DenseFile<'a>],
     /// How many of the present file's bytes have been fed.
     done: u64,
     watch: TextWatch,
@@ -152,7 +165,7 @@ impl Feeder<'_, '_> {
     fn fill(&mut self, mut buffer: &mut [u8]) -> Result<()> {
         while let (Some(file), false) = (self.files.first(), buffer.is_empty()) {
             let len = (file.len - self.done).min(buffer.len() as u64) as usize;
-            let (blocks, rest) = buffer.split_at_mut(len.next_multiple_of(BLOCK_SIZE));
+            let (blocks, rest) = buffer.split_at_mut(len.next_multiple_of(self.block_size));
             self.bytes.take(len as u64, |offset, piece| {
                 blocks[offset as usize..][..piece.len()].copy_from_slice(piece);
                 Ok(())
@@ -161,7 +174,7 @@ impl Feeder<'_, '_> {
             self.watch.see(&blocks[..len]);
             self.done += len as u64;
             if self.done == file.len {
-                self.tally.copied(file.path, file.len, &std::mem::take(&mut self.watch));
+                self.tally.copied(*file, &std::mem::take(&mut self.watch));
                 self.files = &self.files[1..];
                 self.done = 0;
             }

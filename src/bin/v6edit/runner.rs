@@ -6,10 +6,10 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
+use v6fs::edit::Editor;
+use v6fs::read::{self, Entry, Kind, Walk};
 use v6fs::tree::{CopyOptions, Sources};
-use v6fs::{
-    Device, DirEntry, ErrorKind, Filesystem, ModeChange, ResizeOptions, Size, Walker, escape, read,
-};
+use v6fs::{Device, ErrorKind, ModeChange, ResizeOptions, escape};
 
 use crate::Args;
 use crate::cli::operand::InImage;
@@ -17,8 +17,8 @@ use crate::cli::owner::accounts_after;
 use crate::cli::{copy, files, say, show};
 use crate::commands::{Command, Put};
 
-pub struct Editor<'a> {
-    pub fs: &'a mut Filesystem,
+pub struct Runner<'a> {
+    pub fs: &'a mut Editor,
     pub args: &'a Args,
     /// What the last command did, a line for each thing.
     done: Vec<String>,
@@ -28,8 +28,8 @@ fn is_missing(error: &v6fs::Error) -> bool {
     matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::NameTooLong)
 }
 
-impl<'a> Editor<'a> {
-    pub fn new(fs: &'a mut Filesystem, args: &'a Args) -> Self {
+impl<'a> Runner<'a> {
+    pub fn new(fs: &'a mut Editor, args: &'a Args) -> Self {
         Self { fs, args, done: Vec::new() }
     }
 
@@ -95,22 +95,25 @@ impl<'a> Editor<'a> {
                         return Ok(false);
                     }
                     require_distinct(fs, source, target)?;
-                    fs.rename(source.path(), target)?;
+                    fs.rename(&source.path, target)?;
                     Ok(true)
                 })
             }
-            Command::Ln { force, paths } => self.pairwise("linked", paths, |fs, source, target| {
-                if *force && fs.exists(target)? {
-                    ensure!(
-                        fs.entry(target)?.path() != source.path(),
-                        "{}: cannot be linked to itself",
-                        escape(target)
-                    );
-                    fs.remove_file(target)?;
-                }
-                fs.hard_link(source.path(), target)?;
-                Ok(true)
-            }),
+            Command::Ln { symbolic: true, force, paths } => self.symlink(paths, *force),
+            Command::Ln { force, paths, .. } => {
+                self.pairwise("linked", paths, |fs, source, target| {
+                    if *force && fs.exists(target)? {
+                        ensure!(
+                            fs.entry(target)?.path != source.path,
+                            "{}: cannot be linked to itself",
+                            escape(target)
+                        );
+                        fs.remove_file(target)?;
+                    }
+                    fs.hard_link(&source.path, target)?;
+                    Ok(true)
+                })
+            }
             Command::Mknod { mode, path, kind, major, minor } => {
                 self.fs.create_device(
                     path.as_bytes(),
@@ -126,18 +129,17 @@ impl<'a> Editor<'a> {
             Command::Chmod { recursive, mode, paths } => {
                 let mode = self.masked(mode);
                 self.each(paths, *recursive, |fs, entry| {
-                    fs.set_mode(
-                        entry.path(),
-                        mode.apply(entry.metadata().mode(), entry.metadata().is_dir()),
-                    )
+                    // As with chmod, a symbolic link that is met on the way is passed over.
+                    if entry.stat.kind == Kind::Symlink {
+                        return Ok(());
+                    }
+                    fs.set_mode(&entry.path, mode.apply(entry.stat.mode, entry.stat.is_dir()))
                 })
             }
             Command::Chown { recursive, new_owner, paths }
             | Command::Chgrp { recursive, new_owner, paths } => {
-                let ids = new_owner.ids(|| read::accounts(self.fs))?;
-                self.each(paths, *recursive, |fs, entry| {
-                    fs.set_owner(entry.path(), ids.over(entry.metadata().owner()))
-                })
+                let ids = new_owner.ids(self.fs.dialect(), || read::accounts(self.fs))?;
+                self.each(paths, *recursive, |fs, entry| fs.set_ids(&entry.path, ids.uid, ids.gid))
             }
             Command::Touch { stamp, date, time, access, modification, no_create, paths } => {
                 let now = self.fs.settings().clock.now();
@@ -145,15 +147,15 @@ impl<'a> Editor<'a> {
                 let time = stamp.or(*date).or(*time).unwrap_or(now);
                 self.each_or_new(paths, *no_create, |fs, entry| {
                     let accessed =
-                        if *modification && !access { entry.metadata().accessed() } else { time };
+                        if *modification && !access { entry.stat.accessed } else { time };
                     let modified =
-                        if *access && !modification { entry.metadata().modified() } else { time };
-                    fs.set_times(entry.path(), accessed, modified)
+                        if *access && !modification { entry.stat.modified } else { time };
+                    fs.set_times(&entry.path, accessed, modified)
                 })
             }
             Command::Truncate { size, no_create, paths } => {
                 self.each_or_new(paths, *no_create, |fs, entry| {
-                    fs.open_file(entry.path())?.set_len(size.apply(entry.metadata().size()))
+                    fs.set_len(&entry.path, size.apply(entry.stat.size))
                 })
             }
             Command::Put(put) => self.put(put),
@@ -161,13 +163,41 @@ impl<'a> Editor<'a> {
             Command::Resize { inodes, force, size } => {
                 let mut options = ResizeOptions::default();
                 (options.inodes, options.force) = (*inodes, *force);
-                let size =
-                    size.map_or_else(|| self.fs.summary().map(|it| Size::blocks(it.blocks)), Ok)?;
+                let size = size.unwrap_or(self.fs.size());
                 Ok(self.fs.resize(size, options)?)
             }
             Command::Compact => Ok(self.fs.compact()?),
             Command::Undo { .. } => bail!("undo cannot be joined with other commands"),
         }
+    }
+
+    fn is_directory(&self, path: &[u8]) -> Result<bool> {
+        let real = self.fs.real_path(path).unwrap_or_else(|_| path.into());
+        Ok(self.fs.exists(&real)? && self.fs.entry(&real)?.stat.is_dir())
+    }
+
+    /// The last path is the link, or a directory for links to the others.
+    fn symlink(&mut self, paths: &[OsString], force: bool) -> Result<()> {
+        let Some((last, targets)) = paths.split_last() else { return Ok(()) };
+        let is_directory = self.is_directory(last.as_bytes())?;
+        ensure!(
+            is_directory || targets.len() == 1,
+            "{}: is not a directory, and there are several targets",
+            escape(last.as_bytes())
+        );
+        for target in targets {
+            let link = match is_directory {
+                true => Path::new(last).join(Path::new(target).file_name().unwrap_or(target)),
+                false => last.into(),
+            };
+            let link = link.as_os_str().as_bytes();
+            if force && self.fs.exists(link)? {
+                self.fs.remove_file(link)?;
+            }
+            self.fs.symlink(target.as_bytes(), link)?;
+            self.did(&format!("linked {} ->", escape(link)), target.as_bytes());
+        }
+        Ok(())
     }
 
     fn mkdir(&mut self, path: &[u8], parents: bool, mode: Option<&ModeChange>) -> Result<()> {
@@ -188,18 +218,18 @@ impl<'a> Editor<'a> {
             entries => entries?,
         };
         for entry in entries {
-            match recursive && entry.metadata().is_dir() {
-                true => self.fs.remove_dir_all(entry.path())?,
-                false => self.fs.remove_file(entry.path())?,
+            match recursive && entry.stat.is_dir() {
+                true => self.fs.remove_dir_all(&entry.path)?,
+                false => self.fs.remove_file(&entry.path)?,
             }
-            self.did("removed", entry.path());
+            self.did("removed", &entry.path);
         }
         Ok(())
     }
 
     fn rmdir(&mut self, pattern: &OsString, parents: bool) -> Result<()> {
         for entry in self.removable(pattern)? {
-            let mut path = entry.path();
+            let mut path = &entry.path[..];
             self.fs.remove_dir(path)?;
             self.did("removed", path);
             while let Some(slash @ 1..) =
@@ -214,14 +244,14 @@ impl<'a> Editor<'a> {
     }
 
     /// What a pattern matches, unless it ends in `.` or `..`, which would take more than it seems.
-    fn removable(&self, pattern: &OsString) -> Result<Vec<DirEntry>> {
+    fn removable(&self, pattern: &OsString) -> Result<Vec<Entry>> {
         let last = pattern.as_bytes().rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
         ensure!(
             !matches!(last, None | Some(b"." | b"..")),
             "{}: the root, '.' and '..' cannot be moved or removed",
             escape(pattern.as_bytes())
         );
-        Ok(self.fs.glob(pattern.as_bytes()).into_result()?)
+        Ok(read::glob(self.fs, pattern.as_bytes()).into_result()?)
     }
 
     /// Runs `work` on each source and its target, as mv and ln pair them. It returns whether it
@@ -230,13 +260,13 @@ impl<'a> Editor<'a> {
         &mut self,
         verb: &str,
         paths: &[OsString],
-        work: impl Fn(&mut Filesystem, &DirEntry, &[u8]) -> Result<bool>,
+        work: impl Fn(&mut Editor, &Entry, &[u8]) -> Result<bool>,
     ) -> Result<()> {
         let Some((target, patterns)) = paths.split_last() else { return Ok(()) };
         let target = target.as_bytes();
         let sources =
             patterns.iter().map(|it| self.removable(it)).collect::<Result<Vec<_>>>()?.concat();
-        let is_directory = self.fs.exists(target)? && self.fs.metadata(target)?.is_dir();
+        let is_directory = self.is_directory(target)?;
         ensure!(
             is_directory || sources.len() == 1,
             "{}: is not a directory, and there are several sources",
@@ -252,7 +282,7 @@ impl<'a> Editor<'a> {
             };
             ensure!(made.insert(target.clone()), "{}: two sources have this name", escape(target));
             if work(self.fs, source, &target)? {
-                self.did(&format!("{verb} {} ->", escape(source.path())), &target);
+                self.did(&format!("{verb} {} ->", escape(&source.path)), &target);
             }
         }
         Ok(())
@@ -262,18 +292,22 @@ impl<'a> Editor<'a> {
         &mut self,
         patterns: &[OsString],
         recursive: bool,
-        work: impl Fn(&mut Filesystem, &DirEntry) -> v6fs::Result<()>,
+        work: impl Fn(&mut Editor, &Entry) -> v6fs::Result<()>,
     ) -> Result<()> {
         for pattern in patterns {
-            let mut entries = self.fs.glob(pattern.as_bytes()).into_result()?;
+            let mut entries = read::glob(self.fs, pattern.as_bytes()).into_result()?;
+            // A symbolic link that is named stands for what it leads to.
+            for entry in entries.iter_mut().filter(|it| it.stat.kind == Kind::Symlink) {
+                *entry = self.fs.entry(self.fs.real_path(&entry.path)?)?;
+            }
             if recursive {
-                let mut walker = Walker::new(self.fs);
+                let mut walker = Walk::new(self.fs);
                 let trees = entries.iter().map(|top| walker.list_all(top).into_result());
                 entries = trees.collect::<Result<Vec<_>, _>>()?.concat();
             }
             for entry in &entries {
                 work(self.fs, entry)?;
-                self.did("changed", entry.path());
+                self.did("changed", &entry.path);
             }
         }
         Ok(())
@@ -284,14 +318,14 @@ impl<'a> Editor<'a> {
         &mut self,
         patterns: &[OsString],
         no_create: bool,
-        work: impl Fn(&mut Filesystem, &DirEntry) -> v6fs::Result<()>,
+        work: impl Fn(&mut Editor, &Entry) -> v6fs::Result<()>,
     ) -> Result<()> {
         for pattern in patterns {
-            if self.fs.glob(pattern.as_bytes()).errors.iter().any(is_missing) {
+            if read::glob(self.fs, pattern.as_bytes()).errors.iter().any(is_missing) {
                 if no_create {
                     continue;
                 }
-                self.fs.create_file(pattern.as_bytes())?;
+                self.fs.write(pattern.as_bytes(), b"")?;
             }
             self.each(std::slice::from_ref(pattern), false, &work)?;
         }
@@ -302,6 +336,7 @@ impl<'a> Editor<'a> {
         let Args { image, new_files, fitting, writing, .. } = self.args;
         copy::require_other_than(image, &put.sources)?;
         let mut sources = Sources::new(put.sources.len());
+        sources.tree.set_dialect(self.fs.dialect());
         sources.excludes = put.excluding.read()?;
         let options = fitting.host_options(image).keep_owners(put.preserve);
         for source in &put.sources {
@@ -317,11 +352,12 @@ impl<'a> Editor<'a> {
         if !put.preserve {
             sources.tree.forget_attributes();
         }
-        let directory = sources.aim_into_image(self.fs, put.path.as_bytes())?;
+        let directory = sources.aim_into(self.fs, put.path.as_bytes())?;
         if put.text {
             sources.tree.convert_text()?;
         }
-        let ids = new_files.ids(|| accounts_after(self.fs, &directory, &sources.tree))?;
+        let ids = new_files
+            .ids(self.fs.dialect(), || accounts_after(self.fs, &directory, &sources.tree))?;
         *self.fs.settings_mut() = new_files.settings(ids, writing)?;
         new_files.apply(ids, &mut sources.tree);
         fitting.fit(&mut sources.tree, self.fs.dialect())?;
@@ -341,7 +377,7 @@ impl<'a> Editor<'a> {
         let inside = InImage::parse(file.as_os_str());
         // The image is locked, so it cannot be opened a second time.
         let program = match inside.filter(|it| files::is_same_file(&it.image, &self.args.image)) {
-            Some(inside) => self.fs.read(inside.path)?,
+            Some(inside) => read::contents(self.fs, inside.path)?,
             None => {
                 copy::require_other_than(&self.args.image, &[file])?;
                 files::read_boot_program(file, &self.args.opening.for_source(offset, file))?
@@ -351,8 +387,8 @@ impl<'a> Editor<'a> {
     }
 }
 
-fn require_distinct(fs: &Filesystem, source: &DirEntry, target: &[u8]) -> Result<()> {
-    let is_same = fs.exists(target)? && fs.metadata(target)?.inode() == source.metadata().inode();
-    ensure!(!is_same, "{} and {} are the same file", escape(source.path()), escape(target));
+fn require_distinct(fs: &Editor, source: &Entry, target: &[u8]) -> Result<()> {
+    let is_same = fs.exists(target)? && fs.entry(target)?.stat.number == source.stat.number;
+    ensure!(!is_same, "{} and {} are the same file", escape(&source.path), escape(target));
     Ok(())
 }
