@@ -1,4 +1,4 @@
-//! Our tools and Debian's, side by side: `cargo bench [-- speed|scaling|hostile|mount|descendant|rescue]`.
+//! Our tools and Debian's, side by side: `cargo bench [-- speed|bsd|scaling|hostile|mount|descendant|rescue]`.
 //!
 //! docs/performance.md gives the method and the current figures.
 
@@ -14,6 +14,7 @@ use timing::{Job, median_times, peak_mib};
 
 const MEMORY_MIB: f64 = 16.0;
 const DESCENDANT_MIB: f64 = 48.0;
+const BSD_MIB: f64 = 24.0;
 const LISTING_MIB: f64 = 8.0;
 
 /// Prints its figures, and returns whether they meet their targets.
@@ -21,8 +22,9 @@ type Part = fn() -> bool;
 
 fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, Part); 6] = [
+    let parts: [(&str, Part); 7] = [
         ("speed", speed),
+        ("bsd", bsd),
         ("scaling", scaling),
         ("hostile", hostile),
         ("mount", mount),
@@ -76,15 +78,49 @@ fn speed() -> bool {
         ),
         (job("", "v6cp -rc tree/. full.dsk:/"), job("", "rsync -rc tree/ twin"), Some(1.0)),
     ];
+    race(&sandbox, &pairs, MEMORY_MIB)
+}
+
+/// The same jobs on 2.11BSD. The large disk is an RA81 that holds ten of the usual trees.
+fn bsd() -> bool {
+    let sandbox = with_workload();
+    sandbox.ok("head -c 3000 /dev/urandom > small; mkdir big; for n in $(seq 10); do cp -r tree big/$n; done
+                mkv6fs --dialect 2.11bsd empty.dsk 80000 -N 4000; mkfs.fat -C empty.fat 40000
+                mkv6fs --dialect 2.11bsd large.dsk ra81 --from big; mke2fs -q -t ext2 -d big large.ext2 435M");
+    let job = |setup, command| Job { setup, command };
+    let check = job("", "v6fsck -n large.dsk");
+    let pairs = [
+        (
+            job("rm -f out.dsk", "mkv6fs -q --dialect 2.11bsd out.dsk 80000 --from tree --no-sync"),
+            job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
+            Some(0.6),
+        ),
+        (
+            job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
+            job("cp empty.fat out.fat", "mcopy -s -i out.fat tree ::"),
+            Some(1.0),
+        ),
+        (check, job("", "e2fsck -fn large.ext2"), Some(0.5)),
+        (
+            job("v6edit large.dsk rm -f /small", "v6cp --no-sync small large.dsk:/"),
+            check,
+            Some(1.2),
+        ),
+    ];
+    race(&sandbox, &pairs, BSD_MIB)
+}
+
+/// Times each of our jobs against its rival, and holds the ratio to its limit if it has one.
+fn race(sandbox: &Sandbox, pairs: &[(Job, Job, Option<f64>)], most_mib: f64) -> bool {
     println!(
         "\n| ours | ms | against | ms | ratio | at most | our MiB |\n|---|--:|---|--:|--:|--:|--:|"
     );
     let mut all_met = true;
-    for (ours, theirs, target) in pairs {
+    for &(ours, theirs, target) in pairs {
         let ([our_ms, their_ms], mib) =
-            (median_times(&sandbox, [ours, theirs]), peak_mib(&sandbox, ours));
+            (median_times(sandbox, [ours, theirs]), peak_mib(sandbox, ours));
         let ratio = our_ms / their_ms;
-        let is_met = target.is_none_or(|target| ratio <= target) && mib < MEMORY_MIB;
+        let is_met = target.is_none_or(|target| ratio <= target) && mib < most_mib;
         let target = target.map_or(String::new(), |target| format!("{target:.2}"));
         println!(
             "| `{}` | {our_ms:.1} | `{}` | {their_ms:.1} | {ratio:.2} | {target}{} | {mib:.1} |",

@@ -102,6 +102,12 @@ fn require_room(volume: &Volume, new_end: u32, force: bool) -> Result<bool> {
     if new_end > held && (disk.placement().is_floppy() || disk.medium().is_device) {
         return Err(invalid(format!("the drive has only {held} blocks")));
     }
+    // An odd number of sectors leaves half a block, which is no reason not to grow.
+    let is_half_blank = held == old_end + 1
+        && volume.format.sectors_per_block() > 1
+        && disk.present(BlockNo(old_end)) == BLOCK_SIZE
+        && is_zero(&disk.read_sector(BlockNo(old_end))?);
+    let held = held - u32::from(is_half_blank);
     if held > old_end && new_end > old_end && is_only_blank_reserve(volume, held)? {
         return Ok(new_end < held);
     }

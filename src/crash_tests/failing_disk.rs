@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 
 use crate::container::{Journal, Medium, Storage};
-use crate::{Filesystem, OpenOptions, Result};
+use crate::edit::Editor;
+use crate::{OpenOptions, Result};
 
 /// What is on the platters.
 #[derive(Clone, PartialEq, Eq)]
@@ -58,11 +59,11 @@ impl FailingDisk {
         Self(Arc::new(Mutex::new(state)))
     }
 
-    pub fn open(&self, write: bool) -> Result<Filesystem> {
+    pub fn open(&self, write: bool) -> Result<Editor> {
         let options = OpenOptions::new().write(write).clone();
         let medium =
             Medium::journalled(Box::new(self.clone()), Box::new(self.clone()), &options.access)?;
-        options.open_medium(medium, String::new()).map(Filesystem)
+        options.any_in(medium, String::new())?.into_editor()
     }
 
     /// How many writes, syncs and removals have been tried.

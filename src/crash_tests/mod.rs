@@ -8,14 +8,17 @@ mod parted;
 use fastrand::Rng;
 
 use crate::check::{CheckOptions, Policy};
+use crate::edit::Editor;
 use crate::tree::{CopyOptions, Tree};
-use crate::{Builder, Clock, Filesystem, ResizeOptions, Result, Size, Timestamp};
+use crate::{
+    Builder, Clock, Dialect, Filesystem, OpenOptions, ResizeOptions, Result, Size, Timestamp,
+};
 use failing_disk::{FailingDisk, Fault, Platters};
 
 /// How many ways of losing unsynced writes are tried at each point.
 const OUTCOMES: u64 = 12;
 
-type Change = fn(&mut Filesystem) -> Result<()>;
+type Change = fn(&mut Editor) -> Result<()>;
 
 fn noise(seed: u64, len: usize) -> Vec<u8> {
     let mut rng = Rng::with_seed(seed);
@@ -24,7 +27,20 @@ fn noise(seed: u64, len: usize) -> Vec<u8> {
 
 /// A disk with files all over it, so that a change takes many writes.
 fn scattered_image() -> Vec<u8> {
-    let mut fs = Builder::new().size(Size::blocks(400)).inodes(64).in_memory(&Tree::new()).unwrap();
+    scattered_image_of(Dialect::V6)
+}
+
+/// One with blocks of a sector, and one with blocks of two.
+fn scattered_images() -> [Vec<u8>; 2] {
+    [Dialect::V6, Dialect::Bsd211].map(scattered_image_of)
+}
+
+fn scattered_image_of(dialect: Dialect) -> Vec<u8> {
+    let mut builder = Builder::new();
+    builder.open_options(OpenOptions::new().dialect(dialect));
+    let sectors = if dialect == Dialect::V6 { 400 } else { 460 };
+    let mut fs =
+        builder.size(Size::blocks(sectors)).inodes(64).edit_in_memory(&Tree::new()).unwrap();
     fs.create_dir("/d").unwrap();
     (0..40).for_each(|n| fs.write(format!("/d/{n}"), noise(n, 150 * n as usize)).unwrap());
     (0..40).step_by(2).for_each(|n| fs.remove_file(format!("/d/{n}")).unwrap());
@@ -95,13 +111,14 @@ fn assert_commit_is_whole(image: Vec<u8>, run: impl Fn(&FailingDisk) -> Result<(
 
 #[test]
 fn a_copy_into_a_short_file() {
-    let mut image = scattered_image();
-    image.truncate(image.len() - 20_000);
-    assert_old_or_new(image, |fs| {
-        let mut tree = Tree::new();
-        tree.add_file("/new/file", &noise(1, 120_000)[..])?;
-        fs.import(&tree, "/", &CopyOptions::default())
-    });
+    for mut image in scattered_images() {
+        image.truncate(image.len() - 20_000);
+        assert_old_or_new(image, |fs| {
+            let mut tree = Tree::new();
+            tree.add_file("/new/file", &noise(1, 120_000)[..])?;
+            fs.import(&tree, "/", &CopyOptions::default())
+        });
+    }
 }
 
 /// The first file reuses blocks of the one that it replaces, and the others are streamed, over
@@ -120,8 +137,8 @@ fn a_streamed_copy() {
     };
     let stream =
         |disk: &FailingDisk| open(disk)?.import_and_commit(&tree, "/d", &CopyOptions::default());
-    for cut in [0, 5000] {
-        let mut image = scattered_image();
+    for (dialect, cut) in [(Dialect::V6, 0), (Dialect::V6, 5000), (Dialect::Bsd211, 5000)] {
+        let mut image = scattered_image_of(dialect);
         image.truncate(image.len() - cut);
         assert_commit_is_whole(image.clone(), stream);
 
@@ -142,43 +159,52 @@ fn a_streamed_copy() {
     );
 }
 
+/// The change must be whole on a disk of each size of block.
+fn assert_old_or_new_on_each(change: Change) {
+    scattered_images().into_iter().for_each(|image| assert_old_or_new(image, change));
+}
+
 #[test]
 fn an_overwrite() {
-    assert_old_or_new(scattered_image(), |fs| fs.write("/d/39", noise(2, 9000)));
+    assert_old_or_new_on_each(|fs| fs.write("/d/39", noise(2, 9000)));
 }
 
 #[test]
 fn a_script() {
-    assert_old_or_new(scattered_image(), |fs| {
+    assert_old_or_new_on_each(|fs| {
         fs.create_dir_all("/a/b")?;
         fs.rename("/d", "/a/b/d")?;
         fs.remove_file("/a/b/d/21")?;
-        fs.open_file("/a/b/d/3")?.set_len(20_000)?;
+        fs.set_len("/a/b/d/3", 20_000)?;
         fs.compact()
     });
 }
 
 #[test]
 fn a_resize_that_grows() {
-    assert_old_or_new(scattered_image(), |fs| {
+    assert_old_or_new_on_each(|fs| {
         fs.resize(Size::blocks(700), ResizeOptions { inodes: Some(400), force: false })
     });
 }
 
 #[test]
 fn a_resize_that_shrinks() {
-    assert_old_or_new(scattered_image(), |fs| {
+    assert_old_or_new_on_each(|fs| {
         fs.resize(Size::MIN, ResizeOptions { inodes: Some(32), force: false })
     });
 }
 
 #[test]
 fn a_repair() {
-    let mut image = scattered_image();
+    let [mut v6, mut bsd] = scattered_images();
     // The inode of /d, and the superblock's count of free blocks.
-    image[1024 + 32..][..32].fill(0);
-    image[516] = 255;
-    assert_old_or_new(image, |fs| fs.repair(Policy::All, CheckOptions::default()).map(drop));
+    v6[1024 + 32..][..32].fill(0);
+    v6[516] = 255;
+    bsd[2048 + 3 * 64..][..64].fill(0);
+    bsd[1030] = 255;
+    for image in [v6, bsd] {
+        assert_old_or_new(image, |fs| fs.repair(Policy::All, CheckOptions::default()).map(drop));
+    }
 }
 
 #[test]

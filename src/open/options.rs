@@ -128,11 +128,6 @@ impl OpenOptions {
         Medium::open(path, &self.access).at_path(path)
     }
 
-    #[cfg(test)]
-    pub(crate) fn open_medium(&self, medium: Medium, label: String) -> Result<Editor> {
-        self.open_at(&self.locate_in(medium)?, label)
-    }
-
     pub(crate) fn open_at(&self, location: &Location, label: String) -> Result<Editor> {
         self.in_dialect(location.open()?, label)
     }

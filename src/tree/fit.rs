@@ -225,7 +225,7 @@ fn body_fault(body: &Body, format: &Format) -> Option<Fault> {
         Body::File(data) => {
             let largest = format.largest_written();
             let len = data.len().filter(|&len| len > largest.into())?;
-            format!("file of {len} bytes is over {} ({largest})", format.size_limit_in_words())
+            format!("file of {len} bytes is over {}", format.size_limit_in_words())
         }
         Body::Device { numbers: Some((major, minor)), .. }
             if *major.max(minor) > u8::MAX.into() =>

@@ -11,10 +11,14 @@ const COPY: &str = "v6cp --timestamp 9 new";
 
 /// `old.dsk`; `new`, to copy over its `/f`; and `new.dsk`, which is the result.
 fn with_images() -> Sandbox {
+    with_images_of("v6")
+}
+
+fn with_images_of(dialect: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("tree/f", noise(1, 6_000_000));
     sandbox.write("new", noise(2, 8_000_000));
-    sandbox.ok(&format!("mkv6fs old.dsk 20000 --from tree; cp old.dsk new.dsk; {COPY} new.dsk:/f"));
+    sandbox.ok(&format!("mkv6fs --dialect {dialect} old.dsk 20000 --from tree; cp old.dsk new.dsk; {COPY} new.dsk:/f"));
     sandbox
 }
 
@@ -44,8 +48,9 @@ fn interrupt(sandbox: &Sandbox, image: &str, options: &str) {
 
 #[test]
 fn after_a_kill_readers_show_the_old_state_and_writers_restore_it() {
-    let sandbox = with_images();
-    for writer in ["v6fsck -p a.dsk || [ $? = 1 ]", "v6edit a.dsk rm -f /gone"] {
+    let (check, edit) = ("v6fsck -p a.dsk || [ $? = 1 ]", "v6edit a.dsk rm -f /gone");
+    for (dialect, writer) in [("v6", check), ("v6", edit), ("2.11bsd", check)] {
+        let sandbox = with_images_of(dialect);
         interrupt(&sandbox, "a.dsk", "");
         sandbox.refuses(
             0,

@@ -311,12 +311,32 @@ fn a_listing_under_way_neither_revives_a_file_nor_keeps_its_inode() {
 #[test]
 #[ignore = "needs FUSE and fsx"]
 fn fsx_finds_nothing() {
+    for dialect in ["v6", "2.11bsd"] {
+        let sandbox = Sandbox::new();
+        sandbox.ok(&format!(
+            "mkv6fs --dialect {dialect} a.dsk 20000; printf 'flen = 1200000\\n' > fsx.toml"
+        ));
+        let mounted = Mounted::new(&sandbox, "-w --no-sync");
+        sandbox.ok("fsx -N 5000 -S 1 -P . mnt/small; fsx -N 3000 -S 2 -P . -f fsx.toml mnt/large; cp mnt/large .");
+        mounted.unmount();
+        sandbox.ok("v6diff a.dsk:/large large");
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE and rsync"]
+fn a_disk_of_2_11bsd_takes_symlinks_and_long_names_when_it_is_mounted_for_writing() {
     let sandbox = Sandbox::new();
-    sandbox.ok("mkv6fs a.dsk 20000; printf 'flen = 1200000\\n' > fsx.toml");
-    let mounted = Mounted::new(&sandbox, "--no-sync");
-    sandbox.ok("fsx -N 5000 -S 1 -P . mnt/small; fsx -N 3000 -S 2 -P . -f fsx.toml mnt/large; cp mnt/large .");
+    sandbox.write("t/d/a name of far more than fourteen bytes", noise(1, 400_000));
+    sandbox.ok("ln -s ../nowhere t/d/link; mkv6fs --dialect 2.11bsd a.dsk 4000");
+    let mounted = Mounted::new(&sandbox, "-o rw");
+    sandbox.ok(
+        "rsync -rlpt t/ mnt; mv mnt/d mnt/e; mv mnt/e mnt/d; diff -r --no-dereference t/d mnt/d",
+    );
+    sandbox.exits(1, "touch mnt/$(printf %064d 0)").says(&["too long"]);
+    sandbox.exits(1, "touch mnt/caf$'\\351'");
     mounted.unmount();
-    sandbox.ok("v6diff a.dsk:/large large");
+    sandbox.ok("v6diff t a.dsk");
 }
 
 #[test]

@@ -28,7 +28,8 @@ pub(super) fn check(
         let mut size = inode.size;
         if format.counts_entries_past_end {
             size = MAX_FILE_SIZE.min(inode.blocks() * format.block_size());
-        } else if format.records().is_some() {
+        } else {
+            // A size that cuts through an entry is rounded up below, so that entry counts.
             size = size.next_multiple_of(format.directory_step());
         }
         let (mut slots, mapping) =

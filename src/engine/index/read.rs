@@ -31,7 +31,7 @@ impl Mapping {
     /// The logical blocks that lie before the disk's block `end`, in runs.
     pub fn runs_before(&self, end: u32) -> impl Iterator<Item = Range<u32>> {
         self.runs.iter().filter(move |(_, first)| first.0 < end).map(move |(logical, first)| {
-            logical.start..logical.end.min(logical.start + (end - first.0))
+            logical.start..logical.end.min(logical.start.saturating_add(end - first.0))
         })
     }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::walk;
 use super::walk::roots;
-use crate::base::{BlockNo, Result, ZERO_BLOCK, blocks_for, is_zero};
+use crate::base::{BlockNo, Result, ZERO_BLOCK, is_zero};
 use crate::disk::{Disk, ReadBlock};
 use crate::engine::{ALL_BLOCKS, Content, Pointer, Volume};
 use crate::format::{Format, Inode, SMALL_FILE_SIZE, Shape};
@@ -87,7 +87,7 @@ impl Volume {
         if gaps == Gaps::Filled {
             self.fill(
                 inode,
-                self.format.blocks_for(old)..blocks_for(size),
+                self.format.blocks_for(old)..self.format.blocks_for(size),
                 &mut |disk, _, block, _| {
                     disk.write_block(block, &disk.blank_block());
                     Ok(())
@@ -108,7 +108,7 @@ impl Volume {
         walk(
             &self.disk,
             inode,
-            old / self.format.block_size()..blocks_for(size),
+            old / self.format.block_size()..self.format.blocks_for(size),
             &mut |pointer| {
                 partial.extend(self.is_cut_off(inode, pointer).then_some(pointer.block));
                 true
@@ -141,7 +141,7 @@ impl Volume {
         }
         let block_size = self.format.block_size();
         let mapped: BTreeMap<_, _> = self.map(inode, start..end, |_| Ok(()))?.blocks().collect();
-        for logical in start / block_size..blocks_for(end) {
+        for logical in start / block_size..self.format.blocks_for(end) {
             let from = start.max(logical * block_size);
             let part = &bytes
                 [(from - start) as usize..(end.min((logical + 1) * block_size) - start) as usize];
@@ -177,7 +177,7 @@ impl Volume {
     pub fn allocate_content(&mut self, inode: &mut Inode, size: u64) -> Result<Vec<BlockNo>> {
         self.resize(inode, size, Gaps::Holes)?;
         let mut blocks = Vec::new();
-        self.fill(inode, 0..blocks_for(inode.size), &mut |_, _, block, _| {
+        self.fill(inode, 0..self.format.blocks_for(inode.size), &mut |_, _, block, _| {
             blocks.push(block);
             Ok(())
         })?;
@@ -187,7 +187,8 @@ impl Volume {
     /// Writes within the file's size, allocating where there are holes.
     fn store(&mut self, inode: &mut Inode, start: u32, bytes: &[u8]) -> Result<()> {
         let (end, block_size) = (start + bytes.len() as u32, self.format.block_size());
-        let blocks = if bytes.is_empty() { 0..0 } else { start / block_size..blocks_for(end) };
+        let blocks =
+            if bytes.is_empty() { 0..0 } else { start / block_size..self.format.blocks_for(end) };
         self.fill(inode, blocks, &mut |disk, logical, block, is_new| {
             let (from, to) = (start.max(logical * block_size), end.min((logical + 1) * block_size));
             let part = &bytes[(from - start) as usize..(to - start) as usize];

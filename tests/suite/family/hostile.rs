@@ -118,11 +118,11 @@ fn assert_all_tools_end(shape: impl Fn(&mut Disk)) {
         let sandbox = Sandbox::new();
         sandbox.write("a.dsk", &disk.bytes);
         sandbox.ok("mkv6fs b.dsk 65535; v6ls -d a.dsk:/2000");
+        sandbox.exits(4, "v6fsck -n a.dsk");
         for (command, _) in COMMANDS {
             assert_runs(&sandbox, command);
         }
-        sandbox.exits(4, "v6fsck -n a.dsk");
-        assert!(sandbox.read("a.dsk") == disk.bytes);
+        assert!(format != Format::Ffs || sandbox.read("a.dsk") == disk.bytes);
     }
 }
 

@@ -1,6 +1,10 @@
 //! V7, 2.9BSD, 2.11BSD and the Fast File System, against the answers that come with their disks.
 
+mod changing;
 mod hostile;
+mod machines;
+mod making;
+mod mending;
 mod specimen;
 mod systems;
 mod verdicts;
@@ -89,35 +93,29 @@ fn the_finder_lists_each_partition_and_nothing_else() {
 
 #[test]
 #[ignore = "needs the real disks"]
-fn nothing_ever_writes_to_them_whatever_they_have_lost() {
-    for (name, superblock) in [
-        ("bsd29-rl02", 2),
-        ("v7-kernel-made", 1),
-        ("bsd211-mscp", 2),
-        ("bsd43-miniroot", 16),
-        ("ffs44-makefs", 16),
+fn nothing_writes_to_an_ffs_or_to_a_disk_without_its_superblock() {
+    for (name, superblock, count) in [
+        ("bsd29-rl02", 2, 1),
+        ("v7-kernel-made", 1, 1),
+        ("bsd211-mscp", 2, 1),
+        ("bsd43-miniroot", 16, 3),
+        ("ffs44-makefs", 16, 3),
     ] {
         let sandbox = with_disk(name);
         let lose_superblock =
-            format!("dd if=/dev/zero of=a.dsk seek={superblock} count=3 conv=notrunc");
-        let lose_superblock = if superblock == 16 {
-            lose_superblock
-        } else {
-            lose_superblock.replace("count=3", "count=1")
-        };
-        for (damage, code) in
-            [("true", if name == "bsd29-rl02" { 12 } else { 0 }), (&lose_superblock, 12)]
-        {
+            format!("dd if=/dev/zero of=a.dsk seek={superblock} count={count} conv=notrunc");
+        let damages = [("true", 0), (&lose_superblock, 12)];
+        for (damage, code) in damages.into_iter().skip(usize::from(superblock != 16)) {
             sandbox.ok(damage);
             let before = sandbox.ok("cksum a.dsk");
             sandbox.exits(code, "v6fsck -y a.dsk");
-            sandbox.exits(8, "v6fsck -y --rebuild-superblock a.dsk").says(&["never written"]);
+            sandbox.exits(8, "v6fsck -y --rebuild-superblock a.dsk");
             for command in [
                 "echo | v6cp - a.dsk:/new",
                 "v6edit a.dsk mkdir /new",
                 "v6edit --dialect v6 a.dsk compact",
             ] {
-                sandbox.exits(1, command).says(&["never written"]);
+                sandbox.exits(1, command);
             }
             assert_eq!(sandbox.ok("cksum a.dsk"), before, "{name}");
         }

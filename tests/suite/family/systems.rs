@@ -3,18 +3,18 @@
 use super::{codes, with_disk};
 use crate::support::{Sandbox, shared};
 
-struct System {
-    name: &'static str,
-    disk: &'static str,
+pub struct System {
+    pub name: &'static str,
+    pub disk: &'static str,
     device: &'static str,
     block_size: usize,
     /// Makes a filesystem, so that no quirk of a checker is met on it.
     mkfs: &'static str,
     /// Checks `DEVICE`.
-    checkers: &'static [&'static str],
+    pub checkers: &'static [&'static str],
 }
 
-const V7: System = System {
+pub const V7: System = System {
     name: "v7",
     disk: "v7-rp04",
     device: "/dev/rp1",
@@ -22,7 +22,7 @@ const V7: System = System {
     mkfs: "mkfs DEVICE 4000",
     checkers: &["icheck DEVICE", "dcheck DEVICE"],
 };
-const BSD29: System = System {
+pub const BSD29: System = System {
     name: "2.9bsd",
     disk: "bsd29-rl02",
     device: "/dev/rl2",
@@ -30,7 +30,7 @@ const BSD29: System = System {
     mkfs: "mkfs DEVICE 2000",
     checkers: &["fsck -n DEVICE"],
 };
-const BSD211: System = System {
+pub const BSD211: System = System {
     name: "2.11bsd",
     disk: "bsd211-mscp",
     device: "/dev/ra1a",
@@ -40,12 +40,30 @@ const BSD211: System = System {
 };
 
 impl System {
-    fn run(&self, sandbox: &Sandbox, commands: &[&str]) -> String {
+    /// Runs commands with `b.dsk` on `DEVICE`, under these options of unixsim.
+    pub fn run_with(&self, sandbox: &Sandbox, options: &str, commands: &[&str]) -> String {
         let commands: Vec<_> =
             commands.iter().map(|it| it.replace("DEVICE", self.device)).collect();
         let commands = shlex::try_join(commands.iter().map(String::as_str)).unwrap();
         let unixsim = shared().join("tools/unixsim");
-        sandbox.ok(&format!("'{}' --write {} b.dsk {commands}", unixsim.display(), self.name))
+        sandbox.ok(&format!("'{}' {options} {} b.dsk {commands}", unixsim.display(), self.name))
+    }
+
+    pub fn run(&self, sandbox: &Sandbox, commands: &[&str]) -> String {
+        self.run_with(sandbox, "--write", commands)
+    }
+
+    /// The system's own checkers must find nothing on `b.dsk`.
+    pub fn assert_passes(&self, sandbox: &Sandbox) {
+        self.assert_is_praise(&self.run_with(sandbox, "", self.checkers));
+    }
+
+    /// The checkers have run to their end, and have no complaint.
+    pub fn assert_is_praise(&self, said: &str) {
+        let complaints =
+            ["?", " dup", " bad", "Bad", "entries", "BAD", "MISSING", "UNREF", "WRONG"];
+        let end = if self.name == "v7" { "missing    0" } else { " files" };
+        assert!(said.contains(end) && !complaints.iter().any(|it| said.contains(it)), "{said}");
     }
 
     /// A disk on which the system has written, linked and removed files.

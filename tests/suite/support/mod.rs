@@ -142,7 +142,18 @@ impl Sandbox {
     #[track_caller]
     pub fn assert_clean(&self, image: &str) {
         self.ok(&format!("v6fsck -n {image}"));
-        assert_eq!(raw::Raw(self.read(image)).complaints(), [""; 0]);
+        let complaints = match self.raw7(image) {
+            Some(raw) => raw.complaints(),
+            None => raw::Raw(self.read(image)).complaints(),
+        };
+        assert_eq!(complaints, [""; 0]);
+    }
+
+    /// The image, if it is one of V7 or a BSD.
+    pub fn raw7(&self, image: &str) -> Option<raw7::Raw7> {
+        let dialect = self.json(0, &format!("v6stat --json {image}"))["dialect"].clone();
+        let system = raw7::SYSTEMS.into_iter().find(|it| dialect == it.name())?;
+        Some(raw7::Raw7 { system, bytes: self.read(image) })
     }
 }
 

@@ -1,5 +1,7 @@
 //! Random operations against a plain model, on disks small enough to fill up.
 
+mod later;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Read, Seek, SeekFrom, Write};
 
@@ -36,7 +38,7 @@ enum Step {
     ResizeDisk(u32, u32),
 }
 
-fn random_step(rng: &mut Rng, is_sparse: bool) -> Step {
+fn random_step(rng: &mut Rng, is_sparse: bool, boundaries: [usize; 7]) -> Step {
     let mut path = || format!("{}/f{}", ["", "/d0", "/d1"][rng.usize(..3)], rng.usize(..6));
     let (one, other, directory) = (path(), path(), format!("/d{}", rng.usize(..2)));
     let reach = if is_sparse && rng.usize(..20) == 0 {
@@ -46,7 +48,7 @@ fn random_step(rng: &mut Rng, is_sparse: bool) -> Step {
     } else {
         rng.usize(3..=6)
     };
-    let offset = (BOUNDARIES[rng.usize(..reach)] + rng.usize(..1200)).saturating_sub(600);
+    let offset = (boundaries[rng.usize(..reach)] + rng.usize(..1200)).saturating_sub(600);
     match rng.usize(..40) {
         0..7 => Step::Create(one),
         7..17 => {
@@ -159,7 +161,7 @@ fn random_operations_agree_with_a_model_and_leave_the_disk_clean() {
         let mut before = fs.to_bytes().unwrap();
         for _ in 0..STEPS {
             let (step, bytes_seed, mut next) =
-                (random_step(&mut rng, is_sparse), rng.u64(..), model.clone());
+                (random_step(&mut rng, is_sparse, BOUNDARIES), rng.u64(..), model.clone());
             let outcome = (next.apply(&step, bytes_seed), perform(&mut fs, &step, bytes_seed));
             let after = Raw(fs.to_bytes().unwrap());
             match outcome {
