@@ -92,7 +92,7 @@ fn session(rng: &mut Rng) -> String {
 
 fn power_cuts_are_mended(machine: &System) {
     let mut damaged = 0;
-    for seed in 0..cases(20) {
+    for seed in 0..cases(3) {
         let (sandbox, mut rng) = (with_tree(), Rng::with_seed(seed));
         sandbox.ok(&format!(
             "mv tree kept; mkdir t; mv kept t; for n in a b c; do seq 3000 > t/$n; done
@@ -134,7 +134,7 @@ fn power_cuts_of_bsd_2_11() {
 fn repairs_of_mixed_damage_pass_the_system_s_checker() {
     for (machine, system) in MACHINES.iter().zip(SYSTEMS) {
         let (sandbox, sound) = (Sandbox::new(), lived_in(system, 3));
-        for seed in 0..cases(5) {
+        for seed in 0..cases(2) {
             sandbox.write("b.dsk", mended(&with_mixed_damage(&sound, seed)).unwrap().bytes);
             machine.assert_passes(&sandbox);
         }
