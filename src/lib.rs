@@ -59,6 +59,8 @@ mod report;
 
 mod ffs;
 
+mod archive;
+
 mod find;
 
 mod salvage;

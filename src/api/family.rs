@@ -1,5 +1,5 @@
-//! V6's descendants: V7, 2.9BSD, 2.11BSD and the Fast File System. An
-//! [`Editor`] changes and repairs the first three.
+//! V6's descendants: V7, 2.9BSD, 2.11BSD, their ports, the Fast File System, and the archives on
+//! their tapes. An [`Editor`] changes and repairs the first three.
 //!
 //! ```no_run
 //! use v6fs::family::Image;
@@ -18,18 +18,19 @@
 //!
 //! Addresses count the format's own *units*: blocks, or the fragments of an FFS.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Filesystem;
-use crate::base::{Error, Result};
+use crate::base::{Context, Error, Result};
+use crate::container::Medium;
 use crate::edit::Editor;
-pub use crate::ffs::Group;
 use crate::files::ReadFs;
 use crate::files::sealed::Open;
 use crate::format::Dialect;
 use crate::open::Opened;
 use crate::report::Report;
-pub use crate::report::{Address, InodeIndex, Overview, UnitUse};
+pub use crate::report::{Address, Group, InodeIndex, Overview, UnitUse};
 use crate::text::Mapfile;
 
 /// An open image of any format.
@@ -68,6 +69,28 @@ impl Image {
         }
     }
 
+    /// Whether it has been taken out of a wrapping or off a tape, or has had its bytes swapped back.
+    pub fn is_unwrapped(&self) -> bool {
+        let origin = self.medium().origin;
+        origin.is_packed() || origin.is_tape || origin.is_swapped
+    }
+
+    /// Writes the bytes that hold it, without their wrappings, to a new file. Nothing is repaired,
+    /// and changes that have not been committed are left out.
+    pub fn save_unwrapped(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.medium().save_as(path.as_ref()).at_path(path.as_ref())
+    }
+
+    fn medium(&self) -> &Medium {
+        match self {
+            Self::V6(fs) => fs.0.volume().disk.medium(),
+            Self::Descendant(fs) => match &fs.0 {
+                Opened::Volume(editor) => editor.volume().disk.medium(),
+                Opened::Other(it) => it.fs.medium(),
+            },
+        }
+    }
+
     /// Says which sectors of the image were read from its drive. A check then names each file that
     /// has another.
     pub fn set_mapfile(&mut self, map: Mapfile) {
@@ -75,7 +98,7 @@ impl Image {
             Self::V6(fs) => fs.set_mapfile(map),
             Self::Descendant(fs) => match &mut fs.0 {
                 Opened::Volume(editor) => editor.set_mapfile(map),
-                Opened::Ffs(fs) => fs.ffs.provenance.map = Some(map),
+                Opened::Other(it) => it.fs.set_mapfile(map),
             },
         }
     }
@@ -87,7 +110,7 @@ impl From<Editor> for Image {
     }
 }
 
-/// An open filesystem of V7, 2.9BSD or 2.11BSD, or a Fast File System. [`ReadFs`] gives its files.
+/// An open filesystem or archive of any format but V6. [`ReadFs`] gives its files.
 #[derive(Debug)]
 pub struct Descendant(pub(crate) Opened);
 
@@ -96,7 +119,7 @@ impl Descendant {
     pub fn dialect(&self) -> Dialect {
         match &self.0 {
             Opened::Volume(editor) => editor.dialect(),
-            Opened::Ffs(_) => Dialect::Ffs,
+            Opened::Other(it) => it.fs.dialect(),
         }
     }
 
@@ -105,7 +128,7 @@ impl Descendant {
     pub fn check(&self) -> Result<Report> {
         let mut report = match &self.0 {
             Opened::Volume(editor) => editor.check()?,
-            Opened::Ffs(fs) => fs.ffs.check().map_err(|error| self.labelled(error))?,
+            Opened::Other(it) => it.fs.check().map_err(|error| self.labelled(error))?,
         };
         report.problems.iter_mut().for_each(|problem| problem.remedy = None);
         Ok(report)
@@ -121,7 +144,7 @@ impl Descendant {
     pub fn groups(&self) -> Result<Vec<Group>> {
         match &self.0 {
             Opened::Volume(_) => Ok(Vec::new()),
-            Opened::Ffs(fs) => fs.ffs.groups(),
+            Opened::Other(it) => it.fs.groups(),
         }
     }
 
@@ -132,7 +155,7 @@ impl Descendant {
     fn files(&self) -> &dyn ReadFs {
         match &self.0 {
             Opened::Volume(editor) => &**editor,
-            Opened::Ffs(fs) => &**fs,
+            Opened::Other(it) => &**it,
         }
     }
 

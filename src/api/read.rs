@@ -17,6 +17,7 @@
 //! # Ok::<(), v6fs::Error>(())
 //! ```
 
+pub use crate::base::Time;
 pub use crate::files::{
     Budget, Entries, Entry, Extents, FileNo, Kind, NameVisitor, ReadFs, Stat, Walk, accounts,
     contents, entry, followed, glob, paths_of,

@@ -22,4 +22,4 @@ pub(crate) use numbers::{BLOCK_SIZE, Block, ZERO_BLOCK, blocks_for, is_one_bit_a
 pub use numbers::{BlockNo, FileNo, InodeNo};
 pub(crate) use plural::counted;
 pub(crate) use sets::{NumberSet, SharedSet};
-pub use time::{Clock, Timestamp};
+pub use time::{Clock, Time, Timestamp};

@@ -37,6 +37,49 @@ impl Timestamp {
     }
 }
 
+/// Seconds since 1970, which may be negative, as they can be on an FFS or in an archive.
+///
+/// It prints as a [`Timestamp`] does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Time(pub(crate) i64);
+
+impl Time {
+    /// The years from 1 to 9999, which is all that can be shown.
+    pub(crate) fn clamped(seconds: i64) -> Self {
+        Self(seconds.clamp(-62_135_596_800, 253_402_000_000))
+    }
+
+    /// Seconds since 1970.
+    pub const fn seconds(self) -> i64 {
+        self.0
+    }
+
+    /// The nearest time that V6 can store.
+    pub(crate) fn nearest(self) -> Timestamp {
+        Timestamp::clamped(self.0)
+    }
+}
+
+impl From<Timestamp> for Time {
+    fn from(time: Timestamp) -> Self {
+        Self(time.0.into())
+    }
+}
+
+impl From<Time> for SystemTime {
+    fn from(time: Time) -> Self {
+        let distance = Duration::from_secs(time.0.unsigned_abs());
+        if time.0 < 0 { UNIX_EPOCH - distance } else { UNIX_EPOCH + distance }
+    }
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let time = jiff::Timestamp::from_second(self.0).map_err(|_| fmt::Error)?;
+        time.strftime("%Y-%m-%d %H:%M:%S").fmt(f)
+    }
+}
+
 impl From<Timestamp> for SystemTime {
     fn from(time: Timestamp) -> Self {
         UNIX_EPOCH + Duration::from_secs(time.0.into())
@@ -45,8 +88,7 @@ impl From<Timestamp> for SystemTime {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let time = jiff::Timestamp::from_second(self.0.into()).map_err(|_| fmt::Error)?;
-        time.strftime("%Y-%m-%d %H:%M:%S").fmt(f)
+        Time::from(*self).fmt(f)
     }
 }
 

@@ -223,6 +223,9 @@ fn placement_for(sectors: u32, hints: Hints, room: Room) -> Result<Placement> {
     }
     let start = hints.offset.map_or(room.start, i64::unsigned_abs);
     let order = hints.order.unwrap_or(SectorOrder::Flat);
+    if SectorOrder::VENIX.contains(&order) {
+        return Err(invalid(format!("{order} sector order is Venix's, whose disks are only read")));
+    }
     let fits = |it: &Placement| !it.is_floppy() || sectors <= it.blocks_in(0);
     let too_large = || {
         invalid(format!("{order} sector order is for floppies, rx01 or rx02, and this is larger"))

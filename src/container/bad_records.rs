@@ -1,4 +1,5 @@
-//! Which bytes of a filesystem lie in records that a tape's drive read with an error.
+//! Which bytes of a filesystem lie in records that a tape's drive read with an error, or in sectors
+//! that an ImageDisk file marks so.
 //!
 //! Such bytes are still read, as most of them may be right, but the file that holds them counts as
 //! damaged. Every format asks here.
@@ -6,7 +7,7 @@
 use super::Medium;
 
 /// What is said of a block or an inode that lies in one.
-pub(crate) const IN_BAD_RECORD: &str = "lies in a bad tape record";
+pub(crate) const IN_BAD_RECORD: &str = "lies in a bad tape record or an unread sector";
 
 impl Medium {
     /// Whether a bad record holds any of `len` bytes from this offset in the medium.

@@ -1,8 +1,8 @@
-//! Opening what holds an image: a locked file or device, a gzip or pipe read to its end, a
+//! Opening what holds an image: a locked file or device, a pipe read to its end, a
 //! reader, or plain memory. A change that was interrupted is dealt with before anything is read.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek};
+use std::io::{Read, Seek};
 use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
@@ -17,6 +17,7 @@ use super::draft::Draft;
 use super::framing::Likeness;
 use super::lock::open_locked;
 use super::other_users::{UserSearch, claim_device};
+use super::packing::{MOST_NESTED, Packing};
 use super::rights::Rights;
 use super::spool::spool;
 use super::storage::{HostFile, Memory, Seekable, Storage, read_chunks, write_sparsely};
@@ -24,13 +25,12 @@ use super::tape::{Piece, Tape};
 use super::window::Window;
 use crate::base::{Advice, Error, ErrorKind, Notice, Result};
 
-const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
-
 /// Why a medium cannot be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ReadOnly {
     AsAsked,
-    Gzip,
+    /// It has been unpacked, and this was its outermost wrapping.
+    Packed(Packing),
     Stream,
     Reader,
     Tape,
@@ -44,7 +44,13 @@ impl From<ReadOnly> for Error {
     fn from(reason: ReadOnly) -> Self {
         let why = match reason {
             ReadOnly::AsAsked => "the image was not opened for writing",
-            ReadOnly::Gzip => "the image is compressed with gzip; unpack it with gunzip first",
+            ReadOnly::Packed(Packing::Gzip) => {
+                "the image is compressed with gzip; unpack it with gunzip first"
+            }
+            ReadOnly::Packed(packing) => {
+                let why = format!("the image is wrapped by {}", packing.name());
+                return Self::from(ErrorKind::ReadOnly(why)).advising(Advice::SavePlainCopy);
+            }
             ReadOnly::Stream => "the image is a pipe or a character device",
             ReadOnly::Reader => "the image comes from a reader",
             ReadOnly::Tape => "the image is on a tape",
@@ -65,11 +71,18 @@ impl From<ReadOnly> for Error {
 /// How a medium's bytes come from the file that the user named.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Origin {
-    pub is_gzip: bool,
+    /// The wrappings that have been taken off, from the outside in.
+    pub packings: [Option<Packing>; MOST_NESTED],
     pub is_tape: bool,
     pub is_swapped: bool,
     /// Where the medium starts in that file's data.
     pub start: i64,
+}
+
+impl Origin {
+    pub fn is_packed(self) -> bool {
+        self.packings[0].is_some()
+    }
 }
 
 /// The host file of a medium, and how it was opened.
@@ -85,7 +98,7 @@ pub(crate) struct Medium {
     pub(super) rights: Option<Rights>,
     pub storage: Arc<dyn Storage>,
     pub origin: Origin,
-    /// The stretches of a tape's data that its drive read with an error, in order.
+    /// The stretches of a tape's data or of a floppy that its drive read with an error, in order.
     pub bad_records: Arc<[Range<u64>]>,
     /// Where a tape's data lies in its file.
     pieces: Arc<[Piece]>,
@@ -202,25 +215,10 @@ impl Medium {
         Ok(Self { journal: Some(journal), read_only, syncs: access.sync, ..Self::plain(storage) })
     }
 
-    pub fn starts_as_gzip(&self) -> Result<bool> {
-        let mut magic = [0; GZIP_MAGIC.len()];
-        self.read_at(0, &mut magic)?;
-        Ok(magic == GZIP_MAGIC)
-    }
-
     pub fn starts_as_undo_file(&self) -> Result<bool> {
         let mut magic = [0; undo::MAGIC.len()];
         self.read_at(0, &mut magic)?;
         Ok(&magic == undo::MAGIC)
-    }
-
-    /// Unpacks gzip.
-    pub fn gunzipped(&self) -> Result<Self> {
-        let packed = io::BufReader::new(Sequential { storage: &*self.storage, at: 0 });
-        let storage =
-            spool(super::Gunzip::new(packed)).map_err(|error| error.at("unpacking gzip"))?;
-        let origin = Origin { is_gzip: true, ..self.origin };
-        Ok(self.derived(storage, origin, ReadOnly::Gzip))
     }
 
     pub fn likeness_to_tape(&self) -> Result<Likeness> {
@@ -264,7 +262,12 @@ impl Medium {
         self.derived(Box::new(Window { whole: self.storage.clone(), range, swaps }), origin, reason)
     }
 
-    fn derived(&self, storage: Box<dyn Storage>, origin: Origin, reason: ReadOnly) -> Self {
+    pub(super) fn derived(
+        &self,
+        storage: Box<dyn Storage>,
+        origin: Origin,
+        reason: ReadOnly,
+    ) -> Self {
         Self {
             origin,
             bad_records: self.bad_records.clone(),
@@ -291,6 +294,11 @@ impl Medium {
         Ok(bytes)
     }
 
+    /// Writes the whole container, as it reads, to a new file.
+    pub fn save_as(&self, path: &Path) -> Result<()> {
+        self.copy_beside(path)?.0.publish(false)
+    }
+
     /// Starts a copy of the whole container beside `path`.
     pub fn copy_beside(&self, path: &Path) -> Result<(Draft, Self)> {
         let draft = match &self.rights {
@@ -307,19 +315,5 @@ impl Medium {
             write_sparsely(offset, bytes, |at, bytes| copy.storage.write_at(at, bytes))
         })?;
         Ok((draft, copy))
-    }
-}
-
-struct Sequential<'a> {
-    storage: &'a dyn Storage,
-    at: u64,
-}
-
-impl Read for Sequential<'_> {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let len = (self.storage.len() - self.at).min(bytes.len() as u64) as usize;
-        self.storage.read_at(self.at, &mut bytes[..len])?;
-        self.at += len as u64;
-        Ok(len)
     }
 }

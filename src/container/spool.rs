@@ -3,9 +3,10 @@
 use std::io::Read;
 use std::os::unix::fs::FileExt;
 
+use super::packing::require_modest;
 use super::storage::{CHUNK, HostFile, Memory, Storage, write_sparsely};
-use crate::base::limits::{MAX_HELD_IMAGE, MAX_UNPACKED_IMAGE, UNPACKED_IN_MEMORY};
-use crate::base::{Context, ErrorKind, Result};
+use crate::base::limits::{MAX_HELD_IMAGE, UNPACKED_IN_MEMORY};
+use crate::base::{Context, Result};
 
 /// Reads a stream to its end: a short one into memory, and a long one into a sparse temporary file
 /// that has no name. Where no such file can be made, memory serves for as long as it may.
@@ -32,11 +33,7 @@ pub(super) fn spool(mut reader: impl Read) -> Result<Box<dyn Storage>> {
     };
     let mut len = 0;
     while !bytes.is_empty() {
-        if len + bytes.len() as u64 > MAX_UNPACKED_IMAGE {
-            let gib = MAX_UNPACKED_IMAGE >> 30;
-            let why = format!("over the limit of {gib} GiB for a compressed or piped image");
-            return Err(ErrorKind::LimitExceeded(why).into());
-        }
+        require_modest(len + bytes.len() as u64)?;
         write_sparsely(len, &bytes, |at, bytes| file.write_all_at(bytes, at))
             .at_path(&directory)?;
         len += bytes.len() as u64;

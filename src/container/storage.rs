@@ -16,15 +16,57 @@ pub(crate) trait Storage: Send + Sync {
     fn len(&self) -> u64;
     /// Fills all of `bytes`. What lies past the end reads as zeros.
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()>;
-    /// Writes all of `bytes`, which end at or before [`Self::len`].
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
-    fn set_len(&self, len: u64) -> io::Result<()>;
+
+    /// Writes all of `bytes`, which end at or before [`Self::len`]. By default nothing can be written.
+    fn write_at(&self, _offset: u64, _bytes: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn set_len(&self, _len: u64) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
     /// Returns once all earlier writes would survive a loss of power.
-    fn sync(&self) -> io::Result<()>;
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
 
     /// The first stretch of `within` that may hold anything but zeros. It is empty if none does.
     fn data_in(&self, within: Range<u64>) -> Range<u64> {
         within
+    }
+}
+
+/// A storage as a stream.
+pub(crate) struct InOrder<'a> {
+    storage: &'a dyn Storage,
+    at: u64,
+}
+
+impl<'a> InOrder<'a> {
+    pub fn new(storage: &'a dyn Storage) -> Self {
+        Self { storage, at: 0 }
+    }
+}
+
+impl Read for InOrder<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let len = self.storage.len().saturating_sub(self.at).min(bytes.len() as u64) as usize;
+        self.storage.read_at(self.at, &mut bytes[..len])?;
+        self.at += len as u64;
+        Ok(len)
+    }
+}
+
+impl Seek for InOrder<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let at = match to {
+            SeekFrom::Start(at) => Some(at),
+            SeekFrom::Current(distance) => self.at.checked_add_signed(distance),
+            SeekFrom::End(distance) => self.storage.len().checked_add_signed(distance),
+        };
+        self.at = at.filter(|&it| it <= i64::MAX as u64).ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.at)
     }
 }
 

@@ -40,18 +40,6 @@ impl Storage for Window {
         bytes.copy_from_slice(&words[lead..lead + bytes.len()]);
         Ok(())
     }
-
-    fn write_at(&self, _: u64, _: &[u8]) -> io::Result<()> {
-        Err(io::ErrorKind::ReadOnlyFilesystem.into())
-    }
-
-    fn set_len(&self, _: u64) -> io::Result<()> {
-        Err(io::ErrorKind::ReadOnlyFilesystem.into())
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        Ok(())
-    }
 }
 
 pub(crate) fn swap_bytes(bytes: &mut [u8]) {

@@ -18,6 +18,14 @@ impl BlockBytes {
     }
 }
 
+impl From<&[u8]> for BlockBytes {
+    fn from(bytes: &[u8]) -> Self {
+        let mut block = Self::zeros(bytes.len());
+        block.copy_from_slice(bytes);
+        block
+    }
+}
+
 impl Deref for BlockBytes {
     type Target = [u8];
 

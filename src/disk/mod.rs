@@ -321,7 +321,12 @@ impl Disk {
 
     /// Writes the whole sectors that `bytes` has.
     pub fn write_block(&mut self, block: BlockNo, bytes: &[u8]) {
-        for (number, sector) in (self.sector_of(block).0..).zip(bytes.as_chunks().0) {
+        self.write_sectors(self.sector_of(block).0, bytes);
+    }
+
+    /// The same from any sector of the filesystem.
+    pub fn write_sectors(&mut self, first: u64, bytes: &[u8]) {
+        for (number, sector) in (first..).zip(bytes.as_chunks().0) {
             for (offset, len) in self.placement.pieces_of(number) {
                 self.set_container_len(self.container_len().max(offset + len as u64));
             }

@@ -22,10 +22,26 @@ pub enum SectorOrder {
     Lsx,
     /// An RX01 or RX02 floppy as DEC's systems and BSD interleave it.
     Dec,
+    /// A PC's floppy of 360 KiB as Venix/86 fills it: out along one side, and back along the other.
+    VenixPc,
+    /// An RX50 floppy as Venix/86 interleaves it on DEC's Rainbow.
+    VenixRainbow,
 }
 
 impl SectorOrder {
-    pub(crate) const ALL: [Self; 3] = [Self::Flat, Self::Lsx, Self::Dec];
+    /// The orders that a disk of any length may have.
+    pub(crate) const USUAL: [Self; 3] = [Self::Flat, Self::Lsx, Self::Dec];
+    /// The orders that only a file of just their length is tried in.
+    pub(crate) const VENIX: [Self; 2] = [Self::VenixPc, Self::VenixRainbow];
+
+    /// How many sectors a floppy in this order has, and how many of them a filesystem can use.
+    fn sectors(self) -> (u64, u64) {
+        match self {
+            Self::VenixPc => (80 * 9, 80 * 8),
+            Self::VenixRainbow => (80 * 10, 78 * 10),
+            _ => (SECTORS, SECTORS),
+        }
+    }
 }
 
 impl fmt::Display for SectorOrder {
@@ -34,6 +50,8 @@ impl fmt::Display for SectorOrder {
             Self::Flat => "flat",
             Self::Lsx => "lsx",
             Self::Dec => "dec",
+            Self::VenixPc => "venix-pc",
+            Self::VenixRainbow => "venix-rainbow",
         })
     }
 }
@@ -42,9 +60,13 @@ impl FromStr for SectorOrder {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let order =
-            Self::ALL.into_iter().find(|order| order.to_string().eq_ignore_ascii_case(text));
-        order.ok_or_else(|| invalid("the sector orders are flat, lsx and dec"))
+        let order = Self::USUAL
+            .into_iter()
+            .chain(Self::VENIX)
+            .find(|order| order.to_string().eq_ignore_ascii_case(text));
+        order.ok_or_else(|| {
+            invalid("the sector orders are flat, lsx, dec, venix-pc and venix-rainbow")
+        })
     }
 }
 
@@ -79,7 +101,9 @@ impl Placement {
     pub fn all(start: u64, order: SectorOrder) -> Vec<Self> {
         let flat = Self::flat(start);
         match order {
-            SectorOrder::Flat => vec![flat],
+            SectorOrder::Flat | SectorOrder::VenixPc | SectorOrder::VenixRainbow => {
+                vec![Self { order, ..flat }]
+            }
             _ => [RX01_SECTOR, RX02_SECTOR]
                 .map(|sector_size| Self { order, sector_size, ..flat })
                 .into(),
@@ -120,7 +144,7 @@ impl Placement {
     pub fn len_for(self, blocks: u32) -> u64 {
         match self.order {
             SectorOrder::Flat => self.start + u64::from(blocks) * self.block_size as u64,
-            _ => self.start + SECTORS * self.sector_size as u64,
+            order => self.start + order.sectors().0 * self.sector_size as u64,
         }
     }
 
@@ -133,7 +157,7 @@ impl Placement {
     pub fn blocks_in(self, len: u64) -> u32 {
         let blocks = match self.order {
             SectorOrder::Flat => len.saturating_sub(self.start).div_ceil(self.block_size as u64),
-            _ => SECTORS / self.sectors_per_block(),
+            order => order.sectors().1 / self.sectors_per_block(),
         };
         blocks.try_into().unwrap_or(u32::MAX)
     }
@@ -152,7 +176,7 @@ impl Placement {
 
     /// `sectors` are the drive's own, which on a floppy have fewer than 512 bytes.
     fn pieces(self, sectors: Range<u64>) -> impl Iterator<Item = (u64, usize)> {
-        let exists = !self.is_floppy() || sectors.end <= SECTORS;
+        let exists = !self.is_floppy() || sectors.end <= self.order.sectors().1;
         (if exists { sectors } else { 0..0 }).map(move |sector| {
             (self.start + self.physical(sector) * self.sector_size as u64, self.sector_size)
         })
@@ -166,6 +190,8 @@ impl Placement {
         let (track, index) = (sector / SECTORS_PER_TRACK, sector % SECTORS_PER_TRACK);
         let turned = match self.order {
             SectorOrder::Flat => return sector,
+            SectorOrder::VenixPc => return on_a_pc(sector),
+            SectorOrder::VenixRainbow => return on_a_rainbow(sector),
             SectorOrder::Lsx => 3 * sector,
             SectorOrder::Dec => 2 * index + u64::from(index >= 13) + 6 * track,
         };
@@ -173,12 +199,25 @@ impl Placement {
     }
 }
 
+/// Venix uses eight of the nine sectors of a track.
+fn on_a_pc(sector: u64) -> u64 {
+    let track = sector / 8;
+    let (cylinder, head) = if track < 40 { (track, 0) } else { (79 - track, 1) };
+    (2 * cylinder + head) * 9 + sector % 8
+}
+
+/// The first two tracks are for booting.
+fn on_a_rainbow(sector: u64) -> u64 {
+    let (track, index) = (sector / 10, sector % 10);
+    (track + 2) * 10 + (2 * index + index / 5 + 3 * track) % 10
+}
+
 impl fmt::Display for Placement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.sector_size {
             RX01_SECTOR => write!(f, "RX01 in {} order", self.order),
             RX02_SECTOR => write!(f, "RX02 in {} order", self.order),
-            _ => write!(f, "flat"),
+            _ => self.order.fmt(f),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::container::{Medium, ReadOnly, Stream};
 use crate::disk::CommitOptions;
 use crate::engine::{Volume, boot_block, cautions, cautions_of, unsafe_to_write, write_order};
 use crate::files::sealed::next_serial;
-use crate::format::Geometry;
+use crate::format::{Dialect, Geometry};
 
 /// What a commit would have to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -122,7 +122,10 @@ impl Editor {
     pub fn require_writable(&self) -> Result<()> {
         self.require_right_reading()?;
         if !self.volume.format.is_written {
-            let error = Error::from(ErrorKind::ReadOnly("EPFL uv6 images are not written".into()));
+            let system =
+                if self.dialect() == Dialect::Epfl { "EPFL uv6" } else { self.dialect().system() };
+            let error =
+                Error::from(ErrorKind::ReadOnly(format!("{system} images are not written")));
             return Err(self.labelled(error.advising(Advice::CopyFilesOut(self.label.clone()))));
         }
         match self.volume.disk.medium().read_only {

@@ -19,6 +19,7 @@ impl Inode {
             modified: self.mtime,
             device: self.device().map(|it| (it.major.into(), it.minor.into())),
             lacks_mode: false,
+            times: [self.atime.into(), self.mtime.into()],
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::FreeSpace;
 use super::cs111::Log;
 use super::directory::NameCache;
-use crate::base::{BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
+use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
 use crate::disk::{Disk, ReadBlock};
 use crate::format::{CS111, Format, Geometry, Inode, Kind, Superblock};
 
@@ -33,6 +33,12 @@ pub(crate) struct Savepoint {
     free: Option<FreeSpace>,
 }
 
+fn superblock_of(disk: &Disk, format: &'static Format) -> Result<Superblock> {
+    let bytes =
+        disk.read_bytes(format.superblock_sector() * BLOCK_SIZE as u64, format.superblock.len)?;
+    Ok(Superblock { bytes: bytes[..].into(), format })
+}
+
 impl Volume {
     /// `disk` has blocks of the format's size.
     pub fn new(disk: Disk, geometry: Geometry, format: &'static Format) -> Self {
@@ -51,8 +57,10 @@ impl Volume {
     /// The volume that the superblock describes, unless that is impossible. If it has a log, that
     /// is replayed.
     pub fn as_stated(mut disk: Disk, format: &'static Format) -> Result<Option<Self>> {
-        let superblock = Superblock { bytes: disk.read_sector(BlockNo::SUPER)?, format };
-        let Some(geometry) = Geometry::of(&superblock) else { return Ok(None) };
+        let superblock = superblock_of(&disk, format)?;
+        let Some(geometry) = Geometry::of(&superblock).filter(|_| superblock.has_marks()) else {
+            return Ok(None);
+        };
         if format.is_like_v6()
             && let Some((log, geometry)) = Log::replay(&mut disk, geometry)?
         {
@@ -89,13 +97,13 @@ impl Volume {
     }
 
     pub fn superblock(&self) -> Result<Superblock> {
-        Ok(Superblock { bytes: self.disk.read_sector(BlockNo::SUPER)?, format: self.format })
+        superblock_of(&self.disk, self.format)
     }
 
     pub fn update_superblock(&mut self, edit: impl FnOnce(&mut Superblock)) -> Result<()> {
         let mut superblock = self.superblock()?;
         edit(&mut superblock);
-        self.disk.write_sector(BlockNo::SUPER, &superblock.bytes);
+        self.disk.write_sectors(self.format.superblock_sector(), &superblock.bytes);
         Ok(())
     }
 

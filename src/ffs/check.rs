@@ -38,7 +38,7 @@ pub(super) struct Audit<'a> {
 }
 
 impl Ffs {
-    pub fn check(&self) -> Result<Report> {
+    pub(super) fn audit(&self) -> Result<Report> {
         let mut audit = Audit::of_space(self)?;
         audit.check_unread()?;
         audit.check_names()?;

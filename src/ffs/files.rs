@@ -6,7 +6,9 @@ use std::ops::Range;
 use super::{Ffs, Node, ROOT, SECTOR};
 use crate::base::{Block, BlockNo, ErrorKind, FileNo, Result, invalid};
 use crate::container::IN_BAD_RECORD;
-use crate::files::{Budget, Extents, NameVisitor, ReadFs, Stat, link_target, sealed};
+use crate::files::{
+    Budget, Extents, NameVisitor, ReadFs, Stat, link_target, lookup_by_listing, sealed,
+};
 use crate::format::{Kind, Record};
 use crate::report::Address;
 
@@ -68,11 +70,12 @@ impl Ffs {
         mut visit: impl FnMut(Record<'_>) -> Result<()>,
     ) -> Result<Option<&'static str>> {
         let stretch = self.stretch_of(node, address);
-        let bytes =
-            self.disk.read_bytes(self.byte_of(address), (stretch.end - stretch.start) as usize)?;
+        // In 4.2BSD the size ends at the last name, but that name's record fills its sector.
+        let len = (stretch.end - stretch.start).next_multiple_of(SECTOR);
+        let bytes = self.disk.read_bytes(self.byte_of(address), len as usize)?;
         let mut outcome = Ok(());
-        let fault = self.layout.records().parse(&bytes, |record| {
-            if record.inode != 0 && outcome.is_ok() {
+        let fault = self.layout.nodes.records().parse(&bytes, |record| {
+            if self.layout.nodes.names_a_file(&record) && outcome.is_ok() {
                 outcome = visit(record);
             }
         });
@@ -144,13 +147,7 @@ impl ReadFs for Ffs {
     }
 
     fn lookup(&self, directory: FileNo, name: &[u8]) -> Result<FileNo> {
-        let mut found = None;
-        let outcome = self.list(directory, &mut Budget::default(), &mut |own, file| {
-            found = found.or((own == name).then_some(file));
-            Ok(())
-        });
-        // A name that is not found in a damaged directory may well be there.
-        found.map_or_else(|| outcome.and(Err(ErrorKind::NotFound.into())), Ok)
+        lookup_by_listing(self, directory, |own| own == name)
     }
 
     fn list(&self, directory: FileNo, budget: &mut Budget, visit: NameVisitor<'_>) -> Result<()> {

@@ -5,8 +5,6 @@
 //! Given: the claims of all inodes.
 //! Leaves: each fragment that a map has marked as free, or as used and free.
 
-use std::ops::Range;
-
 use bitvec::prelude::{BitSlice, Lsb0};
 
 use super::check::Audit;
@@ -14,7 +12,7 @@ use super::superblock::{GROUP_NUMBER_AT, TOTALS_AT};
 use super::{Ffs, ROOT, SUPERBLOCK_AT};
 use crate::base::{BlockNo, Result};
 use crate::format::Kind;
-use crate::report::Code;
+use crate::report::{Code, Group};
 
 const SUMMARY_AT: usize = 24;
 const SUMMARY_BYTES: usize = 16;
@@ -23,26 +21,6 @@ const RUNS_AT: usize = 52;
 
 /// Directories, free whole blocks, free inodes, and free fragments outside whole free blocks.
 type Summary = [u32; 4];
-
-/// A cylinder group, as its header describes it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Group {
-    /// Its fragments.
-    pub fragments: Range<u32>,
-    /// Its inodes.
-    pub inodes: Range<u32>,
-    /// The fragment at which its spare superblock lies. Its header and its inodes follow.
-    pub superblock: u32,
-    /// How many directories it has.
-    pub directories: u32,
-    /// Its whole blocks that are free.
-    pub free_blocks: u32,
-    /// Its inodes that are free.
-    pub free_inodes: u32,
-    /// Its free fragments outside those blocks.
-    pub free_fragments: u32,
-}
 
 fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
     format!(
@@ -53,7 +31,7 @@ fn in_words([directories, blocks, inodes, fragments]: Summary) -> String {
 
 impl Ffs {
     fn summary_in(&self, bytes: &[u8], at: usize) -> Summary {
-        std::array::from_fn(|nth| self.layout.order.long(bytes, at + 4 * nth))
+        std::array::from_fn(|nth| self.layout.nodes.order.long(bytes, at + 4 * nth))
     }
 
     fn header_of(&self, group: u32) -> Result<Vec<u8>> {
@@ -64,7 +42,7 @@ impl Ffs {
         )
     }
 
-    pub fn groups(&self) -> Result<Vec<Group>> {
+    pub(super) fn describe_groups(&self) -> Result<Vec<Group>> {
         let layout = &self.layout;
         let describe = |group| {
             let [directories, free_blocks, free_inodes, free_fragments] =
@@ -134,7 +112,7 @@ impl Audit<'_> {
         let layout = &self.fs.layout;
         let (inodes_at, fragments_at) = layout
             .maps_in(header)
-            .filter(|_| layout.order.long(header, GROUP_NUMBER_AT) == group)?;
+            .filter(|_| layout.nodes.order.long(header, GROUP_NUMBER_AT) == group)?;
         let (inodes, fragments) = (layout.inodes_of(group), layout.extent_of(group));
         let map =
             |at: usize, len: usize| BitSlice::<u8, Lsb0>::from_slice(header.get(at..)?).get(..len);
@@ -162,7 +140,8 @@ impl Audit<'_> {
         for run in free_runs.filter(|run| (1..per_block).contains(&run.len())) {
             runs[run.len()] += 1;
         }
-        if (1..per_block).any(|len| layout.order.long(header, RUNS_AT + 4 * len) != runs[len]) {
+        if (1..per_block).any(|len| layout.nodes.order.long(header, RUNS_AT + 4 * len) != runs[len])
+        {
             let why = format!("cylinder group {group} miscounts its runs of free fragments");
             self.findings.add(Code::BadSummary.unmended(why));
         }

@@ -25,7 +25,7 @@ impl Ffs {
             return Ok(());
         }
         let read = |unit| self.disk.read_bytes(self.layout.bytes(unit), self.block_size() as usize);
-        let walk = IndexWalk { shape: &self.shape, order: self.layout.order, wanted, read };
+        let walk = IndexWalk { shape: &self.shape, order: self.layout.nodes.order, wanted, read };
         // After a failure nothing more is visited.
         let mut outcome = Ok(false);
         walk.run(&node.addresses, &mut |unit, depth, logical| {

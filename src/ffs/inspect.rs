@@ -5,8 +5,12 @@ use super::index::ALL_BLOCKS;
 use super::superblock::TIME_AT;
 use super::{Ffs, SUPERBLOCK_AT, node};
 use crate::base::{FileNo, NumberSet, Result, Timestamp};
-use crate::disk::Disk;
-use crate::report::{InodeIndex, Overview, UnitUse};
+use crate::container::Medium;
+use crate::format::Dialect;
+use crate::report::{
+    Address, Group, InodeIndex, OnlyRead, Overview, Report, UnitUse, require_inode, require_unit,
+};
+use crate::text::Mapfile;
 
 impl Ffs {
     /// What the superblock alone tells. Each fragment of data counts as missing so far.
@@ -26,21 +30,48 @@ impl Ffs {
         mark(layout.summaries.start, layout.summaries.end, UnitUse::Header);
         uses
     }
+}
 
-    /// The disk, and how many fragments and inodes it has.
-    pub fn bounds(&self) -> (&Disk, u32, u32) {
-        (&self.disk, self.layout.fragments, self.layout.inodes())
+impl OnlyRead for Ffs {
+    fn dialect(&self) -> Dialect {
+        Dialect::Ffs
     }
 
-    pub fn overview(&self) -> Result<Overview> {
+    fn medium(&self) -> &Medium {
+        self.disk.medium()
+    }
+
+    fn check(&self) -> Result<Report> {
+        self.audit()
+    }
+
+    fn set_mapfile(&mut self, map: Mapfile) {
+        self.provenance.map = Some(map);
+    }
+
+    fn groups(&self) -> Result<Vec<Group>> {
+        self.describe_groups()
+    }
+
+    fn visit_addresses(&self, visit: &mut dyn FnMut(FileNo, Address)) -> Result<()> {
+        self.scan_addresses(|number, address| visit(FileNo(number), address))
+    }
+
+    fn read_unit(&self, unit: u32) -> Result<Vec<u8>> {
+        require_unit(unit, self.layout.fragments)?;
+        self.disk.read_bytes(self.layout.bytes(unit), self.layout.fragment_size as usize)
+    }
+
+    fn overview(&self) -> Result<Overview> {
         let Audit { uses, counts, .. } = Audit::of_space(self)?;
         let layout = &self.layout;
         let time = self.disk.read_bytes(layout.superblock_at + TIME_AT as u64, 4)?;
-        let time = Timestamp(layout.order.long(&time, 0));
+        let time = Timestamp(layout.nodes.order.long(&time, 0));
         Overview::new(&self.disk, layout.block_size, layout.inodes(), counts, time, uses)
     }
 
-    pub fn inspect_inode(&self, number: FileNo) -> Result<InodeIndex> {
+    fn inspect_inode(&self, number: FileNo) -> Result<InodeIndex> {
+        require_inode(number, self.layout.inodes())?;
         let node = self.node(number.0)?;
         let mut tree = Vec::new();
         let mut walked = NumberSet::default();

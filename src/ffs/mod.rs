@@ -19,8 +19,7 @@ use std::fmt;
 use crate::base::{ErrorKind, Result, is_zero};
 use crate::disk::{Disk, Provenance};
 use crate::format::Shape;
-pub use groups::Group;
-use node::Node;
+pub(crate) use node::{Node, NodeLayout};
 pub(crate) use superblock::{FfsLayout, MAGIC, MAGIC_AT, SUPERBLOCK_AT};
 
 const ROOT: u32 = 2;
@@ -31,7 +30,7 @@ pub(crate) struct Ffs {
     disk: Disk,
     layout: FfsLayout,
     shape: Shape,
-    pub provenance: Provenance,
+    provenance: Provenance,
 }
 
 impl Ffs {
@@ -66,7 +65,7 @@ impl Ffs {
             let table = self.disk.read_bytes(start, len)?;
             for (number, bytes) in numbers.zip(table.chunks_exact(node::SIZE)) {
                 if number > 0 && !is_zero(bytes) {
-                    visit(number, Node::decode(bytes, &self.layout))?;
+                    visit(number, Node::decode(bytes, self.layout.nodes))?;
                 }
             }
         }

@@ -68,11 +68,13 @@ impl Audit<'_> {
     ) -> Result<()> {
         let fs = self.fs;
         let node = fs.node(number)?;
-        if !node.size.is_multiple_of(SECTOR) {
+        // In 4.2BSD a directory ends with its last name.
+        let step = if fs.layout.nodes.is_44bsd { SECTOR } else { 4 };
+        if !node.size.is_multiple_of(step) {
             self.note(
                 Code::DirectorySize,
                 number,
-                format!("the directory's size, {}, is no multiple of {SECTOR}", node.size),
+                format!("the directory's size, {}, is no multiple of {step}", node.size),
             );
         }
         if (blocks.len() as u64) < node.size.div_ceil(fs.block_size()) {

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::node::{self, INLINE_LIMIT, Node};
+use super::node::{self, INLINE_LIMIT, Node, NodeLayout};
 use super::{ROOT, SECTOR};
 use crate::base::Result;
 use crate::disk::Disk;
-use crate::format::{ByteOrder, RecordLayout};
+use crate::format::ByteOrder;
 
 pub(crate) const SUPERBLOCK_AT: u64 = 8192;
 pub(crate) const MAGIC: u32 = 0x01_1954;
@@ -23,9 +23,7 @@ const LARGEST: u64 = 8 << 30;
 pub(crate) struct FfsLayout {
     /// The byte at which the superblock that says all this lies. It may be a spare.
     pub superblock_at: u64,
-    pub order: ByteOrder,
-    /// Whether it has the inodes and the entries of 4.4BSD.
-    pub is_44bsd: bool,
+    pub nodes: NodeLayout,
     pub block_size: u32,
     pub fragment_size: u32,
     pub fragments: u32,
@@ -47,15 +45,15 @@ impl FfsLayout {
     /// What a superblock at this byte says, if it has the magic number and makes sense.
     pub(crate) fn read(disk: &Disk, superblock_at: u64) -> Result<Option<Self>> {
         let superblock = disk.read_bytes(superblock_at, MAGIC_AT + 4)?;
-        let order = ByteOrder::VAX;
+        let is_big_endian = ByteOrder::M68000.long(&superblock, MAGIC_AT) == MAGIC;
+        let order = if is_big_endian { ByteOrder::M68000 } else { ByteOrder::VAX };
         let field = |at| order.long(&superblock, at);
         if field(MAGIC_AT) != MAGIC || field(52) == 0 {
             return Ok(None);
         }
         let it = Self {
             superblock_at,
-            order,
-            is_44bsd: field(1320) == INLINE_LIMIT && field(1324) == 2,
+            nodes: NodeLayout { order, is_44bsd: field(1320) == INLINE_LIMIT && field(1324) == 2 },
             spare: field(8),
             header: field(12),
             table: field(16),
@@ -102,7 +100,7 @@ impl FfsLayout {
     pub(crate) fn start_by_spare(medium: &Disk, at: u64) -> Result<Option<u64>> {
         let Some(it) = Self::read(medium, at)? else { return Ok(None) };
         let header = medium.read_bytes(at + it.bytes(it.header - it.spare), GROUP_NUMBER_AT + 4)?;
-        let group = it.order.long(&header, GROUP_NUMBER_AT);
+        let group = it.nodes.order.long(&header, GROUP_NUMBER_AT);
         Ok((group < it.groups)
             .then(|| at.checked_sub(it.bytes(it.start_of(group) + it.spare)))
             .flatten())
@@ -118,13 +116,13 @@ impl FfsLayout {
     /// number of either layout.
     pub fn maps_in(&self, header: &[u8]) -> Option<(usize, usize)> {
         const GROUP_MAGIC: u32 = 0x09_0255;
-        if self.order.long(header, 4) == GROUP_MAGIC {
+        if self.nodes.order.long(header, 4) == GROUP_MAGIC {
             return Some((
-                self.order.long(header, 92) as usize,
-                self.order.long(header, 96) as usize,
+                self.nodes.order.long(header, 92) as usize,
+                self.nodes.order.long(header, 96) as usize,
             ));
         }
-        (self.order.long(header, 980) == GROUP_MAGIC).then_some((724, 984))
+        (self.nodes.order.long(header, 980) == GROUP_MAGIC).then_some((724, 984))
     }
 
     pub fn bytes(&self, fragments: u32) -> u64 {
@@ -170,7 +168,7 @@ impl FfsLayout {
     }
 
     pub(super) fn read_node(&self, disk: &Disk, number: u32) -> Result<Node> {
-        Ok(Node::decode(&disk.read_bytes(self.place_of(number), node::SIZE)?, self))
+        Ok(Node::decode(&disk.read_bytes(self.place_of(number), node::SIZE)?, self.nodes))
     }
 
     /// The highest inode number.
@@ -182,21 +180,12 @@ impl FfsLayout {
         group * self.inodes_per_group..(group + 1) * self.inodes_per_group
     }
 
-    pub(super) fn records(&self) -> RecordLayout {
-        RecordLayout {
-            order: self.order,
-            inode_size: 4,
-            longest_name: 255,
-            has_types: self.is_44bsd,
-        }
-    }
-
     /// Whether the root is a directory whose first sector has a `.` that names it.
     pub(crate) fn has_root(&self, disk: &Disk) -> Result<bool> {
         let root = self.read_node(disk, ROOT)?;
         let mut has_dot = false;
         let sector = disk.read_bytes(self.bytes(root.addresses[0]), SECTOR as usize)?;
-        self.records().parse(&sector, |it| has_dot |= (it.inode, it.name) == (ROOT, b"."));
+        self.nodes.records().parse(&sector, |it| has_dot |= (it.inode, it.name) == (ROOT, b"."));
         Ok(root.is_directory() && has_dot)
     }
 }

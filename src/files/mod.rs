@@ -86,6 +86,21 @@ impl Extents {
     }
 }
 
+/// The first file in a directory whose name `is_wanted`.
+pub(crate) fn lookup_by_listing(
+    fs: &dyn ReadFs,
+    directory: FileNo,
+    is_wanted: impl Fn(&[u8]) -> bool,
+) -> Result<FileNo> {
+    let mut found = None;
+    let outcome = fs.list(directory, &mut Budget::default(), &mut |name, file| {
+        found = found.or(is_wanted(name).then_some(file));
+        Ok(())
+    });
+    // A name that is not found in a damaged directory may well be there.
+    found.map_or_else(|| outcome.and(Err(ErrorKind::NotFound.into())), Ok)
+}
+
 /// Fails if a file's size, type and pointers may have been misread.
 pub(crate) fn require_well_read_inode(fs: &dyn ReadFs, file: FileNo) -> Result<()> {
     if fs.is_inode_in_bad_record(file) {

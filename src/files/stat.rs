@@ -1,6 +1,6 @@
 //! What is known of a file of any format without reading it.
 
-use crate::base::{FileNo, Timestamp};
+use crate::base::{FileNo, Time, Timestamp};
 use crate::format::Kind;
 
 /// The fields of an inode.
@@ -21,17 +21,47 @@ pub struct Stat {
     pub gid: u32,
     /// The size in bytes.
     pub size: u64,
-    /// The time of last access.
+    /// The time of last access, or 1970 if [that](Self::atime) is earlier.
     pub accessed: Timestamp,
-    /// The time of last modification.
+    /// The time of last modification, or 1970 if [that](Self::mtime) is earlier.
     pub modified: Timestamp,
     /// The major and the minor number of a device.
     pub device: Option<(u32, u32)>,
     /// Whether `mode` is 0 only because whatever made the disk sets no modes.
     pub(crate) lacks_mode: bool,
+    /// The times of access and of modification, exactly.
+    pub(crate) times: [Time; 2],
 }
 
 impl Stat {
+    /// That of a file which has no inode: it has one name, belongs to root, and has one time.
+    pub(crate) fn plain(number: FileNo, kind: Kind, mode: u16, size: u64, time: Time) -> Self {
+        Self {
+            number,
+            kind,
+            mode,
+            links: 1,
+            uid: 0,
+            gid: 0,
+            size,
+            accessed: time.nearest(),
+            modified: time.nearest(),
+            device: None,
+            lacks_mode: false,
+            times: [time; 2],
+        }
+    }
+
+    /// The time of last access, even if it is before 1970.
+    pub fn atime(&self) -> Time {
+        self.times[0]
+    }
+
+    /// The time of last modification, even if it is before 1970.
+    pub fn mtime(&self) -> Time {
+        self.times[1]
+    }
+
     /// Whether this is a directory.
     pub fn is_dir(&self) -> bool {
         self.kind == Kind::Directory

@@ -10,8 +10,8 @@ use super::epfl;
 use crate::base::{BLOCK_SIZE, InodeNo};
 use crate::ffs;
 use crate::format::{
-    ByteOrder, ENTRY_SIZE, Entry, Format, Geometry, INODE_SIZE, Inode, Kind, LATER_FORMATS, Name,
-    V6, word,
+    ByteOrder, ENTRY_SIZE, Entry, Format, Geometry, INODE_SIZE, Inode, Kind, Name, ROOT_PROBES, V6,
+    word,
 };
 
 /// A filesystem starts at a multiple of the smallest sector.
@@ -84,7 +84,7 @@ impl Clues {
     #[inline]
     fn note_later(&mut self, at: i64, sector: &[u8; STEP]) {
         let magic_at = ffs::MAGIC_AT % STEP;
-        if ByteOrder::VAX.long(sector, magic_at) == ffs::MAGIC {
+        if [ffs::MAGIC, ffs::MAGIC.swap_bytes()].contains(&ByteOrder::VAX.long(sector, magic_at)) {
             push_within(
                 &mut self.ffs_superblocks,
                 MOST_SPARES,
@@ -93,7 +93,11 @@ impl Clues {
         }
         // The name `.` follows an inode's number, and in a record also two lengths.
         let opens_with_dot = sector[2] == b'.' || sector[6] == b'.';
-        for format in LATER_FORMATS {
+        // A root is the second inode of 64 bytes, and one byte of its mode says that it is a directory.
+        if !opens_with_dot && sector[64] >> 4 != 4 && sector[65] >> 4 != 4 {
+            return;
+        }
+        for format in ROOT_PROBES {
             let is_first_block = opens_with_dot && format.order.word(sector, 0) == format.root.0;
             if is_first_block && self.root_blocks.len() < MOST_ROOTS {
                 self.root_blocks.insert((at, format.root));

@@ -1,14 +1,16 @@
-//! Taking the wrappings off a file, and searching what is inside.
+//! Searching a file that has no wrapping left, as a disk and as a tape.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::search::search_unaligned;
+use super::search::{MOST_FOUND, search_unaligned};
 use super::wrapping::Wrapping;
-use super::{Found, Hints, Location, search};
+use super::{Found, Hints, Later, Location, search, unpacked};
 use crate::base::limits::{MAX_HELD_IMAGE, MAX_SEARCHED, SEARCHED_AROUND};
-use crate::base::{BLOCK_SIZE, Error, ErrorKind, Notice, Result, counted};
+use crate::base::{BLOCK_SIZE, Error, ErrorKind, Notice, Result, counted, is_zero};
 use crate::container::{Access, Likeness, Medium};
+
+use crate::format::Dialect;
 
 const SMALLEST_DISK: u64 = 4 * BLOCK_SIZE as u64;
 
@@ -20,23 +22,10 @@ pub(crate) struct Container {
     pub found: Vec<Found>,
 }
 
-/// Unpacks gzip, unless the file only starts like it, as one with a gzipped boot program does.
-pub(crate) fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
-    if !stored.starts_as_gzip()? {
-        return Ok(stored);
-    }
-    match stored.gunzipped() {
-        Ok(unpacked) => Ok(Arc::new(unpacked)),
-        Err(_) if !search(&stored, 0..SEARCHED_AROUND)?.is_empty() => Ok(stored),
-        Err(error) => Err(error),
-    }
-}
-
 /// Whether the file starts like something other than a plain disk. A root directory at an offset in
 /// it then proves nothing, as the blocks after it may lie elsewhere.
 pub(super) fn may_be_wrapped(medium: &Medium) -> Result<bool> {
-    Ok(medium.starts_as_gzip()?
-        || medium.starts_as_undo_file()?
+    Ok(medium.starts_as_undo_file()?
         || Wrapping::at(medium, 0)?.is_some()
         || medium.likeness_to_tape()? != Likeness::Unlike)
 }
@@ -55,7 +44,7 @@ impl Container {
         Ok(())
     }
 
-    /// What the file holds, without gzip and a tape's framing.
+    /// What the file holds, without its wrappings and a tape's framing.
     pub fn into_data(self) -> Arc<Medium> {
         self.medium
     }
@@ -85,9 +74,13 @@ impl Container {
             if let Some(wrapping) = Wrapping::at(&plain.medium, 0)? {
                 return Err(refusal("it is", wrapping));
             }
-            if let Some(tape) = plain.as_tape(access)? {
+            // An archive starts with a name, which could pass for the length of a record.
+            if Later::archive_at(&plain.medium, 0..plain.medium.len())?.is_none()
+                && let Some(tape) = plain.as_tape(access)?
+            {
                 return Ok(tape);
             }
+            add_archives(&plain.medium, &[plain.medium.len()], &mut plain.found)?;
             if plain.found.is_empty() {
                 plain.found = search_unaligned(&plain.medium)?;
             }
@@ -118,13 +111,13 @@ impl Container {
         let (data, tape) = self.medium.unframed()?;
         let mut found = search(&data, 0..data.len())?;
         found.extend(search_odd_files(&data, &tape.file_ends)?);
-        found.sort_by_key(|it| it.byte_offset);
+        add_archives(&data, &tape.file_ends, &mut found)?;
         if found.is_empty() && is_doubtful {
             return Ok(None);
         }
         let wrapped = wrapped_files(&data, &tape.file_ends, &found)?;
         found.retain(|it| !wrapped.iter().any(|(file, _)| file.contains(&it.byte_offset)));
-        if let (Some((_, wrapping)), []) = (wrapped.first(), &found[..]) {
+        if let (Some(&(_, wrapping)), []) = (wrapped.first(), &found[..]) {
             return Err(refusal("it is a tape that holds", wrapping));
         }
         if !data.bad_records.is_empty() {
@@ -167,7 +160,38 @@ impl Container {
     }
 }
 
-fn refusal(lead: &str, wrapping: &Wrapping) -> Error {
+/// Adds the archives with which the files of a tape start, and those that follow them at once.
+///
+/// Inside a dump a disk lies in pieces, and is dropped from `found`. In the other archives it lies
+/// in one piece, so it can still be opened by its offset.
+fn add_archives(data: &Medium, file_ends: &[u64], found: &mut Vec<Found>) -> Result<()> {
+    for (&(mut start), &end) in [0].iter().chain(file_ends).zip(file_ends) {
+        while found.len() < MOST_FOUND
+            && found.iter().all(|it| it.byte_offset != start as i64)
+            && let Some(archive) = Later::archive_at(data, start..end)?
+        {
+            let archive = Found::of_later(start as i64, archive);
+            found.retain(|it| {
+                archive.dialect != Dialect::Dump || !archive.extent().contains(&it.byte_offset)
+            });
+            start = first_data_from(data, archive.extent().end as u64..end)?;
+            found.push(archive);
+        }
+    }
+    found.sort_by_key(|it| it.byte_offset);
+    Ok(())
+}
+
+/// Skips the blocks of zeros with which an archive is padded to a whole record.
+fn first_data_from(data: &Medium, stretch: Range<u64>) -> Result<u64> {
+    const LONGEST_RECORD: usize = 64 * 1024;
+    let mut bytes = vec![0; LONGEST_RECORD];
+    data.read_at(stretch.start, &mut bytes)?;
+    let blank = bytes.chunks(BLOCK_SIZE).take_while(|it| is_zero(it)).count();
+    Ok(stretch.end.min(stretch.start + (blank * BLOCK_SIZE) as u64))
+}
+
+fn refusal(lead: &str, wrapping: Wrapping) -> Error {
     ErrorKind::NotV6(format!("{lead} {}; {}", wrapping.name, wrapping.way_out)).into()
 }
 
@@ -176,7 +200,7 @@ fn wrapped_files(
     data: &Medium,
     file_ends: &[u64],
     found: &[Found],
-) -> Result<Vec<(Range<i64>, &'static Wrapping)>> {
+) -> Result<Vec<(Range<i64>, Wrapping)>> {
     let mut wrapped = Vec::new();
     for (&start, &end) in [0].iter().chain(file_ends).zip(file_ends) {
         if end - start >= SMALLEST_DISK && found.iter().all(|it| it.byte_offset != start as i64) {

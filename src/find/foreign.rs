@@ -10,7 +10,6 @@ const HEAD: usize = 68 * 1024;
 /// A file that starts with so much text is taken for a text file.
 const TEXT_HEAD: usize = 2048;
 
-const FFS_MAGIC: u32 = 0x0001_1954;
 const UFS2_MAGIC: u32 = 0x1954_0119;
 /// Where the magic number lies in a superblock at 8 KiB, and in one at 64 KiB.
 const UFS_MAGIC_AT: [usize; 2] = [8192 + 1372, 65_536 + 1372];
@@ -24,7 +23,6 @@ const SIGNATURES: &[(&str, Test)] = &[
     ("a FAT filesystem", is_fat),
     ("an xv6 filesystem", |head| long(head, 1024) == 0x1020_3040 || is_early_xv6(head)),
     ("a UFS2 filesystem", |head| UFS_MAGIC_AT.iter().any(|&at| has_magic(head, at, UFS2_MAGIC))),
-    ("a big-endian FFS", |head| long_at(head, UFS_MAGIC_AT[0], Order::Big) == FFS_MAGIC),
     ("a Xenix filesystem", |head| has_magic(head, 1024 + 1016, 0x002b_5544)),
     ("a System V filesystem", |head| has_magic(head, 512 + 504, 0xfd18_7e20)),
     ("an ISO 9660 filesystem", |head| head[32_768..].starts_with(b"\x01CD001")),

@@ -1,16 +1,20 @@
-//! Recognising V6's descendants: the formats with V7's inodes, and the FFS.
+//! Recognising all that is not V6: the formats with V7's inodes, the FFS, and archives.
 //!
-//! Only the FFS has a magic number. For the others a reading counts if a directory names itself,
+//! Most of those with V7's inodes have no magic number. For them a reading counts if a directory names itself,
 //! in that format's own inodes and entries.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use crate::base::{BlockNo, InodeNo, NumberSet, Result, Timestamp};
+use super::ports;
+use crate::archive::{self, Archive};
+use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, Timestamp};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::{Pointer, Volume, names_itself, walk};
 use crate::ffs::{Ffs, FfsLayout, SUPERBLOCK_AT};
-use crate::format::{Dialect, Format, Geometry, Inode, LATER_FORMATS};
+use crate::format::{Dialect, Format, Geometry, Inode, LATER_FORMATS, ROOT_PROBES};
+use crate::report::OnlyRead;
 
 /// How many inodes are tried for a directory that names itself, if the root does not.
 const INODES_TRIED: u32 = 4096;
@@ -29,12 +33,14 @@ enum Reading {
     /// The superblock is lost, and this is the largest table that there can be.
     Guessed(&'static Format, Geometry),
     Ffs(FfsLayout),
+    /// An archive of this kind, and its length.
+    Archive(Dialect, u64),
 }
 
 /// What a descendant opens as.
 pub(crate) enum LaterFs {
     Volume(Box<Volume>),
-    Ffs(Box<Ffs>),
+    Other(Box<dyn OnlyRead>),
 }
 
 impl Later {
@@ -55,12 +61,32 @@ impl Later {
         if let Some(layout) = FfsLayout::read(disk, SUPERBLOCK_AT)? {
             return Ok(Some(Self::ffs(disk, layout)));
         }
-        for volume in possible_volumes(disk)? {
-            if is_named_directory(&volume, volume.format.root)? {
-                return Ok(Some(Self::stated(&volume)));
+        // Formats that differ only in their superblocks share a root, and the free list decides.
+        let mut first = None;
+        for format in LATER_FORMATS {
+            let Some(volume) = possible_volume(disk, format)? else { continue };
+            if is_named_directory(&volume, format.root)? {
+                // A disk that has shown a mark is never taken for one that lacks it.
+                let is_rival =
+                    first.as_ref().is_none_or(|it: &Self| it.dialect() == format.dialect);
+                if is_rival && has_sensible_free_list(&volume)? {
+                    return Ok(Some(Self::stated(&volume)));
+                }
+                first.get_or_insert(Self::stated(&volume));
             }
         }
-        Ok(None)
+        Ok(first)
+    }
+
+    /// The archive with which this stretch of a medium starts.
+    pub(super) fn archive_at(medium: &Medium, stretch: Range<u64>) -> Result<Option<Self>> {
+        if stretch.is_empty() {
+            return Ok(None);
+        }
+        let window = Arc::new(medium.window(stretch.start as i64..stretch.end as i64, false));
+        let Some(dialect) = archive::kind_of(&window)? else { return Ok(None) };
+        let len = Archive::read(window, dialect)?.len;
+        Ok(Some(Self { placement: Placement::flat(0), reading: Reading::Archive(dialect, len) }))
     }
 
     /// The format of a filesystem whose root is damaged: the one that the user has `told`, or else
@@ -68,7 +94,8 @@ impl Later {
     pub(super) fn damaged_at(disk: &Disk, told: Option<Dialect>) -> Result<Option<Self>> {
         let volumes = possible_volumes(disk)?;
         for volume in &volumes {
-            if told == Some(volume.format.dialect) && !disk.placement().is_floppy() {
+            let is_told = told.and_then(Dialect::format) == Some(volume.format);
+            if is_told && !disk.placement().is_floppy() {
                 return Ok(Some(Self::stated(volume)));
             }
             for number in volume.geometry.file_numbers().take(INODES_TRIED as usize) {
@@ -81,7 +108,9 @@ impl Later {
             let root = volume.inode(volume.format.root)?;
             let first = BlockNo(root.addr[0]);
             let is_cut_off = volume.geometry.is_data(first) && volume.disk.present(first) == 0;
-            if root.is_directory() && root.links >= 2 && is_cut_off {
+            // So little is proof only for the formats that are common, or have a mark.
+            let is_likely = volume.format.is_written || !volume.format.superblock.marks.is_empty();
+            if is_likely && root.is_directory() && root.links >= 2 && is_cut_off {
                 return Ok(Some(Self::stated(volume)));
             }
         }
@@ -91,7 +120,7 @@ impl Later {
     /// The format whose root is here, although its superblock is not. The root's block is data,
     /// and the container tells the end.
     pub(super) fn guessed_at(disk: &Disk) -> Result<Option<Self>> {
-        for format in LATER_FORMATS {
+        for format in ROOT_PROBES {
             let disk = disk.with_block_size(format.block_size());
             let table = disk.read_sector(BlockNo(Geometry::TABLE_START))?;
             let root = Inode::decode(&table[format.root_offset()..], format);
@@ -120,6 +149,7 @@ impl Later {
         match self.reading {
             Reading::Stated(format, _) | Reading::Guessed(format, _) => format.dialect,
             Reading::Ffs(_) => Dialect::Ffs,
+            Reading::Archive(dialect, _) => dialect,
         }
     }
 
@@ -133,6 +163,7 @@ impl Later {
             Reading::Stated(_, geometry) => Some(geometry.blocks()),
             Reading::Guessed(..) => None,
             Reading::Ffs(layout) => Some(layout.fragments),
+            Reading::Archive(_, len) => Some(len.div_ceil(BLOCK_SIZE as u64) as u32),
         }
     }
 
@@ -149,7 +180,15 @@ impl Later {
         let disk = Disk::new(medium.clone(), self.placement.starting_at(start));
         let volume = match self.reading {
             Reading::Ffs(ref layout) => {
-                return Ok(LaterFs::Ffs(Ffs::new(&disk, layout.clone())?.into()));
+                return Ok(LaterFs::Other(Box::new(Ffs::new(&disk, layout.clone())?)));
+            }
+            Reading::Archive(dialect, _) => {
+                let rest = if start == 0 {
+                    medium.clone()
+                } else {
+                    Arc::new(medium.window(start as i64..medium.len() as i64, false))
+                };
+                return Ok(LaterFs::Other(Box::new(Archive::read(rest, dialect)?)));
             }
             Reading::Stated(format, geometry) => Volume::new(disk, geometry, format),
             Reading::Guessed(format, geometry) => rescued(Volume::new(disk, geometry, format))?,
@@ -160,14 +199,27 @@ impl Later {
 
 /// Each format for which the superblock here is possible, the most distinctive first.
 fn possible_volumes(disk: &Disk) -> Result<Vec<Volume>> {
-    let mut volumes = Vec::new();
-    for format in LATER_FORMATS {
-        let disk = disk.with_block_size(format.block_size());
-        let room =
-            if disk.placement().is_floppy() { disk.placement().blocks_in(0) } else { u32::MAX };
-        volumes.extend(Volume::as_stated(disk, format)?.filter(|it| it.geometry.blocks() <= room));
+    LATER_FORMATS
+        .into_iter()
+        .filter_map(|format| possible_volume(disk, format).transpose())
+        .collect()
+}
+
+fn possible_volume(disk: &Disk, format: &'static Format) -> Result<Option<Volume>> {
+    let disk = disk.with_block_size(format.block_size());
+    let room = if disk.placement().is_floppy() { disk.placement().blocks_in(0) } else { u32::MAX };
+    match Volume::as_stated(disk, format)?.filter(|it| it.geometry.blocks() <= room) {
+        Some(volume) if format.dialect == Dialect::Coherent && !ports::is_coherent(&volume)? => {
+            Ok(None)
+        }
+        volume => Ok(volume),
     }
-    Ok(volumes)
+}
+
+/// Whether the superblock lists only data blocks as free, and the 0 that ends a chain.
+fn has_sensible_free_list(volume: &Volume) -> Result<bool> {
+    let is_possible = |&block: &u32| block == 0 || volume.geometry.is_data(BlockNo(block));
+    Ok(volume.superblock()?.free_blocks().numbers().is_some_and(|it| it.iter().all(is_possible)))
 }
 
 fn is_named_directory(volume: &Volume, number: InodeNo) -> Result<bool> {

@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use super::container::may_be_wrapped;
 use super::probe::{Evidence, has_free_list, weigh};
-use super::{Container, Found, Later, epfl, foreign, label, unpacked};
+use super::{Container, Found, Later, epfl, foreign, label, unpacked, venix};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
 use crate::container::{Access, Medium};
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::Volume;
-use crate::format::{Dialect, EPFL, Geometry, Superblock, V6};
+use crate::format::{Dialect, EPFL, Geometry, Superblock, V6, VENIX};
 
 /// When a copy drops sectors of the inode table, the directories after them seem to belong to a
 /// filesystem that starts up to this many bytes early.
@@ -59,7 +59,7 @@ impl Hints {
             return Ok(location);
         }
         let medium = unpacked(stored)?;
-        if let Some(location) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_gzip) {
+        if let Some(location) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_packed()) {
             return Ok(location);
         }
         self.choose(&Container::search(medium, self.offset, access)?, access)
@@ -75,7 +75,12 @@ impl Hints {
                 return Ok(Some(location));
             }
         }
-        location.with_later(Later::at)
+        if let later @ Some(_) = location.with_later(Later::at)? {
+            return Ok(later);
+        }
+        // Unless its offset is given, an archive may be only the first thing on a tape.
+        let rest = location.start..if self.offset.is_some() { medium.len() } else { 0 };
+        Ok(Later::archive_at(medium, rest)?.map(|it| Location { later: Some(it), ..location }))
     }
 
     fn as_told(self, medium: &Arc<Medium>) -> Option<Location> {
@@ -92,11 +97,14 @@ impl Hints {
     fn choose(self, container: &Container, access: &Access) -> Result<Location> {
         let wanted = self.offset.unwrap_or(0);
         let has_order = |it: &&Found| self.order.is_none_or(|order| order == it.sector_order);
-        let mut candidates = container.found.iter().filter(has_order);
-        if let Some(found) = candidates.clone().find(|it| it.byte_offset == wanted) {
+        let candidates = container.found.iter().filter(has_order);
+        let here = candidates.clone().find(|it| it.byte_offset == wanted);
+        if let Some(found) =
+            here.filter(|it| self.offset.is_some() || !it.leads_others(&container.found))
+        {
             return Ok(container.location_of(found, true));
         }
-        if let Some(location) = self.as_told(&container.medium) {
+        if let Some(location) = self.as_told(&container.medium).filter(|_| here.is_none()) {
             if let Some(later) =
                 location.with_later(|disk| Later::damaged_at(disk, self.dialect))?
             {
@@ -108,7 +116,10 @@ impl Hints {
         }
         // An image in an archive or on another filesystem may not lie in one piece.
         let wrapper = foreign::by_signature(&container.medium, 0)?;
-        match (candidates.next(), container.found.len()) {
+        // Beside a disk, the archives of a tape are only its boot programs.
+        let has_disk = container.found.iter().any(|it| !it.dialect.is_archive());
+        let is_rival = |it: &&Found| !has_disk || !it.dialect.is_archive();
+        match (candidates.clone().find(is_rival), container.found.iter().filter(is_rival).count()) {
             (Some(only), 1) if self.offset.is_none() && !access.write && wrapper.is_none() => {
                 access.notify(Notice::FoundAt(only.byte_offset));
                 Ok(container.location_of(only, false))
@@ -136,8 +147,8 @@ impl Hints {
 
     fn lies_elsewhere(self, found: &[Found], wrapper: Option<&str>) -> Error {
         let wanted = self.offset.unwrap_or(0);
-        if let (Some(order), Some(here)) =
-            (self.order, found.iter().find(|it| it.byte_offset == wanted))
+        let here = found.iter().find(|it| it.byte_offset == wanted);
+        if let (Some(order), Some(here)) = (self.order, here.filter(|it| !it.dialect.is_archive()))
         {
             let why = format!(
                 "it makes no sense in {order} sector order, but does in {}",
@@ -145,7 +156,8 @@ impl Hints {
             );
             return ErrorKind::NotV6(why).into();
         }
-        let cause = match wrapper {
+        let cause = match here.map(|it| it.dialect.in_words()).or(wrapper) {
+            Some(name) if here.is_some() => format!("it starts with {name}"),
             Some(name) if wanted == 0 => format!("it seems to be {name}"),
             _ if wanted == 0 => "none begins at its start".into(),
             _ => "none begins at that offset".into(),
@@ -183,8 +195,13 @@ impl Location {
 
     /// Every reading that the user's word and the container's length allow.
     pub fn readings(&self) -> Vec<Disk> {
-        let orders = SectorOrder::ALL
+        let could_be_venix = |order: &SectorOrder| {
+            self.order.is_some()
+                || Placement::all(self.start, *order)[0].len_for(0) == self.medium.len()
+        };
+        let orders = SectorOrder::USUAL
             .into_iter()
+            .chain(SectorOrder::VENIX.into_iter().filter(could_be_venix))
             .filter(|&order| self.order.is_none_or(|given| given == order));
         let could_be = |placement: &Placement| {
             !placement.is_floppy()
@@ -242,7 +259,9 @@ impl Location {
         }
         let best = weighed.into_iter().filter(|(evidence, _)| *evidence == best);
         let disk = Self::only(best.map(|(_, disk)| disk).collect())?;
-        match Volume::as_stated(disk, V6)? {
+        let format =
+            if SectorOrder::VENIX.contains(&disk.placement().order()) { VENIX } else { V6 };
+        match Volume::as_stated(disk, format)? {
             Some(volume) => Ok(volume),
             None => Err(self.refusal()?),
         }
@@ -250,6 +269,7 @@ impl Location {
 
     /// The one reading among those that make sense.
     pub fn only(mut sensible: Vec<Disk>) -> Result<Disk> {
+        venix::settle_order(&mut sensible)?;
         if sensible.len() == 1 {
             return Ok(sensible.remove(0));
         }

@@ -12,10 +12,14 @@ pub(crate) mod ports;
 mod probe;
 mod search;
 mod twins;
+mod unpack;
+pub(crate) mod venix;
 mod wrapping;
 
-pub(crate) use container::{Container, unpacked};
+pub(crate) use container::Container;
 pub(crate) use later::{Later, LaterFs};
 pub(crate) use locate::{Hints, Location};
 pub use search::Found;
 pub(crate) use search::search;
+
+pub(crate) use unpack::unpacked;

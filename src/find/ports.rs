@@ -1,4 +1,4 @@
-//! Signs that a disk which reads as V7 or 2.9BSD is that of a port which we cannot run.
+//! Signs that a disk is that of a port which has no magic number.
 //!
 //! A port keeps its superblock in its own way, so a write by V7's rules would damage it.
 
@@ -6,42 +6,49 @@ use crate::base::{BlockNo, Result};
 use crate::engine::Volume;
 use crate::format::{Dialect, Kind, are_distinct};
 
-/// Coherent's groups have 64 blocks where V7's have 50, which moves all that follows them.
-const COHERENT_GROUP: usize = 64;
+const V7_GROUP: usize = 50;
 const COHERENT_NAMES_AT: usize = 484;
 const SYSTEM_V_MAGIC: u32 = 0xfd18_7e20;
 
-/// The name of the port that the disk may be, if there is a sign of any.
+/// The name of a port that has no row of its own, if a disk shows a sign of it.
 pub(crate) fn resembled(volume: &Volume) -> Result<Option<&'static str>> {
     let superblock = volume.superblock()?;
     Ok(match volume.format.dialect {
         Dialect::V7 if volume.format.order.long(&superblock.bytes, 504) == SYSTEM_V_MAGIC => {
             Some("System V")
         }
-        Dialect::V7 if is_coherent(volume)? => Some("Coherent"),
         Dialect::Bsd29 if has_fifos(volume)? => Some("Ultrix-11"),
         _ => None,
     })
 }
 
-fn is_coherent(volume: &Volume) -> Result<bool> {
-    let superblock = volume.superblock()?;
-    let head = &superblock.bytes[volume.format.superblock.free_blocks_at..];
-    let link = BlockNo(volume.format.pointer_in(&head[2..], 0));
+/// Whether a volume that has been read as Coherent's is so, and is not V7's. Coherent's groups of
+/// free blocks are longer, which moves all that follows them in the superblock.
+pub(super) fn is_coherent(volume: &Volume) -> Result<bool> {
+    let (superblock, format) = (volume.superblock()?, volume.format);
+    let head = superblock.free_blocks();
+    let link = BlockNo(head.slots()[0]);
+    let is_long = |group: &[u32]| {
+        group.len() > V7_GROUP
+            && group[1..].iter().all(|&it| volume.geometry.is_data(BlockNo(it)))
+            && are_distinct(&group[1..])
+    };
+    if volume.geometry.is_data(link)
+        && format.group_in(&volume.disk.read_sector(link)?).numbers().is_some_and(is_long)
+    {
+        return Ok(true);
+    }
+    // A disk that is nearly full has only a short group, but its total agrees with that.
+    let total_at = format.superblock.totals_at.unwrap_or(0);
+    let total = format.order.long(&superblock.bytes, total_at);
+    let has_its_total = (u32::from(head.count).saturating_sub(1)..=head.count.into())
+        .contains(&total)
+        && [6, 8].iter().all(|field| {
+            (1..=500).contains(&format.order.word(&superblock.bytes, total_at + field))
+        })
+        && superblock.time().0 > 0;
     let has_its_names = superblock.bytes[COHERENT_NAMES_AT..].starts_with(b"nonamenopack");
-    let has_long_link =
-        volume.geometry.is_data(link) && is_long_group(volume, &volume.disk.read_sector(link)?);
-    Ok(has_its_names || is_long_group(volume, head) || has_long_link)
-}
-
-/// Whether these bytes list more different data blocks than a group of V7 has room for.
-fn is_long_group(volume: &Volume, bytes: &[u8]) -> bool {
-    let format = volume.format;
-    let count = usize::from(format.order.word(bytes, 0));
-    let listed = || format.pointers_in(&bytes[2..]).take(count).skip(1);
-    (format.superblock.group_len + 1..=COHERENT_GROUP).contains(&count)
-        && listed().all(|it| volume.geometry.is_data(BlockNo(it)))
-        && are_distinct(listed())
+    Ok(has_its_names || has_its_total || head.numbers().is_some_and(is_long))
 }
 
 /// Whether some inode is a named pipe, and has nothing else amiss.

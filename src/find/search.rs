@@ -25,7 +25,7 @@ const CONVINCING_DIRECTORIES: u32 = 3;
 
 // These bound the work on bytes that are built to be slow.
 const MOST_LOOKS: usize = 1 << 15;
-const MOST_FOUND: usize = 256;
+pub(super) const MOST_FOUND: usize = 256;
 
 /// A filesystem that lies somewhere in a file. It prints as, for example, `v6, 4000 blocks`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,6 +72,11 @@ impl Found {
 
     pub(crate) fn extent(&self) -> Range<i64> {
         self.byte_offset..self.byte_offset + self.len as i64
+    }
+
+    /// Whether it is an archive that other things follow, so that nobody can be taken to mean it.
+    pub(super) fn leads_others(&self, all: &[Self]) -> bool {
+        self.dialect.is_archive() && all.iter().any(|it| it.byte_offset >= self.extent().end)
     }
 
     /// Whether it takes any of these bytes. A boot block is nobody's, as tools leave it out.
@@ -167,7 +172,7 @@ struct Suspects<'a> {
 impl Suspects<'_> {
     fn examine(&mut self, clues: &Clues) -> Result<()> {
         let placements: Vec<_> =
-            SectorOrder::ALL.into_iter().flat_map(|order| Placement::all(0, order)).collect();
+            SectorOrder::USUAL.into_iter().flat_map(|order| Placement::all(0, order)).collect();
         let partitions = label::partitions(&self.window_from(0))?;
         for &(_, start) in &partitions {
             self.look_for_later(start as i64, Placement::flat(0))?;
@@ -193,6 +198,11 @@ impl Suspects<'_> {
                 } else {
                     self.look_for_later(start, placement)?;
                 }
+            }
+        }
+        for placement in SectorOrder::VENIX.into_iter().flat_map(|order| Placement::all(0, order)) {
+            if placement.len_for(0) == self.medium.len() && self.found.is_empty() {
+                self.look_for_root(0, placement)?;
             }
         }
         for at in &clues.ffs_superblocks {

@@ -5,7 +5,7 @@
 
 use super::foreign::{Order, long_at};
 use crate::base::Result;
-use crate::container::Medium;
+use crate::container::{Medium, Packing};
 use crate::format::word;
 
 /// Enough to hold every mark below.
@@ -18,6 +18,7 @@ const UNPACK: &str = "unpack it first";
 const RESTORE: &str = "only restore(8) reads that";
 
 /// A kind of file that is known, but not read.
+#[derive(Clone, Copy)]
 pub(super) struct Wrapping {
     pub name: &'static str,
     /// What gets its contents out.
@@ -25,6 +26,7 @@ pub(super) struct Wrapping {
     mark: Mark,
 }
 
+#[derive(Clone, Copy)]
 enum Mark {
     /// The file starts with one of these.
     Start(&'static [&'static [u8]]),
@@ -43,9 +45,7 @@ const fn passing(test: fn(&[u8]) -> bool, name: &'static str, way_out: &'static 
     Wrapping { name, way_out, mark: Mark::Test(test) }
 }
 
-/// A fixed VHD is not here: it is the plain disk and a footer.
 static WRAPPINGS: &[Wrapping] = &[
-    starting(&[b"conectix"], "a dynamic VHD", QEMU),
     starting(&[b"vhdxfile"], "a VHDX image", QEMU),
     starting(&[b"QFI\xfb"], "a qcow or qcow2 image", QEMU),
     starting(&[b"QED\0"], "a QED image", QEMU),
@@ -53,35 +53,30 @@ static WRAPPINGS: &[Wrapping] = &[
     passing(|head| head[64..].starts_with(b"\x7f\x10\xda\xbe"), "a VDI image", QEMU),
     starting(&[b"WithoutFreeSpace", b"WithouFreSpacExt"], "a Parallels image", QEMU),
     starting(&[b"Bochs Virtual HD Image"], "a Bochs image", QEMU),
-    starting(&[b"IMD "], "an ImageDisk file", LIBDSK),
     passing(is_teledisk, "a Teledisk file", LIBDSK),
     starting(&[b"CQ\x14"], "a CopyQM file", LIBDSK),
     starting(&[b"MV - CPC", b"EXTENDED CPC DSK"], "a CPCEMU disk file", LIBDSK),
-    passing(is_diskcopy, "a DiskCopy 4.2 image", "take off its header of 84 bytes first"),
     starting(&[b"HXCPICFE", b"HXCHFEV3"], "an HFE floppy image", TO_SECTORS),
     starting(&[b"MComprHD"], "a CHD image", TO_SECTORS),
     starting(&[b"EVF\t\r\n\xff\0"], "an EWF image", TO_SECTORS),
     starting(&[b"\x3a\xff\x26\xed"], "an Android sparse image", TO_SECTORS),
-    passing(is_v7_dump, "a V7 dump", RESTORE),
-    passing(is_bsd_dump, "a BSD dump", RESTORE),
-    starting(&[b"\x1f\x8b\x08"], "a gzip file inside another file", UNPACK),
+    passing(is_other_dump, "a dump of 4.1BSD or of UFS2", RESTORE),
     starting(&[b"\x1f\x9d"], "a .Z file of compress", UNPACK),
-    starting(&[b"\x1f\xa1"], "a .Z file of Quasijarus's compress", UNPACK),
-    starting(&[b"\xfd7zXZ\0"], "an xz file", UNPACK),
-    passing(|head| head.starts_with(b"BZh") && &head[4..10] == b"1AY&SY", "a bzip2 file", UNPACK),
-    starting(&[b"\x28\xb5\x2f\xfd"], "a zstd file", UNPACK),
     starting(&[b"\x04\x22\x4d\x18"], "an LZ4 file", UNPACK),
     starting(&[b"LZIP\x01"], "an lzip file", UNPACK),
-    starting(&[b"PK\x03\x04"], "a zip archive", UNPACK),
     starting(&[b"7z\xbc\xaf\x27\x1c"], "a 7-Zip archive", UNPACK),
 ];
 
 impl Wrapping {
     /// The wrapping whose mark is at this byte.
-    pub fn at(medium: &Medium, start: u64) -> Result<Option<&'static Self>> {
+    pub fn at(medium: &Medium, start: u64) -> Result<Option<Self>> {
+        // These are taken off a whole file, but not off one of the files of a tape.
+        if Packing::at(medium, start)?.is_some() {
+            return Ok(Some(starting(&[], "a packed file inside another file", UNPACK)));
+        }
         let mut head = [0; HEAD];
         medium.read_at(start, &mut head)?;
-        Ok(WRAPPINGS.iter().find(|it| match it.mark {
+        Ok(WRAPPINGS.iter().copied().find(|it| match it.mark {
             Mark::Start(marks) => marks.iter().any(|mark| head.starts_with(mark)),
             Mark::Test(test) => test(&head),
         }))
@@ -94,30 +89,14 @@ fn is_teledisk(head: &[u8]) -> bool {
     matches!(&head[..2], b"TD" | b"td") && CRC.checksum(&head[..10]) == word(head, 10)
 }
 
-/// The header has a counted name, the lengths of the data and of the tags, and a version.
-fn is_diskcopy(head: &[u8]) -> bool {
-    const TAG_SIZE: u32 = 12;
-    let [data, tags] = [64, 68].map(|at| long_at(head, at, Order::Big));
-    head[0] < 64
-        && head[82..84] == [1, 0]
-        && data > 0
-        && data.is_multiple_of(512)
-        && (tags == 0 || tags == data / 512 * TAG_SIZE)
-}
-
 /// What the numbers in a dump's header add up to.
 const DUMP_SUM: u32 = 84_446;
 
-fn is_v7_dump(head: &[u8]) -> bool {
-    let sum = (0..512).step_by(2).fold(0u16, |sum, at| sum.wrapping_add(word(head, at)));
-    word(head, 18) == 60_011 && sum == DUMP_SUM as u16
-}
-
-/// The magic number is V7's in 4.1BSD, the next one from 4.2BSD on, and UFS2's own for that.
-fn is_bsd_dump(head: &[u8]) -> bool {
+/// The magic number is V7's in 4.1BSD, and UFS2 has one of its own.
+fn is_other_dump(head: &[u8]) -> bool {
     [Order::Little, Order::Big].into_iter().any(|order| {
         let longs = (0..HEAD).step_by(4).map(|at| long_at(head, at, order));
-        matches!(long_at(head, 24, order), 60_011 | 60_012 | 0x1954_0119)
+        matches!(long_at(head, 24, order), 60_011 | 0x1954_0119)
             && longs.fold(0, u32::wrapping_add) == DUMP_SUM
     })
 }

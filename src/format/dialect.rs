@@ -3,12 +3,13 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::table::{BSD29, BSD211, V7};
+use super::table::{BSD29, BSD211, COHERENT, SYSTEM_V, V7, VENIX, XENIX};
 use super::{CS111, EPFL, Format, V5, V6};
 use crate::base::{Error, Result, invalid};
 
-/// A variant of the format. It prints and parses as `v6`, `v5`, `cs111`, `epfl`, `v7`, `2.9bsd`,
-/// `2.11bsd` or `ffs`. The last four are opened by [`open_any`](crate::OpenOptions::open_any).
+/// A format. It prints and parses as `v6`, `v5`, `cs111`, `epfl`, `venix`, `v7`, `2.9bsd`, `2.11bsd`,
+/// `ffs`, `coherent`, `xenix`, `sysv`, `dump`, `tp` or `tar`. Those from `v7` on are opened by
+/// [`open_any`](crate::OpenOptions::open_any).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Dialect {
@@ -22,7 +23,7 @@ pub enum Dialect {
     /// That of the Fourth and Fifth Editions and Mini-Unix. The eighth pointer is singly indirect,
     /// so a file ends at 1 MiB. Only a file of over 917,504 bytes shows the difference.
     V5,
-    /// The Seventh Edition's.
+    /// The Seventh Edition's, in any machine's byte order.
     V7,
     /// 2.9BSD's, which is V7's with blocks of 1,024 bytes.
     Bsd29,
@@ -30,10 +31,24 @@ pub enum Dialect {
     Bsd211,
     /// The Fast File System of 4.2BSD and 4.3BSD, and its later layout.
     Ffs,
+    /// Venix/86's, which is V6's with the words of a time exchanged.
+    Venix,
+    /// Coherent's, which is V7's with longer groups of free blocks.
+    Coherent,
+    /// Xenix's, from its version 3 on.
+    Xenix,
+    /// System V's.
+    SystemV,
+    /// What dump(8) of V7 or of a BSD writes.
+    Dump,
+    /// What tp(1) writes to a tape.
+    Tp,
+    /// A tar archive.
+    Tar,
 }
 
 impl Dialect {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 15] = [
         Self::V6,
         Self::V5,
         Self::Cs111,
@@ -42,7 +57,19 @@ impl Dialect {
         Self::Bsd29,
         Self::Bsd211,
         Self::Ffs,
+        Self::Venix,
+        Self::Coherent,
+        Self::Xenix,
+        Self::SystemV,
+        Self::Dump,
+        Self::Tp,
+        Self::Tar,
     ];
+
+    /// Whether it is an archive of files, and not a disk.
+    pub fn is_archive(self) -> bool {
+        matches!(self, Self::Dump | Self::Tp | Self::Tar)
+    }
 
     /// The most bytes that a file can have.
     pub fn largest_file(self) -> u64 {
@@ -56,6 +83,13 @@ impl Dialect {
             Self::Bsd29 => "a 2.9BSD filesystem",
             Self::Bsd211 => "a 2.11BSD filesystem",
             Self::Ffs => "a BSD Fast File System (FFS)",
+            Self::Venix => "a Venix filesystem",
+            Self::Coherent => "a Coherent filesystem",
+            Self::Xenix => "a Xenix filesystem",
+            Self::SystemV => "a System V filesystem",
+            Self::Dump => "a dump",
+            Self::Tp => "a tp archive",
+            Self::Tar => "a tar archive",
             _ => "a V6 filesystem",
         }
     }
@@ -72,6 +106,13 @@ impl Dialect {
             Self::Bsd29 => "2.9BSD",
             Self::Bsd211 => "2.11BSD",
             Self::Ffs => "the FFS",
+            Self::Venix => "Venix",
+            Self::Coherent => "Coherent",
+            Self::Xenix => "Xenix",
+            Self::SystemV => "System V",
+            Self::Dump => "dump",
+            Self::Tp => "tp",
+            Self::Tar => "tar",
             _ => "V6",
         }
     }
@@ -81,9 +122,11 @@ impl Dialect {
         self.format().map_or(u16::MAX, |format| format.largest_id)
     }
 
-    /// Its row in the table, as the PDP-11 has it. The FFS is not the engine's, and has none.
+    /// Its first row in the table. A format that is not the engine's has none.
     pub(crate) fn format(self) -> Option<&'static Format> {
-        [V6, V5, CS111, EPFL, V7, BSD29, BSD211].into_iter().find(|it| it.dialect == self)
+        [V6, V5, CS111, EPFL, V7, BSD29, BSD211, VENIX, COHERENT, XENIX, SYSTEM_V]
+            .into_iter()
+            .find(|it| it.dialect == self)
     }
 
     /// Its row, or for the FFS that of 2.11BSD, whose limits are the nearest.
@@ -114,6 +157,13 @@ impl fmt::Display for Dialect {
             Self::Bsd29 => "2.9bsd",
             Self::Bsd211 => "2.11bsd",
             Self::Ffs => "ffs",
+            Self::Venix => "venix",
+            Self::Coherent => "coherent",
+            Self::Xenix => "xenix",
+            Self::SystemV => "sysv",
+            Self::Dump => "dump",
+            Self::Tp => "tp",
+            Self::Tar => "tar",
         })
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::kind::TYPE_BITS;
-use super::{FileType, Format, Kind, Shape, V6};
+use super::{FileType, Format, Habit, Kind, Shape, V6};
 use crate::base::{Error, Result, Timestamp, escape, invalid};
 
 /// The size of an inode of V6, and how many of them a block has.
@@ -145,6 +145,10 @@ impl Inode {
                 [inode.atime, inode.mtime, inode.ctime] =
                     [52, 56, 60].map(|at| Timestamp(order.long(bytes, at)));
                 inode.flags = if address_size == 4 { order.word(bytes, FLAGS_AT) } else { 0 };
+                if inode.file_type().is_device() && format.has_habit(Habit::DeviceInFirstWord) {
+                    inode.addr = [0; MOST_POINTERS];
+                    inode.addr[0] = order.word(bytes, 12).into();
+                }
             }
         }
         match format.keeps_modes {
@@ -326,7 +330,7 @@ mod tests {
 
     #[test]
     fn what_we_do_not_know_of_an_inode_survives_a_change() {
-        for format in crate::format::LATER_FORMATS {
+        for format in crate::format::LATER_FORMATS.into_iter().filter(|it| it.is_written) {
             let before: [u8; 64] = std::array::from_fn(|at| 0x80 + at as u8);
             let mut after = before;
             Inode { links: 0x0102, ..Inode::decode(&before, format) }.encode(&mut after);

@@ -1,6 +1,6 @@
 //! What a format can be given, and the words for what it cannot.
 
-use super::{Dialect, Format, Kind, Quirk};
+use super::{Dialect, Format, Habit, Kind, Quirk};
 use crate::base::{Error, ErrorKind, Result};
 
 /// How long a path is, in bytes and in names. That of the root is 0 and 0.
@@ -32,6 +32,10 @@ impl Format {
 
     pub fn has_quirk(&self, quirk: Quirk) -> bool {
         self.checker_quirks.contains(&quirk)
+    }
+
+    pub fn has_habit(&self, habit: Habit) -> bool {
+        self.habits.contains(&habit)
     }
 
     /// Whether we make files of this kind. What 2.9BSD has in place of a socket is a quota.

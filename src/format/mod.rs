@@ -37,7 +37,9 @@ pub(crate) use records::{CHUNK, Record, RecordLayout};
 pub use shape::{Route, Shape};
 pub(crate) use soundness::{FieldFlaw, PointerFlaw, are_distinct};
 pub(crate) use superblock::{LIST_LEN, Superblock, SuperblockLayout};
-pub(crate) use table::{CS111, EPFL, Format, LATER_FORMATS, Quirk, V5, V6};
+pub(crate) use table::{
+    CS111, EPFL, Format, Habit, LATER_FORMATS, Quirk, ROOT_PROBES, V5, V6, V7, VENIX,
+};
 
 /// The first word of an a.out file, and of a boot block that Stanford's readers accept.
 pub(crate) const BOOT_MAGIC: u16 = 0o407;
@@ -132,7 +134,9 @@ impl Format {
 
 impl PartialEq for Format {
     fn eq(&self, other: &Self) -> bool {
-        (self.dialect, self.order) == (other.dialect, other.order)
+        (self.dialect, self.order, self.block_size())
+            == (other.dialect, other.order, other.block_size())
+            && self.superblock == other.superblock
     }
 }
 

@@ -10,6 +10,7 @@ pub(crate) struct ByteOrder {
 impl ByteOrder {
     pub const PDP11: Self = Self { high_byte_first: false, high_word_first: true };
     pub const VAX: Self = Self { high_byte_first: false, high_word_first: false };
+    pub const M68000: Self = Self { high_byte_first: true, high_word_first: true };
 
     #[inline]
     pub fn word(self, bytes: &[u8], at: usize) -> u16 {
@@ -81,11 +82,10 @@ mod tests {
 
     #[test]
     fn each_machine_stores_a_long_and_an_address_in_its_own_way() {
-        let motorola = ByteOrder { high_byte_first: true, high_word_first: true };
         for (order, long, address) in [
             (ByteOrder::PDP11, [2, 1, 4, 3], [2, 4, 3]),
             (ByteOrder::VAX, [4, 3, 2, 1], [4, 3, 2]),
-            (motorola, [1, 2, 3, 4], [2, 3, 4]),
+            (ByteOrder::M68000, [1, 2, 3, 4], [2, 3, 4]),
         ] {
             assert_eq!(order.long(&long, 0), 0x0102_0304);
             assert_eq!(order.number(&address, 0, 3), 0x02_0304);

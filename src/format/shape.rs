@@ -82,7 +82,7 @@ impl Shape {
     }
 
     /// In bytes.
-    pub fn block_size(&self) -> u32 {
+    pub const fn block_size(&self) -> u32 {
         self.block_size
     }
 

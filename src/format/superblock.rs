@@ -1,14 +1,23 @@
 //! Block 1. It is edited in place, because real disks keep junk in it that is not ours to clear.
 
 use super::{ByteOrder, Format, Geometry, V6};
-use crate::base::{Block, Timestamp};
+use crate::base::{BLOCK_SIZE, Block, Timestamp};
+use crate::disk::BlockBytes;
 
 /// How many numbers the inode hint has room for. No group of a free chain has more.
 pub(crate) const LIST_LEN: usize = 100;
 
 /// Where a superblock has its fields. It opens with the size of the inode table, in a word.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct SuperblockLayout {
+    /// Whether it lies at byte 512 whatever the size of a block, and not in block 1.
+    pub is_in_sector_1: bool,
+    /// The bytes that hold its fields.
+    pub len: usize,
+    /// Where it has a long that tells its format, and that long.
+    pub marks: &'static [(usize, u32)],
+    /// Whether a long starts at a multiple of four bytes, so that padding precedes some.
+    pub aligns_longs: bool,
     /// Whether that word counts the boot block and the superblock too.
     pub counts_from_block_0: bool,
     pub blocks_at: usize,
@@ -23,6 +32,10 @@ pub(crate) struct SuperblockLayout {
 
 impl SuperblockLayout {
     pub const V6: Self = Self {
+        is_in_sector_1: false,
+        len: BLOCK_SIZE,
+        marks: &[],
+        aligns_longs: false,
         counts_from_block_0: false,
         blocks_at: 2,
         free_blocks_at: 4,
@@ -39,23 +52,41 @@ impl SuperblockLayout {
         free_inodes_at: 208,
         time_at: 414,
         totals_at: Some(418),
+        ..Self::V6
+    };
+    /// V7's, as a compiler for a 32-bit machine lays it out.
+    pub const ALIGNED: Self = Self {
+        aligns_longs: true,
+        blocks_at: 4,
+        free_blocks_at: 8,
+        free_inodes_at: 212,
+        time_at: 420,
+        totals_at: None,
+        ..Self::V7
     };
 }
 
-/// The first sector of block 1, which has all the fields.
+/// As much of block 1 as has fields.
 #[derive(Clone)]
 pub(crate) struct Superblock {
-    pub bytes: Block,
+    pub bytes: BlockBytes,
     pub format: &'static Format,
 }
 
 impl Superblock {
     pub fn v6(bytes: Block) -> Self {
-        Self { bytes, format: V6 }
+        Self { bytes: bytes[..].into(), format: V6 }
     }
 
     fn layout(&self) -> &'static SuperblockLayout {
         &self.format.superblock
+    }
+
+    /// Whether it has its format's magic numbers, and zeros where that has padding.
+    pub fn has_marks(&self) -> bool {
+        let order = self.format.order;
+        self.layout().marks.iter().all(|&(at, mark)| order.long(&self.bytes, at) == mark)
+            && (!self.layout().aligns_longs || order.word(&self.bytes, 2) == 0)
     }
 
     /// What the first word counts besides the inode table.
@@ -89,7 +120,7 @@ impl Superblock {
 
     /// The head of the free chain.
     pub fn free_blocks(&self) -> NumberList {
-        self.format.group_in(&self.bytes[self.layout().free_blocks_at..])
+        self.format.group_layout().decode(&self.bytes[self.layout().free_blocks_at..])
     }
 
     pub fn set_free_blocks(&mut self, blocks: &[u32]) {
@@ -98,7 +129,7 @@ impl Superblock {
     }
 
     fn hint_layout(&self) -> ListLayout {
-        ListLayout { order: self.format.order, width: 2, room: LIST_LEN }
+        ListLayout { order: self.format.order, start: 2, width: 2, room: LIST_LEN }
     }
 
     /// Inodes that are probably free.
@@ -160,18 +191,28 @@ impl Superblock {
 impl Format {
     fn group_layout(&self) -> ListLayout {
         let width = self.shape.pointer_size() as usize;
-        ListLayout { order: self.order, width, room: self.superblock.group_len }
+        let start = if self.superblock.aligns_longs { 4 } else { 2 };
+        ListLayout { order: self.order, start, width, room: self.superblock.group_len }
     }
 
     /// The bytes that a group of the free chain takes.
     pub fn group_size(&self) -> usize {
-        let ListLayout { width, room, .. } = self.group_layout();
-        2 + width * room
+        let ListLayout { start, width, room, .. } = self.group_layout();
+        start + width * room
     }
 
     /// The group of the free chain that these bytes start with.
     pub fn group_in(&self, bytes: &[u8]) -> NumberList {
+        // In a link block the count is an `int`. Where that has four bytes, the first two are zeros.
+        if self.order.high_byte_first && self.order.word(bytes, 0) == 0 {
+            return ListLayout { start: 2, ..self.group_layout() }.decode(&bytes[2..]);
+        }
         self.group_layout().decode(bytes)
+    }
+
+    /// The sector at which the superblock starts.
+    pub fn superblock_sector(&self) -> u64 {
+        if self.superblock.is_in_sector_1 { 1 } else { self.sectors_per_block().into() }
     }
 
     pub fn set_group(&self, bytes: &mut [u8], blocks: &[u32]) {
@@ -179,9 +220,10 @@ impl Format {
     }
 }
 
-/// A word for the count, and then `room` numbers of `width` bytes.
+/// A word for the count, and from byte `start` on `room` numbers of `width` bytes.
 struct ListLayout {
     order: ByteOrder,
+    start: usize,
     width: usize,
     room: usize,
 }
@@ -190,7 +232,7 @@ impl ListLayout {
     fn decode(&self, bytes: &[u8]) -> NumberList {
         let mut slots = [0; LIST_LEN];
         for (nth, slot) in slots[..self.room].iter_mut().enumerate() {
-            *slot = self.order.number(bytes, 2 + nth * self.width, self.width);
+            *slot = self.order.number(bytes, self.start + nth * self.width, self.width);
         }
         NumberList { count: self.order.word(bytes, 0), slots, room: self.room }
     }
@@ -200,7 +242,7 @@ impl ListLayout {
         self.order.set_word(bytes, 0, numbers.len() as u16);
         for nth in 0..self.room {
             let number = numbers.get(nth).copied().unwrap_or(0);
-            self.order.set_number(bytes, 2 + nth * self.width, self.width, number);
+            self.order.set_number(bytes, self.start + nth * self.width, self.width, number);
         }
     }
 }

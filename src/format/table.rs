@@ -48,6 +48,7 @@ pub(crate) struct Format {
     /// Whether a free inode has no size and no address. Other kernels leave a device's number.
     pub clears_free_inodes: bool,
     pub checker_quirks: &'static [Quirk],
+    pub habits: &'static [Habit],
 }
 
 /// What the format could hold, and its own kernel or checker cannot bear. We never write more.
@@ -73,8 +74,44 @@ pub(crate) enum Quirk {
     NoLostAndFound,
 }
 
-/// The formats that have V7's inodes, in the order in which they are tried on a disk.
-pub(crate) const LATER_FORMATS: [&Format; 3] = [BSD211, BSD29, V7];
+/// Something that a port's kernel does, and that would be damage on another system.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Habit {
+    /// The free chain ends in a link block whose count is 0.
+    EmptyLastGroup,
+    /// The root has one link more than it has entries.
+    SpareRootLink,
+    /// A device's number is the word with which its addresses start.
+    DeviceInFirstWord,
+}
+
+/// The formats that have V7's inodes, in the order in which they are tried on a disk. Those that
+/// have a mark come first, as without it they would pass for another.
+pub(crate) const LATER_FORMATS: [&Format; 18] = [
+    XENIX,
+    XENIX_68000,
+    &system_v(V7_X86, LARGE_BLOCKS),
+    &system_v(V7_68000, LARGE_BLOCKS),
+    &system_v(V7_VAX, LARGE_BLOCKS),
+    &system_v(V7_ALIGNED_68000, LARGE_BLOCKS),
+    SYSTEM_V,
+    &system_v(V7_68000, V7.shape),
+    &system_v(V7_VAX, V7.shape),
+    &system_v(V7_ALIGNED_68000, V7.shape),
+    COHERENT,
+    BSD211,
+    BSD29,
+    V7,
+    V7_VAX,
+    V7_X86,
+    V7_ALIGNED_68000,
+    V7_68000,
+];
+
+/// One format for each way in which a root's inode can lead to its entries. These are enough for a
+/// search, and for a disk that has lost its superblock.
+pub(crate) const ROOT_PROBES: [&Format; 7] =
+    [BSD211, BSD29, V7, V7_X86, V7_68000, XENIX, XENIX_68000];
 
 pub(crate) const V6: &Format = &Format {
     dialect: Dialect::V6,
@@ -107,6 +144,7 @@ pub(crate) const V6: &Format = &Format {
     keeps_totals: false,
     clears_free_inodes: false,
     checker_quirks: &[],
+    habits: &[],
 };
 
 pub(crate) const V5: &Format = &Format {
@@ -130,6 +168,10 @@ pub(crate) const EPFL: &Format = &Format {
     counts_entries_past_end: false,
     ..*V6
 };
+
+/// Venix/86 has V6's layout, with the low word of a time first.
+pub(crate) const VENIX: &Format =
+    &Format { dialect: Dialect::Venix, order: ByteOrder::VAX, is_written: false, ..*V6 };
 
 pub(crate) const V7: &Format = &Format {
     dialect: Dialect::V7,
@@ -207,3 +249,84 @@ pub(crate) const BSD211: &Format = &Format {
     ],
     ..*BSD29
 };
+
+// The ports of V7. We can run none of them, so none is written.
+
+/// What the ports have in common. Most of them have named pipes.
+const PORT: &Format = &Format {
+    is_written: false,
+    compares_padding: false,
+    kinds: &[
+        Kind::File,
+        Kind::Directory,
+        Kind::CharDevice,
+        Kind::BlockDevice,
+        Kind::MpxChar,
+        Kind::MpxBlock,
+        Kind::Fifo,
+        Kind::Symlink,
+    ],
+    ..*V7
+};
+
+const V7_X86: &Format = &Format { order: ByteOrder::VAX, ..*PORT };
+const V7_68000: &Format = &Format { order: ByteOrder::M68000, ..*PORT };
+/// 32V, and System III on the VAX.
+const V7_VAX: &Format = &Format { superblock: SuperblockLayout::ALIGNED, ..*V7_X86 };
+const V7_ALIGNED_68000: &Format = &Format { superblock: SuperblockLayout::ALIGNED, ..*V7_68000 };
+
+/// V7's index, in blocks of 1,024 bytes.
+const LARGE_BLOCKS: Shape = Shape::of_format(1024, 4, [10, 1, 1, 1], u64::MAX);
+
+pub(crate) const COHERENT: &Format = &Format {
+    dialect: Dialect::Coherent,
+    superblock: SuperblockLayout {
+        group_len: 64,
+        free_inodes_at: 264,
+        time_at: 470,
+        totals_at: Some(474),
+        ..SuperblockLayout::V7
+    },
+    habits: &[Habit::EmptyLastGroup, Habit::SpareRootLink, Habit::DeviceInFirstWord],
+    ..*PORT
+};
+
+pub(crate) const XENIX: &Format = &Format {
+    dialect: Dialect::Xenix,
+    superblock: SuperblockLayout {
+        len: 1024,
+        marks: &[(1016, 0x002b_5544)],
+        group_len: 100,
+        free_inodes_at: 408,
+        time_at: 614,
+        totals_at: Some(618),
+        ..SuperblockLayout::V7
+    },
+    shape: LARGE_BLOCKS,
+    largest_file: i32::MAX as u32,
+    ..*V7_X86
+};
+
+const XENIX_68000: &Format = &Format { order: ByteOrder::M68000, ..*XENIX };
+
+pub(crate) const SYSTEM_V: &Format = &system_v(V7_X86, V7.shape);
+
+/// System V on the machine of a port of V7. Its superblock ends with a magic number, and with a
+/// type that is 2 if blocks have 1,024 bytes.
+const fn system_v(port: &Format, shape: Shape) -> Format {
+    const MAGIC: (usize, u32) = (504, 0xfd18_7e20);
+    let has_large_blocks = shape.block_size() == 1024;
+    let marks: &[_] = if has_large_blocks { &[MAGIC, (508, 2)] } else { &[MAGIC] };
+    Format {
+        dialect: Dialect::SystemV,
+        superblock: SuperblockLayout {
+            is_in_sector_1: true,
+            marks,
+            totals_at: None,
+            ..port.superblock
+        },
+        shape,
+        largest_file: if has_large_blocks { i32::MAX as u32 } else { V7.largest_file },
+        ..*port
+    }
+}

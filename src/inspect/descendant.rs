@@ -2,33 +2,29 @@
 
 use super::{BlockUse, Pointer, blocks};
 use crate::api::family::Descendant;
-use crate::base::{BlockNo, FileNo, InodeNo, NumberSet, Result, invalid};
-use crate::disk::Disk;
+use crate::base::{BlockNo, FileNo, NumberSet, Result};
+use crate::disk::ReadBlock;
 use crate::engine::{ALL_BLOCKS, Volume, walk};
 use crate::open::Opened;
-use crate::report::{Address, Counts, InodeIndex, Overview, UnitUse};
+use crate::report::{Address, Counts, InodeIndex, Overview, UnitUse, require_inode, require_unit};
 
 impl Descendant {
     /// Measures the filesystem.
     pub fn overview(&self) -> Result<Overview> {
         let overview = match &self.0 {
             Opened::Volume(editor) => editor.settled_volume().and_then(|it| overview_of(&it)),
-            Opened::Ffs(fs) => fs.ffs.overview(),
+            Opened::Other(it) => it.fs.overview(),
         };
         overview.map_err(|error| self.labelled(error))
     }
 
     /// Looks at an inode by its number.
     pub fn inspect_inode(&self, number: FileNo) -> Result<InodeIndex> {
-        let (_, _, most) = self.bounds();
-        if !(1..=most).contains(&number.0) {
-            let why = format!("there is no inode {number}; they run from 1 to {most}");
-            return Err(self.labelled(invalid(why)));
-        }
-        match &self.0 {
-            Opened::Volume(editor) => index_of(editor.volume(), number.narrow()?),
-            Opened::Ffs(fs) => fs.ffs.inspect_inode(number),
-        }
+        let index = match &self.0 {
+            Opened::Volume(editor) => index_of(editor.volume(), number),
+            Opened::Other(it) => it.fs.inspect_inode(number),
+        };
+        index.map_err(|error| self.labelled(error))
     }
 
     /// The first few files that claim a unit, each with the address by which it does.
@@ -46,31 +42,22 @@ impl Descendant {
                     pointers.iter().for_each(|&it| consider(number.into(), address_of(it)));
                 })?;
             }
-            Opened::Ffs(fs) => fs.ffs.scan_addresses(|number, it| consider(FileNo(number), it))?,
+            Opened::Other(it) => it.fs.visit_addresses(&mut consider)?,
         }
         Ok(owners)
     }
 
     /// The bytes of one unit.
     pub fn read_unit(&self, unit: u32) -> Result<Vec<u8>> {
-        let (disk, units, _) = self.bounds();
-        if unit >= units {
-            let why = format!("there is no block {unit}; the last is {}", units - 1);
-            return Err(self.labelled(invalid(why)));
-        }
-        let mut bytes = vec![0; disk.placement().block_size()];
-        disk.read_run(BlockNo(unit), &mut bytes).map(|()| bytes)
-    }
-
-    /// The disk, and how many units and inodes it has.
-    fn bounds(&self) -> (&Disk, u32, u32) {
-        match &self.0 {
+        let bytes = match &self.0 {
             Opened::Volume(editor) => {
                 let Volume { disk, geometry, .. } = editor.volume();
-                (disk, geometry.blocks(), geometry.inodes())
+                require_unit(unit, geometry.blocks())
+                    .and_then(|()| Ok(disk.read_block(BlockNo(unit))?.to_vec()))
             }
-            Opened::Ffs(fs) => fs.ffs.bounds(),
-        }
+            Opened::Other(it) => it.fs.read_unit(unit),
+        };
+        bytes.map_err(|error| self.labelled(error))
     }
 }
 
@@ -112,7 +99,9 @@ pub(crate) fn overview_of(volume: &Volume) -> Result<Overview> {
     Overview::new(&volume.disk, block_size, volume.geometry.inodes(), counts, time, map)
 }
 
-fn index_of(volume: &Volume, number: InodeNo) -> Result<InodeIndex> {
+fn index_of(volume: &Volume, number: FileNo) -> Result<InodeIndex> {
+    require_inode(number, volume.geometry.inodes())?;
+    let number = number.narrow()?;
     let inode = volume.inode(number)?;
     let mut tree = Vec::new();
     let mut walked = NumberSet::default();

@@ -41,12 +41,12 @@ impl Numbering {
     }
 
     pub fn attributes(self, state: &State, stat: &Stat) -> FileAttr {
-        let mtime = stat.modified.into();
+        let mtime = stat.mtime().into();
         FileAttr {
             ino: self.node(stat.number),
             size: stat.size,
             blocks: state.stored_bytes(stat).div_ceil(BLOCK_SIZE as u64),
-            atime: stat.accessed.into(),
+            atime: stat.atime().into(),
             mtime,
             ctime: mtime,
             crtime: mtime,
@@ -55,7 +55,9 @@ impl Numbering {
             nlink: stat.links,
             uid: stat.uid,
             gid: stat.gid,
-            rdev: stat.device.map_or(0, |(major, minor)| major << 8 | minor),
+            rdev: stat
+                .device
+                .map_or(0, |(major, minor)| major << 8 | minor & 0xff | (minor & !0xff) << 12),
             blksize: IO_SIZE,
             flags: 0,
         }

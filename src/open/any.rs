@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{OpenFfs, OpenOptions, Opened};
+use super::{OpenOptions, OpenOther, Opened};
 use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, escape_path};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
@@ -11,6 +11,7 @@ use crate::edit::Editor;
 use crate::engine::Volume;
 use crate::files::sealed;
 use crate::find::{Later, LaterFs, Location, label, neighbours, ports, unpacked};
+use crate::format::Dialect;
 use crate::salvage::{
     Rebuild, is_in_order_at_a_glance, require_order, require_order_of_bare, rescue,
 };
@@ -98,8 +99,8 @@ impl OpenOptions {
         self.tell_of_others(location, location.start + later.len())?;
         Ok(match later.open(&location.medium, location.start)? {
             LaterFs::Volume(volume) => Opened::Volume(later_editor(*volume, label)?.into()),
-            LaterFs::Ffs(ffs) => {
-                Opened::Ffs(OpenFfs { ffs: *ffs, label, serial: sealed::next_serial() }.into())
+            LaterFs::Other(fs) => {
+                Opened::Other(OpenOther { fs, label, serial: sealed::next_serial() }.into())
             }
         })
     }
@@ -160,7 +161,7 @@ impl OpenOptions {
                 Err(error) if error.advice() == [Advice::GiveSectorOrder] => {
                     let works =
                         |order| quiet.clone().sector_order(order).try_hardest(medium).is_ok();
-                    if SectorOrder::ALL.into_iter().any(works) {
+                    if SectorOrder::USUAL.into_iter().any(works) {
                         proven.extend([Advice::GiveSectorOrder, advice.clone()]);
                     }
                 }
@@ -195,6 +196,13 @@ fn later_editor(mut volume: Volume, label: String) -> Result<Editor> {
     volume.disk.note_blank_end(volume.geometry.table())?;
     let doubt = if volume.has_guessed_superblock {
         Some("its superblock is lost, and such a disk is never written unless it is V6".into())
+    } else if !volume.format.is_written {
+        let what = if volume.format.dialect == Dialect::V7 {
+            "that of a port of V7"
+        } else {
+            volume.format.dialect.in_words()
+        };
+        Some(format!("it is {what}, which is only read, and never written"))
     } else {
         ports::resembled(&volume)?.map(|port| {
             format!("it may be a disk of {port}, which is only read, and never written")

@@ -9,16 +9,16 @@ pub use options::OpenOptions;
 
 use crate::base::{Advice, Error, ErrorKind, Result};
 use crate::edit::Editor;
-use crate::ffs::Ffs;
 use crate::files::ReadFs;
-use crate::format::Dialect;
+use crate::report::OnlyRead;
 
 /// An open filesystem of any format.
 #[derive(Debug)]
 pub(crate) enum Opened {
     /// One of the engine's, even if it is never written.
     Volume(Box<Editor>),
-    Ffs(Box<OpenFfs>),
+    /// An FFS or an archive.
+    Other(Box<OpenOther>),
 }
 
 impl Opened {
@@ -27,36 +27,38 @@ impl Opened {
         match self {
             Self::Volume(editor) if editor.volume().format.is_like_v6() => None,
             Self::Volume(editor) => editor.require_right_reading().err(),
-            Self::Ffs(fs) => Some(fs.refusal()),
+            Self::Other(fs) => Some(fs.refusal()),
         }
     }
 
     pub fn into_editor(self) -> Result<Editor> {
         match self {
             Self::Volume(editor) => Ok(*editor),
-            Self::Ffs(fs) => Err(fs.refusal()),
+            Self::Other(fs) => Err(fs.refusal()),
         }
     }
 }
 
-/// An FFS, and the name and the number by which the tools know it.
+/// What is only read, and the name and the number by which the tools know it.
 #[derive(Debug)]
-pub(crate) struct OpenFfs {
-    pub ffs: Ffs,
+pub(crate) struct OpenOther {
+    pub fs: Box<dyn OnlyRead>,
     label: String,
     serial: u64,
 }
 
-impl OpenFfs {
+impl OpenOther {
     fn refusal(&self) -> Error {
-        let why =
-            format!("it is {}, which is only read, and never written", Dialect::Ffs.in_words());
+        let why = format!(
+            "it is {}, which is only read, and never written",
+            self.fs.dialect().in_words()
+        );
         let error = Error::from(ErrorKind::ReadOnly(why)).advising(Advice::OpenAny);
         if self.label.is_empty() { error } else { error.at(&self.label) }
     }
 
     fn files(&self) -> &dyn ReadFs {
-        &self.ffs
+        &*self.fs
     }
 
     fn identity(&self) -> (&str, u64) {
@@ -64,4 +66,4 @@ impl OpenFfs {
     }
 }
 
-crate::files::read_through_files!(OpenFfs);
+crate::files::read_through_files!(OpenOther);

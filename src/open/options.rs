@@ -10,8 +10,8 @@ use crate::container::{Access, Medium};
 use crate::disk::SectorOrder;
 use crate::edit::Editor;
 use crate::engine::Volume;
-use crate::find::{Container, Found, Hints, Location};
-use crate::format::Dialect;
+use crate::find::{Container, Found, Hints, Location, venix};
+use crate::format::{Dialect, VENIX};
 
 /// How to open an image file. The default is to read it, and to work out how it lies.
 ///
@@ -141,6 +141,10 @@ impl OpenOptions {
         volume.disk.note_blank_end(volume.geometry.table())?;
         let told = self.hints.dialect;
         let shown = match volume.format.twin() {
+            Some(_) if told == Some(Dialect::Venix) => Some(VENIX),
+            Some(_) if told.is_none() && venix::has_its_times(&volume.disk, volume.geometry)? => {
+                Some(VENIX)
+            }
             Some(_) => volume.format_shown(told.is_some())?,
             None => Some(volume.format),
         };
@@ -197,7 +201,7 @@ impl OpenOptions {
                 found.dialect = volume.format.dialect;
                 nested.extend(files_of(&volume, &found, &container.found)?);
             }
-            if found.later.is_some() {
+            if found.later.is_some() && !found.dialect.is_archive() {
                 // What lies wholly inside it is one of its files, or is left from before it.
                 let inside = container.found.iter().filter(|it| {
                     found.extent().contains(&it.byte_offset)

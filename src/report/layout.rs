@@ -2,8 +2,11 @@
 //!
 //! Addresses count the format's own *units*: blocks, or the fragments of an FFS.
 
+use std::ops::Range;
+
 use super::Counts;
 use crate::base::{BlockNo, Result, Timestamp};
+use crate::container::Packing;
 use crate::disk::{Disk, SectorOrder};
 use crate::engine::holds_program;
 use crate::files::Stat;
@@ -15,8 +18,10 @@ use crate::format::Shape;
 pub struct Container {
     /// The length of the file, once unpacked.
     pub bytes: u64,
-    /// Whether it is compressed.
+    /// Whether it is compressed with gzip.
     pub is_gzip: bool,
+    /// The names of all its wrappings, such as `xz` or `zip`, from the outside in.
+    pub wrappings: Vec<&'static str>,
     /// The whole blocks before the filesystem.
     pub offset: u32,
     /// The bytes before it; negative if the file lacks the start of the boot block. On a tape,
@@ -46,7 +51,8 @@ impl Container {
         let byte_offset = origin.start + placement.start() as i64;
         Ok(Self {
             bytes: disk.container_len(),
-            is_gzip: origin.is_gzip,
+            is_gzip: origin.packings.contains(&Some(Packing::Gzip)),
+            wrappings: origin.packings.into_iter().flatten().map(Packing::name).collect(),
             offset: (byte_offset / 512).try_into().unwrap_or(0),
             byte_offset,
             is_tape: origin.is_tape,
@@ -176,6 +182,26 @@ impl Overview {
             map,
         })
     }
+}
+
+/// A cylinder group, as its header describes it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its fragments.
+    pub fragments: Range<u32>,
+    /// Its inodes.
+    pub inodes: Range<u32>,
+    /// The fragment at which its spare superblock lies. Its header and its inodes follow.
+    pub superblock: u32,
+    /// How many directories it has.
+    pub directories: u32,
+    /// Its whole blocks that are free.
+    pub free_blocks: u32,
+    /// Its inodes that are free.
+    pub free_inodes: u32,
+    /// Its free fragments outside those blocks.
+    pub free_fragments: u32,
 }
 
 /// An inode, in use or not, and its block tree.

@@ -3,6 +3,7 @@
 
 mod findings;
 mod layout;
+mod only_read;
 mod problem;
 mod remedy;
 
@@ -10,7 +11,8 @@ use crate::base::Caution;
 use crate::files::FileNo;
 use crate::format::{FileType, Kind};
 pub(crate) use findings::{Finding, Findings, Place, WidePlace};
-pub use layout::{Address, Container, InodeIndex, Overview, UnitUse};
+pub use layout::{Address, Container, Group, InodeIndex, Overview, UnitUse};
+pub(crate) use only_read::{OnlyRead, require_inode, require_unit};
 pub use problem::{Code, Confidence, Problem};
 pub(crate) use remedy::Verb;
 

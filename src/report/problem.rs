@@ -176,6 +176,7 @@ catalogue! {
     BadGroup, "bad-group", Guess, "The header of a cylinder group is garbage.";
     BadInodeMap, "bad-inode-map", None, "A cylinder group's map of inodes is wrong.";
     SuspectFile, "suspect-file", Hurt, "Beside other problems, a path shows signs of wrong bytes.";
+    BadHeader, "bad-header", Guess, "A header of an archive is damaged, so files may be missing.";
 }
 
 impl Code {

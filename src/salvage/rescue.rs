@@ -76,7 +76,7 @@ pub(crate) fn open(location: &Location, rebuild: Rebuild) -> Result<Volume> {
     if cs111::is_header(&disk, blocks)? {
         cs111::mark(&mut superblock);
     }
-    disk.write_sector(BlockNo::SUPER, &superblock.bytes);
+    disk.write_block(BlockNo::SUPER, &superblock.bytes);
     let volume = Volume::as_stated(disk, V6)?.ok_or_else(no_inodes)?;
     Ok(Volume { has_guessed_superblock: true, ..volume })
 }

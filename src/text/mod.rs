@@ -152,3 +152,12 @@ fn with_plain_line_ends(bytes: &[u8]) -> Vec<u8> {
     plain.pop();
     plain
 }
+
+/// Seconds, of which any fraction is dropped.
+pub(crate) fn seconds(value: &[u8], what: &str) -> Result<i64> {
+    let text = String::from_utf8_lossy(value);
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    let seconds =
+        whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit.is_ascii_digit()));
+    seconds.ok_or_else(|| invalid(format!("{what} '{}' is not in seconds", escape(value))))
+}

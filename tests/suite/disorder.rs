@@ -152,7 +152,9 @@ fn no_repair_touches_a_real_disk_in_an_unknown_order() {
 fn the_tools_say_that_the_sectors_are_out_of_order_and_write_nothing() {
     let mut turned = real("bell-src.dsk");
     turned.chunks_exact_mut(12 * 512).skip(1).for_each(|track| track.rotate_right(5 * 512));
-    for image in [turned, real("kin/venix-pc.img.gz")] {
+    // With its last track cut off, a floppy of Venix is not known by its length.
+    let venix = real("kin/venix-pc.img.gz")[..79 * 9 * 512].to_vec();
+    for image in [turned, venix] {
         let sandbox = Sandbox::new();
         sandbox.write("a.dsk", image);
         let cause = "in an order that we do not know";

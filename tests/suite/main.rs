@@ -27,6 +27,7 @@ mod hostile;
 mod hosts;
 mod inputs;
 mod installing;
+mod kin;
 mod library;
 mod list;
 mod manual;

@@ -1,7 +1,7 @@
 //! Files that we know and do not read are named, and what a search leaves out is said.
 
 use crate::support::raw::Raw;
-use crate::support::{Sandbox, noise, shared};
+use crate::support::{Sandbox, noise};
 
 fn with_disk() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -61,7 +61,6 @@ fn a_mark_is_no_header_to_skip_but_may_start_a_boot_program() {
 fn the_images_of_virtual_machines_are_named_and_a_fixed_vhd_is_read() {
     let sandbox = with_disk();
     for (format, name) in [
-        ("vpc", "dynamic VHD"),
         ("vhdx", "VHDX"),
         ("qcow2", "qcow2"),
         ("qed", "QED"),
@@ -81,9 +80,7 @@ fn the_images_of_virtual_machines_are_named_and_a_fixed_vhd_is_read() {
 fn the_files_of_floppy_archivers_are_named() {
     let sandbox = Sandbox::new();
     sandbox.ok("mkv6fs a.dsk 720");
-    for (format, name) in
-        [("imd", "ImageDisk"), ("tele", "Teledisk"), ("copyqm", "CopyQM"), ("edsk", "CPCEMU")]
-    {
+    for (format, name) in [("tele", "Teledisk"), ("copyqm", "CopyQM"), ("edsk", "CPCEMU")] {
         sandbox.ok(&format!("dsktrans -itype raw -format ibm360 -otype {format} a.dsk file"));
         assert_never_opened(&sandbox, name);
     }
@@ -106,25 +103,10 @@ fn other_filesystems_are_named_by_their_marks() {
 }
 
 #[test]
-#[ignore = "needs the real disks and makefs"]
-fn real_relatives_are_named() {
+#[ignore = "needs makefs"]
+fn ufs2_is_named() {
     let sandbox = with_disk();
-    let kin = shared().join("images/kin");
-    for (file, name) in [
-        ("bsd43-rootdump.gz", "BSD dump"),
-        ("v7.tap.gz", "V7 dump"),
-        ("quasijarus-miniroot.Z", "Quasijarus"),
-        ("sysv.dc42.gz", "DiskCopy 4.2"),
-        ("sunos-miniroot.img.gz", "big-endian FFS"),
-        ("v7-68000.img.gz", "big-endian V7"),
-        ("xenix.img.gz", "Xenix"),
-    ] {
-        sandbox.write("file", std::fs::read(kin.join(file)).unwrap());
-        assert_named(&sandbox, name);
-    }
-    sandbox.write("file", &crate::finding::real("kin/sysv.dc42.gz")[84..]);
-    assert_named(&sandbox, "System V");
-    sandbox.ok("rm file; makefs -t ffs -o version=2 -s 8m file t");
+    sandbox.ok("makefs -t ffs -o version=2 -s 8m file t");
     assert_named(&sandbox, "UFS2");
 }
 

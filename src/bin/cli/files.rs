@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use v6fs::check::Rebuild;
+use v6fs::family::Image;
 use v6fs::{Advice, ErrorKind, OpenOptions, WholeFile, read};
 
 use super::operand::{InImage, is_no_image, open_with, start_of};
@@ -102,7 +103,12 @@ pub fn is_image(path: &Path) -> bool {
         return false;
     }
     let mut options = OpenOptions::new();
-    let Err(error) = options.lock_timeout(Duration::ZERO).open_any(path) else { return true };
+    let error = match options.lock_timeout(Duration::ZERO).open_any(path) {
+        // An archive is an ordinary target, which a script may write again and again.
+        Ok(Image::Descendant(fs)) => return !fs.dialect().is_archive(),
+        Ok(_) => return true,
+        Err(error) => error,
+    };
     matches!(error.advice(), [Advice::GiveOffset { .. }, ..])
         || matches!(error.kind(), ErrorKind::Locked(_))
         || options.open_rebuilding(path, Rebuild::default()).is_ok()

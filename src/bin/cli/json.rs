@@ -27,8 +27,8 @@ pub fn file(path: Option<&[u8]>, stat: &Stat) -> Value {
         "uid": stat.uid,
         "gid": stat.gid,
         "size": stat.size,
-        "atime": stat.accessed.seconds(),
-        "mtime": stat.modified.seconds(),
+        "atime": stat.atime().seconds(),
+        "mtime": stat.mtime().seconds(),
     });
     add(&mut object, "major", stat.device.map(|(major, _)| major));
     add(&mut object, "minor", stat.device.map(|(_, minor)| minor));

@@ -71,18 +71,23 @@ pub fn main_with_hint<A: Parser>(
     // Past `ulimit -f` a write should fail like any other, and not kill us.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     signals::defer_during_writes();
-    let parsed = command::<A>().try_get_matches().and_then(|matches| {
-        if let Some(&shell) = matches.get_one::<Shell>("completions") {
-            let script = complete::script(shell, &mut command::<A>());
-            return Ok(io::stdout().write_all(script.as_bytes()).map(|()| 0).map_err(Into::into));
-        }
-        IS_QUIET.store(matches.get_flag("quiet"), Ordering::Relaxed);
-        // Only the tools that write images have this flag.
-        let skips_sync = matches!(matches.try_get_one("no_sync"), Ok(Some(&true)));
-        SKIPS_SYNC.store(skips_sync, Ordering::Relaxed);
-        progress::begin();
-        A::from_arg_matches(&matches).map(|args| run(args, &matches))
-    });
+    let parsed = command::<A>()
+        .try_get_matches_from(std::env::args_os().map(operand::with_stdin_named))
+        .and_then(|matches| {
+            if let Some(&shell) = matches.get_one::<Shell>("completions") {
+                let script = complete::script(shell, &mut command::<A>());
+                return Ok(io::stdout()
+                    .write_all(script.as_bytes())
+                    .map(|()| 0)
+                    .map_err(Into::into));
+            }
+            IS_QUIET.store(matches.get_flag("quiet"), Ordering::Relaxed);
+            // Only the tools that write images have this flag.
+            let skips_sync = matches!(matches.try_get_one("no_sync"), Ok(Some(&true)));
+            SKIPS_SYNC.store(skips_sync, Ordering::Relaxed);
+            progress::begin();
+            A::from_arg_matches(&matches).map(|args| run(args, &matches))
+        });
     progress::end();
     ExitCode::from(match parsed {
         Ok(Ok(code)) => code,

@@ -1,6 +1,6 @@
 //! Operands that may name a path in an image, as with scp.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
@@ -9,6 +9,24 @@ use std::sync::Arc;
 
 use v6fs::read::{self, Entry, ReadFs};
 use v6fs::{Advice, ErrorKind, OpenOptions};
+
+/// The name under which the image `-` is opened.
+pub const STDIN: &str = "/dev/stdin";
+
+/// `-:/PATH` is a path in the image on standard input, and would otherwise be taken for flags.
+pub fn with_stdin_named(word: OsString) -> OsString {
+    match word.as_bytes() {
+        [b'-', path @ ..] if path == b":" || path.starts_with(b":/") => {
+            OsStr::from_bytes(&[STDIN.as_bytes(), path].concat()).into()
+        }
+        _ => word,
+    }
+}
+
+/// The file that an operand names where only an image can stand.
+pub fn image_named(operand: &OsStr) -> PathBuf {
+    if operand == "-" { STDIN.into() } else { operand.into() }
+}
 
 /// `IMAGE:PATH`
 #[derive(Clone, Debug)]
@@ -43,7 +61,8 @@ impl InImage {
 
     /// Reads an operand that is an image in any case. Without a path it is for the root.
     pub fn or_whole(operand: &OsStr) -> Self {
-        Self::parse(operand).unwrap_or_else(|| Self { image: operand.into(), path: b"/".into() })
+        Self::parse(operand)
+            .unwrap_or_else(|| Self { image: image_named(operand), path: b"/".into() })
     }
 
     pub fn show(&self, path: &[u8]) -> String {

@@ -34,10 +34,10 @@ pub struct Opening {
     /// This partition of a 2.11BSD disklabel, from a to h, in place of --offset
     #[arg(long, value_name = "LETTER", global = true, conflicts_with = "offset", value_parser = letter)]
     pub partition: Option<char>,
-    /// Take the disk as v6, v5, cs111, epfl, v7, 2.9bsd, 2.11bsd or ffs
+    /// The format: v6, v5, v7, 2.9bsd, 2.11bsd, ffs, or another that v6fs(5) lists
     #[arg(long, value_name = "NAME", global = true)]
     pub dialect: Option<Dialect>,
-    /// How a floppy's sectors lie in the file: flat, lsx or dec
+    /// How a floppy's sectors lie in the file: flat, lsx, dec, venix-pc or venix-rainbow
     #[arg(long, value_name = "ORDER", global = true)]
     sector_order: Option<SectorOrder>,
     /// Wait this long for a locked image [default: 60]
@@ -120,7 +120,7 @@ pub struct Writing {
 impl Writing {
     pub fn options(&self, opening: &Opening, image: &Path) -> OpenOptions {
         let mut options = opening.options(image);
-        options.write(true).sync(!self.no_sync);
+        options.write(image != Path::new(super::operand::STDIN)).sync(!self.no_sync);
         options
     }
 

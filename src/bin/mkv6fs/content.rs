@@ -1,7 +1,9 @@
 //! Reading what goes into the image.
 
+use std::io::Read;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
@@ -114,7 +116,6 @@ fn read_layer(source: &Path, excludes: &Excludes, args: &Args) -> Result<Tree> {
     if let Some(inside) = InImage::parse(source.as_os_str()) {
         return read_image(&inside, excludes, args);
     }
-    // A pipe can be read only once, so it is always taken for an archive.
     let is_stored =
         source.metadata().is_ok_and(|it| it.is_file() || it.file_type().is_block_device());
     if is_stored && !is_tar(files::input(source)?.1) {
@@ -123,7 +124,23 @@ fn read_layer(source: &Path, excludes: &Excludes, args: &Args) -> Result<Tree> {
             outcome => return outcome,
         }
     }
-    let (name, reader) = files::input(source)?;
+    let (name, mut reader) = files::input(source)?;
+    // A pipe can be read only once, so its start has to tell what it holds.
+    let mut start = Vec::new();
+    reader.by_ref().take(1 << 16).read_to_end(&mut start).with_context(|| v6fs::escape(&name))?;
+    let reader = start.as_slice().chain(reader);
+    if !is_stored && !start.is_empty() && !is_tar(&start[..]) {
+        let image = args
+            .source_options(source)
+            .open_any_stream(reader)
+            .with_context(|| format!("{}: not a tar archive", v6fs::escape(name)))?;
+        return read_files(
+            &image.into_files(),
+            &InImage::or_whole(source.as_os_str()),
+            excludes,
+            args,
+        );
+    }
     let mut tree =
         Tree::from_tar_for(args.dialect(), reader).with_context(|| v6fs::escape(name))?;
     tree.exclude(excludes);
@@ -132,14 +149,23 @@ fn read_layer(source: &Path, excludes: &Excludes, args: &Args) -> Result<Tree> {
 
 fn read_image(source: &InImage, excludes: &Excludes, args: &Args) -> Result<Tree> {
     let fs = open_with(&args.source_options(&source.image), &source.image)?;
-    let top = only_match(&*fs, &[&source.path[..], b"/"].concat())?;
+    read_files(&fs, source, excludes, args)
+}
+
+fn read_files(
+    fs: &Arc<dyn ReadFs>,
+    source: &InImage,
+    excludes: &Excludes,
+    args: &Args,
+) -> Result<Tree> {
+    let top = only_match(&**fs, &[&source.path[..], b"/"].concat())?;
     let mut tree = Tree::new();
-    let mut walk = Walk::shared(&fs).following_links(args.fitting.dereference);
+    let mut walk = Walk::shared(fs).following_links(args.fitting.dereference);
     let damage = tree.add_from_except("/", &mut walk, &top, excludes)?;
     damage.iter().for_each(say);
     ensure!(damage.is_empty(), "nothing was made; v6cp --salvage copies what can be read");
     let is_whole_disk = top.stat.number == fs.root();
-    if is_whole_disk && args.boot.is_none() && args.proto.is_none() && has_boot_program(&*fs)? {
+    if is_whole_disk && args.boot.is_none() && args.proto.is_none() && has_boot_program(&**fs)? {
         let image = show(&source.image);
         say(format_args!(
             "warning: the boot block of {image} is left out; --boot {image} copies it"

@@ -18,7 +18,7 @@ use cli::options::{Opening, RARE, Undoing, Writing, is_write_denied};
 use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
 use v6fs::edit::Editor;
-use v6fs::family::{Descendant, Image};
+use v6fs::family::Image;
 use v6fs::{Mapfile, Notice};
 use way_back::WayBack;
 
@@ -127,6 +127,7 @@ fn run(args: &Args) -> Result<u8> {
     cli::signals::exit_on_interrupt(CANCELLED);
     let mut code = 0;
     for image in &args.images {
+        let image = &cli::operand::image_named(image.as_os_str());
         let mut run = Run { args, image, mode, code: 0, way_back: None, is_never_written: false };
         let outcome = run.check();
         code |= run.code;
@@ -175,7 +176,8 @@ impl Run<'_> {
             .iter()
             .map(|path| cli::files::read_mapfile(path))
             .collect::<Result<Vec<_>>>()?;
-        let repairs_in_place = self.mode != Mode::Check && args.output.is_none();
+        let is_stdin = self.image == Path::new(cli::operand::STDIN);
+        let repairs_in_place = self.mode != Mode::Check && args.output.is_none() && !is_stdin;
         // An unwritable image is still checked, and `refusal` says why it is not mended.
         let (mut image, mut refusal) = match self.open(repairs_in_place, &maps) {
             Err(error) if is_write_denied(&error) => (self.open(false, &maps)?, Some(error)),
@@ -184,10 +186,20 @@ impl Run<'_> {
         if let ([map], []) = (&maps[..], &args.mirror[..]) {
             image.set_mapfile(map.clone());
         }
-        if let Image::Descendant(fs) = &image
-            && let Some(why) = fs.why_never_written()
-        {
-            return self.verify(fs, &why);
+        // A disk that is never repaired can still be taken out of its wrapping.
+        let only_unwraps = image.is_unwrapped() && args.output.is_some();
+        let never_written = match &image {
+            Image::Descendant(fs) => fs.why_never_written().map(|why| (fs.check(), why)),
+            Image::V6(fs) if only_unwraps && !fs.dialect().is_writable() => {
+                fs.require_writable().err().map(|why| (fs.check(), why))
+            }
+            _ => None,
+        };
+        if let Some((report, why)) = never_written {
+            if let Some(output) = args.output.as_ref().filter(|_| only_unwraps) {
+                image.save_unwrapped(output)?;
+            }
+            return Ok(self.verify(report?, &why, only_unwraps));
         }
         let mut fs = image.into_editor()?;
         fs.settings_mut().clock = args.writing.clock()?;
@@ -231,19 +243,21 @@ impl Run<'_> {
     }
 
     /// Checks a disk that is never written. To ask for a repair that it needs is to fail.
-    fn verify(&mut self, fs: &Descendant, why: &v6fs::Error) -> Result<Report> {
+    fn verify(&mut self, report: Report, why: &v6fs::Error, has_copy: bool) -> Report {
         self.is_never_written = true;
-        let report = fs.check()?;
         self.warn_of(&report);
         if !report.is_clean() {
             self.code |= PROBLEMS_REMAIN;
         }
         let wants_repair = matches!(self.mode, Mode::Preen | Mode::Yes) && !report.is_clean();
-        if wants_repair || self.args.output.is_some() {
-            say(why);
+        if wants_repair || self.args.output.is_some() && !has_copy {
+            say(format_args!(
+                "{why}{}",
+                if has_copy { "; the copy is unwrapped, but not repaired" } else { "" }
+            ));
             self.code |= FAILED;
         }
-        Ok(report)
+        report
     }
 
     fn warn_of(&self, report: &Report) {

@@ -95,7 +95,7 @@ impl<'a> Style<'a> {
                 None if self.args.human_readable => human_size(stat.size),
                 None => stat.size.to_string(),
             });
-            fields.push(stat.modified.to_string()[.."1975-07-18 15:36".len()].to_owned());
+            fields.push(stat.mtime().to_string()[.."1975-07-18 15:36".len()].to_owned());
         }
         fields
     }

@@ -162,8 +162,8 @@ impl<W: Write> Lister<'_, W> {
     fn sorted(&mut self, Entries { mut entries, errors, .. }: Entries) -> Vec<Entry> {
         self.report(&errors);
         let rank = |entry: &Entry| match entry.stat {
-            it if self.args.by_time => Reverse(it.modified.seconds().into()),
-            it if self.args.by_size => Reverse(it.size),
+            it if self.args.by_time => Reverse(i128::from(it.mtime().seconds())),
+            it if self.args.by_size => Reverse(it.size.into()),
             _ => Reverse(0),
         };
         entries

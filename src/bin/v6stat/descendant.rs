@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
+use v6fs::check::Counts;
 use v6fs::escape;
 use v6fs::family::{Descendant, Group, UnitUse};
 use v6fs::read::{FileNo, Kind, ReadFs};
@@ -43,9 +44,7 @@ pub fn summary(fs: &Descendant, name: &str) -> Result<View> {
         geometry +=
             &format!(", in blocks of {} and {}", it.block_size, counted(groups, "cylinder group"));
     }
-    let kinds =
-        [(counts.files, "file"), (counts.directories, "directory"), (counts.devices, "device")];
-    let kinds = kinds.map(|(count, kind)| counted(count, kind)).join(", ");
+    let kinds = kinds_in_words(counts);
     view.row("image", name);
     view.row("container", crate::image::describe(&it.container));
     view.row("dialect", format_args!("{}, at byte {}", fs.dialect(), it.byte_offset));
@@ -58,6 +57,28 @@ pub fn summary(fs: &Descendant, name: &str) -> Result<View> {
     view.row("boot block", crate::image::boot_in_words(it.has_boot_program));
     view.row("written", format_args!("{} UTC", it.time));
     Ok(view)
+}
+
+pub fn archive(fs: &Descendant, name: &str) -> Result<View> {
+    let counts = fs.check()?.counts;
+    let mut view = View::new(json!({
+        "image": name,
+        "dialect": fs.dialect().to_string(),
+        "used_blocks": counts.used_blocks,
+        "files": counts.files,
+        "directories": counts.directories,
+        "devices": counts.devices,
+    }));
+    view.row("image", name);
+    view.row("dialect", fs.dialect());
+    view.row("holds", kinds_in_words(counts));
+    Ok(view)
+}
+
+fn kinds_in_words(counts: Counts) -> String {
+    let kinds =
+        [(counts.files, "file"), (counts.directories, "directory"), (counts.devices, "device")];
+    kinds.map(|(count, kind)| counted(count, kind)).join(", ")
 }
 
 pub fn file(

@@ -67,8 +67,8 @@ pub fn add_fields(view: &mut View, stat: &Stat, mode_word: u16, addresses: &[imp
     view.row("links", stat.links);
     view.row("owner", format_args!("{}:{}", stat.uid, stat.gid));
     view.row("size", stat.size);
-    view.row("accessed", format_args!("{} UTC", stat.accessed));
-    view.row("modified", format_args!("{} UTC", stat.modified));
+    view.row("accessed", format_args!("{} UTC", stat.atime()));
+    view.row("modified", format_args!("{} UTC", stat.mtime()));
     view.row("addr", addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "));
 }
 

@@ -86,6 +86,7 @@ pub fn container_json(container: &Container) -> Value {
     json!({
         "bytes": container.bytes,
         "gzip": container.is_gzip,
+        "wrappings": container.wrappings,
         "offset": container.offset,
         "byte_offset": container.byte_offset,
         "tape": container.is_tape,
@@ -129,9 +130,10 @@ pub fn describe(it: &Container) -> String {
     let drive = if it.sector_size == 128 { "RX01" } else { "RX02" };
     let parts = [
         Some(format!("{} bytes", it.bytes)),
-        it.is_gzip.then(|| "unpacked from gzip".into()),
+        (!it.wrappings.is_empty()).then(|| format!("unpacked from {}", it.wrappings.join(" and "))),
         Some(match it.sector_order {
             SectorOrder::Flat => "flat".into(),
+            order if it.sector_size == 512 => format!("floppy in {order} sector order"),
             order => format!("{drive} floppy in {order} sector order"),
         }),
         it.is_tape.then(|| "on a tape".into()),

@@ -138,6 +138,14 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     let path = path.as_deref();
     match args.opening.options(&image).open_any(&image)? {
         Image::V6(fs) => look_at_v6(*fs, &image, path, args),
+        Image::Descendant(fs)
+            if fs.dialect().is_archive()
+                && path.is_none()
+                && !is_map
+                && args.inode.or(args.block).is_none() =>
+        {
+            descendant::archive(&fs, &show(&image))
+        }
         Image::Descendant(fs) => look_at_descendant(&fs, &image, path, args),
         _ => bail!("{}: this format cannot be shown", show(&image)),
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::{Namespace, attempt, count_entries};
 use crate::base::{Caution, InodeNo, Result, counted};
 use crate::engine::{Volume, cautions_of};
-use crate::format::{Entry, Inode, Slot};
+use crate::format::{Entry, Habit, Inode, Slot};
 use crate::report::{Code, Findings, Verb};
 
 /// The directories as mended, and how many entries named each inode before.
@@ -73,6 +73,9 @@ impl Names {
         for (number, inode) in self.space.allocated() {
             let count = counts[number.index()];
             let links = count.min(most.into()) as u16;
+            let is_spare_link = number == volume.format.root
+                && volume.format.has_habit(Habit::SpareRootLink)
+                && u32::from(inode.links) == count + 1;
             let finding = if count > most.into() {
                 let surplus = crowded.get(&number).and_then(|names| names.get(most.into()..));
                 let had_room = match surplus.filter(|_| !inode.is_directory()) {
@@ -83,7 +86,7 @@ impl Names {
                 Code::TooManyLinks
                     .finding(message, (Verb::Give, "the other names a copy"))
                     .if_room(had_room)
-            } else if count > 0 && links != inode.links {
+            } else if count > 0 && links != inode.links && !is_spare_link {
                 // An orphan for which there was no room keeps its count.
                 let entries = counted(self.found[number.index()], "entry");
                 let message = format!("it has {entries} and {}", counted(inode.links, "link"));

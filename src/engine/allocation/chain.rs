@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::base::{BlockNo, Error, NumberSet, Result, invalid};
 use crate::disk::Disk;
 use crate::engine::Volume;
-use crate::format::{Format, Geometry, LIST_LEN};
+use crate::format::{Format, Geometry, Habit, LIST_LEN};
 
 /// The free blocks that a disk lists, as far as they can be followed.
 #[derive(Default)]
@@ -55,7 +55,8 @@ impl FreeList {
         let mut followed = NumberSet::default();
         loop {
             // The kernel leaves a count of 0 in the superblock of a disk that it has filled.
-            let numbers = group.numbers().filter(|it| !it.is_empty() || holder == BlockNo::SUPER);
+            let may_be_empty = holder == BlockNo::SUPER || format.has_habit(Habit::EmptyLastGroup);
+            let numbers = group.numbers().filter(|it| !it.is_empty() || may_be_empty);
             let Some(numbers) = numbers else {
                 return Ok(list.broken(ChainFault::Count { holder, count: group.count }));
             };

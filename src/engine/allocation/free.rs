@@ -280,7 +280,7 @@ impl Volume {
         if still_free.len() != usize::from(hint.count) {
             superblock.set_inode_hint(&still_free);
         }
-        self.disk.write_sector(BlockNo::SUPER, &superblock.bytes);
+        self.disk.write_sectors(self.format.superblock_sector(), &superblock.bytes);
         Ok(())
     }
 }

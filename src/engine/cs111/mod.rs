@@ -150,7 +150,7 @@ impl Log {
             mark(&mut superblock);
             superblock.bytes[DIRTY_AT] = 0;
             superblock.forget_inode_hint();
-            disk.write_sector(BlockNo::SUPER, &superblock.bytes);
+            disk.write_block(BlockNo::SUPER, &superblock.bytes);
         }
         Ok(Some((Self { header, records: scan.records.into(), is_pending, wrong_size }, geometry)))
     }

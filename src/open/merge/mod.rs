@@ -52,7 +52,9 @@ impl OpenOptions {
     pub fn edit_merged(&self, reads: &Reads) -> Result<Editor> {
         self.merged(reads, |medium, label| match self.any_in(medium, label)? {
             Opened::Volume(editor) => Ok(*editor),
-            Opened::Ffs(_) => Err(invalid("the reads of an FFS cannot be merged")),
+            Opened::Other(_) => {
+                Err(invalid("the reads of a format that is never written cannot be merged"))
+            }
         })
     }
 

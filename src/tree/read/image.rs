@@ -168,8 +168,8 @@ fn attributes_of(stat: &Stat) -> Attributes {
         creation_mode: stat.lacks_mode.then_some(usual_mode),
         uid: Some(stat.uid.into()),
         gid: Some(stat.gid.into()),
-        atime: Some(stat.accessed.0.into()),
-        mtime: Some(stat.modified.0.into()),
+        atime: Some(stat.atime().0),
+        mtime: Some(stat.mtime().0),
         ..Attributes::default()
     }
 }

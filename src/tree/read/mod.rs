@@ -6,10 +6,7 @@ mod image;
 mod mtree;
 mod prototype;
 mod tar;
-mod tar_pax;
-mod tar_sparse;
-mod tar_stream;
 
+pub use crate::archive::is_tar;
 pub use host::HostOptions;
 pub use prototype::Prototype;
-pub use tar_stream::is_tar;

@@ -4,7 +4,7 @@ use crate::base::{Result, escape, invalid};
 use crate::edit::ModeChange;
 use crate::files::{Kind, components, join};
 use crate::format::{FileType, PERMISSIONS};
-use crate::text::{Text, fields, number};
+use crate::text::{Text, fields, number, seconds};
 use crate::tree::node::Foreign;
 use crate::tree::write::mtree::BOOT_LINE;
 use crate::tree::{Attributes, Body, Clash, Data, NodeId, Tree};
@@ -205,15 +205,6 @@ fn read_keywords<'a>(words: &[&'a [u8]], keywords: &mut Keywords<'a>) -> Result<
         }
     }
     Ok(())
-}
-
-/// Seconds, of which any fraction is dropped.
-pub(super) fn seconds(value: &[u8], what: &str) -> Result<i64> {
-    let text = String::from_utf8_lossy(value);
-    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
-    let seconds =
-        whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit.is_ascii_digit()));
-    seconds.ok_or_else(|| invalid(format!("{what} '{}' is not in seconds", escape(value))))
 }
 
 /// In octal, or symbolic.

@@ -5,9 +5,7 @@ use std::io::{self, Read};
 
 use tar::EntryType;
 
-use super::tar_pax::{pax_time, pax_value};
-use super::tar_sparse::SparseMap;
-use super::tar_stream::{Archive, Member};
+use crate::archive::tar::{Member, SparseMap, TarStream, pax_time, pax_value};
 use crate::base::limits::MAX_FILE_SIZE;
 use crate::base::{Context, Result, escape, invalid, is_zero};
 use crate::engine::Gaps;
@@ -26,7 +24,7 @@ impl Tree {
 
     /// Like [`from_tar`](Self::from_tar), but it keeps files up to the size that this dialect holds.
     pub fn from_tar_for(dialect: Dialect, reader: impl Read) -> Result<Self> {
-        let mut archive = Archive::new(reader)?;
+        let mut archive = TarStream::new(reader)?;
         let mut members = Members::default();
         members.tree.set_dialect(dialect);
         while let Some(member) = archive.next()? {
@@ -56,7 +54,7 @@ fn plain(path: &[u8]) -> Vec<u8> {
 }
 
 impl Members {
-    fn add(&mut self, mut member: Member, archive: &mut Archive<'_>) -> Result<()> {
+    fn add(&mut self, mut member: Member, archive: &mut TarStream<'_>) -> Result<()> {
         let path = member.path.clone();
         if path.contains(&0) {
             return Err(invalid("has a NUL in its name")).at_name(&path);
@@ -72,7 +70,7 @@ impl Members {
     fn node_of(
         &mut self,
         member: &mut Member,
-        archive: &mut Archive<'_>,
+        archive: &mut TarStream<'_>,
     ) -> Result<Option<NodeId>> {
         let sparse = member.sparse.take();
         let Member { header, path, pax, .. } = &*member;
@@ -142,7 +140,7 @@ impl Members {
 
     fn data(
         &mut self,
-        entry: &mut Archive<'_>,
+        entry: &mut TarStream<'_>,
         size: u64,
         sparse: Option<SparseMap>,
         extras: Option<&Extras>,

@@ -60,7 +60,7 @@ fn the_kernel_reads_our_disk_and_fills_it_and_we_change_it_again() {
         let said = machine.run(&sandbox, &[
             "mount DEVICE /mnt",
             "cp /mnt/a/big /mnt/copy; mkdir /mnt/a/new; mv /mnt/a/boot /mnt/a/new; rm /mnt/twin",
-            "cat /mnt/copy /mnt/copy > /mnt/filler",
+            "cp /mnt/copy /mnt/filler",
             "umount DEVICE",
         ]);
         sandbox.assert_clean("b.dsk");

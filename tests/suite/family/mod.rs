@@ -5,7 +5,7 @@ mod hostile;
 mod machines;
 mod making;
 mod mending;
-mod specimen;
+pub mod specimen;
 mod systems;
 mod verdicts;
 
@@ -46,7 +46,7 @@ fn assert_as_expected(sandbox: &Sandbox, operand: &str, name: &str, sector: u32)
     assert_eq!(assert_as_in_table(sandbox, operand, &table, false), [Value::Null; 0]);
 }
 
-fn codes(report: &Value) -> Vec<&str> {
+pub fn codes(report: &Value) -> Vec<&str> {
     report["problems"].as_array().unwrap().iter().map(|it| it["code"].as_str().unwrap()).collect()
 }
 

@@ -36,7 +36,7 @@ pub const BSD211: System = System {
     device: "/dev/ra1a",
     block_size: 1024,
     mkfs: "mkfs -s 2000 /dev/rra1a",
-    checkers: &["fsck -n DEVICE"],
+    checkers: &["fsck -n -t /tmp/scratch DEVICE"],
 };
 
 impl System {

@@ -154,8 +154,8 @@ fn every_code_has_a_damage() {
         Code::ALL.iter().filter(|&&code| DAMAGES.iter().all(|it| it.1 != code)).collect();
     // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
     // The others move what the rule takes to stay in place, or need several files; see `restoring`
-    // and `merging`. Three are for the later formats; see `family`. The last comes only
-    // beside others; see `listing`.
+    // and `merging`. Three are for the later formats; see `family`. One comes only
+    // beside others; see `listing`. The last is for archives; see `kin`.
     assert_eq!(
         lacking,
         [
@@ -168,7 +168,8 @@ fn every_code_has_a_damage() {
             &Code::BadSummary,
             &Code::BadGroup,
             &Code::BadInodeMap,
-            &Code::SuspectFile
+            &Code::SuspectFile,
+            &Code::BadHeader
         ]
     );
 }

@@ -2,15 +2,16 @@
 
 use std::collections::VecDeque;
 use std::io::Read;
+use std::ops::Range;
 
-use super::tar_pax::{Pax, pax_value};
+use super::pax::{Pax, pax_value};
 use crate::base::{BLOCK_SIZE, Result, ZERO_BLOCK, invalid};
 use crate::text::number;
 
 /// A file that V6 can hold has no more blocks than this, and hardly any has more stretches of data.
 const MAX_STRETCHES: u64 = 1 << 16;
 
-pub(super) struct SparseMap {
+pub(crate) struct SparseMap {
     /// The size of the file, holes included.
     pub len: u64,
     /// The offset and the length of each stretch of data, in turn. In format 1.0 they are at the
@@ -39,22 +40,35 @@ impl SparseMap {
         Ok(Some(Self { len, numbers: numbers.transpose()? }))
     }
 
+    /// The stretches of the file that are stored, in order. Their bytes come next in `member`.
+    pub fn stretches(self, member: &mut impl Read) -> Result<Vec<Range<u64>>> {
+        let numbers = self.numbers.map_or_else(|| read_numbers(member), Ok)?;
+        let bad = || invalid("its sparse map does not fit its size");
+        let (pairs, []) = numbers.as_chunks() else { return Err(bad()) };
+        let (mut stretches, mut end) = (Vec::new(), 0);
+        for &[offset, len] in pairs {
+            end = offset
+                .checked_add(len)
+                .filter(|&it| offset >= end && it <= self.len)
+                .ok_or_else(bad)?;
+            stretches.push(offset..end);
+        }
+        Ok(stretches)
+    }
+
     /// Reads the member as the whole file, zeros included.
     pub fn expanded<R: Read>(self, mut member: R) -> Result<Expanded<R>> {
-        let numbers = self.numbers.map_or_else(|| read_numbers(&mut member), Ok)?;
-        let bad = || invalid("its sparse map does not fit its size");
-        let (stretches, []) = numbers.as_chunks() else { return Err(bad()) };
-        let (mut parts, mut end) = (VecDeque::new(), 0);
-        for &[offset, len] in stretches {
-            parts.extend([(false, offset.checked_sub(end).ok_or_else(bad)?), (true, len)]);
-            end = offset.checked_add(len).filter(|&end| end <= self.len).ok_or_else(bad)?;
+        let (mut parts, mut end, len) = (VecDeque::new(), 0, self.len);
+        for stretch in self.stretches(&mut member)? {
+            parts.extend([(false, stretch.start - end), (true, stretch.end - stretch.start)]);
+            end = stretch.end;
         }
-        parts.push_back((false, self.len - end));
+        parts.push_back((false, len - end));
         Ok(Expanded { member, parts })
     }
 }
 
-pub(super) struct Expanded<R> {
+pub(crate) struct Expanded<R> {
     member: R,
     /// What is yet to be read: whether each stretch is stored, and its length.
     parts: VecDeque<(bool, u64)>,

@@ -7,8 +7,8 @@ use std::io::{self, BufReader, Read};
 
 use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
-use super::tar_pax::{Pax, parse_pax, pax_value};
-use super::tar_sparse::SparseMap;
+use super::pax::{Pax, parse_pax, pax_value};
+use super::sparse::SparseMap;
 use crate::base::limits::MAX_STREAMED;
 use crate::base::{BLOCK_SIZE, Block, Error, ErrorKind, Result, ZERO_BLOCK, invalid};
 use crate::container::Gunzip;
@@ -17,10 +17,10 @@ use crate::text::number;
 /// Long names and pax headers are read whole, so one member's get no more than this.
 const HEADER_ALLOWANCE: u64 = 2 << 20;
 
-pub(super) struct Archive<'a> {
+pub(crate) struct TarStream<'a> {
     input: Box<dyn Read + 'a>,
     /// The bytes read so far.
-    offset: u64,
+    pub offset: u64,
     /// Where the present member's data ends.
     data_end: u64,
     /// Defaults for all later members.
@@ -28,7 +28,7 @@ pub(super) struct Archive<'a> {
 }
 
 /// A header, and all that the headers before it have said of it. Its data is read from the archive.
-pub(super) struct Member {
+pub(crate) struct Member {
     pub header: Header,
     pub path: Vec<u8>,
     pub link: Vec<u8>,
@@ -40,12 +40,12 @@ pub(super) struct Member {
 
 /// Whether a stream starts as a tar archive does, plain or gzipped.
 pub fn is_tar(reader: impl Read) -> bool {
-    let first = Archive::new(reader).and_then(|mut archive| archive.block());
+    let first = TarStream::new(reader).and_then(|mut archive| archive.block());
     first.is_ok_and(|block| header_in(&block).is_some())
 }
 
 /// Old tars summed the bytes as signed.
-fn header_in(block: &Block) -> Option<&Header> {
+pub(super) fn header_in(block: &Block) -> Option<&Header> {
     const CHECKSUM: std::ops::Range<usize> = 148..156;
     let header = Header::from_byte_slice(block);
     let bytes = || (0..BLOCK_SIZE).map(|at| if CHECKSUM.contains(&at) { b' ' } else { block[at] });
@@ -70,7 +70,7 @@ fn not_tar() -> Error {
     invalid("not a directory, or a tar archive, plain or gzipped")
 }
 
-impl<'a> Archive<'a> {
+impl<'a> TarStream<'a> {
     pub fn new(mut reader: impl Read + 'a) -> Result<Self> {
         let mut magic = Vec::new();
         reader.by_ref().take(2).read_to_end(&mut magic)?;
@@ -205,7 +205,7 @@ impl<'a> Archive<'a> {
     }
 }
 
-impl Read for Archive<'_> {
+impl Read for TarStream<'_> {
     /// Reads the present member's data, all of which must be there.
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let wanted = (self.data_end - self.offset).min(bytes.len() as u64) as usize;

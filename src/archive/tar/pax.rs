@@ -1,14 +1,14 @@
 //! The records of a pax header, which say what a tar header has no room for.
 
-use super::mtree::seconds;
 use crate::base::{Result, invalid};
+use crate::text::seconds;
 
 /// The records of a pax header, in order.
-pub(super) type Pax = Vec<(Vec<u8>, Vec<u8>)>;
+pub(crate) type Pax = Vec<(Vec<u8>, Vec<u8>)>;
 
 /// Each record is `LENGTH KEY=VALUE` and a newline. Only the length tells where it ends, as the
 /// value may hold any bytes.
-pub(super) fn parse_pax(mut data: &[u8]) -> Result<Pax> {
+pub(crate) fn parse_pax(mut data: &[u8]) -> Result<Pax> {
     let mut pax = Pax::new();
     while data.iter().any(|&byte| byte != 0) {
         let (key, value, rest) = first_record(data)
@@ -30,10 +30,10 @@ fn first_record(data: &[u8]) -> Option<(&[u8], &[u8], &[u8])> {
 }
 
 /// A later record overrides an earlier one.
-pub(super) fn pax_value<'a>(pax: &'a Pax, key: &str) -> Option<&'a [u8]> {
+pub(crate) fn pax_value<'a>(pax: &'a Pax, key: &str) -> Option<&'a [u8]> {
     pax.iter().rfind(|(name, _)| name == key.as_bytes()).map(|(_, value)| &value[..])
 }
 
-pub(super) fn pax_time(pax: &Pax, key: &str) -> Result<Option<i64>> {
+pub(crate) fn pax_time(pax: &Pax, key: &str) -> Result<Option<i64>> {
     pax_value(pax, key).map(|value| seconds(value, key)).transpose()
 }
