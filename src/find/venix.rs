@@ -13,7 +13,7 @@ use crate::format::{Geometry, Inode, V6, VENIX};
 const ITS_YEARS: Range<u32> = 0x1693..0x386d;
 /// On a V6 disk, one low word in seven would pass for such a high word. So many never all do.
 const CONVINCING_TIMES: usize = 6;
-const TABLE_BLOCKS_TRIED: u32 = 4;
+const TABLE_BLOCKS_TRIED: u32 = 16;
 
 /// Whether the first inodes of a disk have times that make sense only with their low words first.
 pub(crate) fn has_its_times(disk: &Disk, geometry: Geometry) -> Result<bool> {

@@ -169,7 +169,7 @@ fn the_tools_say_that_the_sectors_are_out_of_order_and_write_nothing() {
         sandbox.ok("test ! -e b.dsk -a ! -e out");
     }
     let sandbox = Sandbox::new();
-    sandbox.write("a.dsk", real("kin/venix-pc.img.gz"));
+    sandbox.write("a.dsk", &real("kin/venix-pc.img.gz")[..79 * 9 * 512]);
     sandbox.exits(0, "v6stat --sector-order flat --block 1 a.dsk").says(&["warning", "an order"]);
 }
 
