@@ -59,6 +59,8 @@ mod report;
 
 mod ffs;
 
+mod fat;
+
 mod archive;
 
 mod find;
@@ -79,6 +81,8 @@ mod api;
 
 pub mod inspect;
 
+pub mod parity;
+
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod mount;
 
@@ -92,8 +96,8 @@ struct GoldenImagesPage;
 pub use api::{DirEntry, File, FileReader, Filesystem, Listing, Metadata, Walker};
 pub use api::{family, read};
 pub use base::{
-    Advice, BlockNo, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result, Timestamp, escape,
-    escape_text,
+    Advice, BlockNo, CardFile, Caution, Clock, Error, ErrorKind, InodeNo, Notice, Result,
+    Timestamp, escape, escape_text,
 };
 pub use build::{Builder, Layout, Partitions, ResizeOptions, Size};
 pub use container::{WholeFile, watch_writes};

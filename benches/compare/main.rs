@@ -1,4 +1,4 @@
-//! Our tools and Debian's, side by side: `cargo bench [-- speed|bsd|scaling|hostile|mount|descendant|rescue]`.
+//! Our tools and Debian's, side by side: `cargo bench [-- speed|bsd|parity|scaling|hostile|mount|descendant|rescue]`.
 //!
 //! docs/performance.md gives the method and the current figures.
 
@@ -15,6 +15,7 @@ use timing::{Job, median_times, peak_mib};
 const MEMORY_MIB: f64 = 16.0;
 const DESCENDANT_MIB: f64 = 48.0;
 const BSD_MIB: f64 = 24.0;
+const PARITY_MIB: f64 = 64.0;
 const LISTING_MIB: f64 = 8.0;
 
 /// Prints its figures, and returns whether they meet their targets.
@@ -22,9 +23,10 @@ type Part = fn() -> bool;
 
 fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, Part); 7] = [
+    let parts: [(&str, Part); 8] = [
         ("speed", speed),
         ("bsd", bsd),
+        ("parity", parity),
         ("scaling", scaling),
         ("hostile", hostile),
         ("mount", mount),
@@ -81,7 +83,7 @@ fn speed() -> bool {
     race(&sandbox, &pairs, MEMORY_MIB)
 }
 
-/// The same jobs on 2.11BSD. The large disk is an RA81 that holds ten of the usual trees.
+/// The same jobs on 2.11BSD, and making an FFS. The large disk is an RA81 that holds ten of the usual trees.
 fn bsd() -> bool {
     let sandbox = with_workload();
     sandbox.ok("head -c 3000 /dev/urandom > small; mkdir big; for n in $(seq 10); do cp -r tree big/$n; done
@@ -100,6 +102,11 @@ fn bsd() -> bool {
             job("cp empty.fat out.fat", "mcopy -s -i out.fat tree ::"),
             Some(1.0),
         ),
+        (
+            job("rm -f out.dsk", "mkv6fs -q --dialect ffs out.dsk 40M --from tree --no-sync"),
+            job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
+            Some(0.6),
+        ),
         (check, job("", "e2fsck -fn large.ext2"), Some(0.5)),
         (
             job("v6edit large.dsk rm -f /small", "v6cp --no-sync small large.dsk:/"),
@@ -108,6 +115,18 @@ fn bsd() -> bool {
         ),
     ];
     race(&sandbox, &pairs, BSD_MIB)
+}
+
+/// Protecting the full image at 5%, and the memory that an RA81 takes.
+fn parity() -> bool {
+    let sandbox = with_workload();
+    sandbox
+        .ok("mkv6fs a.dsk 65535 --from tree; mkv6fs --dialect 2.11bsd large.dsk ra81 --from tree");
+    let ours = Job { setup: "rm -f a.dsk.parity", command: "v6fsck -q --protect a.dsk" };
+    let theirs = Job { setup: "rm -f *.par2", command: "par2 create -q -r5 a.dsk" };
+    let mib = peak_mib(&sandbox, Job { setup: "", command: "v6fsck -q --protect large.dsk" });
+    println!("\nprotecting an RA81: {mib:.1} MiB{}", verdict(mib < PARITY_MIB));
+    race(&sandbox, &[(ours, theirs, Some(0.25))], PARITY_MIB) && mib < PARITY_MIB
 }
 
 /// Times each of our jobs against its rival, and holds the ratio to its limit if it has one.

@@ -1,4 +1,4 @@
-//! V6's descendants: V7, 2.9BSD, 2.11BSD, their ports, the Fast File System, and the archives on
+//! V6's descendants: V7, 2.9BSD, 2.11BSD, their ports, the Fast File System, FAT, and the archives on
 //! their tapes. An [`Editor`] changes and repairs the first three.
 //!
 //! ```no_run
@@ -22,7 +22,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Filesystem;
-use crate::base::{Context, Error, Result};
+use crate::base::{Context, Error, FileNo, Result};
 use crate::container::Medium;
 use crate::edit::Editor;
 use crate::files::ReadFs;
@@ -84,10 +84,7 @@ impl Image {
     fn medium(&self) -> &Medium {
         match self {
             Self::V6(fs) => fs.0.volume().disk.medium(),
-            Self::Descendant(fs) => match &fs.0 {
-                Opened::Volume(editor) => editor.volume().disk.medium(),
-                Opened::Other(it) => it.fs.medium(),
-            },
+            Self::Descendant(fs) => fs.0.medium(),
         }
     }
 
@@ -145,6 +142,15 @@ impl Descendant {
         match &self.0 {
             Opened::Volume(_) => Ok(Vec::new()),
             Opened::Other(it) => it.fs.groups(),
+        }
+    }
+
+    /// The clusters of a file of a FAT, in order, as far as they can be followed. No other format
+    /// has any.
+    pub fn chain_of(&self, file: FileNo) -> Result<Vec<u32>> {
+        match &self.0 {
+            Opened::Volume(_) => Ok(Vec::new()),
+            Opened::Other(it) => it.fs.chain_of(file),
         }
     }
 

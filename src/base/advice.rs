@@ -33,6 +33,16 @@ pub enum Advice {
     Repair,
     /// Copy the files of the image with this name into a new, standard one.
     CopyFilesOut(String),
+    /// Make a new FFS from the image of this name, and lay the changes over its files.
+    MakeAnew(String),
+    /// Copy a file off a card, and open that.
+    #[non_exhaustive]
+    CopyOffCard {
+        /// The name of the card's image.
+        image: String,
+        /// The file.
+        file: CardFile,
+    },
     /// Give this [offset](crate::OpenOptions::byte_offset), where a filesystem has been found.
     #[non_exhaustive]
     GiveOffset {
@@ -49,4 +59,16 @@ pub enum Advice {
     ConvertText,
     /// The image is a descendant of V6, which [`open_any`](crate::OpenOptions::open_any) reads.
     OpenAny,
+}
+
+/// A file of a FAT filesystem in which a disk lies, as on the card of a hardware disk emulator.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CardFile {
+    /// Where the FAT filesystem starts.
+    pub byte_offset: i64,
+    /// The file's path in that filesystem.
+    pub path: Vec<u8>,
+    /// The stretches of the card in which it lies. With more than one, no offset leads to all of it.
+    pub pieces: usize,
 }

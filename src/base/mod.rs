@@ -11,7 +11,7 @@ mod plural;
 mod sets;
 mod time;
 
-pub use advice::Advice;
+pub use advice::{Advice, CardFile};
 pub use caution::Caution;
 pub(crate) use error::{Context, invalid, unsupported};
 pub use error::{Error, ErrorKind, Result};

@@ -2,10 +2,12 @@
 
 use std::fs::{File, Metadata};
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::sync::Arc;
 
+use super::ffs::FfsPlan;
 use super::plan::{Layout, Plan, Room, Wishes};
 use super::{Partitions, Size};
 use crate::base::limits::{MAX_UNDO, SEARCHED_AROUND};
@@ -13,7 +15,7 @@ use crate::base::{
     BLOCK_SIZE, BlockNo, Context, Error, ErrorKind, Notice, Result, invalid, is_zero,
 };
 use crate::container::{Access, Draft, Medium};
-use crate::disk::{CommitOptions, Disk};
+use crate::disk::{CommitOptions, Disk, Placement, SectorOrder};
 use crate::edit::Editor;
 use crate::engine::{Interleave, Settings, booting};
 use crate::find::{Container, Found, label};
@@ -111,7 +113,7 @@ impl Builder {
         self.options.hints.dialect
     }
 
-    /// Makes the filesystem in memory, in any dialect that can be made.
+    /// Makes the filesystem in memory, in any dialect that can be changed.
     pub fn edit_in_memory(&self, tree: &Tree) -> Result<Editor> {
         let plan = self.plan(tree, Room::default())?;
         let mut disk = Disk::new(Arc::new(Medium::memory(Vec::new())), plan.placement);
@@ -123,6 +125,9 @@ impl Builder {
     pub fn dry_run(&self, path: impl AsRef<Path>, tree: &Tree) -> Result<Layout> {
         let room = self.room_in(path.as_ref())?;
         self.existing(path.as_ref(), room)?;
+        if self.dialect() == Some(Dialect::Ffs) {
+            return Ok(FfsPlan::new(tree, &self.wishes, room)?.layout);
+        }
         let plan = self.plan(tree, room)?;
         if let Some(caution) = plan.swap_caution() {
             self.options.access.notify(Notice::BeyondKernel(caution));
@@ -149,6 +154,13 @@ impl Builder {
         let progress = &CopyOptions { on_copied: Some(&on_copied), ..CopyOptions::default() };
         let room = self.room_in(path)?;
         let existing = self.existing(path, room)?;
+        if self.dialect() == Some(Dialect::Ffs) {
+            let plan = FfsPlan::new(tree, &self.wishes, room)?;
+            return self
+                .create_ffs(path, existing, room, &plan, progress)
+                .at_path(path)
+                .map(|()| plan.layout);
+        }
         let plan = self.plan(tree, room)?;
         let access = self.options.clone().write(true).access.clone();
         // Opening takes the lock, and leaves no undo file behind to be mistaken for the new
@@ -164,6 +176,61 @@ impl Builder {
         };
         outcome.at_path(path)?;
         Ok(plan.layout)
+    }
+
+    /// Like any other, an FFS is made in a new file where that can take the place of the old one.
+    fn create_ffs(
+        &self,
+        path: &Path,
+        existing: Option<Metadata>,
+        room: Room,
+        plan: &FfsPlan<'_>,
+        progress: &CopyOptions<'_>,
+    ) -> Result<()> {
+        /// The boot program and the superblock.
+        const LEADING_SECTORS: u32 = 32;
+        let (hints, placement) = (self.options.hints, Placement::flat(room.start));
+        if hints.order.is_some_and(|it| it != SectorOrder::Flat)
+            || hints.offset.is_some_and(|it| it < 0)
+            || room.is_partition
+        {
+            return Err(invalid(
+                "an FFS is made only in flat sector order, at the start of a file or at an offset",
+            ));
+        }
+        let access = self.options.clone().write(true).access.clone();
+        let old = existing.as_ref().map(|_| Medium::open(path, &access)).transpose()?;
+        let is_part = hints.is_placed() || old.as_ref().is_some_and(|it| it.is_device);
+        let fill = |mut disk: Disk| {
+            disk.extend_to(plan.disk_sectors);
+            let notice = plan.carry_out(
+                &mut disk,
+                &self.wishes.boot,
+                self.wishes.settings.clock.now(),
+                progress,
+            )?;
+            notice.into_iter().for_each(|notice| access.notify(notice));
+            disk.commit(LEADING_SECTORS..plan.sectors(), &CommitOptions::default(), None)
+        };
+        match old {
+            Some(old) if is_part || existing.is_some_and(|it| it.nlink() > 1) => {
+                let bytes = placement.bytes_of(plan.sectors());
+                let mut disk = Disk::new(
+                    if is_part { self.with_room(old, bytes, &access)? } else { Arc::new(old) },
+                    placement,
+                );
+                disk.clear(0..if is_part { plan.sectors() } else { plan.disk_sectors })?;
+                if !is_part {
+                    disk.set_container_len(0);
+                }
+                fill(disk)
+            }
+            old => {
+                let draft = Draft::beside(path, access.sync)?;
+                fill(Disk::new(Arc::new(Medium::of_draft(&draft)?), placement))?;
+                draft.publish(self.replace || old.is_some())
+            }
+        }
     }
 
     /// Makes the filesystem in a new file, and renames that. If a new file cannot take the place of
@@ -204,8 +271,15 @@ impl Builder {
         plan: &Plan<'_>,
         progress: &CopyOptions<'_>,
     ) -> Result<()> {
-        let old =
-            if is_part { self.with_room(old, plan, &self.options.access)? } else { Arc::new(old) };
+        let old = if is_part {
+            self.with_room(
+                old,
+                plan.placement.bytes_of(plan.geometry.blocks()),
+                &self.options.access,
+            )?
+        } else {
+            Arc::new(old)
+        };
         let mut disk = Disk::new(old, plan.placement);
         if is_part && !plan.format.is_like_v6() {
             return self.make_as_part(disk, plan, progress);
@@ -249,9 +323,8 @@ impl Builder {
     }
 
     /// The medium of which the new filesystem is to be a part, unless others are in its way.
-    fn with_room(&self, old: Medium, plan: &Plan<'_>, access: &Access) -> Result<Arc<Medium>> {
-        let mut container = Container::of(old, Some(plan.placement.start() as i64), access)?;
-        let bytes = plan.placement.bytes_of(plan.geometry.blocks());
+    fn with_room(&self, old: Medium, bytes: Range<u64>, access: &Access) -> Result<Arc<Medium>> {
+        let mut container = Container::of(old, Some(bytes.start as i64), access)?;
         container.search_also(bytes.start + SEARCHED_AROUND..bytes.end)?;
         let replaced = container.found.iter().find(|it| it.byte_offset == bytes.start as i64);
         let replaced = replaced.map_or(0..0, |it| it.extent());

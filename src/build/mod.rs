@@ -2,6 +2,7 @@
 
 mod compact;
 mod create;
+mod ffs;
 mod partitions;
 mod plan;
 mod resize;

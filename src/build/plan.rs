@@ -234,7 +234,7 @@ fn placement_for(sectors: u32, hints: Hints, room: Room) -> Result<Placement> {
 }
 
 impl Wishes {
-    fn size_in(&self, room: Room) -> Result<Size> {
+    pub fn size_in(&self, room: Room) -> Result<Size> {
         let size = self.size.filter(|it| it.blocks.is_some() || self.partitions.is_none());
         match (size.or(room.sectors.map(Size::blocks)), &self.partitions) {
             (Some(size), _) => Ok(size),
@@ -267,7 +267,7 @@ impl Wishes {
     }
 
     /// The sectors that are left for the filesystem, unless it is to be the smallest.
-    fn left_by_swap(&self, size: Size) -> Result<Option<u32>> {
+    pub fn left_by_swap(&self, size: Size) -> Result<Option<u32>> {
         let Some(sectors) = size.blocks else { return Ok(None) };
         let left = sectors.checked_sub(self.swap).filter(|&left| left > 0 || self.swap == 0);
         let none_left =

@@ -301,11 +301,15 @@ impl Medium {
 
     /// Starts a copy of the whole container beside `path`.
     pub fn copy_beside(&self, path: &Path) -> Result<(Draft, Self)> {
-        let draft = match &self.rights {
-            Some(rights) => Draft::for_copy_of(rights, path, self.syncs)?,
-            None => Draft::beside(path, self.syncs)?,
-        };
-        self.copy_into(draft)
+        self.copy_into(self.draft_beside(path)?)
+    }
+
+    /// Starts a file beside `path` that only those can read who can read this medium.
+    pub fn draft_beside(&self, path: &Path) -> Result<Draft> {
+        match &self.rights {
+            Some(rights) => Draft::for_copy_of(rights, path, self.syncs),
+            None => Draft::beside(path, self.syncs),
+        }
     }
 
     pub(super) fn copy_into(&self, draft: Draft) -> Result<(Draft, Self)> {

@@ -34,6 +34,8 @@ pub(super) struct Audit<'a> {
     pub directory_blocks: BTreeMap<u32, Vec<Address>>,
     pub counts: Counts,
     pub findings: Findings,
+    /// Whether the disk is held to all that the fsck of 4.3BSD insists on.
+    pub is_of_43bsd: bool,
     bad_addresses: usize,
 }
 
@@ -58,6 +60,7 @@ impl<'a> Audit<'a> {
             directory_blocks: BTreeMap::new(),
             counts: Counts::default(),
             findings: Findings::new(FileNo(ROOT)),
+            is_of_43bsd: fs.layout.is_of_43bsd(&fs.header_of(0)?),
             bad_addresses: 0,
         };
         fs.scan_nodes(|number, node| audit.check_node(number, &node))?;
@@ -66,6 +69,9 @@ impl<'a> Audit<'a> {
         {
             let message = format!("the first superblock is lost; using the spare at byte {at}");
             audit.findings.add(Code::LostSuperblock.unmended(message));
+        }
+        if audit.is_of_43bsd {
+            audit.check_last_spare()?;
         }
         audit.check_groups()?;
         audit.name_users_of_disputed()?;
@@ -91,6 +97,8 @@ impl<'a> Audit<'a> {
                 self.note(Code::BadMode, number, message);
             } else if node.addresses.iter().any(|&it| it != 0) {
                 self.note(Code::GarbageInode, number, "the inode is free, but has addresses");
+            } else if node.size != 0 && self.is_of_43bsd {
+                self.note(Code::GarbageInode, number, "the inode is free, but has a size");
             }
             return Ok(());
         };

@@ -9,15 +9,14 @@ use bitvec::prelude::{BitSlice, Lsb0};
 
 use super::check::Audit;
 use super::superblock::{GROUP_NUMBER_AT, TOTALS_AT};
-use super::{Ffs, ROOT, SUPERBLOCK_AT};
+use super::tallies::RUNS_AT;
+use super::{Ffs, ROOT, SUPERBLOCK_AT, Tallies};
 use crate::base::{BlockNo, Result};
 use crate::format::Kind;
 use crate::report::{Code, Group};
 
 const SUMMARY_AT: usize = 24;
 const SUMMARY_BYTES: usize = 16;
-/// For each length from 0 to 7, how many runs of free fragments lie in blocks that are partly used.
-const RUNS_AT: usize = 52;
 
 /// Directories, free whole blocks, free inodes, and free fragments outside whole free blocks.
 type Summary = [u32; 4];
@@ -34,7 +33,7 @@ impl Ffs {
         std::array::from_fn(|nth| self.layout.nodes.order.long(bytes, at + 4 * nth))
     }
 
-    fn header_of(&self, group: u32) -> Result<Vec<u8>> {
+    pub(super) fn header_of(&self, group: u32) -> Result<Vec<u8>> {
         let layout = &self.layout;
         self.disk.read_bytes(
             layout.bytes(layout.start_of(group) + layout.header),
@@ -133,26 +132,22 @@ impl Audit<'_> {
             self.list_as_free(fragments.start + at as u32);
         }
         let per_block = layout.fragments_per_block() as usize;
-        let whole_blocks = is_free.chunks_exact(per_block).filter(|block| block.all()).count();
-        let mut runs = [0; 8];
-        let free_runs =
-            is_free.chunks(per_block).flat_map(|block| block.split(|_, is_free| !is_free));
-        for run in free_runs.filter(|run| (1..per_block).contains(&run.len())) {
-            runs[run.len()] += 1;
-        }
-        if (1..per_block).any(|len| layout.nodes.order.long(header, RUNS_AT + 4 * len) != runs[len])
+        let tallies = Tallies::of(layout, is_free);
+        if (1..per_block)
+            .any(|len| layout.nodes.order.long(header, RUNS_AT + 4 * len) != tallies.runs[len])
         {
             let why = format!("cylinder group {group} miscounts its runs of free fragments");
             self.findings.add(Code::BadSummary.unmended(why));
+        } else if self.is_of_43bsd {
+            self.check_header(group, header, &tallies);
         }
         let directories =
             self.live.range(inodes).filter(|(_, it)| it.kind == Kind::Directory).count();
-        let summary = [
-            directories,
-            whole_blocks,
-            is_used.count_zeros(),
-            is_free.count_ones() - whole_blocks * per_block,
-        ];
-        Some(summary.map(|count| count as u32))
+        Some([
+            directories as u32,
+            tallies.whole_blocks,
+            is_used.count_zeros() as u32,
+            tallies.fragments,
+        ])
     }
 }

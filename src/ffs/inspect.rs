@@ -57,6 +57,10 @@ impl OnlyRead for Ffs {
         self.scan_addresses(|number, address| visit(FileNo(number), address))
     }
 
+    fn unit_at(&self, byte: u64) -> Option<u32> {
+        (byte / self.fragment_size()).try_into().ok()
+    }
+
     fn read_unit(&self, unit: u32) -> Result<Vec<u8>> {
         require_unit(unit, self.layout.fragments)?;
         self.disk.read_bytes(self.layout.bytes(unit), self.layout.fragment_size as usize)

@@ -1,4 +1,5 @@
-//! The Fast File System of 4.2BSD and 4.3BSD, and its layout in 4.4BSD. It is read and checked.
+//! The Fast File System of 4.2BSD and 4.3BSD, and its layout in 4.4BSD. It is read and checked
+//! here, and made by `build`.
 //!
 //! Its cylinder groups, bitmaps and fragments are not the engine's design, so it has a reader and
 //! a checker of its own. It shares the walker, the records of directories, and the findings.
@@ -12,7 +13,9 @@ mod index;
 mod inspect;
 mod names;
 mod node;
+mod strictness;
 mod superblock;
+mod tallies;
 
 use std::fmt;
 
@@ -20,7 +23,8 @@ use crate::base::{ErrorKind, Result, is_zero};
 use crate::disk::{Disk, Provenance};
 use crate::format::Shape;
 pub(crate) use node::{Node, NodeLayout};
-pub(crate) use superblock::{FfsLayout, MAGIC, MAGIC_AT, SUPERBLOCK_AT};
+pub(crate) use superblock::{FfsLayout, GROUP_MAGIC, MAGIC, MAGIC_AT, OLD_MAPS, SUPERBLOCK_AT};
+pub(crate) use tallies::Tallies;
 
 const ROOT: u32 = 2;
 const SECTOR: u64 = 512;

@@ -28,6 +28,10 @@ struct Dots {
 struct Reading {
     dots: BTreeMap<u32, Dots>,
     name_bytes: usize,
+    /// The directories whose sizes are not whole sectors, with those sizes.
+    odd_sizes: Vec<(u32, u64)>,
+    /// Whether such a size ends with the directory's last name, as it does in 4.2BSD.
+    is_of_42bsd: bool,
 }
 
 impl Audit<'_> {
@@ -41,6 +45,15 @@ impl Audit<'_> {
         for &number in &directories {
             let blocks = self.directory_blocks.remove(&number).unwrap_or_default();
             self.read_directory(number, &blocks, &mut reading)?;
+        }
+        for &(number, size) in
+            reading.odd_sizes.iter().filter(|it| !reading.is_of_42bsd || it.1 % 4 != 0)
+        {
+            self.note(
+                Code::DirectorySize,
+                number,
+                format!("the directory's size, {size}, is no multiple of {SECTOR}"),
+            );
         }
         for (&number, dots) in &reading.dots {
             let parent = if number == ROOT { Some(ROOT) } else { self.parent_of(number) };
@@ -68,22 +81,15 @@ impl Audit<'_> {
     ) -> Result<()> {
         let fs = self.fs;
         let node = fs.node(number)?;
-        // In 4.2BSD a directory ends with its last name.
-        let step = if fs.layout.nodes.is_44bsd { SECTOR } else { 4 };
-        if !node.size.is_multiple_of(step) {
-            self.note(
-                Code::DirectorySize,
-                number,
-                format!("the directory's size, {}, is no multiple of {step}", node.size),
-            );
-        }
         if (blocks.len() as u64) < node.size.div_ceil(fs.block_size()) {
             self.note(Code::DirectoryHole, number, "the directory lacks a block of its own");
         }
         reading.dots.entry(number).or_default();
-        let mut names = HashSet::new();
+        let (mut names, mut end_of_names) = (HashSet::new(), 0);
         for &block in blocks {
             let fault = fs.entries_in(&node, block, |record| {
+                let end = record.offset + fs.layout.nodes.records().size_for(record.name.len());
+                end_of_names = block.logical * fs.block_size() + end as u64;
                 self.check_entry(number, record, &mut names, reading)
             })?;
             if let Some(why) = fault {
@@ -92,13 +98,17 @@ impl Audit<'_> {
                 self.findings.add(finding.inode(FileNo(number)).block(BlockNo(block.unit)));
             }
         }
+        if !node.size.is_multiple_of(SECTOR) {
+            reading.odd_sizes.push((number, node.size));
+            reading.is_of_42bsd |= node.size == end_of_names && !fs.layout.nodes.is_44bsd;
+        }
         Ok(())
     }
 
     fn check_entry(
         &mut self,
         directory: u32,
-        Record { inode, name, .. }: Record<'_>,
+        Record { inode, name, has_nul, .. }: Record<'_>,
         names: &mut HashSet<Box<[u8]>>,
         reading: &mut Reading,
     ) -> Result<()> {
@@ -116,6 +126,11 @@ impl Audit<'_> {
         };
         if name.is_empty() || name.contains(&b'/') {
             complain(Code::BadName, "the name is empty, or holds a slash".into());
+        } else if self.is_of_43bsd && !(has_nul && name.is_ascii()) {
+            complain(
+                Code::BadName,
+                "the name lacks its NUL or has a byte above 127, which 4.3BSD cannot bear".into(),
+            );
         } else if !names.insert(name.into()) {
             complain(Code::DuplicateName, "the directory has this name twice".into());
         }

@@ -11,6 +11,9 @@ use crate::format::ByteOrder;
 pub(crate) const SUPERBLOCK_AT: u64 = 8192;
 pub(crate) const MAGIC: u32 = 0x01_1954;
 pub(crate) const MAGIC_AT: usize = 1372;
+pub(crate) const GROUP_MAGIC: u32 = 0x09_0255;
+/// Where a header of 4.2BSD and 4.3BSD has its map of inodes and its map of fragments.
+pub(crate) const OLD_MAPS: (usize, usize) = (724, 984);
 pub(super) const TIME_AT: usize = 32;
 pub(super) const TOTALS_AT: usize = 192;
 /// Where the header of a cylinder group has that group's number.
@@ -35,6 +38,10 @@ pub(crate) struct FfsLayout {
     pub header: u32,
     pub table: u32,
     pub data: u32,
+    pub track_sectors: u32,
+    pub cylinder_sectors: u32,
+    pub cylinders: u32,
+    pub cylinders_per_group: u32,
     stagger: u32,
     stagger_mask: u32,
     /// The table of each group's summary. It takes data space, but belongs to no inode.
@@ -44,12 +51,15 @@ pub(crate) struct FfsLayout {
 impl FfsLayout {
     /// What a superblock at this byte says, if it has the magic number and makes sense.
     pub(crate) fn read(disk: &Disk, superblock_at: u64) -> Result<Option<Self>> {
-        let superblock = disk.read_bytes(superblock_at, MAGIC_AT + 4)?;
-        let is_big_endian = ByteOrder::M68000.long(&superblock, MAGIC_AT) == MAGIC;
+        Ok(Self::decode(&disk.read_bytes(superblock_at, MAGIC_AT + 4)?, superblock_at))
+    }
+
+    pub(crate) fn decode(superblock: &[u8], superblock_at: u64) -> Option<Self> {
+        let is_big_endian = ByteOrder::M68000.long(superblock, MAGIC_AT) == MAGIC;
         let order = if is_big_endian { ByteOrder::M68000 } else { ByteOrder::VAX };
-        let field = |at| order.long(&superblock, at);
+        let field = |at| order.long(superblock, at);
         if field(MAGIC_AT) != MAGIC || field(52) == 0 {
-            return Ok(None);
+            return None;
         }
         let it = Self {
             superblock_at,
@@ -58,6 +68,10 @@ impl FfsLayout {
             header: field(12),
             table: field(16),
             data: field(20),
+            track_sectors: field(168),
+            cylinder_sectors: field(172),
+            cylinders: field(176),
+            cylinders_per_group: field(180),
             stagger: field(24),
             stagger_mask: field(28),
             fragments: field(36),
@@ -68,7 +82,7 @@ impl FfsLayout {
             inodes_per_group: field(184),
             fragments_per_group: field(188),
         };
-        Ok(it.makes_sense().then_some(it))
+        it.makes_sense().then_some(it)
     }
 
     /// All arithmetic on the fields relies on this.
@@ -115,14 +129,13 @@ impl FfsLayout {
     /// Where a group's header has its map of inodes and its map of fragments, if it has the magic
     /// number of either layout.
     pub fn maps_in(&self, header: &[u8]) -> Option<(usize, usize)> {
-        const GROUP_MAGIC: u32 = 0x09_0255;
         if self.nodes.order.long(header, 4) == GROUP_MAGIC {
             return Some((
                 self.nodes.order.long(header, 92) as usize,
                 self.nodes.order.long(header, 96) as usize,
             ));
         }
-        (self.nodes.order.long(header, 980) == GROUP_MAGIC).then_some((724, 984))
+        (self.nodes.order.long(header, 980) == GROUP_MAGIC).then_some(OLD_MAPS)
     }
 
     pub fn bytes(&self, fragments: u32) -> u64 {
@@ -162,7 +175,7 @@ impl FfsLayout {
             && is_clear_of(&self.summaries)
     }
 
-    pub(super) fn place_of(&self, number: u32) -> u64 {
+    pub(crate) fn place_of(&self, number: u32) -> u64 {
         let table = self.start_of(number / self.inodes_per_group) + self.table;
         self.bytes(table) + u64::from(number % self.inodes_per_group) * node::SIZE as u64
     }

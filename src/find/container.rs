@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::search::{MOST_FOUND, search_unaligned};
 use super::wrapping::Wrapping;
-use super::{Found, Hints, Later, Location, search, unpacked};
+use super::{Found, Hints, Later, Location, cards, search, unpacked};
 use crate::base::limits::{MAX_HELD_IMAGE, MAX_SEARCHED, SEARCHED_AROUND};
 use crate::base::{BLOCK_SIZE, Error, ErrorKind, Notice, Result, counted, is_zero};
 use crate::container::{Access, Likeness, Medium};
@@ -38,6 +38,12 @@ impl Container {
         Self::search(if is_plain { stored } else { unpacked(stored)? }, around, access)
     }
 
+    /// A card whose partitions all hold FAT needs no search, as any disk on it is one of their files.
+    pub(super) fn of_card(medium: &Arc<Medium>) -> Result<Option<Self>> {
+        let (found, are_all) = cards::volumes(medium)?;
+        Ok(are_all.then(|| Self { medium: medium.clone(), file_ends: Vec::new(), found }))
+    }
+
     /// Adds the filesystems in a stretch that the first search has not reached.
     pub fn search_also(&mut self, stretch: Range<u64>) -> Result<()> {
         self.found.extend(search(&self.medium, stretch)?);
@@ -63,7 +69,8 @@ impl Container {
             Some(at) => at.saturating_sub(SEARCHED_AROUND)..at + SEARCHED_AROUND,
             None => 0..MAX_SEARCHED,
         };
-        let found = search(&medium, stretch)?;
+        let mut found = search(&medium, stretch)?;
+        cards::add_volumes(&medium, &mut found)?;
         let mut plain = Self { found, medium, file_ends: Vec::new() };
         // The boot block of a disk may start like anything.
         if !plain.starts_with_filesystem()? {

@@ -14,13 +14,16 @@ const UFS2_MAGIC: u32 = 0x1954_0119;
 /// Where the magic number lies in a superblock at 8 KiB, and in one at 64 KiB.
 const UFS_MAGIC_AT: [usize; 2] = [8192 + 1372, 65_536 + 1372];
 
+/// One that is sound is read, so this is only a boot sector. A disk may well lie behind it.
+pub(super) const FAT: &str = "a FAT filesystem";
+
 type Test = fn(&[u8]) -> bool;
 
 /// Of two that fit, the first is named, so those with the weakest marks come last.
 const SIGNATURES: &[(&str, Test)] = &[
     ("a tar archive", |head| head[257..].starts_with(b"ustar") || is_old_tar(head)),
     ("an ext2, ext3 or ext4 filesystem", is_ext2),
-    ("a FAT filesystem", is_fat),
+    (FAT, is_fat),
     ("an xv6 filesystem", |head| long(head, 1024) == 0x1020_3040 || is_early_xv6(head)),
     ("a UFS2 filesystem", |head| UFS_MAGIC_AT.iter().any(|&at| has_magic(head, at, UFS2_MAGIC))),
     ("a Xenix filesystem", |head| has_magic(head, 1024 + 1016, 0x002b_5544)),

@@ -19,6 +19,13 @@ pub(super) fn partitions(medium: &Medium) -> Result<Vec<(char, u64)>> {
 
 /// The partition that a user means by its letter.
 pub(crate) fn named(medium: &Medium, letter: char) -> Result<Partition> {
+    if letter.is_ascii_digit() {
+        let partition =
+            super::cards::partitions(medium)?.into_iter().find(|it| it.letter == letter);
+        return partition.ok_or_else(|| {
+            invalid(format!("it has no PC partition table with a partition {letter}"))
+        });
+    }
     let label = read(medium)?
         .ok_or_else(|| invalid(format!("it has no disklabel, and so no partition {letter}")))?;
     match label.partition(letter) {

@@ -1,4 +1,4 @@
-//! Recognising all that is not V6: the formats with V7's inodes, the FFS, and archives.
+//! Recognising all that is not V6: the formats with V7's inodes, the FFS, FAT and archives.
 //!
 //! Most of those with V7's inodes have no magic number. For them a reading counts if a directory names itself,
 //! in that format's own inodes and entries.
@@ -6,12 +6,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::ports;
+use super::{cards, ports};
 use crate::archive::{self, Archive};
 use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, Timestamp};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::{Pointer, Volume, names_itself, walk};
+use crate::fat::{Fat, FatLayout};
 use crate::ffs::{Ffs, FfsLayout, SUPERBLOCK_AT};
 use crate::format::{Dialect, Format, Geometry, Inode, LATER_FORMATS, ROOT_PROBES};
 use crate::report::OnlyRead;
@@ -33,6 +34,7 @@ enum Reading {
     /// The superblock is lost, and this is the largest table that there can be.
     Guessed(&'static Format, Geometry),
     Ffs(FfsLayout),
+    Fat(FatLayout),
     /// An archive of this kind, and its length.
     Archive(Dialect, u64),
 }
@@ -50,6 +52,10 @@ impl Later {
 
     pub(super) fn ffs(disk: &Disk, layout: FfsLayout) -> Self {
         Self::new(disk, Reading::Ffs(layout))
+    }
+
+    pub(super) fn fat(layout: FatLayout) -> Self {
+        Self { placement: Placement::flat(0), reading: Reading::Fat(layout) }
     }
 
     fn stated(volume: &Volume) -> Self {
@@ -75,7 +81,7 @@ impl Later {
                 first.get_or_insert(Self::stated(&volume));
             }
         }
-        Ok(first)
+        Ok(if first.is_some() { first } else { cards::fat_at(disk)?.map(Self::fat) })
     }
 
     /// The archive with which this stretch of a medium starts.
@@ -149,6 +155,7 @@ impl Later {
         match self.reading {
             Reading::Stated(format, _) | Reading::Guessed(format, _) => format.dialect,
             Reading::Ffs(_) => Dialect::Ffs,
+            Reading::Fat(_) => Dialect::Fat,
             Reading::Archive(dialect, _) => dialect,
         }
     }
@@ -163,6 +170,7 @@ impl Later {
             Reading::Stated(_, geometry) => Some(geometry.blocks()),
             Reading::Guessed(..) => None,
             Reading::Ffs(layout) => Some(layout.fragments),
+            Reading::Fat(layout) => Some((layout.len / BLOCK_SIZE as u64) as u32),
             Reading::Archive(_, len) => Some(len.div_ceil(BLOCK_SIZE as u64) as u32),
         }
     }
@@ -181,6 +189,9 @@ impl Later {
         let volume = match self.reading {
             Reading::Ffs(ref layout) => {
                 return Ok(LaterFs::Other(Box::new(Ffs::new(&disk, layout.clone())?)));
+            }
+            Reading::Fat(ref layout) => {
+                return Ok(LaterFs::Other(Box::new(Fat::new(disk, layout.clone())?)));
             }
             Reading::Archive(dialect, _) => {
                 let rest = if start == 0 {

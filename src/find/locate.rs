@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::container::may_be_wrapped;
 use super::probe::{Evidence, has_free_list, weigh};
-use super::{Container, Found, Later, epfl, foreign, label, unpacked, venix};
+use super::{Container, Found, Later, cards, epfl, foreign, label, unpacked, venix};
 use crate::base::{Advice, BLOCK_SIZE, BlockNo, Error, ErrorKind, Notice, Result, counted};
 use crate::container::{Access, Medium};
 use crate::disk::{Disk, Placement, SectorOrder};
@@ -51,7 +51,8 @@ impl Hints {
     /// Finds the place to open. It fails if the filesystem is plainly somewhere else.
     pub fn locate_in(self, stored: Arc<Medium>, access: &Access) -> Result<Location> {
         if let Some(letter) = self.partition {
-            let medium = if label::read(&stored)?.is_some() { stored } else { unpacked(stored)? };
+            let medium =
+                if label::named(&stored, letter).is_ok() { stored } else { unpacked(stored)? };
             let offset = Some(label::named(&medium, letter)?.first_byte() as i64);
             return Self { offset, partition: None, ..self }.locate_in(medium, access);
         }
@@ -62,6 +63,11 @@ impl Hints {
         if let Some(location) = self.at_a_glance(&medium)?.filter(|_| medium.origin.is_packed()) {
             return Ok(location);
         }
+        if self.offset.is_none()
+            && let Some(card) = Container::of_card(&medium)?
+        {
+            return self.choose(&card, access);
+        }
         self.choose(&Container::search(medium, self.offset, access)?, access)
     }
 
@@ -69,6 +75,9 @@ impl Hints {
         let Some(location) = self.as_told(medium) else { return Ok(None) };
         if location.start > 0 && may_be_wrapped(medium)? {
             return Ok(None);
+        }
+        if location.start > 0 {
+            cards::require_one_piece(medium, location.start as i64)?;
         }
         for disk in location.readings() {
             if weigh(&disk)?.0 == Evidence::Root {
@@ -102,6 +111,12 @@ impl Hints {
         if let Some(found) =
             here.filter(|it| self.offset.is_some() || !it.leads_others(&container.found))
         {
+            // A verdict on an archive says nothing of the disks that are its files.
+            let inside = container.found.iter().filter(|it| it.byte_offset != wanted);
+            let inside: Vec<_> = inside.map(Found::as_advice).collect();
+            if found.dialect.is_archive() && self.offset.is_none() && !inside.is_empty() {
+                access.notify(Notice::OtherFilesystems(inside));
+            }
             return Ok(container.location_of(found, true));
         }
         if let Some(location) = self.as_told(&container.medium).filter(|_| here.is_none()) {
@@ -115,12 +130,17 @@ impl Hints {
             }
         }
         // An image in an archive or on another filesystem may not lie in one piece.
-        let wrapper = foreign::by_signature(&container.medium, 0)?;
+        let wrapper = foreign::by_signature(&container.medium, 0)?.filter(|&it| it != foreign::FAT);
         // Beside a disk, the archives of a tape are only its boot programs.
         let has_disk = container.found.iter().any(|it| !it.dialect.is_archive());
-        let is_rival = |it: &&Found| !has_disk || !it.dialect.is_archive();
+        let is_rival =
+            |it: &&Found| (!has_disk || !it.dialect.is_archive()) && it.card_file.is_none();
         match (candidates.clone().find(is_rival), container.found.iter().filter(is_rival).count()) {
-            (Some(only), 1) if self.offset.is_none() && !access.write && wrapper.is_none() => {
+            (Some(only), 1)
+                if self.offset.is_none()
+                    && !access.write
+                    && (wrapper.is_none() || only.dialect == Dialect::Fat) =>
+            {
                 access.notify(Notice::FoundAt(only.byte_offset));
                 Ok(container.location_of(only, false))
             }
@@ -162,10 +182,11 @@ impl Hints {
             _ if wanted == 0 => "none begins at its start".into(),
             _ => "none begins at that offset".into(),
         };
+        let found: Vec<_> = found.iter().filter(|it| it.card_file.is_none()).collect();
         let why = format!("{cause}, but the file holds {}", counted(found.len(), "filesystem"));
-        found.iter().fold(ErrorKind::NotV6(why).into(), |error: Error, it| {
-            error.advising(Advice::GiveOffset { bytes: it.byte_offset, found: it.to_string() })
-        })
+        found
+            .iter()
+            .fold(ErrorKind::NotV6(why).into(), |error: Error, it| error.advising(it.as_advice()))
     }
 }
 

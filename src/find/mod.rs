@@ -1,5 +1,6 @@
 //! Which filesystem lies where in a container, and how it is to be seen.
 
+mod cards;
 mod clues;
 mod container;
 pub(crate) mod epfl;

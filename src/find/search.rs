@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::clues::{Clues, STEP, dot_of};
 use super::probe::{self, Evidence};
 use super::{Later, epfl, label};
-use crate::base::{BLOCK_SIZE, BlockNo, InodeNo, Result, counted};
+use crate::base::{Advice, BLOCK_SIZE, BlockNo, CardFile, InodeNo, Result, counted};
 use crate::container::{Medium, swap_bytes};
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::{cs111, names_itself};
@@ -42,8 +42,10 @@ pub struct Found {
     pub sector_order: SectorOrder,
     /// Whether the two bytes of each word are swapped.
     pub is_swapped: bool,
-    /// Its letter in the disk's label, if there is one.
+    /// Its letter in the disk's label, or its digit in a PC's table, if there is one.
     pub partition: Option<char>,
+    /// The file that it is, if it lies inside a FAT filesystem.
+    pub card_file: Option<CardFile>,
     /// The bytes that it takes, as far as is known.
     pub(crate) len: u64,
     /// What its superblock says, if it is one of V6's descendants.
@@ -60,6 +62,7 @@ impl Found {
             sector_order: SectorOrder::Flat,
             is_swapped: false,
             partition: None,
+            card_file: None,
             len,
             later: None,
         }
@@ -72,6 +75,10 @@ impl Found {
 
     pub(crate) fn extent(&self) -> Range<i64> {
         self.byte_offset..self.byte_offset + self.len as i64
+    }
+
+    pub(super) fn as_advice(&self) -> Advice {
+        Advice::GiveOffset { bytes: self.byte_offset, found: self.to_string() }
     }
 
     /// Whether it is an archive that other things follow, so that nobody can be taken to mean it.

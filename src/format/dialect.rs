@@ -3,12 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::table::{BSD29, BSD211, COHERENT, SYSTEM_V, V7, VENIX, XENIX};
+use super::table::{BSD29, BSD211, COHERENT, FFS_LIMITS, SYSTEM_V, V7, VENIX, XENIX};
 use super::{CS111, EPFL, Format, V5, V6};
 use crate::base::{Error, Result, invalid};
 
 /// A format. It prints and parses as `v6`, `v5`, `cs111`, `epfl`, `venix`, `v7`, `2.9bsd`, `2.11bsd`,
-/// `ffs`, `coherent`, `xenix`, `sysv`, `dump`, `tp` or `tar`. Those from `v7` on are opened by
+/// `ffs`, `coherent`, `xenix`, `sysv`, `fat`, `dump`, `tp` or `tar`. Those from `v7` on are opened by
 /// [`open_any`](crate::OpenOptions::open_any).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -45,10 +45,12 @@ pub enum Dialect {
     Tp,
     /// A tar archive.
     Tar,
+    /// FAT12, FAT16 or FAT32.
+    Fat,
 }
 
 impl Dialect {
-    const ALL: [Self; 15] = [
+    const ALL: [Self; 16] = [
         Self::V6,
         Self::V5,
         Self::Cs111,
@@ -61,6 +63,7 @@ impl Dialect {
         Self::Coherent,
         Self::Xenix,
         Self::SystemV,
+        Self::Fat,
         Self::Dump,
         Self::Tp,
         Self::Tar,
@@ -87,6 +90,7 @@ impl Dialect {
             Self::Coherent => "a Coherent filesystem",
             Self::Xenix => "a Xenix filesystem",
             Self::SystemV => "a System V filesystem",
+            Self::Fat => "a FAT filesystem",
             Self::Dump => "a dump",
             Self::Tp => "a tp archive",
             Self::Tar => "a tar archive",
@@ -110,6 +114,7 @@ impl Dialect {
             Self::Coherent => "Coherent",
             Self::Xenix => "Xenix",
             Self::SystemV => "System V",
+            Self::Fat => "FAT",
             Self::Dump => "dump",
             Self::Tp => "tp",
             Self::Tar => "tar",
@@ -129,9 +134,9 @@ impl Dialect {
             .find(|it| it.dialect == self)
     }
 
-    /// Its row, or for the FFS that of 2.11BSD, whose limits are the nearest.
+    /// Its row, or if it has none the limits of the FFS.
     pub(crate) fn nearest_format(self) -> &'static Format {
-        self.format().unwrap_or(BSD211)
+        self.format().unwrap_or(FFS_LIMITS)
     }
 
     /// The format, if it is one that a V6 kernel or an earlier one mounts. Only those can be taken on the
@@ -161,6 +166,7 @@ impl fmt::Display for Dialect {
             Self::Coherent => "coherent",
             Self::Xenix => "xenix",
             Self::SystemV => "sysv",
+            Self::Fat => "fat",
             Self::Dump => "dump",
             Self::Tp => "tp",
             Self::Tar => "tar",

@@ -20,6 +20,8 @@ pub(crate) enum EntryLayout {
     Fixed,
     /// Records of any length, as [`RecordLayout`] has them.
     Records,
+    /// The records of the FFS, whose names are longer than a [`Name`] can be.
+    LongRecords,
 }
 
 /// A name as it is stored, with any junk in its padding.
@@ -157,7 +159,10 @@ impl Format {
     }
 
     pub fn longest_name(&self) -> usize {
-        self.records().map_or(MAX_NAME, |records| records.longest_name)
+        match self.entries {
+            EntryLayout::LongRecords => u8::MAX.into(),
+            _ => self.records().map_or(MAX_NAME, |records| records.longest_name),
+        }
     }
 
     /// A name that an entry can have.

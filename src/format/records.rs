@@ -26,6 +26,8 @@ pub(crate) struct Record<'a> {
     /// 0 in a record that is not in use, which then has no name.
     pub inode: u32,
     pub name: &'a [u8],
+    /// Whether a NUL follows the name, as it should.
+    pub has_nul: bool,
 }
 
 impl RecordLayout {
@@ -87,6 +89,7 @@ impl RecordLayout {
             offset,
             len,
             inode,
+            has_nul: rest[..len].get(head.len() + name_len) == Some(&0),
             name: name.ok_or("an entry's name does not fit its length")?,
         })
     }

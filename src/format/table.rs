@@ -250,6 +250,17 @@ pub(crate) const BSD211: &Format = &Format {
     ..*BSD29
 };
 
+/// The FFS is not the engine's. This row only says what a tree must fit, to be made into one.
+pub(crate) const FFS_LIMITS: &Format = &Format {
+    dialect: Dialect::Ffs,
+    entries: EntryLayout::LongRecords,
+    most_blocks: 1 << 23,
+    most_links: i16::MAX as u16,
+    bearable: Bearable { longest_link: 1023, longest_path: 1023, ..V6.bearable },
+    checker_quirks: &[Quirk::EightBitName],
+    ..*BSD211
+};
+
 // The ports of V7. We can run none of them, so none is written.
 
 /// What the ports have in common. Most of them have named pipes.

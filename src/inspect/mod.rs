@@ -17,7 +17,7 @@
 //! ```
 
 mod blocks;
-mod descendant;
+pub(crate) mod descendant;
 mod inode;
 mod removed;
 mod summary;

@@ -49,7 +49,14 @@ impl OpenOptions {
 
     pub(crate) fn any_in(&self, medium: Medium, label: String) -> Result<Opened> {
         let medium = Arc::new(medium);
-        let opened = self.locate_in(medium.clone()).and_then(|location| match &location.later {
+        let located = self.locate_in(medium.clone()).map_err(|error| match error.advice() {
+            [Advice::CopyOffCard { file, .. }] => {
+                let advice = Advice::CopyOffCard { image: label.clone(), file: file.clone() };
+                error.with_advice(vec![advice])
+            }
+            _ => error,
+        });
+        let opened = located.and_then(|location| match &location.later {
             Some(later) => self.later_at(&location, later, label),
             None => Ok(Opened::Volume(self.v6_at(&location, label)?.into())),
         });

@@ -8,8 +8,10 @@ pub use merge::Reads;
 pub use options::OpenOptions;
 
 use crate::base::{Advice, Error, ErrorKind, Result};
+use crate::container::Medium;
 use crate::edit::Editor;
 use crate::files::ReadFs;
+use crate::format::Dialect;
 use crate::report::OnlyRead;
 
 /// An open filesystem of any format.
@@ -17,7 +19,7 @@ use crate::report::OnlyRead;
 pub(crate) enum Opened {
     /// One of the engine's, even if it is never written.
     Volume(Box<Editor>),
-    /// An FFS or an archive.
+    /// An FFS, a FAT or an archive.
     Other(Box<OpenOther>),
 }
 
@@ -28,6 +30,13 @@ impl Opened {
             Self::Volume(editor) if editor.volume().format.is_like_v6() => None,
             Self::Volume(editor) => editor.require_right_reading().err(),
             Self::Other(fs) => Some(fs.refusal()),
+        }
+    }
+
+    pub fn medium(&self) -> &Medium {
+        match self {
+            Self::Volume(editor) => editor.volume().disk.medium(),
+            Self::Other(it) => it.fs.medium(),
         }
     }
 
@@ -53,7 +62,9 @@ impl OpenOther {
             "it is {}, which is only read, and never written",
             self.fs.dialect().in_words()
         );
-        let error = Error::from(ErrorKind::ReadOnly(why)).advising(Advice::OpenAny);
+        let is_ffs = self.fs.dialect() == Dialect::Ffs;
+        let advice = if is_ffs { Advice::MakeAnew(self.label.clone()) } else { Advice::OpenAny };
+        let error = Error::from(ErrorKind::ReadOnly(why)).advising(advice);
         if self.label.is_empty() { error } else { error.at(&self.label) }
     }
 

@@ -57,7 +57,8 @@ impl OpenOptions {
         self
     }
 
-    /// The partition of a 2.11BSD disklabel, from `a` to `h`, in place of an offset.
+    /// The partition of a 2.11BSD disklabel, from `a` to `h`, or of a PC's table, from `1` to `9`, in
+    /// place of an offset.
     pub fn partition(&mut self, letter: char) -> &mut Self {
         (self.hints.offset, self.hints.partition) = (None, Some(letter));
         self
@@ -187,7 +188,7 @@ impl OpenOptions {
         self.scan_medium(Medium::memory(bytes))
     }
 
-    fn scan_medium(&self, medium: Medium) -> Result<Vec<Found>> {
+    pub(crate) fn scan_medium(&self, medium: Medium) -> Result<Vec<Found>> {
         let container = Container::of(medium, None, &self.access)?;
         let mut listed = Vec::new();
         let mut nested = Vec::new();
@@ -207,6 +208,7 @@ impl OpenOptions {
                     found.extent().contains(&it.byte_offset)
                         && it.extent().end <= found.extent().end
                         && it.partition.is_none()
+                        && it.card_file.is_none()
                 });
                 nested.extend(inside.map(|it| it.byte_offset));
             }

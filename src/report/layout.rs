@@ -108,6 +108,10 @@ pub enum UnitUse {
     Shared,
     /// In a file, and listed as free.
     UsedAndFree,
+    /// The file allocation tables of a FAT, and its root.
+    Table,
+    /// Marked as bad, so that it is never used.
+    Bad,
 }
 
 impl UnitUse {

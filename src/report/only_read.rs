@@ -36,13 +36,26 @@ pub(crate) trait OnlyRead: ReadFs {
         lacks_blocks(self.dialect())
     }
 
+    /// The unit that holds a byte of the filesystem.
+    fn unit_at(&self, _byte: u64) -> Option<u32> {
+        None
+    }
+
+    /// The clusters of a file, in a format that chains them.
+    fn chain_of(&self, _file: FileNo) -> Result<Vec<u32>> {
+        Ok(Vec::new())
+    }
+
     fn groups(&self) -> Result<Vec<Group>> {
         Ok(Vec::new())
     }
 }
 
 fn lacks_blocks<T>(dialect: Dialect) -> Result<T> {
-    Err(invalid(format!("it is {}, which has files but no blocks to show", dialect.in_words())))
+    Err(invalid(format!(
+        "it is {}, which has no such inodes or blocks to show",
+        dialect.in_words()
+    )))
 }
 
 /// Fails unless a filesystem of so many units has this one.

@@ -177,6 +177,7 @@ catalogue! {
     BadInodeMap, "bad-inode-map", None, "A cylinder group's map of inodes is wrong.";
     SuspectFile, "suspect-file", Hurt, "Beside other problems, a path shows signs of wrong bytes.";
     BadHeader, "bad-header", Guess, "A header of an archive is damaged, so files may be missing.";
+    ChangedSector, "changed-sector", Guess, "Sectors differ from what a parity file records.";
 }
 
 impl Code {

@@ -15,7 +15,6 @@ use super::stored::{Image, StoredFile};
 use crate::base::limits::{MAX_FILE_SIZE, MAX_STREAMED};
 use crate::base::{BLOCK_SIZE, Context, ErrorKind, Result, invalid, is_zero};
 use crate::engine::{Content, Gaps};
-use crate::format::Format;
 
 /// How much of a host file is read at once: little enough to stay in the processor's cache.
 const PIECE: usize = 64 * 1024;
@@ -87,10 +86,10 @@ impl Data {
             .collect()
     }
 
-    /// The runs of blocks that a copy in this format is to have, unless it is to have them all. With
+    /// The runs of blocks that a copy with blocks of this size is to have, unless it is to have them all. With
     /// holes for `gaps`, it lacks those that are zeros.
-    pub fn blocks_in_copy(&self, format: &Format, gaps: Gaps) -> Result<Option<Vec<Range<u32>>>> {
-        let size = u64::from(format.block_size());
+    pub fn blocks_in_copy(&self, block_size: u32, gaps: Gaps) -> Result<Option<Vec<Range<u32>>>> {
+        let size = u64::from(block_size);
         let mut runs: Vec<Range<u32>> = Vec::new();
         let mut add = |bytes: Range<u64>| {
             let blocks = (bytes.start / size) as u32..bytes.end.div_ceil(size) as u32;

@@ -55,7 +55,7 @@ use node::{Attributes, Body, Node, NodeId};
 pub use read::{HostOptions, Prototype, is_tar};
 pub use sources::Sources;
 pub use write::CopyOptions;
-pub(crate) use write::ImportPlan;
+pub(crate) use write::{FlatFile, FlatTree, ImportPlan};
 
 /// Files, directories and devices under one root, with their attributes and hard links.
 ///

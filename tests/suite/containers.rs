@@ -219,7 +219,8 @@ fn anything_else_is_named_and_never_written() {
         assert_refused_as(&sandbox, "file", name);
     }
     sandbox.ok("tar -cf file a.dsk");
-    assert_refused_as(&sandbox, "file", "tar archive");
+    sandbox.refuses(0, "file", "v6fsck -y file", &["--offset 1 (v6"]);
+    sandbox.refuses(1, "file", "v6edit file mkdir /new", &["tar archive"]);
     sandbox.exits(8, "v6fsck -y tree").says(&["directory"]);
 }
 

@@ -18,7 +18,7 @@ fn each_layer_uses_only_those_before_it() {
         .lines()
         .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'));
     let layers: Vec<_> = declared.filter(|&layer| layer != "crash_tests").collect();
-    assert_eq!((layers[0], layers.len()), ("base", 20));
+    assert_eq!((layers[0], layers.len()), ("base", 22));
     for (height, layer) in layers.iter().enumerate() {
         for path in sources(&src.join(layer)) {
             let text = fs::read_to_string(&path).unwrap();

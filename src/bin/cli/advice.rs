@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 
-use v6fs::{Advice, Dialect, Error, ErrorKind, Notice, escape};
+use v6fs::{Advice, CardFile, Dialect, Error, ErrorKind, Notice, escape};
 
 use super::offset::Offset;
 use super::plural::counted;
@@ -29,6 +29,15 @@ fn words(advice: &Advice) -> Option<String> {
                 "copy it into a standard one with: mkv6fs new.dsk && v6cp -rp {image}:/. new.dsk:/"
             ));
         }
+        Advice::MakeAnew(image) => {
+            let image = if image.is_empty() { "IMAGE" } else { image };
+            return Some(format!(
+                "to change it, make a new one: mkv6fs --dialect ffs new.dsk SIZE --from {image} --from changes"
+            ));
+        }
+        Advice::CopyOffCard { image, file, .. } => {
+            return Some(format!("read it with: {}", copying_command(image, file)));
+        }
         Advice::GiveOffset { bytes, found, .. } => {
             return Some(format!("--offset {} ({found})", Offset(*bytes)));
         }
@@ -39,6 +48,18 @@ fn words(advice: &Advice) -> Option<String> {
         _ => return None,
     };
     Some(words.into())
+}
+
+/// The command that copies a disk off a card.
+pub fn copying_command(image: &str, file: &CardFile) -> String {
+    let offset = if file.byte_offset == 0 {
+        String::new()
+    } else {
+        format!("--offset {} ", Offset(file.byte_offset))
+    };
+    let operand =
+        format!("{}:{}", if image.is_empty() { "IMAGE" } else { image }, escape(&file.path));
+    format!("v6cp {offset}{} .", shlex::try_quote(&operand).unwrap_or_default())
 }
 
 fn listed(advice: &[Advice]) -> String {

@@ -11,7 +11,7 @@ use v6fs::check::Rebuild;
 use v6fs::family::Image;
 use v6fs::{Advice, ErrorKind, OpenOptions, WholeFile, read};
 
-use super::operand::{InImage, is_no_image, open_with, start_of};
+use super::operand::{InImage, is_no_image, start_of};
 use super::progress::{self, Counted};
 use super::{say, show, syncs};
 
@@ -37,21 +37,36 @@ pub fn read_boot_program(path: &Path, source: &OpenOptions) -> Result<Vec<u8>> {
     /// No image is smaller, and a larger program is mostly symbols.
     const SMALLEST_IMAGE: u64 = 4 * 512;
     if let Some(inside) = InImage::parse(path.as_os_str()) {
-        let fs = open_with(source, &inside.image)?;
+        let image = source.open_any(&inside.image)?;
         return Ok(match &inside.path[..] {
-            b"/" => fs.boot_block()?.into(),
-            path => read::contents(&*fs, path)?,
+            b"/" => boot_area(image)?,
+            path => read::contents(&*image.into_files(), path)?,
         });
     }
     if path.metadata().is_ok_and(|it| it.is_file() && it.len() >= SMALLEST_IMAGE) {
-        match open_with(source, path) {
+        match source.open_any(path) {
             Err(error) if is_no_image(&error) => {}
-            fs => return Ok(fs?.boot_block()?.into()),
+            image => return boot_area(image?),
         }
     }
     // One that is cut short here is too large in any case.
     let mut bytes = Vec::new();
     input(path)?.1.take(1 << 16).read_to_end(&mut bytes).with_context(|| show(path))?;
+    Ok(bytes)
+}
+
+/// The first sector of an image, or all that an FFS has before its superblock.
+fn boot_area(image: Image) -> Result<Vec<u8>> {
+    const BEFORE_SUPERBLOCK: usize = 8192;
+    let mut bytes = Vec::new();
+    match image {
+        Image::Descendant(fs) if fs.dialect() == v6fs::Dialect::Ffs => {
+            for unit in (0..).take(BEFORE_SUPERBLOCK / fs.read_unit(0)?.len()) {
+                bytes.extend(fs.read_unit(unit)?);
+            }
+        }
+        image => bytes.extend(image.into_files().boot_block()?),
+    }
     Ok(bytes)
 }
 

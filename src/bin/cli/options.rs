@@ -31,7 +31,7 @@ pub struct Opening {
     /// The filesystem starts this many blocks into the file, or bytes, as in 256B
     #[arg(long, value_name = "BLOCKS", global = true, allow_hyphen_values = true)]
     pub offset: Option<Offset>,
-    /// This partition of a 2.11BSD disklabel, from a to h, in place of --offset
+    /// This partition of a 2.11BSD disklabel, from a to h, or of a PC's table, from 1 to 9
     #[arg(long, value_name = "LETTER", global = true, conflicts_with = "offset", value_parser = letter)]
     pub partition: Option<char>,
     /// The format: v6, v5, v7, 2.9bsd, 2.11bsd, ffs, or another that v6fs(5) lists
@@ -114,7 +114,7 @@ pub struct Writing {
     pub timestamp: Option<Timestamp>,
     /// Skip fsync: still atomic if the process dies, but not if the power does
     #[arg(long, global = true)]
-    no_sync: bool,
+    pub no_sync: bool,
 }
 
 impl Writing {
@@ -275,8 +275,8 @@ fn timestamp(text: &str) -> v6fs::Result<Timestamp> {
 pub fn letter(text: &str) -> Result<char, &'static str> {
     text.parse()
         .ok()
-        .filter(|it| ('a'..='h').contains(it))
-        .ok_or("a partition is a letter from a to h")
+        .filter(|it| matches!(it, 'a'..='h' | '1'..='9'))
+        .ok_or("a partition is a letter from a to h, or a digit from 1 to 9")
 }
 
 fn seconds(text: &str) -> Result<Duration> {

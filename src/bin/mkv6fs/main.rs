@@ -21,7 +21,7 @@ use v6fs::{
     Advice, Builder, Dialect, ErrorKind, Interleave, Layout, OpenOptions, Partitions, Size,
 };
 
-/// Make a filesystem image of Unix Sixth Edition, or with --dialect of V7, 2.9BSD or 2.11BSD
+/// Make a filesystem image of Unix Sixth Edition, or with --dialect of V7, 2.9BSD, 2.11BSD or the FFS
 #[derive(Parser)]
 struct Args {
     /// The file or block device to make it in, or - for stdout

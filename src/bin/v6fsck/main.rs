@@ -2,6 +2,7 @@
 
 #[path = "../cli/mod.rs"]
 mod cli;
+mod parity;
 mod report;
 mod way_back;
 
@@ -48,7 +49,7 @@ struct Args {
     /// Repair everything
     #[arg(short, group = "mode")]
     yes: bool,
-    /// Accepted for fsck(8)'s sake; every check is a full one
+    /// With --protect, replace a parity file that no longer matches; otherwise ignored
     #[arg(short, help_heading = RARE)]
     force: bool,
     /// Repair a copy in this new file, and leave IMAGE alone
@@ -63,6 +64,13 @@ struct Args {
     /// A ddrescue mapfile: the first is IMAGE's, and each further one the next mirror's
     #[arg(long, value_name = "FILE")]
     mapfile: Vec<PathBuf>,
+    /// Write IMAGE.parity, with which rot in this share of the sectors can be undone [default: 5]
+    #[arg(long, value_name = "PERCENT", num_args = 0..=1, require_equals = true, default_missing_value = "5")]
+    #[arg(value_parser = percent, conflicts_with_all = ["preen", "yes", "output", "parity", "mapfile", "rebuild_superblock"])]
+    protect: Option<u32>,
+    /// Name what has changed since this parity file was written; with -y, put it back
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["mirror", "mapfile", "rebuild_superblock"])]
+    parity: Option<PathBuf>,
     /// Work out a lost superblock from the inodes
     #[arg(long)]
     rebuild_superblock: bool,
@@ -97,13 +105,23 @@ enum Mode {
     Ask,
 }
 
+fn percent(text: &str) -> Result<u32, &'static str> {
+    text.trim_end_matches('%')
+        .parse()
+        .ok()
+        .filter(|it| (1..=100).contains(it))
+        .ok_or("a share from 1 to 100")
+}
+
 fn main() -> ExitCode {
     cli::main(Exits { failure: FAILED, usage: USAGE }, |args, _| run(&args))
 }
 
 fn run(args: &Args) -> Result<u8> {
-    if args.images.len() > 1 && (args.output.is_some() || args.undoing.undo_file.is_some()) {
-        return Err(usage("-o and -z are for one image"));
+    if args.images.len() > 1
+        && [&args.output, &args.undoing.undo_file, &args.parity].iter().any(|it| it.is_some())
+    {
+        return Err(usage("-o, -z and --parity are for one image"));
     }
     if args.mapfile.len() > 1 + args.mirror.len()
         || args.images.len() > 1 && !args.mapfile.is_empty()
@@ -114,7 +132,7 @@ fn run(args: &Args) -> Result<u8> {
     }
     args.writing.clock()?;
     let mode = match args {
-        Args { no: true, .. } => Mode::Check,
+        Args { no: true, .. } | Args { protect: Some(_), .. } => Mode::Check,
         Args { preen: true, .. } => Mode::Preen,
         Args { yes: true, .. } => Mode::Yes,
         Args { json: false, .. } if io::stdin().is_terminal() && io::stdout().is_terminal() => {
@@ -129,7 +147,15 @@ fn run(args: &Args) -> Result<u8> {
     for image in &args.images {
         let image = &cli::operand::image_named(image.as_os_str());
         let mut run = Run { args, image, mode, code: 0, way_back: None, is_never_written: false };
-        let outcome = run.check();
+        let outcome = match args.protect.map(|percent| run.protect(percent)) {
+            Some(Err(error)) => Err(error),
+            // Any file can be protected, but whoever protects a damaged filesystem should know.
+            Some(Ok(())) => match run.check() {
+                Err(_) => continue,
+                outcome => outcome,
+            },
+            None => run.check(),
+        };
         code |= run.code;
         if let Err(error) = &outcome {
             code |= FAILED;
@@ -170,6 +196,9 @@ impl Run<'_> {
             );
             cli::files::warn_if_named_as_compressed(output);
             ensure!(!output.exists(), "{}: already exists; -o makes a new file", show(output));
+        }
+        if let Some(parity) = &args.parity {
+            return self.compare(parity);
         }
         let maps = args
             .mapfile
@@ -275,14 +304,15 @@ impl Run<'_> {
         if !is_risky || args.no_undo {
             return args.undoing.commit(fs);
         }
-        let undo_dir = args.opening.undo_dir.as_deref();
-        let undo_file = match &args.undoing.undo_file {
-            Some(chosen) => chosen.clone(),
-            None => way_back::unused_name(self.image, undo_dir),
-        };
+        let (undo_file, undo_dir) = (self.undo_file(), args.opening.undo_dir.as_deref());
         fs.commit_with_undo(&undo_file)?;
         self.way_back = Some(WayBack::new(self.image, undo_file, args.opening.offset, undo_dir));
         Ok(())
+    }
+
+    fn undo_file(&self) -> PathBuf {
+        let unused = || way_back::unused_name(self.image, self.args.opening.undo_dir.as_deref());
+        self.args.undoing.undo_file.clone().unwrap_or_else(unused)
     }
 
     fn open(&mut self, write: bool, maps: &[Mapfile]) -> v6fs::Result<Image> {

@@ -142,9 +142,21 @@ fn write_words(
     run: &Run<'_>,
 ) -> io::Result<()> {
     let verbose = run.args.verbose;
-    let unrepaired = if run.is_never_written { Unrepaired::Lasting } else { Unrepaired::Alone };
+    let unrepaired = if run.is_never_written || run.args.parity.is_some() {
+        Unrepaired::Lasting
+    } else {
+        Unrepaired::Alone
+    };
     let Report { problems, counts, .. } = report;
-    write_problems(out, &format!("{image}: "), problems, verbose, unrepaired)?;
+    // Against a parity file, the files come first, and the sectors are folded apart from them.
+    let files = if run.args.parity.is_some() {
+        problems.partition_point(|it| it.file.is_some())
+    } else {
+        0
+    };
+    for part in [&problems[..files], &problems[files..]] {
+        write_problems(out, &format!("{image}: "), part, verbose, unrepaired)?;
+    }
 
     let hurt: BTreeSet<_> =
         problems.iter().filter(|it| it.hurts_file).filter_map(subject).collect();
@@ -163,6 +175,10 @@ fn write_words(
     let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
     let advice = if run.is_never_written {
         "only the disk's own system repairs it"
+    } else if run.args.parity.is_some() && left.iter().any(|problem| problem.remedy.is_none()) {
+        "the parity cannot restore them"
+    } else if run.args.parity.is_some() {
+        "v6fsck -y --parity restores"
     } else if left.iter().any(|problem| problem.remedy.is_none()) {
         "there is no room to mend all; see v6fsck(8)"
     } else if left.iter().any(|problem| problem.code == Code::LostSuperblock) {

@@ -75,7 +75,7 @@ pub fn archive(fs: &Descendant, name: &str) -> Result<View> {
     Ok(view)
 }
 
-fn kinds_in_words(counts: Counts) -> String {
+pub fn kinds_in_words(counts: Counts) -> String {
     let kinds =
         [(counts.files, "file"), (counts.directories, "directory"), (counts.devices, "device")];
     kinds.map(|(count, kind)| counted(count, kind)).join(", ")
@@ -167,6 +167,8 @@ fn kind_of(found: UnitUse) -> &'static map::Kind {
         UnitUse::Boot => &map::BOOT,
         UnitUse::Superblock => &map::SUPERBLOCK,
         UnitUse::Header => &map::GROUP,
+        UnitUse::Table => &map::TABLE,
+        UnitUse::Bad => &map::BAD,
         UnitUse::Inodes => &map::INODES,
         UnitUse::File => &map::FILE,
         UnitUse::Directory => &map::DIRECTORY,

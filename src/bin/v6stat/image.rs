@@ -114,11 +114,24 @@ pub fn scan_view(found: &[Found], name: &str) -> View {
             "swapped": it.is_swapped,
         });
         crate::cli::json::add(&mut object, "partition", it.partition.map(String::from));
+        crate::cli::json::add(
+            &mut object,
+            "file",
+            it.card_file.as_ref().map(|file| v6fs::escape(&file.path)),
+        );
+        crate::cli::json::add(&mut object, "pieces", it.card_file.as_ref().map(|file| file.pieces));
         object
     };
     let mut view = View::new(found.iter().map(object).collect());
     for it in found {
-        view.text += &format!("--offset {:<10} {it}\n", Offset(it.byte_offset).to_string());
+        view.text += &match &it.card_file {
+            Some(file) => format!(
+                "  the file {}: {it}; read it with: {}\n",
+                v6fs::escape(&file.path),
+                crate::cli::advice::copying_command(name, file)
+            ),
+            None => format!("--offset {:<10} {it}\n", Offset(it.byte_offset).to_string()),
+        };
     }
     if found.is_empty() {
         crate::cli::say(format_args!("{name}: no filesystem found"));

@@ -4,6 +4,7 @@ mod block;
 #[path = "../cli/mod.rs"]
 mod cli;
 mod descendant;
+mod fat;
 mod file;
 mod image;
 mod index;
@@ -174,14 +175,15 @@ fn look_at_descendant(
     path: Option<&[u8]>,
     args: &Args,
 ) -> Result<View> {
-    let name = show(image);
+    let (name, is_fat) = (show(image), fs.dialect() == v6fs::Dialect::Fat);
     ensure!(
         !args.log && args.mapfile.is_none(),
         "{name}: --log and --mapfile are for V6, and this is {}",
         fs.dialect()
     );
     if let Some((number, path)) = chosen_file(fs, path, args)? {
-        return descendant::file(fs, number, path.as_deref(), args.byte);
+        let view = if is_fat { fat::file } else { descendant::file };
+        return view(fs, number, path.as_deref(), args.byte);
     }
     match args.block {
         Some(number) => descendant::unit(fs, number),
@@ -191,6 +193,7 @@ fn look_at_descendant(
             ensure!(!groups.is_empty(), "{name}: has no cylinder groups; only an FFS does");
             Ok(descendant::groups(&groups))
         }
+        None if is_fat => fat::summary(fs, &name),
         None => descendant::summary(fs, &name),
     }
 }

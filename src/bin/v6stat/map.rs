@@ -50,17 +50,21 @@ pub const INDEX: Kind = kind("indirect", "indirect block", '+', 42, "#009e73");
 pub const FILE: Kind = kind("file", "file data", '#', 39, "#56b4e9");
 pub const FREE_CHAIN: Kind = kind("free-chain", "free chain", ':', 248, "#a3a3a3");
 pub const FREE: Kind = kind("free", "free", '.', 240, "#e8e8e8");
+pub const TABLE: Kind = kind("table", "allocation tables and root", 'T', 141, "#8a6bd1");
+pub const BAD: Kind = kind("bad", "marked as bad", 'x', 244, "#555555");
 const DIALECT: Kind = kind("dialect", "log or bitmap", 'L', 130, "#8c510a");
 const OUTSIDE: Kind = kind("outside", "outside the filesystem", ' ', 0, "#ffffff");
 
-/// Where a cell stands for several blocks it shows the commonest kind, but the first six always.
-const KINDS: [&Kind; 15] = [
+/// Where a cell stands for several blocks it shows the commonest kind, but the first seven always.
+const KINDS: [&Kind; 17] = [
     &UNREAD,
     &SHARED,
     &USED_AND_FREE,
     &MISSING,
     &SUPERBLOCK,
     &BOOT,
+    &TABLE,
+    &BAD,
     &GROUP,
     &INODES,
     &DIRECTORY,
@@ -71,7 +75,7 @@ const KINDS: [&Kind; 15] = [
     &DIALECT,
     &OUTSIDE,
 ];
-const ALWAYS_SHOWN: usize = 6;
+const ALWAYS_SHOWN: usize = 7;
 
 pub fn kind_of(found: BlockUse) -> &'static Kind {
     match found {

@@ -9,7 +9,7 @@ use super::image_supply::{DenseFile, Supply, Tally, Waiting};
 use crate::base::{Context, ErrorKind, Notice, Result};
 use crate::edit::Editor;
 use crate::engine::{Footprint, Gaps, Nodes, Settings};
-use crate::format::{Device, Inode, Name};
+use crate::format::{Device, Format, Inode, Name};
 use crate::text::TextWatch;
 use crate::tree::read_ahead::ReadAhead;
 use crate::tree::{Body, Data, Tree, Visit};
@@ -155,7 +155,7 @@ impl ImportPlan<'_> {
                 Action::Create => nodes.make_as_planned(
                     parent,
                     name,
-                    new_inode(nodes, visit),
+                    new_inode(&nodes.settings, nodes.volume.format, visit),
                     self.size_of_new(visit.id),
                 ),
             };
@@ -210,8 +210,8 @@ fn fill_with_holes(nodes: &mut Nodes<'_>, inode: &mut Inode, data: &Data) -> Res
     Ok(watch)
 }
 
-fn new_inode(nodes: &Nodes<'_>, visit: &Visit<'_>) -> Inode {
-    let mut inode = nodes.settings.blank_inode(nodes.volume.format, visit.node.body.kind());
+pub(super) fn new_inode(settings: &Settings, format: &'static Format, visit: &Visit<'_>) -> Inode {
+    let mut inode = settings.blank_inode(format, visit.node.body.kind());
     if let Body::Device { numbers: Some((major, minor)), .. } = visit.node.body {
         inode.set_device(Device { major: major as u8, minor: minor as u8 });
     }

@@ -248,7 +248,7 @@ impl<'a> ImportPlan<'a> {
         if self.loaded_at_boot.contains(&id) {
             Ok(None)
         } else {
-            data.blocks_in_copy(self.format, gaps)
+            data.blocks_in_copy(self.format.block_size(), gaps)
         }
     }
 

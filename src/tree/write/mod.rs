@@ -1,5 +1,6 @@
 //! Writing from a tree.
 
+mod flat;
 mod host;
 mod host_attributes;
 mod host_existing;
@@ -16,6 +17,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use super::Attributes;
+pub(crate) use flat::{FlatFile, FlatTree};
 pub(super) use host_names::Protected;
 pub(crate) use image_plan::ImportPlan;
 

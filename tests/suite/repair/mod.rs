@@ -155,7 +155,7 @@ fn every_code_has_a_damage() {
     // The first needs another dialect; see `dialects::a_pending_log_is_reported_and_then_replayed`.
     // The others move what the rule takes to stay in place, or need several files; see `restoring`
     // and `merging`. Three are for the later formats; see `family`. One comes only
-    // beside others; see `listing`. The last is for archives; see `kin`.
+    // beside others; see `listing`. For the last two, see `kin` and `parity`.
     assert_eq!(
         lacking,
         [
@@ -169,7 +169,8 @@ fn every_code_has_a_damage() {
             &Code::BadGroup,
             &Code::BadInodeMap,
             &Code::SuspectFile,
-            &Code::BadHeader
+            &Code::BadHeader,
+            &Code::ChangedSector
         ]
     );
 }
