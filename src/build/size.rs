@@ -83,6 +83,11 @@ impl Size {
         Self { blocks: Some(blocks), ..Self::MIN }
     }
 
+    /// How many blocks of 512 bytes it is, unless it is the smallest that fits.
+    pub const fn in_blocks(self) -> Option<u32> {
+        self.blocks
+    }
+
     /// The blocks or inodes to provide, where this many are used.
     pub(super) fn with_spare(self, used: u64, format: &Format) -> u64 {
         match self.spare {
@@ -134,8 +139,13 @@ impl FromStr for Size {
     }
 }
 
-/// Digits, and perhaps a unit in lower case.
+/// A number in hex or in octal, or digits and perhaps a unit, in lower case.
 pub(super) fn blocks_in(text: &str) -> Option<u32> {
+    for (prefix, radix) in [("0x", 16), ("0o", 8)] {
+        if let Some(digits) = text.strip_prefix(prefix) {
+            return u32::from_str_radix(digits, radix).ok();
+        }
+    }
     let (digits, unit) =
         text.split_at(text.find(|it: char| !it.is_ascii_digit()).unwrap_or(text.len()));
     let unit = match unit {

@@ -9,9 +9,9 @@ use crate::base::{Block, ZERO_BLOCK};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Sector(pub u64);
 
-/// Changed sectors are kept a page at a time. The largest block fills one, and in a larger page the
-/// scattered blocks of a free chain would take much memory.
-const PAGE_SECTORS: usize = 2;
+/// Changed sectors are kept a page at a time. Smaller pages would slow a build down, and in larger
+/// ones the scattered blocks of a free chain would take much memory.
+const PAGE_SECTORS: usize = 8;
 
 #[derive(Clone)]
 struct Page {

@@ -37,7 +37,7 @@ pub(crate) fn mended_geometry(disk: &Disk) -> Result<Option<Geometry>> {
         }
         let table = disk.read_sector(BlockNo(start))?;
         let [unused, root] = [0, 1].map(|slot| Inode::decode(&table[slot * INODE_SIZE..], V6));
-        let first = u32::from(root.addr[0]);
+        let first = root.addr[0];
         let bytes = disk.read_sector(BlockNo(first))?;
         let is_ordinary =
             |it: Entry| it.is_used() && it.name.is_well_formed() && it.name != Name::DOT;

@@ -1,6 +1,6 @@
 //! The same for V6's descendants, in types that are wide enough for all of them.
 
-use super::{BlockUse, Pointer, blocks};
+use super::{BlockUse, Field, Pointer, blocks, meaning};
 use crate::api::family::Descendant;
 use crate::base::{BlockNo, FileNo, NumberSet, Result};
 use crate::disk::ReadBlock;
@@ -45,6 +45,14 @@ impl Descendant {
             Opened::Other(it) => it.fs.visit_addresses(&mut consider)?,
         }
         Ok(owners)
+    }
+
+    /// What the bytes of one unit mean, on a disk that has V7's inodes. Any other gives no fields.
+    pub fn unit_fields(&self, unit: u32) -> Result<Vec<Field>> {
+        match &self.0 {
+            Opened::Volume(editor) => meaning::fields(&editor.settled_volume()?, BlockNo(unit)),
+            Opened::Other(_) => Ok(Vec::new()),
+        }
     }
 
     /// The bytes of one unit.

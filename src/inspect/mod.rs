@@ -19,6 +19,7 @@
 mod blocks;
 pub(crate) mod descendant;
 mod inode;
+mod meaning;
 mod removed;
 mod summary;
 
@@ -30,6 +31,7 @@ pub use crate::format::{Route, Shape};
 pub use crate::report::Container;
 pub use blocks::BlockUse;
 pub use inode::{InodeDetails, Trail};
+pub use meaning::Field;
 pub use removed::RemovedFile;
 pub use summary::{Log, Summary};
 
@@ -83,6 +85,11 @@ impl Filesystem {
     /// Every use of one block. A sound block has one.
     pub fn block_uses(&self, block: BlockNo) -> Result<Vec<BlockUse>> {
         blocks::uses(&self.0.settled_volume()?, block)
+    }
+
+    /// What the bytes of one block mean. The data of a file has no fields.
+    pub fn block_fields(&self, block: BlockNo) -> Result<Vec<Field>> {
+        meaning::fields(&self.0.settled_volume()?, block)
     }
 
     /// The bytes of any block of the filesystem, or of what follows it in the container.

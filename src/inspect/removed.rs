@@ -40,8 +40,7 @@ pub(super) fn files(volume: &Volume) -> Result<Vec<RemovedFile>> {
     };
     let mut files = Vec::new();
     for mut file in carved {
-        let first_block =
-            BlockNo(file.data.iter().copied().find(|&it| it != 0).unwrap_or(0).into());
+        let first_block = BlockNo(file.data.iter().copied().find(|&it| it != 0).unwrap_or(0));
         let mut overwritten_blocks = 0;
         for block in file.data.iter_mut().filter(|it| overwritten.contains(**it)) {
             *block = 0;

@@ -1,10 +1,11 @@
 //! Finding what a format cannot hold, all at once and before anything is written.
 
 use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
 
 use super::node::Foreign;
-use super::{Attributes, Body, NodeId, Tree};
-use crate::base::{Advice, Error, Result, counted, escape, unsupported};
+use super::{Attributes, Body, Data, NodeId, Tree};
+use crate::base::{Advice, Error, Result, counted, escape, escape_path, unsupported};
 use crate::files::join;
 use crate::format::{Dialect, Format, Kind, PathSize, Quirk};
 
@@ -63,11 +64,24 @@ impl Tree {
     pub fn fit_with_warnings(
         &mut self,
         options: FitOptions,
+        warn: impl FnMut(Error),
+    ) -> Result<()> {
+        self.fit_into("/", options, warn)
+    }
+
+    /// Like [`fit_with_warnings`](Self::fit_with_warnings), for a tree that is to go into this
+    /// directory of an image. Messages then give the paths that its files would have there.
+    pub fn fit_into(
+        &mut self,
+        directory: impl AsRef<[u8]>,
+        options: FitOptions,
         mut warn: impl FnMut(Error),
     ) -> Result<()> {
+        let top = directory.as_ref();
         let mut errors = Vec::new();
         let format = options.dialect.nearest_format();
-        for misfit in self.misfits(options, PathSize::default()) {
+        for mut misfit in self.misfits(options, PathSize::default()) {
+            misfit.path = join(top, &misfit.path[1..]);
             let Misfit { directory, ref name, ref path, .. } = misfit;
             match &misfit.fault {
                 Fault::Unsupported { why, .. } if options.skip_unsupported => {
@@ -117,6 +131,13 @@ impl Tree {
                         name.len(),
                         format.limit_of(longest as u64)
                     );
+                    let why = match self[id].data() {
+                        Some(Data::Host(source, _)) => format!(
+                            "{why} (on the host it is {})",
+                            escape_path(&source.components().collect::<PathBuf>())
+                        ),
+                        _ => why,
+                    };
                     faults.push(Fault::Unsupported { why, advice: Some(Advice::TruncateNames) });
                 }
                 faults.extend(format.name_fault(name).map(Fault::unsupported));

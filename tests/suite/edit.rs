@@ -217,3 +217,20 @@ fn compact_leaves_no_trace_of_what_was_removed() {
     };
     assert_eq!([fragmented("old.dsk"), fragmented("a.dsk")], [1, 0]);
 }
+
+#[test]
+fn resize_takes_a_change_and_a_long_name_is_given_with_its_paths() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 1000; v6edit a.dsk resize +500; v6edit a.dsk resize -100; v6edit a.dsk resize +1K");
+    assert_eq!(sandbox.json(0, "v6stat --json a.dsk")["blocks"], 1402);
+    sandbox.refuses(1, "a.dsk", "v6edit a.dsk resize -2000", &["1402 blocks"]);
+    sandbox.ok("mkdir -p t/d; touch t/d/fifteen-letters; v6edit a.dsk mkdir /usr");
+    for copy in ["v6cp -r t a.dsk:/usr", "v6edit a.dsk put -r t /usr"] {
+        sandbox.refuses(
+            1,
+            "a.dsk",
+            copy,
+            &[": /usr/t/d/fifteen-letters: ", "on the host it is t/d/fifteen-letters"],
+        );
+    }
+}

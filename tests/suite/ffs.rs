@@ -37,7 +37,7 @@ fn a_folder_and_its_archive_give_the_pinned_bytes() {
     assert!(sandbox.read("c.dsk").len() < 600_000);
     assert_eq!(
         &sha256(&["a.dsk", "c.dsk", "d.dsk"].map(|it| sandbox.read(it)).concat())[..16],
-        "PIN"
+        "98888e4da1df199f"
     );
     sandbox.refuses(
         1,

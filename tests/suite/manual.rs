@@ -111,7 +111,7 @@ fn the_examples_in_the_readme_run() {
 }
 
 #[test]
-#[ignore = "needs make"]
+#[ignore = "needs make and git"]
 fn the_recipes_for_golden_images_run() {
     let (sandbox, page) = (Sandbox::new(), "docs/golden-images.md");
     sandbox.write("Makefile", blocks_in(page, "make").concat());
@@ -124,10 +124,40 @@ fn the_recipes_for_golden_images_run() {
         .filter(|step| !step.starts_with("cargo install"))
         .collect::<Vec<_>>()
         .join("\n");
-    sandbox.ok(&format!("rm root.dsk; {check}"));
+    sandbox.ok("mkdir root/tmp; echo > 'root/a b'; make bless; git init -q; git add root devices Makefile root.mtree
+                git -c user.name=a -c user.email=a@example.org commit -qm a; git clone -q . clone");
+    sandbox.ok(&format!("cd clone; {check}; v6ls -d root.dsk:/tmp 'root.dsk:/a b'"));
+    sandbox.exits(2, &format!("chmod +x root/etc/motd; {check}")).says(&["/etc/motd: mode"]);
     sandbox
-        .exits(2, &format!("rm root.dsk; echo changed > root/etc/motd; {check}"))
+        .exits(2, &format!("echo changed > root/etc/motd; {check}"))
         .says(&["/etc/motd: content"]);
+}
+
+/// Runs the commands of a page in turn. What the page shows under each must be in what it prints.
+fn follow(page: &str) {
+    let sandbox = Sandbox::new();
+    let (mut command, mut printed) = ("", String::new());
+    let session = blocks_in(page, "console").concat();
+    for line in session.lines() {
+        if let Some(next) = line.strip_prefix("$ ") {
+            let ran = sandbox.exits(0, next);
+            (command, printed) = (next, ran.out + &ran.err);
+        } else {
+            assert!(line == "..." || printed.contains(line), "{command}\n{line}\n{printed}");
+        }
+    }
+    assert!(!command.is_empty());
+}
+
+#[test]
+#[ignore = "needs dosfstools and mtools"]
+fn the_page_for_students_shows_what_the_tools_print() {
+    follow("docs/inside.md");
+}
+
+#[test]
+fn the_page_on_parity_shows_what_the_tools_print() {
+    follow("docs/parity.md");
 }
 
 #[test]

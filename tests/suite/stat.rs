@@ -116,3 +116,55 @@ fn each_block_has_its_owner_and_the_map_covers_all() {
         [free.len(), 3, 1]
     );
 }
+
+#[test]
+fn a_block_is_explained_and_a_file_is_read_by_its_inode() {
+    for dialect in ["v6", "v7", "2.11bsd"] {
+        let sandbox = Sandbox::new();
+        sandbox.write("t/big", crate::support::noise(1, 20_000));
+        sandbox.ok(&format!("touch t/gone t/kept; mkv6fs --dialect {dialect} a.dsk 600 --from t; v6edit a.dsk rm /gone"));
+        let fields = |block: &serde_json::Value| {
+            let hex = format!("{:#x}", block.as_u64().unwrap());
+            sandbox.json(0, &format!("v6stat --json --block {hex} a.dsk"))["fields"]
+                .as_array()
+                .unwrap()
+                .clone()
+        };
+        let [root, big] =
+            ["/", "/big"].map(|it| sandbox.json(0, &format!("v6stat --json a.dsk:{it}")));
+        assert_eq!(fields(&1.into())[1]["number"], if dialect == "2.11bsd" { 300 } else { 600 });
+        assert!(
+            fields(&big["inode_block"]).iter().any(|it| it["number"] == big["inode"]
+                && it["meaning"].to_string().contains("size 20000"))
+        );
+        let entries = fields(&root["addr"][0]);
+        assert!(entries.iter().any(|it| it["meaning"] == "big" && it["number"] == big["inode"]));
+        assert_eq!(
+            entries.iter().any(|it| it["name"] == "removed" && it["meaning"] == "gone"),
+            dialect == "v6"
+        );
+        let tree = big["blocks"].as_array().unwrap();
+        let index = tree.iter().position(|it| it["depth"] == 1).unwrap();
+        assert!(
+            fields(&tree[index]["block"])
+                .iter()
+                .map(|it| &it["number"])
+                .eq(tree[index + 1..].iter().map(|it| &it["block"]))
+        );
+        let link = &fields(&1.into())[3]["number"];
+        assert_eq!(fields(link)[0]["number"], if dialect == "v6" { 100 } else { 50 });
+        sandbox.ok(&format!(
+            "v6stat --cat --inode {:#o} a.dsk | cmp - t/big",
+            big["inode"].as_u64().unwrap()
+        ));
+    }
+}
+
+#[test]
+fn the_name_in_the_title_of_a_map_stays_text() {
+    let svg = Sandbox::new().ok("mkv6fs '<a&b>.dsk'; v6stat --svg - '<a&b>.dsk'");
+    assert!(
+        svg.contains(">&lt;a&amp;b&gt;.dsk: 4872 blocks, by kind</text>")
+            && svg.contains("is 1 block")
+    );
+}

@@ -228,13 +228,14 @@ impl Fitting {
         HostOptions::default().follow_symlinks(self.dereference).image(image)
     }
 
-    pub fn fit(&self, tree: &mut Tree, dialect: Dialect) -> Result<()> {
+    /// `directory` is where in the image the tree is to go.
+    pub fn fit(&self, tree: &mut Tree, directory: &[u8], dialect: Dialect) -> Result<()> {
         let options = FitOptions::default()
             .dialect(dialect)
             .skip_unsupported(self.skip_unsupported)
             .truncate_names(self.truncate_names);
         let mut warnings = tree.take_warnings();
-        let outcome = tree.fit_with_warnings(options, |warning| warnings.push(explain(&warning)));
+        let outcome = tree.fit_into(directory, options, |warning| warnings.push(explain(&warning)));
         outcome.map_err(|error| anyhow!(explain_misfits(&error, dialect)))?;
         warn_of(warnings);
         Ok(())

@@ -79,7 +79,7 @@ impl Content {
             let (name, reader) = files::input(path)?;
             content.tree.apply_device_table(&name, reader)?;
         }
-        args.fitting.fit(&mut content.tree, args.dialect())?;
+        args.fitting.fit(&mut content.tree, b"/", args.dialect())?;
         Ok(content)
     }
 

@@ -92,7 +92,7 @@ pub fn to_image(mut sources: Sources, target: &InImage, args: &Args) -> Result<(
         args.new_files.ids(fs.dialect(), || accounts_after(&fs, &directory, &sources.tree))?;
     *fs.settings_mut() = args.new_files.settings(ids, &args.writing)?;
     args.apply_to(ids, &mut sources.tree);
-    args.fitting.fit(&mut sources.tree, fs.dialect())?;
+    args.fitting.fit(&mut sources.tree, &directory, fs.dialect())?;
 
     let mut log = Log::new(args);
     if args.delete {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Subcommand};
-use v6fs::{FileType, ModeChange, Size, Timestamp, escape};
+use v6fs::{FileType, ModeChange, Timestamp, escape};
 
 use crate::cli::offset::Offset;
 use crate::cli::options::Excluding;
@@ -159,9 +159,9 @@ pub enum Command {
         /// Grow even over what follows the filesystem
         #[arg(short, long)]
         force: bool,
-        /// Blocks, 400K, 2M, a drive, min, min+200 or min+10%
-        #[arg(required_unless_present = "inodes")]
-        size: Option<Size>,
+        /// Blocks, 400K, 2M, a drive, min, min+200 or min+10%; or a change, such as +500 or -500
+        #[arg(required_unless_present = "inodes", allow_negative_numbers = true)]
+        size: Option<crate::values::DiskSize>,
     },
     /// Make files contiguous, pack directories, and zero all that is unused
     Compact,

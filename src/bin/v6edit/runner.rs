@@ -163,7 +163,7 @@ impl<'a> Runner<'a> {
             Command::Resize { inodes, force, size } => {
                 let mut options = ResizeOptions::default();
                 (options.inodes, options.force) = (*inodes, *force);
-                let size = size.unwrap_or(self.fs.size());
+                let size = size.map_or(Ok(self.fs.size()), |size| size.after(self.fs.size()))?;
                 Ok(self.fs.resize(size, options)?)
             }
             Command::Compact => Ok(self.fs.compact()?),
@@ -360,7 +360,7 @@ impl<'a> Runner<'a> {
             .ids(self.fs.dialect(), || accounts_after(self.fs, &directory, &sources.tree))?;
         *self.fs.settings_mut() = new_files.settings(ids, writing)?;
         new_files.apply(ids, &mut sources.tree);
-        fitting.fit(&mut sources.tree, self.fs.dialect())?;
+        fitting.fit(&mut sources.tree, &directory, self.fs.dialect())?;
         let mut options = CopyOptions::default();
         options.careful = true;
         self.fs.import(&sources.tree, &directory, &options)?;

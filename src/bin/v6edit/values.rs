@@ -160,3 +160,37 @@ impl FromStr for NewSize {
         }
     }
 }
+
+/// The size that a filesystem is to get, or the blocks by which it is to grow.
+#[derive(Clone, Copy)]
+pub enum DiskSize {
+    Given(v6fs::Size),
+    Larger(i64),
+}
+
+impl DiskSize {
+    pub fn after(self, old: v6fs::Size) -> anyhow::Result<v6fs::Size> {
+        let old = i64::from(old.in_blocks().unwrap_or(0));
+        match self {
+            Self::Given(size) => Ok(size),
+            Self::Larger(blocks) => {
+                u32::try_from(old + blocks).map(v6fs::Size::blocks).map_err(|_| {
+                    anyhow::anyhow!("a filesystem of {old} blocks cannot change by {blocks}")
+                })
+            }
+        }
+    }
+}
+
+impl std::str::FromStr for DiskSize {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> anyhow::Result<Self> {
+        let Some(amount) = text.strip_prefix(['+', '-']) else {
+            return Ok(Self::Given(text.parse()?));
+        };
+        let blocks = amount.parse::<v6fs::Size>()?.in_blocks();
+        let blocks = i64::from(blocks.ok_or_else(|| anyhow::anyhow!("min cannot have a sign"))?);
+        Ok(Self::Larger(if text.starts_with('-') { -blocks } else { blocks }))
+    }
+}

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use serde_json::json;
-use v6fs::inspect::{BlockUse, Pointer};
+use v6fs::inspect::{BlockUse, Field, Pointer};
 use v6fs::read::{FileNo, paths_of};
 use v6fs::{BlockNo, Filesystem, InodeNo, escape};
 
@@ -44,9 +44,20 @@ pub fn view(fs: &Filesystem, block: BlockNo) -> Result<View> {
         view.row("use", words);
         objects.push(object);
     }
-    (view.json["uses"], view.json["hex"]) = (objects.into(), hex(&bytes).into());
-    view.text += &dump(&bytes);
+    view.json["uses"] = objects.into();
+    add_contents(&mut view, &fs.block_fields(block)?, &bytes);
     Ok(view)
+}
+
+/// Adds what a block means, and then its bytes.
+pub fn add_contents(view: &mut View, fields: &[Field], bytes: &[u8]) {
+    for Field { offset, name, number, meaning, .. } in fields {
+        view.row(&format!("at byte {offset}"), format_args!("{name:<8} {number:>5}  {meaning}"));
+    }
+    let object = |it: &Field| json!({"offset": it.offset, "name": it.name, "number": it.number, "meaning": it.meaning});
+    view.json["fields"] = fields.iter().map(object).collect();
+    view.json["hex"] = hex(bytes).into();
+    view.text += &dump(bytes);
 }
 
 pub fn place_in_file(depth: u8, logical: u64, inode: FileNo, path: Option<&str>) -> String {
@@ -58,7 +69,7 @@ pub fn place_in_file(depth: u8, logical: u64, inode: FileNo, path: Option<&str>)
 }
 
 /// As `hexdump -C` shows it.
-pub fn dump(bytes: &[u8]) -> String {
+fn dump(bytes: &[u8]) -> String {
     let (mut text, mut offset) = (String::new(), 0);
     let lines: Vec<_> = bytes.chunks(16).collect();
     for alike in lines.chunk_by(|one, next| one == next) {

@@ -153,8 +153,7 @@ pub fn unit(fs: &Descendant, number: u32) -> Result<View> {
         uses.push(json!({"kind": kind.name}));
     }
     view.json["uses"] = uses.into();
-    view.json["hex"] = block::hex(&bytes).into();
-    view.text += &block::dump(&bytes);
+    block::add_contents(&mut view, &fs.unit_fields(number)?, &bytes);
     Ok(view)
 }
 

@@ -16,8 +16,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use v6fs::family::{Descendant, Image};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{ArgGroup, Parser};
+use cli::offset::number;
 use cli::operand::{InImage, only_match};
 use cli::options::Opening;
 use cli::{Exits, show, usage};
@@ -38,13 +39,16 @@ struct Args {
     )]
     operand: Option<OsString>,
     /// Show this inode: its fields, its place and its block tree
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = number::<u32>)]
     inode: Option<u32>,
-    /// Show who owns this block, and dump it
-    #[arg(long, value_name = "N")]
+    /// Write the bytes of the file to stdout; with --inode, even of one that has no name
+    #[arg(long, conflicts_with_all = ["block", "byte", "map", "svg", "log", "index", "scan", "groups", "json"])]
+    cat: bool,
+    /// Show who owns this block, what it means, and its bytes
+    #[arg(long, value_name = "N", value_parser = number::<u32>)]
     block: Option<u32>,
     /// Show each step from the inode to this byte of the file
-    #[arg(long, value_name = "N", conflicts_with_all = ["block", "map", "log", "svg"])]
+    #[arg(long, value_name = "N", value_parser = number::<u64>, conflicts_with_all = ["block", "map", "log", "svg"])]
     byte: Option<u64>,
     /// Draw the disk by kind of block
     #[arg(long)]
@@ -137,6 +141,10 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
         return Ok(image::scan_view(&args.opening.options(&image).scan(&image)?, &show(&image)));
     }
     let path = path.as_deref();
+    if args.cat {
+        return cat(&*args.opening.open_files(&image)?, path, args)
+            .map(|()| View::new(Value::Null));
+    }
     match args.opening.options(&image).open_any(&image)? {
         Image::V6(fs) => look_at_v6(*fs, &image, path, args),
         Image::Descendant(fs)
@@ -150,6 +158,19 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
         Image::Descendant(fs) => look_at_descendant(&fs, &image, path, args),
         _ => bail!("{}: this format cannot be shown", show(&image)),
     }
+}
+
+fn cat(fs: &dyn ReadFs, path: Option<&[u8]>, args: &Args) -> Result<()> {
+    let (file, _) =
+        chosen_file(fs, path, args)?.ok_or_else(|| usage("--cat needs IMAGE:PATH or --inode"))?;
+    let (mut out, mut buffer, mut offset) = (cli::stdout(), vec![0; 1 << 16], 0);
+    while let len @ 1.. =
+        fs.read_at(file, offset, &mut buffer).with_context(|| format!("inode {file}"))?
+    {
+        out.write_all(&buffer[..len])?;
+        offset += len as u64;
+    }
+    Ok(out.flush()?)
 }
 
 fn look_at_v6(mut fs: Filesystem, image: &Path, path: Option<&[u8]>, args: &Args) -> Result<View> {
@@ -218,6 +239,6 @@ fn draw(blocks: &[&'static map::Kind], image: &Path, args: &Args) -> Result<View
         "{}: is an image; not replaced",
         show(svg)
     );
-    cli::files::write_output(svg, |out| Ok(map::write_svg(out, blocks)?))?;
+    cli::files::write_output(svg, |out| Ok(map::write_svg(out, &show(image), blocks)?))?;
     Ok(View { text: String::new(), ..map::view(blocks) })
 }

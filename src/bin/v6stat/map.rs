@@ -37,15 +37,16 @@ const fn kind(
     Kind { name, label, letter, shade, colour }
 }
 
-const UNREAD: Kind = kind("unread", "unread", 'X', 226, "#000000");
-pub const SHARED: Kind = kind("shared", "shared", '2', 202, "#f0e442");
-pub const USED_AND_FREE: Kind = kind("used-and-free", "used and free", '!', 199, "#0033cc");
-pub const MISSING: Kind = kind("missing", "missing (unclaimed)", '?', 196, "#d7191c");
-pub const SUPERBLOCK: Kind = kind("superblock", "superblock", 'S', 201, "#cc2f9a");
+// Damage is red, and nothing else is.
+const UNREAD: Kind = kind("unread", "unread", 'X', 88, "#67000d");
+pub const SHARED: Kind = kind("shared", "shared", '2', 160, "#b30000");
+pub const USED_AND_FREE: Kind = kind("used-and-free", "used and free", '!', 196, "#ff0000");
+pub const MISSING: Kind = kind("missing", "missing (unclaimed)", '?', 203, "#ff6b6b");
+pub const SUPERBLOCK: Kind = kind("superblock", "superblock", 'S', 27, "#1f3a93");
 pub const BOOT: Kind = kind("boot", "boot block", 'B', 244, "#222222");
 pub const GROUP: Kind = kind("group", "group header or summaries", 'G', 130, "#8c510a");
 pub const INODES: Kind = kind("inodes", "inode table", 'I', 141, "#8a6bd1");
-pub const DIRECTORY: Kind = kind("directory", "directory", 'D', 214, "#e69f00");
+pub const DIRECTORY: Kind = kind("directory", "directory", 'D', 220, "#e6c200");
 pub const INDEX: Kind = kind("indirect", "indirect block", '+', 42, "#009e73");
 pub const FILE: Kind = kind("file", "file data", '#', 39, "#56b4e9");
 pub const FREE_CHAIN: Kind = kind("free-chain", "free chain", ':', 248, "#a3a3a3");
@@ -159,14 +160,15 @@ pub fn view(blocks: &[&'static Kind]) -> View {
     view
 }
 
-/// No byte of the image goes into it, only numbers.
-pub fn write_svg(out: &mut dyn Write, all: &[&'static Kind]) -> io::Result<()> {
+/// No byte of the image goes into it, only numbers. `name` has been made safe to show.
+pub fn write_svg(out: &mut dyn Write, name: &str, all: &[&'static Kind]) -> io::Result<()> {
     // A disk that is larger than V6's has several blocks to a cell.
     let per_cell = all.len().div_ceil(1 << 16).next_power_of_two();
     let blocks = &cells(all, per_cell);
     const GRID: usize = 768;
     const LEFT: usize = 48;
     const MARGIN: usize = 12;
+    const TOP: usize = 56;
     const LEGEND_ROW: usize = 20;
     const LEGEND_COLUMNS: usize = 4;
     let columns = [32, 64, 128, 256]
@@ -174,7 +176,7 @@ pub fn write_svg(out: &mut dyn Write, all: &[&'static Kind]) -> io::Result<()> {
         .find(|columns| blocks.len() <= columns * columns / 2)
         .unwrap_or(256);
     let (cell, legend) = (GRID / columns, legend(all));
-    let legend_top = 2 * MARGIN + blocks.len().div_ceil(columns) * cell;
+    let legend_top = TOP + MARGIN + blocks.len().div_ceil(columns) * cell;
     let (width, height) = (
         LEFT + GRID + MARGIN,
         legend_top + legend.len().div_ceil(LEGEND_COLUMNS) * LEGEND_ROW + MARGIN / 2,
@@ -183,10 +185,27 @@ pub fn write_svg(out: &mut dyn Write, all: &[&'static Kind]) -> io::Result<()> {
         out,
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">"#
     )?;
-    writeln!(out, "<title>The {} blocks of a filesystem, by kind</title>", all.len())?;
+    let is_text = |it: &char| !matches!(it, '\u{fffe}' | '\u{ffff}');
+    let name = name
+        .chars()
+        .filter(is_text)
+        .collect::<String>()
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
+    let title = format!("{name}: {} blocks, by kind", all.len());
+    writeln!(out, "<title>{title}</title>")?;
     writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
+    writeln!(out, r#"<text x="{LEFT}" y="24" font-size="16" font-weight="bold">{title}</text>"#)?;
+    writeln!(out, r##"<rect x="{LEFT}" y="34" width="{cell}" height="12" fill="#555555"/>"##)?;
+    let scale = format!(
+        "is {}, and a row is {}. The numbers count blocks. Damage is red.",
+        crate::cli::plural::counted(per_cell, "block"),
+        columns * per_cell
+    );
+    writeln!(out, r#"<text x="{}" y="44">{scale}</text>"#, LEFT + cell + 6)?;
     for (row, blocks) in blocks.chunks(columns).enumerate() {
-        let y = MARGIN + row * cell;
+        let y = TOP + row * cell;
         if row % (48 / cell) == 0 {
             writeln!(
                 out,

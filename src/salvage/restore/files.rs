@@ -162,7 +162,7 @@ fn inodes_wiped_with(lost: &[InodeNo], ledger: &Ledger, volume: &Volume) -> usiz
 }
 
 fn first_block(file: &Carved) -> BlockNo {
-    BlockNo(file.addr.into_iter().find(|&it| it != 0).unwrap_or(0).into())
+    BlockNo(file.addr.into_iter().find(|&it| it != 0).unwrap_or(0))
 }
 
 fn store(bench: &mut Workbench<'_>, number: InodeNo, links: u8, file: &Carved) -> Result<()> {

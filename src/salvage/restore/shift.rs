@@ -267,7 +267,7 @@ fn landmarks(volume: &Volume) -> Result<Vec<Landmark>> {
             add_large_file(volume, &inode, &mut all)?;
         } else if inode.is_directory() {
             all.push(Landmark {
-                block: inode.addr[0].into(),
+                block: inode.addr[0],
                 content: Content::FirstOfDirectory(number.0),
             });
         } else {
@@ -281,7 +281,7 @@ fn landmarks(volume: &Volume) -> Result<Vec<Landmark>> {
         .and_then(|it| it.first().copied())
         .unwrap_or(0);
     for _ in 0..volume.geometry.blocks() as usize / LIST_LEN {
-        let group = Landmark { block: link.into(), content: Content::Group };
+        let group = Landmark { block: link, content: Content::Group };
         let Some(bytes) = group.find(volume)? else { break };
         all.push(group);
         link = word(&bytes, 2).into();
@@ -296,7 +296,7 @@ fn add_large_file(volume: &Volume, inode: &Inode, all: &mut Vec<Landmark>) -> Re
     let last = blocks_for(inode.size) - 1;
     for (logical, &pointer) in (0..=last).step_by(256).zip(&inode.addr[..7]) {
         let slots = slots_needed(inode, Pointer { block: BlockNo(pointer), depth: 1, logical });
-        let index = Landmark { block: pointer.into(), content: Content::Index(slots) };
+        let index = Landmark { block: pointer, content: Content::Index(slots) };
         all.push(index);
         if last - logical < 256
             && let Some(bytes) = index.find(volume)?
@@ -309,7 +309,7 @@ fn add_large_file(volume: &Volume, inode: &Inode, all: &mut Vec<Landmark>) -> Re
 
 fn last_block(inode: &Inode, pointer: u32) -> Option<Landmark> {
     let used = inode.size as usize % BLOCK_SIZE;
-    (used > 0).then_some(Landmark { block: pointer.into(), content: Content::Last(used) })
+    (used > 0).then_some(Landmark { block: pointer, content: Content::Last(used) })
 }
 
 impl Landmark {

@@ -230,7 +230,7 @@ mod tests {
         let mut volume = volume();
         for (number, block) in (2..).zip(blocks) {
             volume.put_inode(InodeNo(number), &inode(SMALL, 512, &[block])).unwrap();
-            put_words(&mut volume.disk, block.into(), &[0x2020; 256]);
+            put_words(&mut volume.disk, block, &[0x2020; 256]);
         }
         volume
     }

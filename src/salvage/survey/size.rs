@@ -202,8 +202,8 @@ fn end_of_last_group(holder: u32, numbers: &[u32], after_table: u32) -> Option<u
     /// Interleaving spreads a group out, but no further than this.
     const MAX_SPREAD: u32 = 3 * LIST_LEN as u32;
     let [0, listed @ ..] = numbers else { return None };
-    let lowest = holder.min(u32::from(*listed.iter().min()?));
-    let end = u32::from(*listed.iter().max()?) + 1;
+    let lowest = holder.min(*listed.iter().min()?);
+    let end = *listed.iter().max()? + 1;
     let is_last_group = numbers.len() == LIST_LEN
         && are_distinct(listed)
         && lowest >= after_table

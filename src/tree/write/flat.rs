@@ -63,8 +63,12 @@ impl<'a> FlatTree<'a> {
             });
             flat.name(parent, visit.name, place);
             if place == 0 && tree.child(visit.id, LOST_AND_FOUND).is_none() {
-                let place =
-                    flat.add(settings.blank_inode(format, Kind::Directory), 0, Vec::new(), None);
+                let place = flat.add(
+                    settings.blank_inode(format, Kind::Directory),
+                    0,
+                    b"/lost+found".into(),
+                    None,
+                );
                 flat.name(0, LOST_AND_FOUND, place);
             }
         }
@@ -88,9 +92,10 @@ impl<'a> FlatTree<'a> {
         }
     }
 
-    /// Whether a file is the lost+found that the tree lacked.
+    /// Whether a file is an empty lost+found.
     pub fn is_spare_directory(&self, place: usize) -> bool {
-        self.files[place].body.is_none()
+        let file = &self.files[place];
+        file.path == b"/lost+found" && file.inode.is_directory() && file.entries.is_empty()
     }
 
     /// The runs of blocks that a regular file is to have, unless it is to have them all.

@@ -10,7 +10,9 @@ use crate::real_disks::assert_as_in_table;
 use crate::support::{Sandbox, shared};
 
 /// The file, the offset that it needs, its table, its dialect, and its used and free blocks.
-const FILES: [(&str, &str, &str, &str, Option<[u32; 2]>); 12] = [
+type Expected = (&'static str, &'static str, &'static str, &'static str, Option<[u32; 2]>);
+
+const FILES: [Expected; 12] = [
     ("venix-pc.img.gz", "", "venix-pc", "venix", Some([461, 65])),
     ("venix-rainbow.flp.xz", "", "venix-rainbow", "venix", Some([613, 0])),
     ("coherent.img.gz", "", "coherent", "coherent", Some([2689, 136])),

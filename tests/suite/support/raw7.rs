@@ -246,13 +246,10 @@ impl Raw7 {
         complain(!blocks.into_iter().eq(self.data_area()), "the blocks do not add up".into());
         let reached: BTreeSet<_> = self.paths().into_values().chain([1, ROOT]).collect();
         complain(reached != in_use, format!("{:?} lack a name or a mode", &reached ^ &in_use));
-        for inode in ROOT..=self.inodes() {
+        for (inode, &names) in names.iter().enumerate().take(self.inodes() + 1).skip(ROOT) {
             let at = self.inode_at(inode);
             let links = if in_use.contains(&inode) { self.word(at + LINKS) } else { 0 };
-            complain(
-                links != names[inode],
-                format!("{inode} has {links} links, and {} names", names[inode]),
-            );
+            complain(links != names, format!("{inode} has {links} links, and {names} names"));
             let is_empty = self.bytes[at + SIZE..at + 40].iter().all(|&it| it == 0);
             complain(
                 is_strict && !in_use.contains(&inode) && !is_empty,
