@@ -266,8 +266,8 @@ fn rescue() -> bool {
     // The tests age their disks from other seeds.
     let aged = (101..=110).map(support::aged::aged).collect();
     let sorts = [("fresh", fresh, 0), ("indexes last", indexes_last, 0), ("aged", aged, 1)];
-    println!("\n| damage | disks | exact | at least | restorations | wrong | unlisted |");
-    println!("|---|---|--:|--:|--:|--:|--:|");
+    println!("\n| damage | disks | exact | at least | restorations | wrong | harmed | unlisted |");
+    println!("|---|---|--:|--:|--:|--:|--:|--:|");
     let mut all_met = true;
     for (name, fault, least) in faults::FAULTS {
         for (sort, disks, age) in &sorts {
@@ -278,10 +278,11 @@ fn rescue() -> bool {
                 && score.harmed == 0
                 && 100 * score.silent <= score.detected;
             println!(
-                "| {name} | {sort} | {:.1}% | {:.0}% | {} | {wrong:.2}% | {}{} |",
+                "| {name} | {sort} | {:.1}% | {:.0}% | {} | {wrong:.2}% | {} | {}{} |",
                 100.0 * score.share(),
                 100.0 * least[*age],
                 score.restorations,
+                score.harmed,
                 score.silent,
                 verdict(is_met)
             );

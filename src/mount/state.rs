@@ -70,6 +70,19 @@ impl Usage {
     }
 
     fn of_descendant(fs: &Descendant) -> Result<Self> {
+        if fs.dialect().is_archive() {
+            let counts = fs.check()?.counts;
+            let inodes = counts.files + counts.directories + counts.devices;
+            let (block_size, longest_name) = (BLOCK_SIZE as u32, fs.dialect().longest_name());
+            return Ok(Self {
+                block_size,
+                blocks: counts.used_blocks,
+                free_blocks: 0,
+                inodes,
+                free_inodes: 0,
+                longest_name,
+            });
+        }
         let it = fs.overview()?;
         Ok(Self {
             block_size: it.unit_size,

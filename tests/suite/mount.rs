@@ -259,6 +259,18 @@ fn a_descendant_is_mounted_read_only() {
 }
 
 #[test]
+#[ignore = "needs FUSE, dosfstools and mtools"]
+fn an_archive_and_a_fat_are_mounted_read_only() {
+    for make in ["tar -cf a.dsk -C t d", "mkfs.fat -C a.dsk 400; mcopy -s -i a.dsk t/d ::"] {
+        let sandbox = Sandbox::new();
+        sandbox.write("t/d/a long name", noise(1, 200_000));
+        sandbox.ok(make);
+        let _mounted = Mounted::new(&sandbox, "");
+        sandbox.exits(1, "diff -r t mnt; touch mnt/new").says(&["Read-only"]);
+    }
+}
+
+#[test]
 #[ignore = "needs FUSE"]
 fn readers_race_against_renames() {
     let sandbox = Sandbox::new();

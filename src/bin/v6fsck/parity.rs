@@ -1,21 +1,22 @@
 //! `--protect` and `--parity`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 use v6fs::check::Report;
 use v6fs::parity::{self, Comparison};
 
+use crate::cli::operand::STDIN;
 use crate::cli::plural::counted;
 use crate::cli::{self, say, show};
-use crate::way_back::WayBack;
+use crate::way_back::{WayBack, named_after};
 use crate::{FAILED, Mode, PROBLEMS_REMAIN, REPAIRED, Run};
 
 impl Run<'_> {
     /// Writes `IMAGE.parity`.
     pub fn protect(&self, percent: u32) -> Result<()> {
-        let mut path = PathBuf::from(self.image);
-        path.as_mut_os_string().push(".parity");
+        ensure!(self.image != Path::new(STDIN), "--protect needs an image that has a name");
+        let path = named_after(self.image, ".parity", None);
         let mut options = self.args.opening.options(self.image);
         options.sync(!self.args.writing.no_sync);
         // The old file may be the only way back from rot.
@@ -51,8 +52,10 @@ impl Run<'_> {
         let (args, name) = (self.args, show(self.image));
         let restores = self.mode == Mode::Yes || args.output.is_some();
         let mut options = args.writing.options(&args.opening, self.image);
-        let comparison =
-            Comparison::new(options.write(restores && args.output.is_none()), self.image, parity)?;
+        if !restores || args.output.is_some() {
+            options.write(false);
+        }
+        let comparison = Comparison::new(&options, self.image, parity)?;
         let mut report = comparison.report();
         if !comparison.is_parity_whole() {
             say(format_args!(

@@ -33,18 +33,8 @@ impl WayBack {
 }
 
 /// `IMAGE.before-fsck`, or the first of `IMAGE.before-fsck.1` and so on that is not taken.
-///
-/// It lies beside the image unless a directory is given. That of a device goes in the current
-/// directory, since /dev does not outlast a boot.
 pub fn unused_name(image: &Path, undo_dir: Option<&Path>) -> PathBuf {
-    let name = Path::new(image.file_name().unwrap_or_default());
-    let stem = match undo_dir {
-        Some(directory) => directory.join(name),
-        None if is_device(image) => name.into(),
-        None => image.into(),
-    };
-    let mut first = stem.into_os_string();
-    first.push(".before-fsck");
+    let first = named_after(image, ".before-fsck", undo_dir);
     let mut path = PathBuf::from(&first);
     let mut serial = 0;
     while path.symlink_metadata().is_ok() {
@@ -52,6 +42,19 @@ pub fn unused_name(image: &Path, undo_dir: Option<&Path>) -> PathBuf {
         path = PathBuf::from(&first);
         path.as_mut_os_string().push(format!(".{serial}"));
     }
+    path
+}
+
+/// A file that has an image's name and a suffix. It lies beside the image unless a directory is
+/// given. That of a device goes in the current directory, since /dev does not outlast a boot.
+pub fn named_after(image: &Path, suffix: &str, directory: Option<&Path>) -> PathBuf {
+    let name = Path::new(image.file_name().unwrap_or_default());
+    let mut path = match directory {
+        Some(directory) => directory.join(name),
+        None if is_device(image) => name.into(),
+        None => image.into(),
+    };
+    path.as_mut_os_string().push(suffix);
     path
 }
 

@@ -127,8 +127,13 @@ impl Score {
             self.wrong += u32::from(before.get(path) != after.get(path));
         }
         for inode in sound.allocated().filter(|&it| sound.mode(it) & (DIRECTORY | DEVICE) == 0) {
-            let stored =
-                |raw: &Raw| (raw.0[inode_at(inode)..][..32].to_vec(), raw.blocks(inode).data);
+            let stored = |raw: &Raw| {
+                let indexes = sound.blocks(inode).indexes.into_iter().flat_map(block_at);
+                (inode_at(inode)..inode_at(inode) + 32)
+                    .chain(indexes)
+                    .map(|at| raw.byte(at))
+                    .collect::<Vec<_>>()
+            };
             let is_harmed = stored(sound) == stored(&damaged)
                 && sound.content(inode) != repaired.content(inode);
             self.harmed += u32::from(is_harmed);
