@@ -101,6 +101,10 @@ impl FatLayout {
             stated => (stated, false),
         };
         let Some(layout) = stated.and_then(|it| Self::of(&it, &start)) else { return Ok(None) };
+        // Filler and the gaps of a tape start like the table of DOS 1, but that never fills its room.
+        if is_dos_1 && disk.read_bytes(layout.tables[1] - 2, 2)?.contains(&0xff) {
+            return Ok(None);
+        }
         let mut good_starts = 0;
         for &at in &layout.tables {
             // The top bits of the second entry are flags, which on FAT12 are always ones.

@@ -57,8 +57,8 @@ fn each_of_several_errors_has_its_own_path_and_advice() {
 
     assert_eq!(
         sandbox.exits(1, "mkv6fs a.dsk --from in").err,
-        "mkv6fs: /a_name_of_many_bytes: name of 20 bytes is over V6's limit of 14; \
-         --truncate-names cuts it, --skip-unsupported leaves it out\n\
+        "mkv6fs: /a_name_of_many_bytes: name of 20 bytes is over V6's limit of 14 \
+         (on the host it is in/a_name_of_many_bytes); --truncate-names cuts it, --skip-unsupported leaves it out\n\
          mkv6fs: /link: V6 has no symlinks (symbolic links); \
          -L follows one on the host or in an image, --skip-unsupported leaves it out\n"
     );

@@ -148,3 +148,10 @@ fn a_pack_that_lies_in_pieces_on_a_card_is_named_with_its_command() {
         found[2]["byte_offset"]
     ));
 }
+
+#[test]
+fn filler_in_the_first_sectors_is_no_table_of_dos_1() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", [0xff; 327_680]);
+    sandbox.exits(1, "v6ls a").says(&["not a V6"]);
+}
