@@ -2,8 +2,8 @@
 
 use std::cell::RefCell;
 
-use super::{BlockBytes, Disk};
-use crate::base::{Block, BlockNo, Result};
+use super::{BlockBytes, Disk, Sector};
+use crate::base::{BLOCK_SIZE, Block, BlockNo, Result};
 
 const WINDOW_BLOCKS: usize = 32;
 
@@ -15,10 +15,12 @@ pub(crate) trait ReadBlock {
 impl ReadBlock for Disk {
     fn read_block(&self, block: BlockNo) -> Result<BlockBytes> {
         let mut bytes = self.blank_block();
-        let is_one_sector = self.sectors_per_block() == 1;
-        match self.changes.get(self.sector_of(block)).filter(|_| is_one_sector) {
-            Some(changed) => bytes.copy_from_slice(changed),
-            None => self.read_run(block, &mut bytes)?,
+        // A block that has been written whole needs no read, and most that are asked for again have.
+        for (number, part) in (self.sector_of(block).0..).zip(bytes.chunks_mut(BLOCK_SIZE)) {
+            match self.changes.get(Sector(number)) {
+                Some(changed) => part.copy_from_slice(changed),
+                None => return self.read_run(block, &mut bytes).map(|()| bytes),
+            }
         }
         Ok(bytes)
     }
