@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::size::{Size, geometry_for, inodes_for_files, most_inodes, table_blocks_for};
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{
-    Advice, BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, counted, invalid, is_zero,
+    Advice, BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid, is_zero,
 };
 use crate::disk::ReadBlock;
 use crate::engine::{FreeSpace, Volume};
@@ -38,6 +38,10 @@ pub(super) fn resize(volume: &mut Volume, size: Size, options: ResizeOptions) ->
     volume.restart_log()?;
     if !is_followed && !volume.disk.medium().is_device {
         let sectors = volume.end() * volume.format.sectors_per_block() + size.reserved;
+        // Old bytes in a half block at the end would later pass for something that follows.
+        if size.blocks.is_some_and(|it| !it.is_multiple_of(volume.format.sectors_per_block())) {
+            volume.disk.write_sector(BlockNo(volume.end()), &ZERO_BLOCK);
+        }
         let in_sectors = volume.disk.placement().with_block_size(BLOCK_SIZE as u32);
         volume.disk.set_container_len(
             in_sectors.len_for(sectors.max(size.blocks.unwrap_or(0) + size.reserved)),

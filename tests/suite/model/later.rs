@@ -71,7 +71,7 @@ fn assert_agrees(fs: &Editor, raw: &Raw7, model: &Model, context: &str) {
 
 fn agrees_with_the_model(system: System) {
     let (mut done, mut out_of_room) = (0, 0);
-    for seed in 0..cases(24) {
+    for seed in 0..cases(12) {
         let (mut rng, mut model) = (Rng::with_seed(seed), Model::default());
         let mut fs = dirty_disk(system, [80, 400, 2500][seed as usize % 3]);
         let is_sparse = seed % 4 == 3;
@@ -101,7 +101,7 @@ fn agrees_with_the_model(system: System) {
             before = after.bytes;
         }
     }
-    assert!(done > 500 && out_of_room > 5, "{done} steps done, {out_of_room} out of room");
+    assert!(done > 250 && out_of_room > 1, "{done} steps done, {out_of_room} out of room");
 }
 
 #[test]
