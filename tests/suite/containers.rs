@@ -229,9 +229,11 @@ fn anything_else_is_named_and_never_written() {
 fn real_foreign_filesystems_are_named() {
     let sandbox = Sandbox::new();
     sandbox.ok("mke2fs -q -t ext2 ext 2M; mkfs.fat -C fat 1440; mkfs.fat -F 32 -C fat32 40000");
-    [("ext", "ext2"), ("fat", "FAT"), ("fat32", "FAT")]
-        .into_iter()
-        .for_each(|(file, name)| assert_refused_as(&sandbox, file, name));
+    assert_refused_as(&sandbox, "ext", "ext2");
+    for file in ["fat", "fat32"] {
+        sandbox.refuses(1, file, &format!("v6edit {file} mkdir /d"), &["FAT"]);
+        sandbox.refuses(8, file, &format!("v6fsck -y --rebuild-superblock {file}"), &["FAT"]);
+    }
 }
 
 #[test]
