@@ -73,6 +73,8 @@ impl From<ReadOnly> for Error {
 pub(crate) struct Origin {
     /// The wrappings that have been taken off, from the outside in.
     pub packings: [Option<Packing>; MOST_NESTED],
+    /// Whether a wrapping's checksum of the whole disk is wrong. The disk is read all the same.
+    pub has_wrong_checksum: bool,
     pub is_tape: bool,
     pub is_swapped: bool,
     /// Where the medium starts in that file's data.
@@ -109,6 +111,16 @@ pub(crate) struct Medium {
     pub is_draft: bool,
     pub(super) syncs: bool,
     _user_search: Option<UserSearch>,
+}
+
+/// The data of a tape that lies in a stretch of its file.
+fn data_stored_in(pieces: &[Piece], stored: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let Range { start, end } = stored;
+    let first = pieces.partition_point(|it| it.stored_at + (it.data.end - it.data.start) <= start);
+    pieces[first..].iter().take_while(move |it| it.stored_at < end).map(move |it| {
+        let data = |at: u64| it.data.end.min(it.data.start + at.saturating_sub(it.stored_at));
+        data(start)..data(end)
+    })
 }
 
 impl Medium {
@@ -230,8 +242,12 @@ impl Medium {
         let mut tape = Tape::read(&*self.storage)?;
         let data = Box::new(Memory(std::mem::take(&mut tape.data).into()));
         let origin = Origin { is_tape: true, ..self.origin };
-        let bad_records = std::mem::take(&mut tape.bad_records).into();
-        let pieces = std::mem::take(&mut tape.pieces).into();
+        let pieces: Arc<[Piece]> = std::mem::take(&mut tape.pieces).into();
+        // The file itself has bad records only where a comparison with its parity has marked some.
+        let bad_records = match &self.bad_records[..] {
+            [] => std::mem::take(&mut tape.bad_records).into(),
+            marked => marked.iter().flat_map(|it| data_stored_in(&pieces, it.clone())).collect(),
+        };
         Ok((Self { bad_records, pieces, ..self.derived(data, origin, ReadOnly::Tape) }, tape))
     }
 

@@ -9,6 +9,8 @@ use crate::container::{Access, Medium, Packing, Zip};
 
 /// The members of all zip archives in one file that are tried for a filesystem.
 const MOST_MEMBERS: usize = 4096;
+/// A member that cannot be unpacked may be a disk if it has so many bytes, and is otherwise a note.
+const LIKE_A_DISK: u64 = 32 << 10;
 
 /// What is inside all of a file's wrappings. Without any, that is the file itself.
 pub(crate) fn unpacked(stored: Arc<Medium>) -> Result<Arc<Medium>> {
@@ -67,12 +69,17 @@ impl Unpacker {
             match zip.unpack(member).and_then(|it| self.unpack_further(it)) {
                 Ok(inner) if members.len() == 1 => return Ok(inner),
                 Ok(inner) if holds_filesystem(&inner) => {
-                    names.push(&member.name[..]);
+                    names.push(member.name.clone());
                     chosen.get_or_insert(inner);
                 }
                 Ok(_) => {}
                 Err(error) if is_limit(&error) => return Err(error),
-                Err(error) => first_failure = first_failure.or(Some(error)),
+                Err(error) => {
+                    if member.len >= LIKE_A_DISK {
+                        names.push(format!("{}, which cannot be unpacked", member.name));
+                    }
+                    first_failure.get_or_insert(error);
+                }
             }
         }
         let refusal =

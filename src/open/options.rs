@@ -134,7 +134,13 @@ impl OpenOptions {
     }
 
     pub(crate) fn locate_in(&self, medium: impl Into<Arc<Medium>>) -> Result<Location> {
-        self.hints.locate_in(medium.into(), &self.access)
+        let location = self.hints.locate_in(medium.into(), &self.access)?;
+        if location.medium.origin.has_wrong_checksum {
+            let why =
+                "its DiskCopy checksum is wrong, so some bytes have changed since it was made";
+            self.access.notify(Notice::Caution(why.into()));
+        }
+        Ok(location)
     }
 
     /// Settles the dialect, of which `volume` has all that its superblock tells.

@@ -6,12 +6,12 @@ use std::ops::Range;
 use super::file::SECTOR;
 use crate::api::family::Image;
 use crate::base::Result;
-use crate::container::{Medium, Overlay};
+use crate::container::{Medium, Overlay, Packing};
 use crate::inspect::descendant::overview_of;
 use crate::open::{OpenOptions, Opened};
 use crate::report::{Code, Counts, Problem, Report, UnitUse};
 
-/// Opens each filesystem of an image that is not wrapped. A check names what the `marked` bytes hold.
+/// Opens each filesystem of an image. A check names what the `marked` bytes hold.
 fn filesystems(medium: &Medium, overlay: &Overlay, marked: &[Range<u64>]) -> Vec<Opened> {
     let found = OpenOptions::new().scan_medium(medium.overlaid(overlay, &[])).unwrap_or_default();
     let open = |offset| {
@@ -20,9 +20,7 @@ fn filesystems(medium: &Medium, overlay: &Overlay, marked: &[Range<u64>]) -> Vec
             .any_in(medium.overlaid(overlay, marked), String::new())
             .ok()
     };
-    let opened =
-        found.iter().filter(|it| it.card_file.is_none()).filter_map(|it| open(it.byte_offset));
-    opened.filter(|it| !it.medium().origin.is_packed() && !it.medium().origin.is_tape).collect()
+    found.iter().filter(|it| it.card_file.is_none()).filter_map(|it| open(it.byte_offset)).collect()
 }
 
 fn check(opened: Opened) -> Result<Report> {
@@ -39,12 +37,16 @@ pub(super) fn files_hit(
     changed: &[Range<u64>],
 ) -> (Vec<Problem>, Counts) {
     let (mut problems, mut total) = (Vec::new(), Counts::default());
-    for report in filesystems(medium, overlay, changed).into_iter().filter_map(|it| check(it).ok())
-    {
+    for opened in filesystems(medium, overlay, changed) {
+        // A sector of a compressed file belongs to no one file of the disk inside.
+        let packings = opened.medium().origin.packings;
+        let has_marks =
+            !changed.is_empty() && packings.into_iter().flatten().all(|it| it == Packing::DiskCopy);
+        let Ok(report) = check(opened) else { continue };
         let hits = report
             .problems
             .into_iter()
-            .filter(|it| it.code == Code::UnreadSector && it.file.is_some());
+            .filter(|it| has_marks && it.code == Code::UnreadSector && it.file.is_some());
         problems.extend(hits.map(|hit| {
             let mut problem =
                 Problem::new(Code::ChangedSector, "a sector of it has changed".into());
@@ -71,6 +73,9 @@ pub(super) fn files_hit(
 pub(super) fn looks_edited(medium: &Medium, changed: &[u64]) -> bool {
     let as_it_is = Overlay { len: medium.len(), ..Overlay::default() };
     filesystems(medium, &as_it_is, &[]).into_iter().any(|opened| {
+        if opened.medium().origin.is_packed() || opened.medium().origin.is_tape {
+            return false;
+        }
         let overview = match &opened {
             Opened::Volume(editor) => overview_of(editor.volume()),
             Opened::Other(it) => it.fs.overview(),

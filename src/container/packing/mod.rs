@@ -3,13 +3,15 @@
 //! Each is known by its first bytes, and gives a medium that can only be read. That may be wrapped
 //! in turn. To add one, give it a name, a mark, and an arm in [`Medium::unpacked`].
 
-mod gzip;
+mod diskcopy;
 mod imagedisk;
+mod streams;
 mod vhd;
 mod zip;
 mod zstd;
 
 use std::io::{BufReader, Read};
+use std::ops::Range;
 
 use super::Medium;
 use super::spool::spool;
@@ -18,14 +20,14 @@ use super::window::Window;
 use crate::base::limits::MAX_UNPACKED_IMAGE;
 use crate::base::{ErrorKind, Result, invalid};
 use crate::container::medium::ReadOnly;
-pub(crate) use gzip::Gunzip;
+use streams::Bunzip;
+pub(crate) use streams::Gunzip;
 pub(crate) use zip::Zip;
 
 /// How many wrappings one disk can have.
 pub(crate) const MOST_NESTED: usize = 8;
 /// The memory that the dictionary of xz may take. `xz -9` asks for 64 MiB.
 const XZ_KIB: u32 = 260 * 1024;
-const DISKCOPY_HEADER: u64 = 84;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Packing {
@@ -43,7 +45,7 @@ pub(crate) enum Packing {
 impl Packing {
     /// The wrapping whose mark is at this byte.
     pub fn at(medium: &Medium, start: u64) -> Result<Option<Self>> {
-        let mut head = [0; DISKCOPY_HEADER as usize];
+        let mut head = [0; diskcopy::HEADER];
         medium.read_at(start, &mut head)?;
         Ok(Some(match head {
             [0x1f, 0x8b, 8, ..] => Self::Gzip,
@@ -56,7 +58,7 @@ impl Packing {
             // A fixed VHD has no mark here: it is the plain disk and a footer.
             _ if head.starts_with(vhd::MAGIC) => Self::Vhd,
             _ if head.starts_with(b"IMD ") => Self::ImageDisk,
-            _ if diskcopy_len(&head).is_some() => Self::DiskCopy,
+            _ if diskcopy::disk_len(&head).is_some() => Self::DiskCopy,
             _ => return Ok(None),
         }))
     }
@@ -74,19 +76,6 @@ impl Packing {
             Self::ImageDisk => "ImageDisk",
         }
     }
-}
-
-/// The length of the disk that follows a header of DiskCopy 4.2. That has a counted name, the
-/// lengths of the data and of the tags, and a version.
-fn diskcopy_len(head: &[u8; DISKCOPY_HEADER as usize]) -> Option<u64> {
-    const TAG_SIZE: u32 = 12;
-    let [data, tags] = [64, 68].map(|at| big_long(head, at));
-    let is_header = head[0] < 64
-        && head[82..] == [1, 0]
-        && data > 0
-        && data.is_multiple_of(512)
-        && (tags == 0 || tags == data / 512 * TAG_SIZE);
-    is_header.then_some(data.into())
 }
 
 fn big_long(bytes: &[u8], at: usize) -> u32 {
@@ -112,14 +101,14 @@ impl Medium {
             Packing::Gzip => spool(Gunzip::new(packed())),
             Packing::Xz => spool(lzma_rust2::XzReader::new_mem_limit(packed(), true, XZ_KIB)),
             Packing::Zstd => spool(zstd::Frames::new(packed())),
-            Packing::Bzip2 => spool(bzip2::bufread::MultiBzDecoder::new(packed())),
+            Packing::Bzip2 => spool(Bunzip::new(packed())),
             Packing::Quasijarus => {
                 let mut packed = packed();
                 packed.read_exact(&mut [0; 2])?;
                 spool(flate2::bufread::DeflateDecoder::new(packed))
             }
             Packing::Zip => Err(invalid("no member has been chosen")),
-            Packing::DiskCopy => self.diskcopy_data(),
+            Packing::DiskCopy => return self.inside_diskcopy(),
             Packing::Vhd => vhd::open(self.storage.clone()),
             Packing::ImageDisk => imagedisk::read(packed(), &mut unread),
         };
@@ -129,12 +118,18 @@ impl Medium {
         Ok(inner)
     }
 
-    fn diskcopy_data(&self) -> Result<Box<dyn Storage>> {
-        let mut head = [0; DISKCOPY_HEADER as usize];
+    fn inside_diskcopy(&self) -> Result<Self> {
+        let (mut head, start) = ([0; diskcopy::HEADER], diskcopy::HEADER as u64);
         self.read_at(0, &mut head)?;
-        let end = self.len().min(DISKCOPY_HEADER + diskcopy_len(&head).unwrap_or(0));
-        let range = DISKCOPY_HEADER as i64..end as i64;
-        Ok(Box::new(Window { whole: self.storage.clone(), range, swaps: false }))
+        let end = self.len().min(start + diskcopy::disk_len(&head).unwrap_or(0));
+        let range = start as i64..end as i64;
+        let disk = Window { whole: self.storage.clone(), range, swaps: false };
+        let mut inner = self.inside(Packing::DiskCopy, Box::new(disk))?;
+        inner.origin.has_wrong_checksum |= !diskcopy::has_its_checksum(&inner, &head)?;
+        let shifted =
+            |it: &Range<u64>| it.start.saturating_sub(start)..it.end.saturating_sub(start);
+        inner.bad_records = self.bad_records.iter().map(shifted).collect();
+        Ok(inner)
     }
 
     /// The medium of the bytes that this one has wrapped.

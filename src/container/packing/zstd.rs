@@ -5,6 +5,8 @@ use std::io::{self, BufRead, Read};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
+use super::streams::has_ended;
+
 /// The unpacked bytes of `R`.
 pub(super) struct Frames<R> {
     packed: R,
@@ -26,7 +28,10 @@ impl<R: BufRead> Frames<R> {
             })) => {
                 io::copy(&mut self.packed.by_ref().take(length.into()), &mut io::sink())?;
             }
-            Err(error) => return Err(corrupt(error)),
+            Err(FrameDecoderError::WindowSizeTooBig { .. }) => {
+                return Err(corrupt("it needs too much memory; unpack it with zstd first"));
+            }
+            Err(_) => return Err(corrupt("the header of a frame is corrupt or cut short")),
         }
         Ok(())
     }
@@ -41,15 +46,15 @@ impl<R: BufRead> Frames<R> {
     }
 }
 
-fn corrupt(why: impl ToString) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, why.to_string())
+fn corrupt(why: &str) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, why)
 }
 
 impl<R: BufRead> Read for Frames<R> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         loop {
             if !self.is_in_frame {
-                if self.packed.fill_buf()?.is_empty() {
+                if has_ended(&mut self.packed)? {
                     return Ok(0);
                 }
                 self.start_frame()?;
@@ -59,7 +64,9 @@ impl<R: BufRead> Read for Frames<R> {
                 self.end_frame()?;
             } else {
                 let one_block = BlockDecodingStrategy::UptoBlocks(1);
-                self.decoder.decode_blocks(&mut self.packed, one_block).map_err(corrupt)?;
+                self.decoder
+                    .decode_blocks(&mut self.packed, one_block)
+                    .map_err(|_| corrupt("a block is corrupt or cut short"))?;
             }
         }
     }

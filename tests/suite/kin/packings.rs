@@ -19,6 +19,8 @@ fn each_compression_opens_alone_nested_in_pieces_and_from_a_pipe() {
         "zstd < a.dsk",
         "bzip2 < a.dsk",
         "printf '\\37\\241'; gzip < a.dsk | tail -c +11",
+        "bzip2 < a.dsk; head -c 99 /dev/zero",
+        "zstd < a.dsk; printf '\\32\\32'",
         "zstd < a.dsk | gzip | bzip2 | xz",
         "head -c 9999 a.dsk | xz; tail -c +10000 a.dsk | xz",
         "head -c 9999 a.dsk | zstd; tail -c +10000 a.dsk | zstd",
@@ -42,6 +44,10 @@ fn each_compression_opens_alone_nested_in_pieces_and_from_a_pipe() {
     sandbox
         .exits(1, "cp a.dsk c.dsk; zip -q two.zip a.dsk c.dsk README; v6ls two.zip")
         .says(&["2 disks", "c.dsk"]);
+    let mut zip = sandbox.read("two.zip");
+    zip[5000] ^= 1;
+    sandbox.write("two.zip", zip);
+    sandbox.exits(1, "v6ls two.zip").says(&["a.dsk, which cannot be unpacked", "c.dsk"]);
     sandbox.refuses(1, "a.dsk", "v6edit /dev/stdin mkdir /x < a.dsk", &[]);
 }
 
@@ -117,4 +123,28 @@ fn sectors_that_imagedisk_lacks_or_doubts_are_unread_and_shift_nothing() {
         sandbox.exits(1, "v6cp -f file:/d/big big").says(&["unread sector"]);
         sandbox.ok("cmp -i 50000 big t/d/big");
     }
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_changed_bit_in_a_diskcopy_file_is_noticed_and_parity_names_its_file() {
+    let (sandbox, mut file) = (Sandbox::new(), crate::finding::real("kin/sysv.dc42.gz"));
+    sandbox.write("a", &file);
+    assert_eq!(sandbox.exits(0, "v6fsck -qn a; v6fsck -q --protect a").err, "");
+    let route = &sandbox.json(0, "v6stat --json --byte 2000 a:/zork")["route"];
+    file[84 + 512 * route["block"].as_u64().unwrap() as usize + 100] ^= 1;
+    sandbox.write("a", file);
+    sandbox.exits(0, "v6ls a").says(&["checksum is wrong"]);
+    sandbox.exits(4, "v6fsck -n --parity a.parity a").says(&["/zork"]);
+}
+
+#[test]
+fn parity_names_the_changed_file_of_a_disk_on_a_tape() {
+    let sandbox = with_disk();
+    let mut tape = crate::support::wrap::tape(&[&sandbox.read("a.dsk")], 512);
+    sandbox.write("a", &tape);
+    sandbox.ok("v6fsck --protect a");
+    tape[100_000] ^= 1;
+    sandbox.write("a", tape);
+    sandbox.exits(4, "v6fsck -n --parity a.parity a").says(&["/d/big", "1 file,"]);
 }
