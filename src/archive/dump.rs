@@ -3,8 +3,10 @@
 //! A dump is a row of records. A header gives an inode and a map of its blocks, and one record
 //! follows for each block that is not a hole. Directories are files, in their system's own format.
 
+use std::ops::Range;
+
 use super::{Archive, Body, Member, Run};
-use crate::base::{FileNo, InodeNo, Result};
+use crate::base::{FileNo, InodeNo, Result, is_zero};
 use crate::container::Medium;
 use crate::ffs::{Node, NodeLayout};
 use crate::files::{NameVisitor, Stat};
@@ -40,24 +42,36 @@ struct Header<'a> {
 }
 
 impl System {
-    /// The system whose first header is at the start of a medium.
+    /// The system whose first header is at the start of a medium. If that is damaged, the header of
+    /// the bitmap that follows it tells.
     pub fn of(medium: &Medium) -> Result<Option<Self>> {
         const FLAGS_AT: usize = 888;
         const HAS_44BSD_INODES: u32 = 2;
-        let mut record = [0; 1024];
-        medium.read_at(0, &mut record)?;
-        let bsd = |order: ByteOrder| {
-            Self::Bsd(NodeLayout {
-                order,
-                is_44bsd: order.long(&record, FLAGS_AT) & HAS_44BSD_INODES != 0,
+        let mut start = [0; 2048];
+        medium.read_at(0, &mut start)?;
+        let with_header = |nth: usize| {
+            let bsd = |order: ByteOrder| {
+                let is_44bsd = order.long(&start, 1024 * nth + FLAGS_AT) & HAS_44BSD_INODES != 0;
+                Self::Bsd(NodeLayout { order, is_44bsd })
+            };
+            [Self::V7, bsd(ByteOrder::VAX), bsd(ByteOrder::M68000)].into_iter().find(|it| {
+                let header = it.header_in(&start[nth * it.record_size()..][..it.record_size()]);
+                header.is_some_and(|it| nth == 0 || it.kind == FREE_INODES)
             })
         };
-        let systems = [Self::V7, bsd(ByteOrder::VAX), bsd(ByteOrder::M68000)];
-        Ok(systems.into_iter().find(|it| it.header_in(&record[..it.record_size()]).is_some()))
+        Ok(with_header(0).or_else(|| with_header(1)))
     }
 
     fn record_size(self) -> usize {
         if self == Self::V7 { 512 } else { 1024 }
+    }
+
+    /// Whether a record has the magic number of a header.
+    fn has_magic(self, record: &[u8]) -> bool {
+        match self {
+            Self::V7 => ByteOrder::PDP11.word(record, 18) == 60_011,
+            Self::Bsd(layout) => layout.order.long(record, 24) == 60_012,
+        }
     }
 
     /// The header that a record is, if it has the magic number and the right sum.
@@ -65,7 +79,7 @@ impl System {
         let (kind, date, stat, count, map) = match self {
             Self::V7 => {
                 let word = |at| ByteOrder::PDP11.word(record, at);
-                let is_sound = word(18) == 60_011
+                let is_sound = self.has_magic(record)
                     && (0..512).step_by(2).map(word).fold(0, u16::wrapping_add) == SUM as u16;
                 let inode = is_sound.then(|| Inode::decode(&record[22..], V7))?;
                 let stat = inode.is_allocated().then(|| inode.stat(InodeNo(word(16))));
@@ -79,7 +93,7 @@ impl System {
             }
             Self::Bsd(layout) => {
                 let long = |at| layout.order.long(record, at);
-                let is_sound = long(24) == 60_012
+                let is_sound = self.has_magic(record)
                     && (0..1024).step_by(4).map(long).fold(0, u32::wrapping_add) == SUM;
                 let node = is_sound.then(|| Node::decode(&record[32..], layout))?;
                 let stat = node.kind().map(|_| node.stat(FileNo(long(20))));
@@ -124,6 +138,10 @@ pub(super) fn catalogue(archive: &mut Archive, system: System) -> Result<()> {
                     format!("the header at byte {} has a wrong checksum", at - size),
                 );
             }
+            // A header that is only damaged or blank still lies where it should.
+            if !system.has_magic(&record) && !is_zero(&record) {
+                archive.out_of_step.extend(current);
+            }
             (is_lost, current) = (true, None);
             continue;
         };
@@ -138,7 +156,11 @@ pub(super) fn catalogue(archive: &mut Archive, system: System) -> Result<()> {
                         .transpose()?;
                 }
                 let member = current.and_then(|number| archive.members.get_mut(&number));
-                at = add_blocks(member, header.map, at, size);
+                let end = add_blocks(member, header.map, at, size);
+                at = first_header(&archive.medium, system, header.date, at..end)?;
+                if at < end {
+                    archive.out_of_step.extend(current.take());
+                }
             }
             END => has_end = true,
             TAPE => {}
@@ -158,6 +180,19 @@ pub(super) fn catalogue(archive: &mut Archive, system: System) -> Result<()> {
     }
     archive.len = at.min(archive.medium.len());
     Ok(())
+}
+
+/// Where the first header of this dump lies among records that should all be data, or else their
+/// end. One lies there if the copy of the tape has dropped records.
+fn first_header(medium: &Medium, system: System, date: u32, records: Range<u64>) -> Result<u64> {
+    let mut record = vec![0; system.record_size()];
+    for at in (records.start..records.end.min(medium.len())).step_by(record.len()) {
+        medium.read_at(at, &mut record)?;
+        if system.header_in(&record).is_some_and(|it| it.date == date) {
+            return Ok(at);
+        }
+    }
+    Ok(records.end)
 }
 
 /// Gives a file the blocks of a map, whose records start at byte `at`. Returns where they end.

@@ -49,6 +49,11 @@ impl Archive {
     /// Why some of a file's bytes from `start` to `end` cannot be trusted, if some cannot.
     fn flaw(&self, member: &Member, start: u64, end: u64) -> Option<(Code, String)> {
         let lacks = |byte| (Code::CutOff, format!("the archive lacks its bytes from {byte} on"));
+        if self.out_of_step.contains(&member.stat.number) {
+            let why =
+                "the next header is out of place, so the dump has dropped or repeated records here";
+            return Some((Code::BadHeader, why.into()));
+        }
         for run in member.runs_from(start).take_while(|it| it.in_file.start < end) {
             let len = run.in_file.end.min(end) - run.in_file.start;
             let held = self.medium.len().saturating_sub(run.at);
@@ -218,7 +223,8 @@ impl OnlyRead for Archive {
                 flaw.get_or_insert((Code::GarbageDirectory, error.to_string()));
             }
             if let Some((code, why)) = flaw {
-                findings.add(code.unmended(why).inode(number));
+                let finding = code.unmended(why).inode(number);
+                findings.add(if code == Code::BadHeader { finding.losing_data() } else { finding });
             }
         }
         findings.close_stage();

@@ -6,7 +6,7 @@ mod files;
 pub(crate) mod tar;
 mod tp;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -33,6 +33,8 @@ pub(crate) struct Archive {
     members: BTreeMap<FileNo, Member>,
     /// By directory: why it may lack names that it should have.
     gaps: BTreeMap<FileNo, Vec<String>>,
+    /// The files of a dump that may have gained or lost records.
+    out_of_step: BTreeSet<FileNo>,
     names: NameBudget,
     runs: usize,
     /// The bytes that it takes.
@@ -76,8 +78,9 @@ impl Archive {
     /// `dialect` is the [kind](kind_of) of the archive.
     pub fn read(medium: Arc<Medium>, dialect: Dialect) -> Result<Self> {
         let dump = dump::System::of(&medium)?;
-        let (members, gaps, names) = Default::default();
-        let mut archive = Self { medium, dialect, dump, members, gaps, names, runs: 0, len: 0 };
+        let (members, gaps, out_of_step, names) = Default::default();
+        let mut archive =
+            Self { medium, dialect, dump, members, gaps, out_of_step, names, runs: 0, len: 0 };
         match dump {
             Some(system) => dump::catalogue(&mut archive, system)?,
             None => {

@@ -25,7 +25,7 @@ pub(crate) use stream::{Member, TarStream};
 pub(super) fn starts(medium: &Medium) -> Result<bool> {
     let mut block = ZERO_BLOCK;
     medium.read_at(0, &mut block)?;
-    Ok(stream::header_in(&block).is_some())
+    Ok(stream::is_first_header(&block))
 }
 
 pub(super) fn catalogue(archive: &mut Archive) -> Result<()> {
@@ -53,7 +53,13 @@ pub(super) fn catalogue(archive: &mut Archive) -> Result<()> {
                     Ok(()) => {}
                 }
             }
-            Ok(None) if gap.is_none() => break,
+            Ok(None) if gap.is_none() => {
+                if !goes_on(archive, stream.offset)? {
+                    break;
+                }
+                let why = stream::zeros_at(stream.offset - BLOCK_SIZE as u64);
+                gap = Some(format!("members may be missing: {why}"));
+            }
             Ok(None) => {}
             Err(error) if matches!(error.kind(), ErrorKind::LimitExceeded(_)) => return Err(error),
             Err(error) => _ = gap.get_or_insert_with(|| format!("members may be missing: {error}")),
@@ -67,6 +73,26 @@ pub(super) fn catalogue(archive: &mut Archive) -> Result<()> {
     }
     archive.len = stream.offset.max(BLOCK_SIZE as u64);
     Ok(())
+}
+
+/// Whether the block of zeros before this byte is a header that was not read, and not the end.
+///
+/// After the end there may be more zeros and then another archive, or the stale copies of earlier
+/// headers and data with which old tars fill their last record.
+fn goes_on(archive: &mut Archive, start: u64) -> Result<bool> {
+    const REACH: u64 = 64 << 20;
+    let (mut block, mut has_data) = (ZERO_BLOCK, false);
+    for at in (start..archive.medium.len().min(start + REACH)).step_by(BLOCK_SIZE) {
+        archive.medium.read_at(at, &mut block)?;
+        match stream::header_in(&block) {
+            _ if block == ZERO_BLOCK => {}
+            _ if at == start => return Ok(true),
+            Some(header) if archive.find(&header.path_bytes()).is_none() => return Ok(has_data),
+            Some(_) if !has_data => return Ok(false),
+            _ => has_data = true,
+        }
+    }
+    Ok(false)
 }
 
 fn add(archive: &mut Archive, mut member: Member, stream: &mut TarStream<'_>) -> Result<()> {

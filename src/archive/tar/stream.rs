@@ -10,7 +10,7 @@ use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 use super::pax::{Pax, parse_pax, pax_value};
 use super::sparse::SparseMap;
 use crate::base::limits::MAX_STREAMED;
-use crate::base::{BLOCK_SIZE, Block, Error, ErrorKind, Result, ZERO_BLOCK, invalid};
+use crate::base::{BLOCK_SIZE, Block, Error, ErrorKind, Result, ZERO_BLOCK, invalid, is_zero};
 use crate::container::Gunzip;
 use crate::text::number;
 
@@ -41,7 +41,12 @@ pub(crate) struct Member {
 /// Whether a stream starts as a tar archive does, plain or gzipped.
 pub fn is_tar(reader: impl Read) -> bool {
     let first = TarStream::new(reader).and_then(|mut archive| archive.block());
-    first.is_ok_and(|block| header_in(&block).is_some())
+    first.is_ok_and(|block| is_first_header(&block))
+}
+
+/// A header whose checksum is wrong can still be known by the magic that later tars give it.
+pub(super) fn is_first_header(block: &Block) -> bool {
+    header_in(block).is_some() || matches!(&block[257..265], b"ustar  \0" | b"ustar\x0000")
 }
 
 /// Old tars summed the bytes as signed.
@@ -52,6 +57,11 @@ pub(super) fn header_in(block: &Block) -> Option<&Header> {
     let sums: [i64; 2] =
         [bytes().map(i64::from).sum(), bytes().map(|it| i64::from(it as i8)).sum()];
     header.cksum().is_ok_and(|stored| sums.contains(&stored.into())).then_some(header)
+}
+
+/// An archive ends with two blocks of zeros, and nothing of it follows them.
+pub(super) fn zeros_at(byte: u64) -> String {
+    format!("the header at byte {byte} is all zeros, and yet the archive goes on")
 }
 
 fn over(limit: String) -> Error {
@@ -126,11 +136,14 @@ impl<'a> TarStream<'a> {
     }
 
     /// Reads what follows the end, which checks gzip's sum and spares a writer the closed pipe.
-    /// Returns the paths in any headers there.
+    /// Returns the paths in any headers there. It fails if the end is only a header that was zeroed.
     pub fn finish(self) -> Result<Vec<Vec<u8>>> {
         let mut rest = Vec::new();
         if self.input.take(HEADER_ALLOWANCE + 1).read_to_end(&mut rest)? as u64 > HEADER_ALLOWANCE {
             return Err(over_allowance());
+        }
+        if !rest.get(..BLOCK_SIZE).is_none_or(is_zero) {
+            return Err(invalid(zeros_at(self.offset - BLOCK_SIZE as u64)));
         }
         let headers = rest.as_chunks().0.iter().filter_map(header_in);
         Ok(headers.map(|header| header.path_bytes().into()).collect())
@@ -144,7 +157,7 @@ impl<'a> TarStream<'a> {
         match header_in(&block) {
             Some(header) => Ok(Some(header.clone())),
             None if block == ZERO_BLOCK => Ok(None),
-            None if at == 0 => Err(not_tar()),
+            None if at == 0 && !is_first_header(&block) => Err(not_tar()),
             None => Err(invalid(format!("the header at byte {at} has a wrong checksum"))),
         }
     }

@@ -102,3 +102,38 @@ fn what_the_tp_of_v6_writes_and_lists_is_what_we_read() {
     sandbox.write("tape", tape);
     sandbox.exits(1, "v6ls tape").says(&["d/big", "wrong checksum"]);
 }
+
+#[test]
+fn a_tar_archive_goes_on_after_a_lost_header_and_its_loss_is_said() {
+    let sandbox = with_tar();
+    let sound = sandbox.read("a.tar");
+    let header = sound.windows(6).position(|it| it == b"./d/b\0").unwrap();
+    for (lost, filler) in [(header..header + 512, 0), (header..header + 2048, 0), (3..4, b'x')] {
+        let mut tar = sound.clone();
+        tar[lost.clone()].fill(filler);
+        sandbox.write("b.tar", tar);
+        assert_eq!(codes(&sandbox.json(4, "v6fsck -n --json b.tar")), ["bad-header"], "{lost:?}");
+        sandbox.exits(1, "rm -rf out; v6cp -r b.tar:/ out").says(&["members may be missing"]);
+        sandbox.ok("cmp out/e/c t/e/c");
+        assert!(!sandbox.run("mkv6fs -f --dialect ffs a.dsk --from b.tar").err.is_empty());
+    }
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_dump_that_has_dropped_or_repeated_records_gives_no_wrong_file_in_silence() {
+    let (sandbox, sound) = (Sandbox::new(), real("kin/bsd43-rootdump.gz"));
+    sandbox.write("a", &sound);
+    let at = 1024 * 1500;
+    for (end, start) in [(at, at + 1024), (at, at + 10_240), (at + 1024, at)] {
+        sandbox.write("b", [&sound[..end], &sound[start..]].concat());
+        let named = sandbox.exits(4, "v6fsck -n b").out;
+        let differing = sandbox.ok("rm -rf ours theirs; v6cp -r a:/ theirs; v6cp -r --salvage b:/ ours || true
+                                    cd theirs; find . -type f | while read f; do cmp -s $f ../ours/$f || echo $f; done");
+        assert!(differing.lines().count() > 0);
+        differing.lines().for_each(|path| assert!(named.contains(&path[1..]), "{path}: {named}"));
+    }
+    sandbox.write("b", [&[9], &sound[1..]].concat());
+    sandbox.ok("v6cp b:/bin/ls - | cmp - theirs/bin/ls");
+    assert_eq!(codes(&sandbox.json(4, "v6fsck -n --json b")), ["bad-header"]);
+}
