@@ -12,7 +12,8 @@ use crate::container::Medium;
 use crate::files::Budget;
 use crate::format::Dialect;
 use crate::report::{
-    Address, Code, Counts, Findings, OnlyRead, Overview, Report, UnitUse, WidePlace, require_unit,
+    Address, Code, Counts, Findings, OnlyRead, Overview, Report, UnitUse, Warning, WidePlace,
+    require_unit,
 };
 use crate::text::Mapfile;
 
@@ -267,6 +268,36 @@ impl Fat {
         Ok(bytes.iter().map(owner).collect())
     }
 
+    /// Whether two chains have this cluster. Of a filesystem that is too large to check, none has.
+    pub(super) fn is_shared(&self, cluster: u32) -> bool {
+        let find = || {
+            let mut shared = NumberSet::default();
+            for (cluster, used_as) in
+                (0..).zip(Audit::of(self).map(|it| it.uses).unwrap_or_default())
+            {
+                if used_as == UnitUse::Shared {
+                    shared.insert(BlockNo(cluster));
+                }
+            }
+            shared
+        };
+        self.shared.get_or_init(find).contains(cluster)
+    }
+
+    /// Whether a system had it mounted when the image was made. Only DOS 4 and later say so.
+    fn is_dirty(&self) -> Result<bool> {
+        const HAS_FLAGS: u8 = 0x29;
+        let boot = self.disk.read_sector(BlockNo::BOOT)?;
+        let flags_at = if self.layout.width == 32 { 65 } else { 37 };
+        // Windows clears a high bit of the table's second entry instead.
+        let is_clean_in_table = match self.layout.width {
+            16 => self.table[3] & 0x80 != 0,
+            32 => self.table[7] & 0x08 != 0,
+            _ => true,
+        };
+        Ok(boot[flags_at + 1] == HAS_FLAGS && (boot[flags_at] & 1 != 0 || !is_clean_in_table))
+    }
+
     /// Whether a byte of the filesystem lies in a cluster that is not free.
     pub fn is_in_use(&self, byte: u64) -> bool {
         self.layout.cluster_at(byte).is_some_and(|it| self.link(it) != Link::Free)
@@ -290,7 +321,12 @@ impl OnlyRead for Fat {
             problems: audit.findings.problems(0),
             counts: audit.counts,
             cautions: Vec::new(),
-            warnings: Vec::new(),
+            warnings: Vec::from_iter(self.is_dirty()?.then(|| Warning {
+                message:
+                    "the filesystem was not unmounted, so its last changes may be missing".into(),
+                file: ROOT,
+                path: Some("/".into()),
+            })),
         })
     }
 

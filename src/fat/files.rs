@@ -32,6 +32,8 @@ impl Fat {
         for (cluster, bytes) in self.needed_of(entry, chain) {
             if bytes.end > self.held() {
                 return damaged(format!("cluster {cluster} is past the end of the image"));
+            } else if !entry.is_directory() && self.is_shared(cluster) {
+                return damaged(format!("cluster {cluster} is another file's too"));
             } else if self
                 .disk
                 .medium()
@@ -84,6 +86,10 @@ impl Fat {
 }
 
 impl sealed::Open for Fat {
+    fn ignores_case(&self) -> bool {
+        true
+    }
+
     fn has_dots(&self) -> bool {
         false
     }
@@ -159,6 +165,7 @@ impl ReadFs for Fat {
                 .medium()
                 .is_in_bad_record(self.disk.placement().start() + at, part as u64);
             is_whole &= part == 0 || at + part as u64 <= self.held() && !is_misread;
+            is_whole &= !run.iter().any(|&it| self.is_shared(it));
             done += part;
         }
         if is_whole && done == len { Ok(len) } else { self.verdict(&entry, &chain).map(|()| len) }

@@ -10,9 +10,9 @@ mod layout;
 
 use std::collections::HashSet;
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::base::{BlockNo, ErrorKind, FileNo, Result};
+use crate::base::{BlockNo, ErrorKind, FileNo, NumberSet, Result};
 use crate::disk::{Disk, Provenance};
 use crate::files::Budget;
 use crate::format::ByteOrder;
@@ -33,6 +33,8 @@ pub(crate) struct Fat {
     provenance: Provenance,
     /// A file is read piece by piece, and its chain is followed only once for that.
     last_chain: Mutex<Option<(FileNo, Arc<Chain>)>>,
+    /// The clusters that two chains have. Only a walk of all directories finds them.
+    shared: OnceLock<NumberSet>,
 }
 
 /// What the table says of a cluster.
@@ -70,6 +72,7 @@ impl Fat {
             table,
             provenance: Provenance::default(),
             last_chain: Mutex::default(),
+            shared: OnceLock::new(),
         })
     }
 

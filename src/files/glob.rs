@@ -60,7 +60,7 @@ fn match_part(
         }
         let found = match part {
             b".." => Entries::of(entry(fs, join(&directory.path, part))),
-            _ => walk.list_where(directory, |name| is_match(&tokens, name)),
+            _ => walk.list_where(directory, |name| is_match(&tokens, name, fs.ignores_case())),
         };
         // Once the one name is found, damage beside it can hide no other match.
         if !is_one_name || found.entries.is_empty() {
@@ -128,7 +128,7 @@ fn parse_set(pattern: &[u8]) -> Option<(Token, &[u8])> {
     Some((Token::Set(ranges, is_inside), &rest[1..]))
 }
 
-fn is_match(tokens: &[Token], name: &[u8]) -> bool {
+fn is_match(tokens: &[Token], name: &[u8], ignores_case: bool) -> bool {
     let is_hidden = name.starts_with(b".") && tokens.first() != Some(&Token::Byte(b'.'));
     if is_hidden || matches!(name, b"." | b"..") {
         return false;
@@ -143,7 +143,7 @@ fn is_match(tokens: &[Token], name: &[u8]) -> bool {
             continue;
         }
         for at in (0..name.len()).rev() {
-            reached[at + 1] = reached[at] && token.takes(name[at]);
+            reached[at + 1] = reached[at] && token.takes(name[at], ignores_case);
         }
         reached[0] = false;
     }
@@ -151,12 +151,17 @@ fn is_match(tokens: &[Token], name: &[u8]) -> bool {
 }
 
 impl Token {
-    fn takes(&self, byte: u8) -> bool {
+    fn takes(&self, byte: u8, ignores_case: bool) -> bool {
+        let forms = match ignores_case {
+            true => [byte.to_ascii_lowercase(), byte.to_ascii_uppercase()],
+            false => [byte; 2],
+        };
         match self {
             Self::Star => true,
-            Self::Byte(own) => byte == *own,
+            Self::Byte(own) => forms.contains(own),
             Self::Set(ranges, is_inside) => {
-                ranges.iter().any(|&(low, high)| (low..=high).contains(&byte)) == *is_inside
+                ranges.iter().any(|&(low, high)| forms.iter().any(|it| (low..=high).contains(it)))
+                    == *is_inside
             }
         }
     }
@@ -186,7 +191,7 @@ mod tests {
             ("[\\200-\\377]*", b"\xe9t", true),
         ];
         for (pattern, name, expected) in cases {
-            assert_eq!(is_match(&parse(pattern.as_bytes()), name), expected, "{pattern}");
+            assert_eq!(is_match(&parse(pattern.as_bytes()), name, false), expected, "{pattern}");
         }
     }
 }

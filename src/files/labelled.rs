@@ -21,6 +21,10 @@ macro_rules! read_through_files {
                     self.files().has_symlinks()
                 }
 
+                fn ignores_case(&self) -> bool {
+                    self.files().ignores_case()
+                }
+
                 fn has_dots(&self) -> bool {
                     self.files().has_dots()
                 }

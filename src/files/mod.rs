@@ -144,6 +144,10 @@ pub(crate) mod sealed {
         fn has_dots(&self) -> bool {
             true
         }
+        /// Whether a name matches without regard to case.
+        fn ignores_case(&self) -> bool {
+            false
+        }
         /// Whether a bad tape record holds the inode of a file that [`stat`](super::ReadFs::stat)
         /// has found.
         fn is_inode_in_bad_record(&self, file: super::FileNo) -> bool;

@@ -15,6 +15,9 @@ use crate::format::{ByteOrder, Dialect, Geometry, Inode, Partition, V6};
 use crate::report::OnlyRead;
 
 const SECTOR: u64 = BLOCK_SIZE as u64;
+/// The letter of each partition after the ninth, which only its offset can name.
+const UNNAMED: char = '\0';
+const MOST_UNNAMED: usize = 54;
 /// Idris keeps a V6 filesystem within this many sectors of a boot sector that looks like FAT's.
 const NEAR: u64 = 64;
 
@@ -41,8 +44,8 @@ pub(super) fn partitions(medium: &Medium) -> Result<Vec<Partition>> {
     let (mut partitions, extended): (Vec<_>, Vec<_>) =
         table_at(medium, 0)?.into_iter().partition(|it| !is_extended(it));
     let base = extended.first().map(|it| it.start);
-    let mut next = base;
-    for letter in '5'..='9' {
+    let (mut next, mut seen) = (base, Vec::new());
+    for letter in ('5'..='9').chain([UNNAMED; MOST_UNNAMED]) {
         let Some((at, base)) = next.zip(base) else { break };
         let table = table_at(medium, at)?;
         let logical = table.iter().find(|it| !is_extended(it));
@@ -52,6 +55,9 @@ pub(super) fn partitions(medium: &Medium) -> Result<Vec<Partition>> {
             ..*it
         }));
         next = table.iter().find(|it| is_extended(it)).map(|it| base.saturating_add(it.start));
+        // A chain that turns back would list its partitions again.
+        seen.push(at);
+        next.take_if(|it| seen.contains(it));
     }
     Ok(partitions)
 }
@@ -86,7 +92,9 @@ pub(super) fn volumes(medium: &Arc<Medium>) -> Result<(Vec<Found>, bool)> {
     let partitions = partitions(medium)?;
     let found = partitions
         .iter()
-        .filter_map(|it| at(it.first_byte(), Some(it.letter)).transpose())
+        .filter_map(|it| {
+            at(it.first_byte(), Some(it.letter).filter(|&it| it != UNNAMED)).transpose()
+        })
         .collect::<Result<Vec<_>>>()?;
     let are_all = !found.is_empty() && found.len() == partitions.len();
     Ok((found, are_all))

@@ -168,7 +168,9 @@ fn gzip_is_read_and_never_written() {
     );
     let members = "head -c 999 a.dsk | gzip; tail -c +1000 a.dsk | gzip; head -c 5000 /dev/zero";
     sandbox.ok(&format!("({members}) > padded.gz; v6diff padded.gz tree"));
-    sandbox.exits(1, "echo more >> padded.gz; v6ls padded.gz").says(&["follows the gzip data"]);
+    sandbox
+        .exits(1, "echo more >> padded.gz; v6ls padded.gz")
+        .says(&["follows the compressed data"]);
     sandbox.refuses(1, "a.dsk.gz", "v6cp new a.dsk.gz:/", &["gzip"]);
     sandbox.refuses(1, "a.dsk.gz", "v6edit a.dsk.gz rm /a", &["gzip"]);
     sandbox.exits(1, "head -c 9000 a.dsk.gz > cut.gz; v6ls cut.gz").says(&["gzip"]);

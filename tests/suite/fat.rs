@@ -58,6 +58,7 @@ fn each_width_is_read_and_never_written() {
         let sandbox = with_volume(options);
         assert_reads_as_with_mtools(&sandbox, 0);
         sandbox.ok("v6cp a:/D/LOWER.TXT - | cmp - t/d/lower.txt; mkv6fs --dialect ffs b.dsk --from a --skip-unsupported");
+        assert_eq!(sandbox.ok("v6ls 'a:/D/L*.TXT' 'a:/o[m-o]e.*' | wc -l"), "2\n");
         sandbox.refuses(1, "a", "v6cp split a:/new", &["only read"]);
         let route = &sandbox.json(0, "v6stat --json --byte 19000 a:/split")["route"];
         assert_eq!(route["blocks"].as_array().unwrap().len(), 19_000 / 512 + 1);
@@ -85,7 +86,7 @@ fn planted_damage_gets_the_verdict_of_fsck_fat() {
     };
     let damages = [
         ("shared-block", link(first + 3, first), true),
-        ("shared-block", link(first + 3, word(split + 26)), false),
+        ("shared-block", link(first + 3, word(split + 26)), true),
         ("bad-pointer", link(first + 3, 7000), true),
         ("bad-pointer", link(first + 3, 60_000), true),
         ("bad-size", link(first + 3, 0xffff), true),
@@ -120,6 +121,8 @@ fn planted_damage_gets_the_verdict_of_fsck_fat() {
         assert!(codes(&sandbox.json(4, "v6fsck -n --json b")).contains(&code), "{code}");
         assert!(!spoils_file || sandbox.run("v6cp b:/ONE.BIN -").code == 1, "{code}");
     }
+    sandbox.write("b", [&sound[..37], &[1], &sound[38..]].concat());
+    sandbox.exits(0, "v6fsck -n b").says(&["not unmounted"]);
     assert!(codes(&sandbox.json(4, "head -c 60000 a | v6fsck -n --json -")).contains(&"cut-off"));
 }
 
