@@ -14,7 +14,7 @@ use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::{Pointer, Volume, names_itself, walk};
 use crate::fat::{Fat, FatLayout};
 use crate::ffs::{Ffs, FfsLayout, SUPERBLOCK_AT};
-use crate::format::{Dialect, Format, Geometry, Inode, LATER_FORMATS, ROOT_PROBES};
+use crate::format::{COHERENT, Dialect, Format, Geometry, Inode, LATER_FORMATS, ROOT_PROBES, V7};
 use crate::report::OnlyRead;
 
 /// How many inodes are tried for a directory that names itself, if the root does not.
@@ -136,6 +136,9 @@ impl Later {
             if let Some(geometry) = Geometry::in_format(format, table_blocks, blocks)
                 && names_itself(&disk, format.root, &root)?.is_some()
             {
+                let volume = Volume::new(disk.clone(), geometry, format);
+                let is_coherent = format == V7 && ports::has_coherent_devices(&volume)?;
+                let format = if is_coherent { COHERENT } else { format };
                 return Ok(Some(Self::new(&disk, Reading::Guessed(format, geometry))));
             }
         }
@@ -217,6 +220,10 @@ fn possible_volumes(disk: &Disk) -> Result<Vec<Volume>> {
 }
 
 fn possible_volume(disk: &Disk, format: &'static Format) -> Result<Option<Volume>> {
+    // The orders of floppies are those of DEC's drives, which no port had.
+    if disk.placement().is_floppy() && !format.is_written {
+        return Ok(None);
+    }
     let disk = disk.with_block_size(format.block_size());
     let room = if disk.placement().is_floppy() { disk.placement().blocks_in(0) } else { u32::MAX };
     match Volume::as_stated(disk, format)?.filter(|it| it.geometry.blocks() <= room) {

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{OpenOptions, OpenOther, Opened};
-use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, escape_path};
+use crate::base::{Advice, Context, Error, ErrorKind, Notice, Result, escape_path, invalid};
 use crate::container::Medium;
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::edit::Editor;
@@ -101,7 +101,11 @@ impl OpenOptions {
     fn later_at(&self, location: &Location, later: &Later, label: String) -> Result<Opened> {
         if let Some(told) = self.hints.dialect.filter(|&told| told != later.dialect()) {
             let why = format!("it is a {} disk, and not {told}", later.dialect());
-            return Err(ErrorKind::NotV6(why).into());
+            return Err(if told == Dialect::V6 {
+                ErrorKind::NotV6(why).into()
+            } else {
+                invalid(why)
+            });
         }
         self.tell_of_others(location, location.start + later.len())?;
         Ok(match later.open(&location.medium, location.start)? {
@@ -210,6 +214,9 @@ fn later_editor(mut volume: Volume, label: String) -> Result<Editor> {
             volume.format.dialect.in_words()
         };
         Some(format!("it is {what}, which is only read, and never written"))
+    } else if ports::is_only_a_beginning(&volume)? {
+        let what = volume.format.dialect.in_words();
+        Some(format!("it is only the beginning of {what}, and such a part is never written"))
     } else {
         ports::resembled(&volume)?.map(|port| {
             format!("it may be a disk of {port}, which is only read, and never written")

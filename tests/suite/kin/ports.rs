@@ -157,3 +157,29 @@ fn a_directory_of_4_2bsd_ends_at_its_last_name() {
     sandbox.ok("v6fsck -n b.dsk; v6diff a.dsk b.dsk");
     assert!(shortened > 3);
 }
+
+#[test]
+#[ignore = "needs the real disks"]
+fn coherent_is_still_known_when_its_superblock_has_lost_its_lists() {
+    let (sandbox, sound) = (Sandbox::new(), crate::finding::real("kin/coherent.img.gz"));
+    sandbox.write("sound", &sound);
+    for (start, filler) in [(518, 0), (518, 0xe5), (512, 0)] {
+        let mut disk = sound.clone();
+        disk[start..1024].fill(filler);
+        sandbox.write("a", disk);
+        sandbox.refuses(12, "a", "v6fsck -y a", &["never written"]);
+        sandbox.ok("diff <(v6ls -l a:/dev) <(v6ls -l sound:/dev)");
+    }
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_port_at_an_offset_is_one_filesystem_and_gets_no_advice_to_repair() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", [vec![0; 51_200], crate::finding::real("kin/xenix.img.gz")].concat());
+    assert_eq!(sandbox.json(0, "v6stat --scan --json a").as_array().unwrap().len(), 1);
+    let mut venix = crate::finding::real("kin/venix-pc.img.gz");
+    venix[512 + 4] -= 1;
+    sandbox.write("a", venix);
+    sandbox.exits(4, "v6fsck -n a").says(&["only the disk's own system"]);
+}
