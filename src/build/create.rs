@@ -19,7 +19,7 @@ use crate::disk::{CommitOptions, Disk, Placement, SectorOrder};
 use crate::edit::Editor;
 use crate::engine::{Interleave, Settings, booting};
 use crate::find::{Container, Found, label};
-use crate::format::Dialect;
+use crate::format::{Dialect, Label, Partition};
 use crate::open::OpenOptions;
 use crate::tree::{CopyOptions, Tree};
 
@@ -324,6 +324,9 @@ impl Builder {
 
     /// The medium of which the new filesystem is to be a part, unless others are in its way.
     fn with_room(&self, old: Medium, bytes: Range<u64>, access: &Access) -> Result<Arc<Medium>> {
+        if self.options.hints.is_placed() {
+            self.require_label_kept(&old, &bytes)?;
+        }
         let mut container = Container::of(old, Some(bytes.start as i64), access)?;
         container.search_also(bytes.start + SEARCHED_AROUND..bytes.end)?;
         let replaced = container.found.iter().find(|it| it.byte_offset == bytes.start as i64);
@@ -334,6 +337,26 @@ impl Builder {
         let others: Vec<_> = container.found.iter().filter(is_other).cloned().collect();
         super::require_vacant(&others, bytes)?;
         container.into_plain()
+    }
+
+    /// Fails if a filesystem in these bytes would overwrite the disklabel, or run into swap.
+    fn require_label_kept(&self, old: &Medium, bytes: &Range<u64>) -> Result<()> {
+        let Some(label) = label::read(old)? else { return Ok(()) };
+        let dialect = self.dialect().unwrap_or_default();
+        if bytes.start <= Label::AT && !matches!(dialect, Dialect::Bsd29 | Dialect::Bsd211) {
+            return Err(invalid(format!(
+                "the disk has a label, which {dialect} would overwrite; only 2.9bsd and 2.11bsd leave room for it"
+            )));
+        }
+        let is_run_into = |it: &&Partition| {
+            it.purpose == Partition::SWAP && (bytes.start + 1..bytes.end).contains(&it.first_byte())
+        };
+        label.partitions.iter().find(is_run_into).map_or(Ok(()), |swap| {
+            Err(invalid(format!(
+                "the filesystem would run into the swap in partition {}",
+                swap.letter
+            )))
+        })
     }
 
     fn existing(&self, path: &Path, room: Room) -> Result<Option<Metadata>> {

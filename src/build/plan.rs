@@ -9,7 +9,8 @@ use crate::base::{
 };
 use crate::disk::{Disk, Placement, SectorOrder};
 use crate::engine::{
-    Footprint, FreeSpace, Interleave, Nodes, Settings, Volume, boot_block, booting, reaches_swap,
+    Footprint, FreeSpace, Interleave, Nodes, Settings, Volume, boot_block, booting, holds_program,
+    reaches_swap,
 };
 use crate::find::Hints;
 use crate::format::{Dialect, Drive, Format, Geometry, Kind, Label, Name};
@@ -158,9 +159,13 @@ impl<'a> Plan<'a> {
         disk.set_container_len(disk.container_len().max(self.disk_len()));
     }
 
-    /// Whether the stock kernel would swap over the filesystem.
+    /// Whether the stock kernel would swap over the filesystem, or find no swap.
     pub fn swap_caution(&self) -> Option<Caution> {
         let blocks = self.geometry.blocks();
+        if self.format.dialect == Dialect::Bsd211 && holds_program(&self.boot) {
+            let lack = booting::lack_in_label(self.label.as_ref());
+            return lack.map(|why| Caution::WillNotBoot(why.into()));
+        }
         match self.format.is_like_v6() {
             true => reaches_swap(&self.boot, blocks, self.disk_sectors).then_some(Caution::InSwap),
             false => booting::swap_caution_for(&self.boot, blocks, self.format),

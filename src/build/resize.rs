@@ -1,16 +1,14 @@
 //! Growing and shrinking a filesystem and its inode table. Only what is in the way moves.
 
-use std::collections::HashMap;
-
 use super::size::{Size, geometry_for, inodes_for_files, most_inodes, table_blocks_for};
 use crate::base::limits::MAX_BLOCKS;
 use crate::base::{
-    Advice, BLOCK_SIZE, BlockNo, InodeNo, NumberSet, Result, ZERO_BLOCK, counted, invalid, is_zero,
+    Advice, BLOCK_SIZE, BlockNo, NumberSet, Result, ZERO_BLOCK, counted, invalid, is_zero,
 };
 use crate::disk::ReadBlock;
 use crate::engine::{FreeSpace, Volume};
 use crate::find::search;
-use crate::format::{Entry, Geometry, Slot};
+use crate::format::Geometry;
 
 /// The rest of what [`resize`](crate::Filesystem::resize) can be told.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,25 +67,12 @@ fn new_geometry(volume: &Volume, size: Size, options: ResizeOptions) -> Result<G
 
 /// Moves the inodes that `new` has no room for.
 fn renumber_past(volume: &mut Volume, new: Geometry) -> Result<()> {
-    let mut moved = HashMap::<InodeNo, InodeNo>::new();
-    for (number, inode) in volume.inodes()? {
-        if u32::from(number.0) > new.last_usable_inode() && new.inodes() < volume.geometry.inodes()
-        {
-            moved.insert(number, volume.allocate_inode(&inode)?);
-            volume.put_new_inode(number, &Default::default())?;
-        }
-    }
-    if moved.is_empty() {
+    if new.inodes() >= volume.geometry.inodes() {
         return Ok(());
     }
-    for (number, directory) in volume.inodes()?.into_iter().filter(|(_, it)| it.is_directory()) {
-        for slot in volume.used_slots(&directory)? {
-            if let Some(&inode) = moved.get(&slot.entry.inode) {
-                volume.set_slot(number, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
-            }
-        }
-    }
-    Ok(())
+    let numbers = volume.inodes()?.into_iter().map(|(number, _)| number);
+    let past: Vec<_> = numbers.filter(|it| u32::from(it.0) > new.last_usable_inode()).collect();
+    volume.renumber(&past)
 }
 
 /// Returns whether anything follows the filesystem in its container.

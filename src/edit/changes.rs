@@ -226,7 +226,7 @@ impl Editor {
         let mut cautions = Vec::new();
         if let Some(stored) = self.stored_volume()? {
             how.phases = write_order::phases(&stored, &self.volume)?;
-            cautions = cautions::brought_about(&stored, &self.volume)?;
+            cautions = cautions::brought_about(&stored, &self.volume, self.is_rearranged)?;
         }
         self.volume.disk.commit(data, &how, stream).map_err(|error| self.labelled(error))?;
         for caution in cautions {

@@ -45,7 +45,10 @@ pub(crate) fn obstacles(volume: &Volume) -> Result<Vec<Caution>> {
         return Ok(Vec::new());
     }
     let is_missing = |path: &&str| files::followed(volume, path).is_err();
-    let missing = ["/boot"].into_iter().chain(NEEDED).filter(is_missing).collect::<Vec<_>>();
+    // Only 2.11BSD loads its kernel by a fixed name. The others ask for one.
+    let kernel = (volume.format.dialect == Dialect::Bsd211).then_some("/unix");
+    let missing =
+        ["/boot"].into_iter().chain(kernel).chain(NEEDED).filter(is_missing).collect::<Vec<_>>();
     let mut reasons =
         Vec::from_iter((!missing.is_empty()).then(|| format!("it lacks {}", missing.join(", "))));
     for path in ["/boot", "/unix"] {
@@ -82,13 +85,16 @@ fn unloadable(
 }
 
 /// 2.11BSD takes its root and its swap from the label.
+pub(crate) fn lack_in_label(label: Option<&Label>) -> Option<&'static str> {
+    let Some(label) = label else { return Some("it has no disklabel") };
+    let has_swap = label.partition('b').is_some_and(|it| it.purpose == Partition::SWAP);
+    (!has_swap).then_some("its disklabel has no swap in partition b")
+}
+
 fn label_fault(volume: &Volume) -> Result<Option<String>> {
-    let Some(label) = Label::decode(&volume.disk.read_bytes(Label::AT, BLOCK_SIZE)?) else {
-        return Ok(Some("it has no disklabel".into()));
-    };
-    if label.partition('b').is_none_or(|it| it.purpose != Partition::SWAP) {
-        return Ok(Some("its disklabel has no swap in partition b".into()));
-    }
+    let label = Label::decode(&volume.disk.read_bytes(Label::AT, BLOCK_SIZE)?);
+    let lack = lack_in_label(label.as_ref());
+    let (Some(label), None) = (label, lack) else { return Ok(lack.map(String::from)) };
     for path in ["/", "/boot"].into_iter().filter(|_| label.drive.controller == Drive::MSCP) {
         let pointers = inode_at(volume, path).map(|it| volume.pointers(&it)).transpose()?;
         if pointers.unwrap_or_default().iter().any(|it| it.block.0 >= MSCP_REACH) {

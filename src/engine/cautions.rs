@@ -24,7 +24,12 @@ pub(crate) fn cautions_of<'a>(
 }
 
 /// The cautions that the uncommitted changes bring about. Only what has changed is read.
-pub(crate) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caution>> {
+/// If the filesystem `is_rearranged`, `stored` may be a copy that has the changes already.
+pub(crate) fn brought_about(
+    stored: &Volume,
+    volume: &Volume,
+    is_rearranged: bool,
+) -> Result<Vec<Caution>> {
     let mut cautions = Vec::new();
     if !volume.format.is_like_v6() {
         let all = |it| {
@@ -33,7 +38,7 @@ pub(crate) fn brought_about(stored: &Volume, volume: &Volume) -> Result<Vec<Caut
             )
         };
         cautions = all(volume)?;
-        if !cautions.is_empty() {
+        if !cautions.is_empty() && !is_rearranged {
             let old = all(stored)?;
             cautions.retain(|it| !old.contains(it));
         }

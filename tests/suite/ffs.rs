@@ -143,3 +143,13 @@ fn the_miniroot_boots_when_it_has_been_made_anew() {
     sandbox.ok("mkv6fs --dialect ffs root.dsk 15884 --from a.dsk --boot a.dsk; cmp -n 8192 a.dsk root.dsk; cp root.dsk a.dsk");
     assert_passed(&under_4_3bsd(&sandbox, "--root root.dsk", &[FSCK]), 1);
 }
+
+#[test]
+fn more_inodes_than_the_groups_can_hold_are_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.exits(1, "mkv6fs --dialect ffs a.dsk rk05 -N 7000").says(&["limit of 6144"]);
+    assert_eq!(
+        sandbox.json(0, "mkv6fs -q --dialect ffs a.dsk rk05 -N 6100; v6stat --json a.dsk")["inodes"],
+        6143
+    );
+}

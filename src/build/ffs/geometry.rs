@@ -32,7 +32,7 @@ pub(super) struct Geometry {
 }
 
 /// Lays out a disk of at most so many sectors. It has the inodes that are `asked` for, or else
-/// those of 4.3BSD's mkfs, but never fewer than are `needed` if its groups can hold them.
+/// those of 4.3BSD's mkfs, but never fewer than are `needed`.
 pub(super) fn for_disk(sectors: u32, asked: Option<u32>, needed: u32) -> Result<Geometry> {
     if sectors > MOST_SECTORS {
         return Err(invalid(format!(
@@ -73,6 +73,12 @@ pub(super) fn for_disk(sectors: u32, asked: Option<u32>, needed: u32) -> Result<
         }
         fragments = last * per_group;
     };
+    let (wanted, most) = (asked.unwrap_or(0).max(needed), groups * MOST_INODES_PER_GROUP);
+    if wanted > most {
+        return Err(invalid(format!(
+            "{wanted} inodes are over the limit of {most} for an FFS of {sectors} blocks; a larger one holds more"
+        )));
+    }
     let summaries = (16 * groups).next_multiple_of(fragment);
     let data_fragments = fragments - spare - groups * (data - spare) - summaries / fragment;
 

@@ -180,3 +180,28 @@ fn a_partition_is_made_and_changed_and_all_else_stays() {
     sandbox.ok("v6edit a.dsk boot /dev/null; v6edit a.dsk compact");
     assert_eq!(partitions(&sandbox.raw7("a.dsk").unwrap()), partitions(&before));
 }
+
+#[test]
+fn a_new_filesystem_spares_the_label_and_the_swap() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs --dialect 2.11bsd a.dsk rl02 --label a=2M,b=2M,d=rest");
+    for dialect in ["v6", "v7"] {
+        let command = format!("mkv6fs -f --dialect {dialect} a.dsk --partition a");
+        sandbox.refuses(1, "a.dsk", &command, &["has a label"]);
+    }
+    let too_long = "mkv6fs -f --dialect 2.11bsd a.dsk 6000 --offset 0";
+    sandbox.refuses(1, "a.dsk", too_long, &["swap in partition b"]);
+    sandbox.ok("mkv6fs -f --dialect v7 a.dsk --partition d; v6ls --partition a a.dsk");
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn a_dry_run_and_a_resize_warn_of_swap_too() {
+    let sandbox = super::with_disk("bsd211-mscp");
+    let without_swap = "mkv6fs -n --dialect 2.11bsd b.dsk rd54 --from a.dsk --boot a.dsk";
+    sandbox.exits(0, without_swap).says(&["no swap"]);
+    sandbox.exits(0, "v6edit a.dsk rm /unix").says(&["lacks /unix"]);
+    let sandbox = super::with_disk("v7-rp04");
+    sandbox.ok("mkv6fs --dialect v7 b.dsk 9614 --from a.dsk --boot a.dsk");
+    sandbox.exits(0, "v6edit b.dsk resize 12000").says(&["swaps on"]);
+}
