@@ -108,7 +108,8 @@ impl FromStr for Timestamp {
                 "'{text}' is not a time: give seconds, or ISO 8601 (1975-07-18T12:00Z)"
             ))
         })?;
-        let outside = |_| invalid(format!("'{text}' is outside V6's times, 1970 to 2106"));
+        let outside =
+            |_| invalid(format!("'{text}' is outside the times of an inode, 1970 to 2106"));
         seconds.try_into().map(Self).map_err(outside)
     }
 }

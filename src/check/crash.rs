@@ -31,6 +31,7 @@ pub(super) fn can_cause(problem: &Problem) -> bool {
             | BadDotDot
             | Orphan
             | LinkCount
+            | LastInode
     )
 }
 

@@ -206,6 +206,10 @@ impl Diagnosis {
         names.check_link_counts(&mut volume, &mut diagnosis.findings)?;
         diagnosis.end_stage(&mut volume, true)?;
         diagnosis.cautions = names.cautions(&volume)?;
+        if had_room && diagnosis.findings.total() > 0 {
+            names::check_quirks(&mut volume, &mut diagnosis.findings)?;
+            diagnosis.end_stage(&mut volume, true)?;
+        }
         if options.times {
             names::check_times(&mut volume, &mut diagnosis.findings)?;
             diagnosis.end_stage(&mut volume, true)?;

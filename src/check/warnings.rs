@@ -25,6 +25,10 @@ pub(crate) fn warnings(volume: &Volume, reads_files: bool) -> Result<Vec<Warning
             met.take(Findings::NOTED_PER_CODE).map(|(number, it)| (number, in_words(it).into())),
         );
     }
+    if !volume.format.is_like_v6() && volume.is_short() && volume.free_list()?.is_unrecorded {
+        let why = "the image ends before its free chain does, so its own system would find too little free space";
+        found.push((volume.format.root, why.into()));
+    }
     let files: Vec<FileNo> = found.iter().map(|(number, _)| (*number).into()).collect();
     let paths = if files.is_empty() { Vec::new() } else { paths_of(volume, &files) };
     let warning = |((number, message), path): ((InodeNo, _), _)| Warning {
@@ -49,6 +53,9 @@ fn in_words(quirk: Quirk) -> &'static str {
         Quirk::BadBlockList => {
             "it lists bad blocks, which the system's own fsck would call missing, and make free"
         }
+        Quirk::EmptyWithBlock => {
+            "it is empty and yet has a block: either badsect(8) has made it, or it has lost its size"
+        }
         Quirk::Symlink => {
             "it is a symbolic link, whose block the system's own fsck would call missing, and make free"
         }
@@ -70,6 +77,7 @@ fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
         let mut note = |quirk, is_met: bool| met.extend(is_met.then_some((number, quirk)));
         note(Quirk::BadBlockList, number < root && !inode.has_none_from(0));
         note(Quirk::LastInodeInUse, u32::from(number.0) == volume.geometry.inodes());
+        note(Quirk::EmptyWithBlock, number >= root && inode.holds_bad_blocks);
         note(Quirk::Symlink, inode.kind() == Kind::Symlink);
         note(Quirk::IndexPastEnd, has_index_past_end(volume, &inode, &mut walked)?);
         if inode.is_directory() {

@@ -187,12 +187,13 @@ impl Format {
     }
 
     /// Visits each slot, used or not, in the `bytes` that lie at `start` in a directory. Returns
-    /// why there may be more.
+    /// why there may be more. The offset of each record whose name lacks its NUL goes to `unended`.
     #[inline]
     pub fn slots_in(
         &self,
         bytes: &[u8],
         start: u32,
+        unended: &mut Vec<u32>,
         mut visit: impl FnMut(Slot),
     ) -> Option<&'static str> {
         let Some(records) = self.records() else {
@@ -204,14 +205,16 @@ impl Format {
         };
         records.parse(bytes, |record| {
             let entry = Entry { inode: InodeNo(record.inode as u16), name: Name::cut(record.name) };
-            visit(Slot { offset: start + record.offset as u32, entry });
+            let offset = start + record.offset as u32;
+            unended.extend((entry.is_used() && !record.has_nul).then_some(offset));
+            visit(Slot { offset, entry });
         })
     }
 
     /// The entries, used or not, in some bytes of a directory, as far as they can be read.
     pub fn entries_in(&self, bytes: &[u8]) -> Vec<Entry> {
         let mut entries = Vec::new();
-        self.slots_in(bytes, 0, |slot| entries.push(slot.entry));
+        self.slots_in(bytes, 0, &mut Vec::new(), |slot| entries.push(slot.entry));
         entries
     }
 }

@@ -38,7 +38,8 @@ pub use shape::{Route, Shape};
 pub(crate) use soundness::{FieldFlaw, PointerFlaw, are_distinct};
 pub(crate) use superblock::{LIST_LEN, Superblock, SuperblockLayout};
 pub(crate) use table::{
-    CS111, EPFL, FFS_LIMITS, Format, Habit, LATER_FORMATS, Quirk, ROOT_PROBES, V5, V6, V7, VENIX,
+    COHERENT, CS111, EPFL, FFS_LIMITS, Format, Habit, LATER_FORMATS, Quirk, ROOT_PROBES, V5, V6,
+    V7, VENIX,
 };
 
 /// The first word of an a.out file, and of a boot block that Stanford's readers accept.

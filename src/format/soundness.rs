@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use super::Inode;
+use super::{Inode, Kind};
 use crate::base::BlockNo;
 
 /// How the fields of an inode can contradict each other.
@@ -24,6 +24,8 @@ pub(crate) enum FieldFlaw {
     TooBigForItsForm,
     /// It is a device, and has something in `addr` besides its device number.
     DeviceWithPointers,
+    /// It is a socket, and has what only a file or a directory can have.
+    SocketWithData,
 }
 
 /// How a pointer can be impossible.
@@ -44,6 +46,8 @@ impl Inode {
             Some(FieldFlaw::NotAllocated)
         } else if !self.format.kinds.contains(&self.kind()) {
             Some(FieldFlaw::ForeignKind)
+        } else if self.kind() == Kind::Socket && self.has_data_as_socket() {
+            Some(FieldFlaw::SocketWithData)
         } else if self.outgrows_its_form() {
             Some(FieldFlaw::TooBigForItsForm)
         } else if self.file_type().is_device() && !self.has_none_from(1) {
@@ -51,6 +55,11 @@ impl Inode {
         } else {
             None
         }
+    }
+
+    /// A quota of 2.9BSD has the same kind, and keeps its numbers in `addr`.
+    fn has_data_as_socket(&self) -> bool {
+        self.size != 0 || self.format.clears_free_inodes && !self.has_none_from(0)
     }
 
     /// The second rule, for a pointer to `block` that leads to the file's block `logical` through

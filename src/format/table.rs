@@ -63,7 +63,7 @@ pub(crate) struct Bearable {
     pub deepest: usize,
 }
 
-/// Something sound that the system's own checker takes for damage, or would harm.
+/// Something sound that looks like damage, or that the system's own checker would harm.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Quirk {
     EightBitName,
@@ -72,6 +72,7 @@ pub(crate) enum Quirk {
     BadBlockList,
     Symlink,
     NoLostAndFound,
+    EmptyWithBlock,
 }
 
 /// Something that a port's kernel does, and that would be damage on another system.
@@ -194,6 +195,7 @@ pub(crate) const V7: &Format = &Format {
     largest_id: u16::MAX,
     bearable: Bearable { last_inode: 65_520, ..V6.bearable },
     counts_entries_past_end: false,
+    checker_quirks: &[Quirk::EmptyWithBlock],
     ..*V6
 };
 
@@ -216,7 +218,7 @@ pub(crate) const BSD29: &Format = &Format {
     bearable: Bearable { last_inode: 65_504, longest_link: 1021, longest_path: 225, ..V7.bearable },
     compares_padding: false,
     keeps_totals: true,
-    checker_quirks: &[Quirk::Symlink, Quirk::NoLostAndFound],
+    checker_quirks: &[Quirk::Symlink, Quirk::NoLostAndFound, Quirk::EmptyWithBlock],
     ..*V7
 };
 
@@ -246,6 +248,7 @@ pub(crate) const BSD211: &Format = &Format {
         Quirk::LastInodeInUse,
         Quirk::IndexPastEnd,
         Quirk::BadBlockList,
+        Quirk::EmptyWithBlock,
     ],
     ..*BSD29
 };

@@ -140,7 +140,7 @@ fn pointers(format: &Format, bytes: &[u8], depth: u8, logical: u32) -> Vec<Field
 /// In their order on the disk. A removed entry of V6 has lost only its inode number.
 fn entries(format: &Format, bytes: &[u8]) -> Vec<Field> {
     let mut fields = Vec::new();
-    format.slots_in(bytes, 0, |slot| {
+    format.slots_in(bytes, 0, &mut Vec::new(), |slot| {
         let (name, is_used) = (escape(slot.entry.name.as_bytes()), slot.entry.is_used());
         if is_used || !name.is_empty() {
             fields.push(field(

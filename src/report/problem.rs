@@ -178,6 +178,7 @@ catalogue! {
     SuspectFile, "suspect-file", Hurt, "Beside other problems, a path shows signs of wrong bytes.";
     BadHeader, "bad-header", Guess, "A header of an archive is damaged, so files may be missing.";
     ChangedSector, "changed-sector", Guess, "Sectors differ from what a parity file records.";
+    LastInode, "last-inode", None, "A damaged 2.11BSD disk uses the inode that its fsck cannot bear.";
 }
 
 impl Code {

@@ -231,6 +231,7 @@ impl Run<'_> {
             return Ok(self.verify(report?, &why, only_unwraps));
         }
         let mut fs = image.into_editor()?;
+        self.is_never_written = !fs.dialect().is_writable();
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());

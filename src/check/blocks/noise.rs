@@ -67,7 +67,7 @@ impl Evidence<'_> {
 
     /// Whether so little of a suspect makes sense that it is not worth a copy of anything.
     ///
-    /// An inode that is not allocated, or is of a kind that its format lacks, is garbage. The others
+    /// An inode that is not allocated, or is of a kind that it cannot be, is garbage. The others
     /// are judged by how many of the pointers in the inode itself are [bad](Self::is_bad).
     pub fn is_garbage(&self, inode: &Inode) -> Result<bool> {
         /// So many bad pointers are garbage, whatever else the inode says.
@@ -75,7 +75,9 @@ impl Evidence<'_> {
         /// So many are garbage if they outnumber the good, and the inode contradicts itself too.
         const BAD_WITH_A_CONTRADICTION: usize = 3;
 
-        if !inode.is_allocated() || inode.field_flaw() == Some(FieldFlaw::ForeignKind) {
+        if let Some(FieldFlaw::NotAllocated | FieldFlaw::ForeignKind | FieldFlaw::SocketWithData) =
+            inode.field_flaw()
+        {
             return Ok(true);
         }
         if inode.file_type().is_device() {

@@ -42,8 +42,9 @@ fn better_geometry(volume: &Volume) -> Result<Option<Geometry>> {
             Some(new).filter(|it| is_wrong && capacity.is_none_or(|room| it.blocks() <= room))
         );
     }
-    for bit in 0..u16::BITS {
-        let new = geometry_with_table_to(volume, old.table().end ^ 1 << bit)?;
+    let with_a_bit_flipped = (0..u16::BITS).map(|bit| old.table().end ^ 1 << bit);
+    for table_end in with_a_bit_flipped.chain(lowest_block_named(volume)?) {
+        let new = geometry_with_table_to(volume, table_end)?;
         if let Some(new) = new.filter(|it| it.blocks() == old.blocks())
             && gains_only_named_inodes(volume, new)?
         {
@@ -51,6 +52,19 @@ fn better_geometry(volume: &Volume) -> Result<Option<Geometry>> {
         }
     }
     Ok(None)
+}
+
+/// The lowest block that an inode or the free list names. If the table is longer than the superblock
+/// says, this is most likely where it ends.
+fn lowest_block_named(volume: &Volume) -> Result<Option<u32>> {
+    let mut lowest = volume.free_list()?.blocks.first_from(0).map(|it| it as u32);
+    volume.scan_inodes(|_, inode| {
+        let own = inode.pointers().iter().filter(|_| inode.kind().holds_blocks());
+        let data = own.copied().filter(|&it| volume.geometry.is_data(BlockNo(it)));
+        lowest = data.chain(lowest).min();
+        Ok(())
+    })?;
+    Ok(lowest)
 }
 
 /// A table that grew over blocks which are merely missing would take their bytes for inodes.

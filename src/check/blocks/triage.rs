@@ -85,7 +85,11 @@ impl<'a> Triage<'a> {
             // flag if a directory names it, and no other correction.
             let is_borne_out =
                 inode.size > 0 || (inode == allocated(stored) && self.named.contains(number));
-            if is_borne_out && fits_exactly(&self.evidence, &inode, tree) {
+            // A socket with a sound tree of its own is a file, even if that has holes.
+            let is_no_socket = stored.field_flaw() == Some(FieldFlaw::SocketWithData)
+                && !tree.is_empty()
+                && !tree.iter().any(|it| self.evidence.is_taken(it.block));
+            if is_borne_out && fits_exactly(&self.evidence, &inode, tree) || is_no_socket {
                 return Ok(Some(Verdict::trusting_all(inode, tree)));
             }
         }
@@ -96,7 +100,8 @@ impl<'a> Triage<'a> {
     /// with no other change; with the large flag flipped; a device as a directory or a file.
     fn other_modes(&self, number: InodeNo, stored: Inode) -> Result<Vec<Inode>> {
         let mut candidates = vec![allocated(stored)];
-        if !stored.is_allocated() && !stored.format.is_like_v6() {
+        let may_be_either = !stored.is_allocated() || !stored.kind().holds_blocks();
+        if may_be_either && !stored.format.is_like_v6() {
             // Here the bits that say that it is allocated are those that tell its type.
             let directory = stored.with_type(FileType::Directory);
             if names_itself(&self.evidence.volume.disk, number, &directory)?.is_some() {

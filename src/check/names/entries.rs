@@ -57,6 +57,7 @@ pub(super) fn check(
         directory.check_records(&mapping.broken_records)?;
         directory.check_noise(mapping.blocks());
         directory.check_inodes();
+        directory.check_name_ends(&mapping.unended_names);
         directory.check_names();
         let slots = directory.store(has_holes)?;
         space.directories.insert(number, slots);
@@ -193,6 +194,16 @@ impl Directory<'_> {
             this.findings.name(inode, place);
             true
         });
+    }
+
+    /// Writes each record at these offsets again, which puts a NUL after its name.
+    fn check_name_ends(&mut self, unended: &[u32]) {
+        for &slot in self.slots.iter().filter(|it| unended.binary_search(&it.offset).is_ok()) {
+            let Entry { inode, name } = slot.entry;
+            let finding = Code::BadName.finding("no NUL ends the name", (Verb::Give, "it one"));
+            self.findings.add(finding.inode(inode).place((self.number, name)));
+            self.edits.push(slot);
+        }
     }
 
     /// Renames each entry whose name is malformed, or repeats an earlier one.

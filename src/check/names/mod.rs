@@ -8,6 +8,7 @@ mod hierarchy;
 mod links;
 mod lost_found;
 mod noise;
+mod quirks;
 mod root;
 mod times;
 
@@ -18,6 +19,7 @@ use crate::engine::Volume;
 use crate::format::{Entry, Format, Inode, Slot};
 use crate::report::Findings;
 pub(super) use links::Names;
+pub(super) use quirks::check_quirks;
 pub(super) use times::check_times;
 
 /// The allocated inodes, and the used slots of each directory.

@@ -1,5 +1,7 @@
 //! Changing the entries of one directory. Link counts and times are the caller's business.
 
+use std::collections::HashMap;
+
 use crate::base::{BlockNo, ErrorKind, InodeNo, Result};
 use crate::engine::{Gaps, Volume};
 use crate::format::{CHUNK, ENTRY_SIZE, Entry, Name, Slot};
@@ -123,6 +125,26 @@ impl Volume {
         let mut entries = Vec::from_iter(slots.iter().map(|slot| slot.entry));
         entries.sort_by_key(|it| (it.name != Name::DOT, it.name != Name::DOT_DOT));
         self.rewrite_directory(directory, &entries)
+    }
+
+    /// Moves these inodes to free ones, and makes every entry follow.
+    pub fn renumber(&mut self, numbers: &[InodeNo]) -> Result<()> {
+        if numbers.is_empty() {
+            return Ok(());
+        }
+        let mut moved = HashMap::new();
+        for &number in numbers {
+            moved.insert(number, self.allocate_inode(&self.inode(number)?)?);
+            self.put_new_inode(number, &Default::default())?;
+        }
+        for (number, directory) in self.inodes()?.into_iter().filter(|(_, it)| it.is_directory()) {
+            for slot in self.used_slots(&directory)? {
+                if let Some(&inode) = moved.get(&slot.entry.inode) {
+                    self.set_slot(number, Slot { entry: Entry { inode, ..slot.entry }, ..slot })?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Makes the records of a block fill its chunks again. What follows an impossible one is lost.

@@ -41,7 +41,9 @@ impl Volume {
         self.disk.read_each(&blocks, |nth, bytes| {
             let start = logicals[nth] * self.format.block_size();
             let bytes = &bytes[..bytes.len().min((directory.size - start) as usize)];
-            if let Some(why) = self.format.slots_in(bytes, start, &mut visit) {
+            if let Some(why) =
+                self.format.slots_in(bytes, start, &mut mapping.unended_names, &mut visit)
+            {
                 mapping.damage.get_or_insert_with(|| format!("in block {}, {why}", blocks[nth]));
                 mapping.broken_records.push((blocks[nth], why));
             }

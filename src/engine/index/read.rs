@@ -17,6 +17,8 @@ pub(crate) struct Mapping {
     pub(crate) damage: Option<String>,
     /// Of a directory: the blocks in which a record is impossible, and why.
     pub broken_records: Vec<(BlockNo, &'static str)>,
+    /// Of a directory: the offsets of the records whose names lack their NUL.
+    pub unended_names: Vec<u32>,
     /// The first block that lies in a bad tape record, and its byte in the file. That is damage to whoever wants the bytes,
     /// but does not keep a repair from working with them.
     in_bad_record: Option<(BlockNo, u64)>,

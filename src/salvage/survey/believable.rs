@@ -55,7 +55,9 @@ pub(super) fn could_be_inodes(disk: &Disk, block: u32) -> Result<bool> {
     let could_be_inode = |inode: Inode| match inode.field_flaw() {
         None | Some(FieldFlaw::DeviceWithPointers) => inode.has_possible_links(),
         Some(FieldFlaw::NotAllocated) => inode.is_free() && inode.links == 0,
-        Some(FieldFlaw::TooBigForItsForm | FieldFlaw::ForeignKind) => false,
+        Some(FieldFlaw::TooBigForItsForm | FieldFlaw::ForeignKind | FieldFlaw::SocketWithData) => {
+            false
+        }
     };
     Ok(Inode::decode_all(&disk.read_sector(BlockNo(block))?, V6).all(could_be_inode))
 }

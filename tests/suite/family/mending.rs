@@ -166,3 +166,50 @@ fn after_mixed_damage_one_repair_gives_a_sound_disk_with_every_unhurt_file() {
         }
     }
 }
+
+#[test]
+fn a_table_that_is_said_to_be_shorter_costs_no_file() {
+    for sound in SYSTEMS.map(|it| lived_in(it, 1)) {
+        for less in [1, 3, 7] {
+            let mut raw = sound.clone();
+            let at = raw.in_superblock(0);
+            raw.set_word(at, raw.word(at) - less);
+            assert!(mended(&raw).unwrap().bytes == sound.bytes, "{:?} {less}", raw.system);
+        }
+    }
+}
+
+#[test]
+fn a_file_or_a_directory_that_one_bit_has_made_a_socket_comes_back() {
+    for sound in SYSTEMS.map(specimen) {
+        for inode in [BIG, D] {
+            let mut raw = sound.clone();
+            raw.set_word(raw.inode_at(inode), raw.word(raw.inode_at(inode)) | 0o140_000);
+            let sandbox = with_image(&raw);
+            sandbox.refuses(4, "a.dsk", "v6fsck -p a.dsk", &["bad-mode"]);
+            let mended = mended(&raw).unwrap();
+            assert_eq!(mended.paths(), sound.paths());
+            assert!(mended.content(inode) == sound.content(inode), "{:?}", raw.system);
+        }
+    }
+}
+
+#[test]
+fn a_repair_leaves_nothing_for_which_2_11bsd_would_drop_names() {
+    let sound = specimen(System::Bsd211);
+    let (mut raw, last) = (sound.clone(), sound.inodes());
+    let (from, to, entry) = (raw.inode_at(BIG), raw.inode_at(last), raw.entry_of("/big").0);
+    raw.bytes.copy_within(from..from + 64, to);
+    raw.bytes[from..from + 64].fill(0);
+    raw.set_word(entry, last);
+    raw.bytes[entry + 6] |= 0x80;
+    raw.bytes[sound.entry_of("/null").0 + 6 + "null".len()] = b'x';
+    let sandbox = with_image(&raw);
+    let report = sandbox.json(1, "v6fsck -y --json a.dsk");
+    assert_eq!(codes(&report), ["bad-name", "bad-name", "last-inode"]);
+    let mended = sandbox.raw7("a.dsk").unwrap();
+    assert_eq!(mended.complaints(), [""; 0]);
+    assert!(mended.paths().keys().eq(sound.paths().keys()));
+    assert!(mended.content(mended.paths()["/big"]) == sound.content(BIG));
+    assert_eq!(sandbox.json(0, "v6fsck -n --json a.dsk").get("warnings"), None);
+}

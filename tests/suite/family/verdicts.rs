@@ -161,7 +161,8 @@ fn an_empty_file_may_hold_a_bad_block_as_badsect_makes_it() {
             set_field(it, NULL, 0, 0o100_600);
             it.set_address(NULL, 0, block);
         };
-        report_on(&damaged(system, make_badsect), 0);
+        let warnings = report_on(&damaged(system, make_badsect), 0)["warnings"].to_string();
+        assert!(warnings.contains("lost its size"), "{warnings}");
     }
 }
 
@@ -250,5 +251,13 @@ fn a_floppy_in_dec_order_opens_and_is_described_with_the_keys_of_v6() {
             |it: &Value| Vec::from_iter(it["container"].as_object().unwrap().keys().cloned());
         assert_eq!(keys(&later), keys(&v6));
         assert_eq!(later["container"]["sector_order"], "dec");
+    }
+}
+
+#[test]
+fn an_image_that_ends_before_its_free_chain_gets_a_warning() {
+    for system in SYSTEMS {
+        let cut = damaged(system, |it| it.bytes.truncate(it.block(first_link(it)).start));
+        assert!(report_on(&cut, 0)["warnings"].to_string().contains("before its free chain"));
     }
 }

@@ -170,7 +170,8 @@ fn every_code_has_a_damage() {
             &Code::BadInodeMap,
             &Code::SuspectFile,
             &Code::BadHeader,
-            &Code::ChangedSector
+            &Code::ChangedSector,
+            &Code::LastInode
         ]
     );
 }
