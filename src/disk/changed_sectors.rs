@@ -92,7 +92,7 @@ impl ChangedSectors {
     }
 
     pub fn clear(&mut self) {
-        debug_assert!(!self.has_savepoint());
+        assert!(!self.has_savepoint());
         self.pages.clear();
         self.len = 0;
     }

@@ -129,21 +129,27 @@ impl Inode {
         match format.inode {
             InodeLayout::V6 => {
                 let bytes = &bytes[..INODE_SIZE];
-                [inode.links, inode.uid, inode.gid] = [2, 3, 4].map(|at| bytes[at].into());
+                inode.links = bytes[2].into();
+                inode.uid = bytes[3].into();
+                inode.gid = bytes[4].into();
                 inode.size = u32::from(bytes[5]) << 16 | u32::from(order.word(bytes, 6));
                 for slot in 0..8 {
                     inode.addr[slot] = order.word(bytes, 8 + 2 * slot).into();
                 }
-                [inode.atime, inode.mtime] = [24, 28].map(|at| Timestamp(order.long(bytes, at)));
+                inode.atime = Timestamp(order.long(bytes, 24));
+                inode.mtime = Timestamp(order.long(bytes, 28));
             }
             InodeLayout::V7 { address_size } => {
-                [inode.links, inode.uid, inode.gid] = [2, 4, 6].map(|at| order.word(bytes, at));
+                inode.links = order.word(bytes, 2);
+                inode.uid = order.word(bytes, 4);
+                inode.gid = order.word(bytes, 6);
                 inode.size = order.long(bytes, 8);
                 for slot in 0..format.shape.pointers() {
                     inode.addr[slot] = order.number(bytes, 12 + address_size * slot, address_size);
                 }
-                [inode.atime, inode.mtime, inode.ctime] =
-                    [52, 56, 60].map(|at| Timestamp(order.long(bytes, at)));
+                inode.atime = Timestamp(order.long(bytes, 52));
+                inode.mtime = Timestamp(order.long(bytes, 56));
+                inode.ctime = Timestamp(order.long(bytes, 60));
                 inode.flags = if address_size == 4 { order.word(bytes, FLAGS_AT) } else { 0 };
                 if inode.file_type().is_device() && format.has_habit(Habit::DeviceInFirstWord) {
                     inode.addr = [0; MOST_POINTERS];

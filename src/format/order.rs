@@ -40,13 +40,17 @@ impl ByteOrder {
     pub fn number(self, bytes: &[u8], at: usize, width: usize) -> u32 {
         match width {
             2 => self.word(bytes, at).into(),
-            3 => {
-                let mut long = [0; 4];
-                self.lower_bytes().zip(&bytes[at..]).for_each(|(place, byte)| long[place] = *byte);
-                self.long(&long, 0)
-            }
+            3 => self.short_long(&bytes[at..]),
             _ => self.long(bytes, at),
         }
+    }
+
+    fn short_long(self, bytes: &[u8]) -> u32 {
+        let mut long = [0; 4];
+        for (place, &byte) in self.lower_bytes().into_iter().zip(bytes) {
+            long[place] = byte;
+        }
+        self.long(&long, 0)
     }
 
     #[inline]
@@ -56,7 +60,7 @@ impl ByteOrder {
             3 => {
                 let mut long = [0; 4];
                 self.set_long(&mut long, 0, value);
-                let pairs = self.lower_bytes().zip(&mut bytes[at..]);
+                let pairs = self.lower_bytes().into_iter().zip(&mut bytes[at..]);
                 pairs.for_each(|(place, byte)| *byte = long[place]);
             }
             _ => self.set_long(bytes, at, value),
@@ -70,9 +74,13 @@ impl ByteOrder {
     }
 
     /// The places in a long of all bytes but the top one.
-    fn lower_bytes(self) -> impl Iterator<Item = usize> {
-        let top = self.halves(0).0 + usize::from(!self.high_byte_first);
-        (0..4).filter(move |&place| place != top)
+    fn lower_bytes(self) -> [usize; 3] {
+        match self.halves(0).0 + usize::from(!self.high_byte_first) {
+            0 => [1, 2, 3],
+            1 => [0, 2, 3],
+            2 => [0, 1, 3],
+            _ => [0, 1, 2],
+        }
     }
 }
 

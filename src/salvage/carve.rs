@@ -49,16 +49,19 @@ pub(crate) fn used_len(bytes: &[u8]) -> usize {
 /// Whether it is ASCII or UTF-8 without a NUL, but for zeros at its end.
 pub(crate) fn is_text(bytes: &Block) -> bool {
     let used = &bytes[..used_len(bytes)];
+    if used.is_empty() || used.contains(&0) {
+        return false;
+    }
     // A character may be cut at either end of the block.
-    let invalid: usize = used.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
-    let controls = used
-        .iter()
-        .filter(|it| it.is_ascii_control() && !it.is_ascii_whitespace() && **it != 8)
-        .count();
-    !used.is_empty()
-        && !used.contains(&0)
-        && 64 * invalid <= used.len()
-        && 4 * controls <= used.len()
+    let mut invalid = 0;
+    for chunk in used.utf8_chunks() {
+        invalid += chunk.invalid().len();
+        if 64 * invalid > used.len() {
+            return false;
+        }
+    }
+    let is_control = |it: &&u8| it.is_ascii_control() && !it.is_ascii_whitespace() && **it != 8;
+    4 * used.iter().filter(is_control).count() <= used.len()
 }
 
 /// The inode that `.` names, if the block opens with `.` and `..`.
