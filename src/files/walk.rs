@@ -179,10 +179,11 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// A name with a slash in it could lead a copy out of its target.
+/// A name with a slash in it could lead a copy out of its target, and no target can hold a NUL.
 fn require_plain(name: &[u8]) -> Result<()> {
-    if name.is_empty() || name.contains(&b'/') {
-        return Err(ErrorKind::Damaged("its name is empty, or holds a slash".into()).into());
+    if name.is_empty() || name.contains(&b'/') || name.contains(&0) {
+        let why = "its name is empty, or holds a slash or a NUL";
+        return Err(ErrorKind::Damaged(why.into()).into());
     }
     Ok(())
 }

@@ -153,6 +153,20 @@ fn a_pack_that_lies_in_pieces_on_a_card_is_named_with_its_command() {
 }
 
 #[test]
+#[ignore = "needs dosfstools and mtools"]
+fn a_name_with_a_nul_goes_into_no_copy() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("echo x > ABCD; mkfs.fat -C a 400; mcopy -i a ABCD ::; mcopy -i a ABCD ::GOOD");
+    let mut bytes = sandbox.read("a");
+    let name_at = bytes.windows(4).position(|it| it == b"ABCD").unwrap();
+    bytes[name_at + 2] = 0;
+    sandbox.write("a", bytes);
+    sandbox.exits(1, "mkv6fs b.dsk --from a").says(&["NUL"]);
+    sandbox.exits(1, "v6cp -r a:/ out").says(&["NUL"]);
+    assert_eq!(sandbox.ok("ls out"), "GOOD\n");
+}
+
+#[test]
 fn filler_in_the_first_sectors_is_no_table_of_dos_1() {
     let sandbox = Sandbox::new();
     sandbox.write("a", [0xff; 327_680]);
