@@ -59,10 +59,15 @@ impl NumberSet {
     #[inline]
     fn make_room(&mut self, end: usize) {
         if end > self.bits.len() {
-            let mut words = std::mem::take(&mut self.bits).into_vec();
-            words.resize(end.div_ceil(usize::BITS as usize).next_power_of_two(), 0);
-            self.bits = BitVec::from_vec(words);
+            self.grow(end);
         }
+    }
+
+    #[cold]
+    fn grow(&mut self, end: usize) {
+        let mut words = std::mem::take(&mut self.bits).into_vec();
+        words.resize(end.div_ceil(usize::BITS as usize).next_power_of_two(), 0);
+        self.bits = BitVec::from_vec(words);
     }
 
     pub fn len(&self) -> u32 {

@@ -103,7 +103,8 @@ fn has_index_past_end(volume: &Volume, inode: &Inode, walked: &mut NumberSet) ->
     let mut has_one = false;
     walk(&volume.disk, inode, inode.blocks()..ALL_BLOCKS.end, &mut |pointer| {
         has_one |= pointer.depth > 0 && inode.ends_before(pointer.logical);
-        volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
+        // A singly indirect block names only data, so it need not be read.
+        pointer.depth > 1 && volume.geometry.is_data(pointer.block) && walked.insert(pointer.block)
     })?;
     Ok(has_one)
 }

@@ -36,7 +36,7 @@ impl ByteOrder {
     }
 
     /// A number of 2, 3 or 4 bytes. One of 3 is a long that lacks its top byte.
-    #[inline]
+    #[inline(always)]
     pub fn number(self, bytes: &[u8], at: usize, width: usize) -> u32 {
         match width {
             2 => self.word(bytes, at).into(),
