@@ -185,13 +185,18 @@ impl OpenOptions {
     /// Every filesystem in a file, by offset, whatever these options say of where one lies. One
     /// that is only a file in another is left out.
     pub fn scan(&self, path: impl AsRef<Path>) -> Result<Vec<Found>> {
+        self.scan_with_archives(path).map(without_archives)
+    }
+
+    /// Like [`scan`](Self::scan), but the archives of dump, tp and tar are listed too.
+    pub fn scan_with_archives(&self, path: impl AsRef<Path>) -> Result<Vec<Found>> {
         let path = path.as_ref();
         self.scan_medium(self.clone().write(false).medium(path)?).at_path(path)
     }
 
     /// Like [`scan`](Self::scan), in memory.
     pub fn scan_bytes(&self, bytes: Vec<u8>) -> Result<Vec<Found>> {
-        self.scan_medium(Medium::memory(bytes))
+        self.scan_medium(Medium::memory(bytes)).map(without_archives)
     }
 
     pub(crate) fn scan_medium(&self, medium: Medium) -> Result<Vec<Found>> {
@@ -246,4 +251,9 @@ impl fmt::Debug for OpenOptions {
         fields.field("write", &self.access.write).field("hints", &self.hints);
         fields.finish_non_exhaustive()
     }
+}
+
+fn without_archives(mut found: Vec<Found>) -> Vec<Found> {
+    found.retain(|it| !it.dialect.is_archive());
+    found
 }

@@ -53,6 +53,15 @@ fn readers_find_a_filesystem_behind_a_header_and_writers_name_its_offset() {
 }
 
 #[test]
+fn the_library_lists_archives_only_when_it_is_asked_to() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("echo x > f; tar -cf a.tar f");
+    let (options, path) = (v6fs::OpenOptions::new(), sandbox.path("a.tar"));
+    assert_eq!(options.scan(&path).unwrap(), []);
+    assert_eq!(options.scan_with_archives(&path).unwrap()[0].dialect, v6fs::Dialect::Tar);
+}
+
+#[test]
 fn the_pieces_in_an_undo_file_are_not_a_filesystem() {
     let (sandbox, _) = with_disk();
     let mut fs = v6fs::OpenOptions::new().write(true).open(sandbox.path("a.dsk")).unwrap();

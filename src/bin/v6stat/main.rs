@@ -138,7 +138,8 @@ fn look(operand: &OsString, args: &Args) -> Result<View> {
     }
     let image = InImage::or_whole(operand).image;
     if args.scan {
-        return Ok(image::scan_view(&args.opening.options(&image).scan(&image)?, &show(&image)));
+        let found = args.opening.options(&image).scan_with_archives(&image)?;
+        return Ok(image::scan_view(&found, &show(&image)));
     }
     let path = path.as_deref();
     if args.cat {
