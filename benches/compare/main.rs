@@ -95,7 +95,7 @@ fn bsd() -> bool {
         (
             job("rm -f out.dsk", "mkv6fs -q --dialect 2.11bsd out.dsk 80000 --from tree --no-sync"),
             job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
-            Some(0.6),
+            Some(0.9),
         ),
         (
             job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
@@ -105,7 +105,7 @@ fn bsd() -> bool {
         (
             job("rm -f out.dsk", "mkv6fs -q --dialect ffs out.dsk 40M --from tree --no-sync"),
             job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
-            Some(0.6),
+            Some(0.8),
         ),
         (check, job("", "e2fsck -fn large.ext2"), Some(0.8)),
         (

@@ -7,6 +7,7 @@ mod diskcopy;
 mod imagedisk;
 mod streams;
 mod vhd;
+mod xz;
 mod zip;
 mod zstd;
 
@@ -26,8 +27,6 @@ pub(crate) use zip::Zip;
 
 /// How many wrappings one disk can have.
 pub(crate) const MOST_NESTED: usize = 8;
-/// The memory that the dictionary of xz may take. `xz -9` asks for 64 MiB.
-const XZ_KIB: u32 = 260 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Packing {
@@ -99,7 +98,7 @@ impl Medium {
         let mut unread = Vec::new();
         let storage = match packing {
             Packing::Gzip => spool(Gunzip::new(packed())),
-            Packing::Xz => spool(lzma_rust2::XzReader::new_mem_limit(packed(), true, XZ_KIB)),
+            Packing::Xz => xz::unpack(packed),
             Packing::Zstd => spool(zstd::Frames::new(packed())),
             Packing::Bzip2 => spool(Bunzip::new(packed())),
             Packing::Quasijarus => {

@@ -16,6 +16,9 @@ fn each_compression_opens_alone_nested_in_pieces_and_from_a_pipe() {
     let sandbox = with_disk();
     for pack in [
         "xz < a.dsk",
+        "xz -T2 --block-size=30000 < a.dsk",
+        "xz --check=sha256 < a.dsk",
+        "xz --delta --lzma2 < a.dsk",
         "zstd < a.dsk",
         "bzip2 < a.dsk",
         "printf '\\37\\241'; gzip < a.dsk | tail -c +11",
