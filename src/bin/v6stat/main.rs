@@ -66,7 +66,7 @@ struct Args {
     /// Show the records of a CS111 log
     #[arg(long)]
     log: bool,
-    /// List every filesystem in the file, wherever it lies
+    /// List every filesystem and archive in the file, wherever it lies
     #[arg(long, conflicts_with_all = ["byte", "svg"])]
     scan: bool,
     /// List the cylinder groups of an FFS
