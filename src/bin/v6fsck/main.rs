@@ -20,7 +20,7 @@ use cli::{Exits, say, show, usage};
 use v6fs::check::{CheckOptions, Code, Policy, Problem, Reads, Rebuild, Report};
 use v6fs::edit::Editor;
 use v6fs::family::Image;
-use v6fs::{Dialect, Mapfile, Notice};
+use v6fs::{Mapfile, Notice};
 use way_back::WayBack;
 
 // The exit codes of fsck(8), which are summed.
@@ -146,7 +146,7 @@ fn run(args: &Args) -> Result<u8> {
     let mut code = 0;
     for image in &args.images {
         let image = &cli::operand::image_named(image.as_os_str());
-        let mut run = Run { args, image, mode, code: 0, way_back: None, only_checked: None };
+        let mut run = Run { args, image, mode, code: 0, way_back: None, is_only_checked: false };
         let outcome = match args.protect.map(|percent| run.protect(percent)) {
             Some(Err(error)) => Err(error),
             // Any file can be protected, but whoever protects a damaged filesystem should know.
@@ -182,8 +182,8 @@ struct Run<'a> {
     code: u8,
     /// Set once a repair has left an undo file.
     way_back: Option<WayBack>,
-    /// The image's format, if the image is one that is only ever checked.
-    only_checked: Option<Dialect>,
+    /// Whether the image is one that these tools never write.
+    is_only_checked: bool,
 }
 
 impl Run<'_> {
@@ -218,23 +218,21 @@ impl Run<'_> {
         // A disk that is never repaired can still be taken out of its wrapping.
         let only_unwraps = image.is_unwrapped() && args.output.is_some();
         let never_written = match &image {
-            Image::Descendant(fs) => {
-                fs.why_never_written().map(|why| (fs.check(), why, fs.dialect()))
-            }
+            Image::Descendant(fs) => fs.why_never_written().map(|why| (fs.check(), why)),
             Image::V6(fs) if only_unwraps && !fs.dialect().is_writable() => {
-                fs.require_writable().err().map(|why| (fs.check(), why, fs.dialect()))
+                fs.require_writable().err().map(|why| (fs.check(), why))
             }
             _ => None,
         };
-        if let Some((report, why, dialect)) = never_written {
+        if let Some((report, why)) = never_written {
             if let Some(output) = args.output.as_ref().filter(|_| only_unwraps) {
                 image.save_unwrapped(output)?;
             }
-            self.only_checked = Some(dialect);
+            self.is_only_checked = true;
             return Ok(self.verify(report?, &why, only_unwraps));
         }
         let mut fs = image.into_editor()?;
-        self.only_checked = Some(fs.dialect()).filter(|it| !it.is_writable());
+        self.is_only_checked = !fs.dialect().is_writable();
         fs.settings_mut().clock = args.writing.clock()?;
         if self.mode != Mode::Check && (args.output.is_none() || !fs.dialect().is_writable()) {
             refusal = refusal.or(fs.require_writable().err());

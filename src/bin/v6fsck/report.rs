@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 use v6fs::check::{Code, Problem, Report, Warning};
-use v6fs::{Dialect, escape};
+use v6fs::escape;
 
 use crate::cli::plural::counted;
 use crate::cli::{self, json, show};
@@ -142,7 +142,7 @@ fn write_words(
     run: &Run<'_>,
 ) -> io::Result<()> {
     let verbose = run.args.verbose;
-    let unrepaired = if run.only_checked.is_some() || run.args.parity.is_some() {
+    let unrepaired = if run.is_only_checked || run.args.parity.is_some() {
         Unrepaired::Lasting
     } else {
         Unrepaired::Alone
@@ -173,10 +173,8 @@ fn write_words(
     }
 
     let (repaired, left): (Vec<_>, Vec<_>) = problems.iter().partition(|problem| problem.repaired);
-    let advice = if matches!(run.only_checked, Some(Dialect::Dump | Dialect::Tp | Dialect::Tar)) {
-        "an archive is not repaired; v6cp --salvage copies out what is left"
-    } else if run.only_checked.is_some() {
-        "only the disk's own system repairs it"
+    let advice = if run.is_only_checked {
+        "this image is never repaired; v6cp -r copies out what can be read"
     } else if run.args.parity.is_some() && left.iter().any(|problem| problem.remedy.is_none()) {
         "the parity cannot restore them"
     } else if run.args.parity.is_some() {
