@@ -1,6 +1,6 @@
 //! Block 1. It is edited in place, because real disks keep junk in it that is not ours to clear.
 
-use super::{ByteOrder, Format, Geometry, V6};
+use super::{ByteOrder, Dialect, Format, Geometry, V6};
 use crate::base::{BLOCK_SIZE, Block, Timestamp};
 use crate::disk::BlockBytes;
 
@@ -203,11 +203,20 @@ impl Format {
 
     /// The group of the free chain that these bytes start with.
     pub fn group_in(&self, bytes: &[u8]) -> NumberList {
-        // In a link block the count is an `int`. Where that has four bytes, the first two are zeros.
+        // In a link block the count is an `int`, which may have four bytes though longs are not aligned.
+        let layout = self.group_layout();
         if self.order.high_byte_first && self.order.word(bytes, 0) == 0 {
-            return ListLayout { start: 2, ..self.group_layout() }.decode(&bytes[2..]);
+            return ListLayout { start: 2, ..layout }.decode(&bytes[2..]);
         }
-        self.group_layout().decode(bytes)
+        let group = layout.decode(bytes);
+        if self.dialect == Dialect::SystemV && self.order.word(bytes, 2) == 0 {
+            // Read two bytes early or late, the low half of each number would be its high half.
+            let after_long = ListLayout { start: 4, ..layout }.decode(bytes);
+            if after_long.highest() < group.highest() {
+                return after_long;
+            }
+        }
+        group
     }
 
     /// The sector at which the superblock starts.
@@ -221,6 +230,7 @@ impl Format {
 }
 
 /// A word for the count, and from byte `start` on `room` numbers of `width` bytes.
+#[derive(Clone, Copy)]
 struct ListLayout {
     order: ByteOrder,
     start: usize,
@@ -231,8 +241,15 @@ struct ListLayout {
 impl ListLayout {
     fn decode(&self, bytes: &[u8]) -> NumberList {
         let mut slots = [0; LIST_LEN];
-        for (nth, slot) in slots[..self.room].iter_mut().enumerate() {
-            *slot = self.order.number(bytes, self.start + nth * self.width, self.width);
+        let (stored, used) = (&bytes[self.start..], slots[..self.room].iter_mut());
+        // With the width as a constant, the loop is several times as fast.
+        match self.width {
+            2 => used
+                .zip(stored.as_chunks::<2>().0)
+                .for_each(|(slot, it)| *slot = self.order.word(it, 0).into()),
+            _ => used
+                .zip(stored.as_chunks::<4>().0)
+                .for_each(|(slot, it)| *slot = self.order.long(it, 0)),
         }
         NumberList { count: self.order.word(bytes, 0), slots, room: self.room }
     }
@@ -258,6 +275,10 @@ impl NumberList {
     /// All the numbers that there is room for, whatever the count says.
     pub fn slots(&self) -> &[u32] {
         &self.slots[..self.room]
+    }
+
+    fn highest(&self) -> Option<&u32> {
+        self.numbers()?.iter().max()
     }
 
     /// The numbers, unless the count is impossible.

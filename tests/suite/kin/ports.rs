@@ -10,6 +10,7 @@ struct Machine {
     is_big_endian: bool,
     aligns_longs: bool,
     is_system_v: bool,
+    has_32_bits: bool,
 }
 
 impl Machine {
@@ -26,7 +27,7 @@ impl Machine {
         self.put(&mut disk, 512, 2, raw.data_area().start);
         self.put(&mut disk, 514 + pad, 4, raw.data_area().end);
         // The count of a link block is an `int`.
-        let int = if self.is_big_endian || self.aligns_longs { 4 } else { 2 };
+        let int = if self.has_32_bits { 4 } else { 2 };
         let (mut from, mut to, mut count_width, mut list) = (518, 518 + pad, 2, 520 + 2 * pad);
         while from != 0 {
             self.put(&mut disk, to, count_width, raw.word(from));
@@ -71,12 +72,15 @@ fn v7_and_system_v_are_read_in_each_machine_s_form_and_never_written() {
     let (sandbox, raw) = (Sandbox::new(), specimen(System::V7));
     sandbox.write("pdp11.dsk", &raw.bytes);
     sandbox.write("big", raw.content(BIG));
-    for bits in 0..8 {
-        let machine = Machine {
-            is_big_endian: bits & 1 != 0,
-            aligns_longs: bits & 2 != 0,
-            is_system_v: bits & 4 != 0,
-        };
+    let forms = (0..8).map(|bits| Machine {
+        is_big_endian: bits & 1 != 0,
+        aligns_longs: bits & 2 != 0,
+        is_system_v: bits & 4 != 0,
+        has_32_bits: bits & 3 != 0,
+    });
+    let packed_386 =
+        Machine { is_big_endian: false, aligns_longs: false, is_system_v: true, has_32_bits: true };
+    for machine in forms.chain([packed_386]) {
         sandbox.write("a.dsk", machine.port(&raw));
         assert_eq!(
             sandbox.json(0, "v6stat --json a.dsk")["dialect"],
@@ -181,5 +185,14 @@ fn a_port_at_an_offset_is_one_filesystem_and_gets_no_advice_to_repair() {
     let mut venix = crate::finding::real("kin/venix-pc.img.gz");
     venix[512 + 4] -= 1;
     sandbox.write("a", venix);
-    sandbox.exits(4, "v6fsck -n a").says(&["only the disk's own system"]);
+    sandbox.exits(4, "v6fsck -n a").says(&["never repaired; v6cp -r"]);
+}
+
+#[test]
+#[ignore = "needs the real disks"]
+fn the_mere_beginning_of_a_disk_gets_advice_that_works() {
+    let sandbox = super::with_file("not-v6-v7-head.dsk");
+    sandbox.exits(4, "v6fsck -n a").says(&["never repaired; v6cp -r"]);
+    sandbox.exits(1, "v6cp -r a:/ out");
+    assert_ne!(sandbox.ok("ls out"), "");
 }
