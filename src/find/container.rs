@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::search::{MOST_FOUND, search_unaligned};
+use super::search::{MOST_FOUND, search_unaligned, search_within_limits};
 use super::wrapping::Wrapping;
 use super::{Found, Hints, Later, Location, cards, search, unpacked};
 use crate::base::limits::{MAX_HELD_IMAGE, MAX_SEARCHED, SEARCHED_AROUND};
@@ -69,7 +69,7 @@ impl Container {
             Some(at) => at.saturating_sub(SEARCHED_AROUND)..at + SEARCHED_AROUND,
             None => 0..MAX_SEARCHED,
         };
-        let mut found = search(&medium, stretch)?;
+        let (mut found, is_cut_short) = search_within_limits(&medium, stretch)?;
         cards::add_volumes(&medium, &mut found)?;
         let mut plain = Self { found, medium, file_ends: Vec::new() };
         // The boot block of a disk may start like anything.
@@ -92,6 +92,7 @@ impl Container {
                 plain.found = search_unaligned(&plain.medium)?;
             }
         }
+        warn_of_limit(is_cut_short, &plain.found, access);
         if around.is_none() && plain.medium.len() > MAX_SEARCHED {
             access.notify(Notice::Caution(format!(
                 "only the first {} GiB were searched; a filesystem past that opens by its offset",
@@ -116,7 +117,7 @@ impl Container {
             return Ok(None);
         }
         let (data, tape) = self.medium.unframed()?;
-        let mut found = search(&data, 0..data.len())?;
+        let (mut found, is_cut_short) = search_within_limits(&data, 0..data.len())?;
         found.extend(search_odd_files(&data, &tape.file_ends)?);
         add_archives(&data, &tape.file_ends, &mut found)?;
         if found.is_empty() && is_doubtful {
@@ -127,6 +128,7 @@ impl Container {
         if let (Some(&(_, wrapping)), []) = (wrapped.first(), &found[..]) {
             return Err(refusal("it is a tape that holds", wrapping));
         }
+        warn_of_limit(is_cut_short, &found, access);
         if !data.bad_records.is_empty() {
             let records = counted(data.bad_records.len(), "record");
             access.notify(Notice::Caution(format!(
@@ -164,6 +166,13 @@ impl Container {
             .filter(|&it| it >= end)
             .min()
             .unwrap_or(self.medium.len() as i64)
+    }
+}
+
+fn warn_of_limit(is_cut_short: bool, found: &[Found], access: &Access) {
+    if is_cut_short || found.len() >= MOST_FOUND {
+        let why = "the search for filesystems has stopped at its limit; one that it has missed opens by its offset";
+        access.notify(Notice::Caution(why.into()));
     }
 }
 

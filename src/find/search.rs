@@ -118,6 +118,14 @@ impl fmt::Display for Found {
 /// The filesystems that show in this stretch of a medium, by offset. They start at multiples of
 /// 128 bytes from the start of the stretch.
 pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>> {
+    search_within_limits(medium, stretch).map(|(found, _)| found)
+}
+
+/// Like [`search`]. It also returns whether a limit has ended the search early.
+pub(super) fn search_within_limits(
+    medium: &Medium,
+    stretch: Range<u64>,
+) -> Result<(Vec<Found>, bool)> {
     let mut clues = [Clues::default(), Clues::default()];
     let end = stretch.end.min(medium.len());
     let mut buffer =
@@ -132,12 +140,14 @@ pub(crate) fn search(medium: &Medium, stretch: Range<u64>) -> Result<Vec<Found>>
             clues[1].note(at as i64, chunk);
         }
     }
-    let mut found = Vec::new();
+    let (mut found, mut is_cut_short) = (Vec::new(), false);
     for (clues, is_swapped) in clues.iter().zip([false, true]) {
-        Suspects { medium, is_swapped, looks: 0, borne_out: HashSet::new(), found: &mut found }
-            .examine(clues)?;
+        let mut suspects =
+            Suspects { medium, is_swapped, looks: 0, borne_out: HashSet::new(), found: &mut found };
+        suspects.examine(clues)?;
+        is_cut_short |= suspects.has_done_enough();
     }
-    Ok(without_echoes(found))
+    Ok((without_echoes(found), is_cut_short))
 }
 
 /// Like [`search`], for a filesystem behind a short header of any length. The first blocks of its
@@ -230,15 +240,15 @@ impl Suspects<'_> {
         clues.epfl_superblocks.iter().try_for_each(|at| self.look_for_epfl(at - BLOCK))
     }
 
+    fn has_done_enough(&self) -> bool {
+        self.looks > MOST_LOOKS || self.found.len() >= MOST_FOUND
+    }
+
     /// The disk that starts here, unless it has been found already or the search has done enough.
     fn disk_at(&mut self, start: i64, placement: Placement) -> Option<Disk> {
         self.looks += 1;
         let is_known = |it: &Found| it.byte_offset == start && it.sector_order == placement.order();
-        if start < -BLOCK
-            || self.looks > MOST_LOOKS
-            || self.found.len() >= MOST_FOUND
-            || self.found.iter().any(is_known)
-        {
+        if start < -BLOCK || self.has_done_enough() || self.found.iter().any(is_known) {
             return None;
         }
         Some(Disk::new(Arc::new(self.window_from(start)), placement))

@@ -119,3 +119,15 @@ fn a_scan_says_where_it_stopped() {
     sandbox.exits(0, "v6stat --scan card").says(&["100 blocks", "only the first 2 GiB"]);
     sandbox.ok("v6diff card b.dsk; v6fsck -n --offset 6291456 card");
 }
+
+#[test]
+fn a_scan_says_that_it_has_stopped_at_its_limit() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkv6fs a.dsk 20");
+    let disk = sandbox.read("a.dsk");
+    sandbox.write("few", disk.repeat(255));
+    assert_eq!(sandbox.exits(0, "v6stat --scan few").err, "");
+    sandbox.write("many", disk.repeat(300));
+    sandbox.exits(0, "v6stat --scan many").says(&["stopped at its limit"]);
+    sandbox.ok("v6fsck -n --offset $((299 * 20)) many");
+}
