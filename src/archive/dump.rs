@@ -185,11 +185,14 @@ pub(super) fn catalogue(archive: &mut Archive, system: System) -> Result<()> {
 /// Where the first header of this dump lies among records that should all be data, or else their
 /// end. One lies there if the copy of the tape has dropped records.
 fn first_header(medium: &Medium, system: System, date: u32, records: Range<u64>) -> Result<u64> {
-    let mut record = vec![0; system.record_size()];
-    for at in (records.start..records.end.min(medium.len())).step_by(record.len()) {
-        medium.read_at(at, &mut record)?;
-        if system.header_in(&record).is_some_and(|it| it.date == date) {
-            return Ok(at);
+    const AT_ONCE: usize = 64;
+    let (size, end) = (system.record_size(), records.end.min(medium.len()));
+    for at in (records.start..end).step_by(AT_ONCE * size) {
+        let mut bytes = vec![0; AT_ONCE.min(((end - at) as usize).div_ceil(size)) * size];
+        medium.read_at(at, &mut bytes)?;
+        let is_header = |record| system.header_in(record).is_some_and(|it| it.date == date);
+        if let Some(nth) = bytes.chunks(size).position(is_header) {
+            return Ok(at + (nth * size) as u64);
         }
     }
     Ok(records.end)

@@ -18,13 +18,8 @@ pub(crate) fn warnings(volume: &Volume, reads_files: bool) -> Result<Vec<Warning
     if reads_files && salvage::knows(volume) {
         found = salvage::content::texts_with_zeros(volume)?;
     }
-    let quirks = volume.format.checker_quirks;
-    if !quirks.is_empty() {
-        let met = quirks_met(volume)?.into_iter().filter(|(_, quirk)| quirks.contains(quirk));
-        found.extend(
-            met.take(Findings::NOTED_PER_CODE).map(|(number, it)| (number, in_words(it).into())),
-        );
-    }
+    let met = quirks_met(volume)?.into_iter().take(Findings::NOTED_PER_CODE);
+    found.extend(met.map(|(number, quirk)| (number, in_words(quirk).into())));
     if !volume.format.is_like_v6() && volume.is_short() && volume.free_list()?.is_unrecorded {
         let why = "the image ends before its free chain does, so its own system would find too little free space";
         found.push((volume.format.root, why.into()));
@@ -65,10 +60,17 @@ fn in_words(quirk: Quirk) -> &'static str {
     }
 }
 
-/// Each quirk that a file would meet, whatever the format.
+/// Each file that meets one of the quirks of its format.
 fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
-    let root = volume.format.root;
+    let (format, root) = (volume.format, volume.format.root);
     let mut met = Vec::new();
+    if format.checker_quirks.is_empty() {
+        return Ok(met);
+    }
+    // Indexes and directories are read only if a quirk asks for it.
+    let minds_indexes = format.has_quirk(Quirk::IndexPastEnd);
+    let minds_names = format.has_quirk(Quirk::EightBitName);
+    let minds_root = format.has_quirk(Quirk::NoLostAndFound);
     // Each block is looked at once, however many files share it.
     let (mut walked, mut listed) = (NumberSet::default(), NumberSet::default());
     let mut eight_bit_names = BTreeMap::new();
@@ -79,8 +81,11 @@ fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
         note(Quirk::LastInodeInUse, u32::from(number.0) == volume.geometry.inodes());
         note(Quirk::EmptyWithBlock, number >= root && inode.holds_bad_blocks);
         note(Quirk::Symlink, inode.kind() == Kind::Symlink);
-        note(Quirk::IndexPastEnd, has_index_past_end(volume, &inode, &mut walked)?);
-        if inode.is_directory() {
+        note(
+            Quirk::IndexPastEnd,
+            minds_indexes && has_index_past_end(volume, &inode, &mut walked)?,
+        );
+        if inode.is_directory() && (minds_names || minds_root && number == root) {
             let once = |block| if listed.insert(block) { Ok(()) } else { Err("") };
             volume.visit_slots(&inode, once, |slot| {
                 let entry = slot.entry;
@@ -96,6 +101,7 @@ fn quirks_met(volume: &Volume) -> Result<Vec<(InodeNo, Quirk)>> {
     })?;
     met.extend(eight_bit_names);
     met.extend((!has_lost_and_found).then_some((root, Quirk::NoLostAndFound)));
+    met.retain(|&(_, quirk)| format.has_quirk(quirk));
     Ok(met)
 }
 

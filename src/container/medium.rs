@@ -244,6 +244,7 @@ impl Medium {
         let origin = Origin { is_tape: true, ..self.origin };
         let pieces: Arc<[Piece]> = std::mem::take(&mut tape.pieces).into();
         // The file itself has bad records only where a comparison with its parity has marked some.
+        // That is to name the files that have changed since, so the drive's old errors are left out.
         let bad_records = match &self.bad_records[..] {
             [] => std::mem::take(&mut tape.bad_records).into(),
             marked => marked.iter().flat_map(|it| data_stored_in(&pieces, it.clone())).collect(),

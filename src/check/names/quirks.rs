@@ -14,15 +14,20 @@ use crate::format::{Entry, Quirk, Slot};
 use crate::report::{Code, Findings, Verb};
 
 pub(crate) fn check_quirks(volume: &mut Volume, findings: &mut Findings) -> Result<()> {
-    if !volume.format.has_quirk(Quirk::EightBitName) {
+    let [minds_names, minds_last] =
+        [Quirk::EightBitName, Quirk::LastInodeInUse].map(|it| volume.format.has_quirk(it));
+    if !minds_names && !minds_last {
         return Ok(());
     }
     let (space, before) = (Namespace::read(volume)?, findings.total());
-    for (&directory, slots) in &space.directories {
+    for (&directory, slots) in space.directories.iter().filter(|_| minds_names) {
         rename_eight_bit_names(volume, directory, slots, findings)?;
     }
     let last = InodeNo(volume.geometry.inodes() as u16);
-    if space.inode(last).is_some() && attempt(volume, |volume| volume.renumber(&[last]))? {
+    if minds_last
+        && space.inode(last).is_some()
+        && attempt(volume, |volume| volume.renumber(&[last]))?
+    {
         volume.release_inode(last)?;
         let message = "it has the last inode, which the system's own fsck takes for damage";
         findings.add(Code::LastInode.finding(message, (Verb::Give, "it another")).inode(last));
