@@ -79,6 +79,12 @@ impl NumberSet {
         self.bits.get(number.index()).is_some_and(|bit| *bit)
     }
 
+    /// Whether none of these numbers is in the set.
+    pub fn is_clear(&self, run: Range<u32>) -> bool {
+        let [start, end] = [run.start, run.end].map(|it| self.bits.len().min(it as usize));
+        self.bits[start..end].not_any()
+    }
+
     /// Returns whether the number is new to the set.
     #[inline]
     pub fn insert(&mut self, number: impl Number) -> bool {

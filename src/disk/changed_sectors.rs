@@ -19,6 +19,12 @@ struct Page {
     sectors: [Block; PAGE_SECTORS],
 }
 
+impl Default for Page {
+    fn default() -> Self {
+        Self { is_changed: [false; PAGE_SECTORS], sectors: [ZERO_BLOCK; PAGE_SECTORS] }
+    }
+}
+
 /// A clone shares the pages until one side writes to them.
 #[derive(Clone)]
 pub(super) struct ChangedSectors {
@@ -61,6 +67,20 @@ impl ChangedSectors {
     }
 
     pub fn set(&mut self, sector: Sector, bytes: &Block) {
+        self.save(sector);
+        self.put(sector, Some(bytes));
+    }
+
+    /// The bytes of a sector that has been changed already, to be changed further.
+    pub fn get_mut(&mut self, sector: Sector) -> Option<&mut Block> {
+        self.save(sector);
+        let page = self.pages.get_mut(&(sector.0 as usize / PAGE_SECTORS))?;
+        let slot = sector.0 as usize % PAGE_SECTORS;
+        page.is_changed[slot].then(|| &mut Arc::make_mut(page).sectors[slot])
+    }
+
+    /// Notes what a sector holds, if this is its first change under the innermost savepoint.
+    fn save(&mut self, sector: Sector) {
         if let Some(mut savepoint) = self.savepoints.pop() {
             savepoint
                 .earlier
@@ -68,19 +88,11 @@ impl ChangedSectors {
                 .or_insert_with(|| self.get(sector).map(|it| Box::new(*it)));
             self.savepoints.push(savepoint);
         }
-        self.put(sector, Some(bytes));
     }
 
     /// `None` makes the sector as it is stored.
     fn put(&mut self, sector: Sector, bytes: Option<&Block>) {
-        let blank = || {
-            Arc::new(Page {
-                is_changed: [false; PAGE_SECTORS],
-                sectors: [ZERO_BLOCK; PAGE_SECTORS],
-            })
-        };
-        let page =
-            Arc::make_mut(self.pages.entry(sector.0 as usize / PAGE_SECTORS).or_insert_with(blank));
+        let page = Arc::make_mut(self.pages.entry(sector.0 as usize / PAGE_SECTORS).or_default());
         let slot = sector.0 as usize % PAGE_SECTORS;
         match (page.is_changed[slot], bytes.is_some()) {
             (false, true) => self.len += 1,

@@ -341,6 +341,46 @@ impl Disk {
         Ok(())
     }
 
+    /// Lets `look` see some bytes of a block, which lie within one sector.
+    pub fn read_part<T>(
+        &self,
+        block: BlockNo,
+        part: Range<usize>,
+        look: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T> {
+        let (sector, within) = self.sector_with(block, &part);
+        if let Some(changed) = self.changes.get(sector) {
+            return Ok(look(&changed[within]));
+        }
+        let mut bytes = ZERO_BLOCK;
+        self.read_stored(sector, &mut bytes)?;
+        Ok(look(&bytes[within]))
+    }
+
+    /// Like [`Self::update`], for some bytes within one sector. An inode or an entry is changed many
+    /// times in a copy, and after the first this moves no other bytes.
+    pub fn update_part<T>(
+        &mut self,
+        block: BlockNo,
+        part: Range<usize>,
+        edit: impl FnOnce(&mut [u8]) -> T,
+    ) -> Result<T> {
+        let (sector, within) = self.sector_with(block, &part);
+        if let Some(changed) = self.changes.get_mut(sector) {
+            return Ok(edit(&mut changed[within]));
+        }
+        let mut bytes = self.read_block(block)?;
+        let outcome = edit(&mut bytes[part]);
+        self.write_block(block, &bytes);
+        Ok(outcome)
+    }
+
+    /// The sector that holds these bytes of a block, and their place in it.
+    fn sector_with(&self, block: BlockNo, part: &Range<usize>) -> (Sector, Range<usize>) {
+        let (nth, start) = (part.start / BLOCK_SIZE, part.start % BLOCK_SIZE);
+        (Sector(self.sector_of(block).0 + nth as u64), start..start + part.len())
+    }
+
     /// Makes these blocks zeros, and writes only those that are not.
     pub fn clear(&mut self, blocks: Range<u32>) -> Result<()> {
         const AT_ONCE: u32 = 64;

@@ -1,10 +1,12 @@
 //! A disk whose geometry is known: its inode table, and the allocation of blocks and inodes.
 
+use std::ops::Range;
+
 use super::FreeSpace;
 use super::cs111::Log;
 use super::directory::NameCache;
 use crate::base::{BLOCK_SIZE, BlockNo, ErrorKind, InodeNo, NumberSet, Result, is_zero};
-use crate::disk::{Disk, ReadBlock};
+use crate::disk::Disk;
 use crate::format::{CS111, Format, Geometry, Inode, Kind, Superblock};
 
 /// How many bytes of the inode table a scan reads at once.
@@ -138,9 +140,14 @@ impl Volume {
         if !self.geometry.has_inode(number) {
             return Err(ErrorKind::Damaged(format!("there is no inode {number}")).into());
         }
-        let (block, slot) = self.geometry.place_of(number);
-        let bytes = self.disk.read_block(block)?;
-        Ok(self.decode_inode(number, &bytes[slot * self.format.inode.size()..]))
+        let (block, part) = self.bytes_of(number);
+        self.disk.read_part(block, part, |stored| self.decode_inode(number, stored))
+    }
+
+    /// The block that holds an inode, and where in it that lies.
+    fn bytes_of(&self, number: InodeNo) -> (BlockNo, Range<usize>) {
+        let ((block, slot), size) = (self.geometry.place_of(number), self.format.inode.size());
+        (block, slot * size..(slot + 1) * size)
     }
 
     #[inline]
@@ -156,17 +163,16 @@ impl Volume {
     }
 
     pub fn put_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
-        let (block, slot) = self.geometry.place_of(number);
-        let (at, inode) =
-            (slot * self.format.inode.size(), Inode { format: self.format, ..*inode });
-        self.disk.update(block, |bytes| inode.encode(&mut bytes[at..]))
+        let (block, part) = self.bytes_of(number);
+        let inode = Inode { format: self.format, ..*inode };
+        self.disk.update_part(block, part, |stored| inode.encode(stored))
     }
 
     /// Like [`Self::put_inode`], but nothing is kept of the inode that was there.
     pub fn put_new_inode(&mut self, number: InodeNo, inode: &Inode) -> Result<()> {
         if !self.format.is_like_v6() {
-            let ((block, slot), size) = (self.geometry.place_of(number), self.format.inode.size());
-            self.disk.update(block, |bytes| bytes[slot * size..][..size].fill(0))?;
+            let (block, part) = self.bytes_of(number);
+            self.disk.update_part(block, part, |stored| stored.fill(0))?;
         }
         self.put_inode(number, inode)
     }

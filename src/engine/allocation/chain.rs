@@ -1,6 +1,7 @@
 //! The record of free blocks on disk: the chain, or a dialect's stand-in for it.
 
 use std::fmt;
+use std::ops::Range;
 use std::str::FromStr;
 
 use crate::base::{BlockNo, Error, NumberSet, Result, invalid};
@@ -60,17 +61,13 @@ impl FreeList {
             let Some(numbers) = numbers else {
                 return Ok(list.broken(ChainFault::Count { holder, count: group.count }));
             };
-            let mut link = None;
-            for &pointer in numbers.iter().rev() {
-                link = BlockNo::from_pointer(pointer);
-                let Some(block) = link else { break };
-                if !geometry.is_data(block) {
-                    return Ok(list.broken(ChainFault::Outside { holder, block }));
-                }
-                if !list.blocks.insert(block) {
-                    list.repeated.push(block);
-                }
+            // The first number names the next group. A 0 anywhere ends the chain.
+            let end = numbers.iter().rposition(|&it| it == 0);
+            let listed = &numbers[end.map_or(0, |at| at + 1)..];
+            if let Some(block) = list.take(listed, geometry.data()) {
+                return Ok(list.broken(ChainFault::Outside { holder, block }));
             }
+            let link = listed.first().filter(|_| end.is_none()).map(|&it| BlockNo(it));
             let Some(block) = link else { return Ok(list) };
             if !followed.insert(block) {
                 list.repeated.pop();
@@ -83,6 +80,29 @@ impl FreeList {
             list.links.push(block);
             (holder, group) = (block, format.group_in(&disk.read_sector(block)?));
         }
+    }
+
+    /// Adds the blocks of a group, last first. Returns the first that is outside `data`, and stops there.
+    fn take(&mut self, group: &[u32], data: Range<u32>) -> Option<BlockNo> {
+        // Most groups count down by one, and can be taken as a run.
+        if let (Some(&highest), Some(&lowest)) = (group.first(), group.last())
+            && group.is_sorted_by(|one, next| one.wrapping_sub(*next) == 1)
+            && [lowest, highest].iter().all(|it| data.contains(it))
+            && lowest <= highest
+            && self.blocks.is_clear(lowest..highest + 1)
+        {
+            self.blocks.insert_run(lowest..highest + 1);
+            return None;
+        }
+        for &block in group.iter().rev() {
+            if !data.contains(&block) {
+                return Some(BlockNo(block));
+            }
+            if !self.blocks.insert(block) {
+                self.repeated.push(BlockNo(block));
+            }
+        }
+        None
     }
 
     /// Whether part of the list is lost, or there is none.

@@ -167,7 +167,7 @@ impl Volume {
     }
 
     /// Lets `edit` change the fixed entry, or the chunk of records, that starts at an offset.
-    fn edit_entries<T: Default>(
+    fn edit_entries<T>(
         &mut self,
         directory: InodeNo,
         offset: u32,
@@ -177,10 +177,7 @@ impl Volume {
         let Some((_, block)) = mapping.blocks().next() else {
             return Err(ErrorKind::NeedsRepair(format!("directory {directory} has a hole")).into());
         };
-        let (at, len) = (offset % self.format.block_size(), self.format.directory_step());
-        let mut outcome = T::default();
-        self.disk
-            .update(block, |bytes| outcome = edit(&mut bytes[at as usize..][..len as usize]))?;
-        Ok(outcome)
+        let at = (offset % self.format.block_size()) as usize;
+        self.disk.update_part(block, at..at + self.format.directory_step() as usize, edit)
     }
 }
