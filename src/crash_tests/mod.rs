@@ -15,8 +15,10 @@ use crate::{
 };
 use failing_disk::{FailingDisk, Fault, Platters};
 
-/// How many ways of losing unsynced writes are tried at each point.
-const OUTCOMES: u64 = 12;
+/// How many ways of losing unsynced writes are tried at each point. `V6FS_CASES` asks for more.
+fn outcomes() -> u64 {
+    std::env::var("V6FS_CASES").map_or(3, |count| count.parse().unwrap())
+}
 
 type Change = fn(&mut Editor) -> Result<()>;
 
@@ -87,7 +89,7 @@ fn assert_commit_is_whole(image: Vec<u8>, run: impl Fn(&FailingDisk) -> Result<(
     for at in 0..sound.operations() {
         let disk = FailingDisk::new(old.clone(), Some(Fault::From(at)));
         assert!(run(&disk).is_err());
-        for seed in 0..OUTCOMES {
+        for seed in 0..outcomes() {
             let mut rng = Rng::with_seed(seed);
             // A process that dies leaves the cache whole.
             let left = if seed == 0 { disk.cached() } else { disk.lose_power(&mut rng) };

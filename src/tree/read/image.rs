@@ -34,12 +34,22 @@ impl Tree {
         source: &Entry,
         excludes: &Excludes,
     ) -> Result<Vec<Error>> {
+        self.add_walked(path.as_ref(), walk, source, excludes)
+    }
+
+    fn add_walked(
+        &mut self,
+        path: &[u8],
+        walk: &mut Walk<'_>,
+        source: &Entry,
+        excludes: &Excludes,
+    ) -> Result<Vec<Error>> {
         let mut damage = Vec::new();
         let top = self.image_node(walk, source, &mut damage)?;
-        let top = self.place(path.as_ref(), top, Clash::Refuse)?;
+        let top = self.place(path, top, Clash::Refuse)?;
         let mut waiting = Vec::new();
         if source.stat.is_dir() {
-            waiting.push((source.clone(), top, path.as_ref().to_vec(), 0));
+            waiting.push((source.clone(), top, path.to_vec(), 0));
         }
         // The directory being read, and those above it.
         let mut ancestors = Vec::new();

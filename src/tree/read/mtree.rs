@@ -44,7 +44,10 @@ impl Tree {
     /// A manifest, which errors will call `name`. It describes files and has none of their bytes,
     /// so it is good only for [comparing](Self::compare).
     pub fn from_mtree(name: &str, reader: impl Read) -> Result<Self> {
-        let text = Text::read(name, reader)?;
+        Self::from_mtree_text(name, &Text::read(name, reader)?)
+    }
+
+    fn from_mtree_text(name: &str, text: &Text) -> Result<Self> {
         let mut manifest = Manifest::default();
         let mut words = Vec::new();
         let mut first_line = None;

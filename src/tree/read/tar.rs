@@ -23,7 +23,11 @@ impl Tree {
     }
 
     /// Like [`from_tar`](Self::from_tar), but it keeps files up to the size that this dialect holds.
-    pub fn from_tar_for(dialect: Dialect, reader: impl Read) -> Result<Self> {
+    pub fn from_tar_for(dialect: Dialect, mut reader: impl Read) -> Result<Self> {
+        Self::read_tar(dialect, &mut reader)
+    }
+
+    fn read_tar(dialect: Dialect, reader: &mut dyn Read) -> Result<Self> {
         let mut archive = TarStream::new(reader)?;
         let mut members = Members::default();
         members.tree.set_dialect(dialect);

@@ -14,6 +14,10 @@ impl Tree {
     /// Writes a manifest with SHA-256 sums, one sorted line a path, that bsdtar reads. It says
     /// nothing of layout, so it stays the same as long as the files do.
     pub fn write_mtree(&self, mut out: impl Write) -> Result<()> {
+        self.write_mtree_to(&mut out)
+    }
+
+    fn write_mtree_to(&self, out: &mut dyn Write) -> Result<()> {
         StreamBudget::default().spend(self.size())?;
         let (name_counts, mut sums, mut lines) = (self.name_counts(), Sums::default(), Vec::new());
         for visit in self.visit() {

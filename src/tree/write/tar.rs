@@ -49,7 +49,11 @@ impl Tree {
     /// Writes a GNU tar archive, from which [`from_tar`](Self::from_tar) gets the same tree back:
     /// owners, modes, both times, hard links, devices, holes, and names as bytes. Symbolic links
     /// and FIFOs go in too; what tar has no type for, such as a socket, is left out.
-    pub fn write_tar(&self, out: impl Write) -> Result<()> {
+    pub fn write_tar(&self, mut out: impl Write) -> Result<()> {
+        self.write_tar_to(&mut out)
+    }
+
+    fn write_tar_to(&self, out: &mut dyn Write) -> Result<()> {
         StreamBudget::default().spend(self.size())?;
         let (mut archive, mut first_names) = (Builder::new(out), HashMap::new());
         // A directory that only holds others has nothing to say.

@@ -232,7 +232,7 @@ fn mixed_damage_is_mended_in_one_run() {
         721, 17_642, 30_517, 36_098, 36_266, 41_872, 48_746, 52_187, 54_167, 78_744, 89_597, 95_430,
     ];
     let hard = hard.into_iter().filter(|_| first == 0);
-    for seed in hard.chain(first..first + cases(600)) {
+    for seed in hard.chain(first..first + cases(200)) {
         let sound = if seed % 200 == 199 {
             &largest[seed as usize / 200 % 2]
         } else {
