@@ -38,10 +38,17 @@ impl Number for InodeNo {
 
 /// A bit for each number up to the highest that has been inserted. So any number may be looked up,
 /// but a block that was read from a disk is inserted only once it is known to lie on that disk.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct NumberSet {
     bits: BitVec,
     len: u32,
+}
+
+/// Each change to a mount clones a page of the free blocks, and `BitVec` would copy it word by word.
+impl Clone for NumberSet {
+    fn clone(&self) -> Self {
+        Self { bits: BitVec::from_vec(self.bits.as_raw_slice().to_vec()), len: self.len }
+    }
 }
 
 impl NumberSet {

@@ -218,40 +218,21 @@ impl fuser::Filesystem for Protocol {
         });
     }
 
+    /// The kernel then makes each file with `mknod`, and opens it without asking. That spares the
+    /// request with which it would release a file that had been created.
     fn create(
         &self,
         _: &Request,
-        parent: INodeNo,
-        name: &OsStr,
-        mode: u32,
+        _: INodeNo,
+        _: &OsStr,
+        _: u32,
         _: u32,
         _: i32,
         _: bool,
-        maker: fuser::Owner,
+        _: fuser::Owner,
         reply: ReplyCreate,
     ) {
-        let mut state = self.state();
-        match state.make(
-            self.numbers.place(parent, name),
-            NewFile::Empty(Kind::File),
-            mode as u16,
-            maker,
-        ) {
-            Ok(made) => {
-                state.remember(made.number);
-                let attributes = self.numbers.attributes(&state, &made);
-                reply.created(
-                    &TTL,
-                    &attributes,
-                    GENERATION,
-                    FileHandle(0),
-                    FopenFlags::FOPEN_KEEP_CACHE,
-                );
-            }
-            Err(error) => reply.error(errno(&error)),
-        }
-        drop(state);
-        self.linger();
+        reply.error(Errno::ENOSYS);
     }
 
     fn symlink(
@@ -309,19 +290,6 @@ impl fuser::Filesystem for Protocol {
     /// cache.
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
         reply.error(Errno::ENOSYS);
-    }
-
-    fn release(
-        &self,
-        _: &Request,
-        _: INodeNo,
-        _: FileHandle,
-        _: OpenFlags,
-        _: Option<LockOwner>,
-        _: bool,
-        reply: ReplyEmpty,
-    ) {
-        self.reply_done(reply, |_| Ok(()));
     }
 
     fn read(
