@@ -36,8 +36,9 @@ pub(super) struct ChangedSectors {
 
 #[derive(Clone)]
 struct Savepoint {
-    /// What each sector changed since held before; `None` if it was as stored.
-    earlier: BTreeMap<Sector, Option<Box<Block>>>,
+    /// Each page that has changed since, as it was before; `None` if there was no such page.
+    earlier: BTreeMap<usize, Option<Arc<Page>>>,
+    len: usize,
     container_len: u64,
 }
 
@@ -67,40 +68,26 @@ impl ChangedSectors {
     }
 
     pub fn set(&mut self, sector: Sector, bytes: &Block) {
-        self.save(sector);
-        self.put(sector, Some(bytes));
+        let (page, slot) = self.page_to_change(sector);
+        page.sectors[slot] = *bytes;
+        let was_changed = std::mem::replace(&mut page.is_changed[slot], true);
+        self.len += usize::from(!was_changed);
     }
 
     /// The bytes of a sector that has been changed already, to be changed further.
     pub fn get_mut(&mut self, sector: Sector) -> Option<&mut Block> {
-        self.save(sector);
-        let page = self.pages.get_mut(&(sector.0 as usize / PAGE_SECTORS))?;
-        let slot = sector.0 as usize % PAGE_SECTORS;
-        page.is_changed[slot].then(|| &mut Arc::make_mut(page).sectors[slot])
+        self.get(sector)?;
+        let (page, slot) = self.page_to_change(sector);
+        Some(&mut page.sectors[slot])
     }
 
-    /// Notes what a sector holds, if this is its first change under the innermost savepoint.
-    fn save(&mut self, sector: Sector) {
-        if let Some(mut savepoint) = self.savepoints.pop() {
-            savepoint
-                .earlier
-                .entry(sector)
-                .or_insert_with(|| self.get(sector).map(|it| Box::new(*it)));
-            self.savepoints.push(savepoint);
+    /// The page of a sector, and its place there. The innermost savepoint keeps the page as it was.
+    fn page_to_change(&mut self, sector: Sector) -> (&mut Page, usize) {
+        let number = sector.0 as usize / PAGE_SECTORS;
+        if let Some(savepoint) = self.savepoints.last_mut() {
+            savepoint.earlier.entry(number).or_insert_with(|| self.pages.get(&number).cloned());
         }
-    }
-
-    /// `None` makes the sector as it is stored.
-    fn put(&mut self, sector: Sector, bytes: Option<&Block>) {
-        let page = Arc::make_mut(self.pages.entry(sector.0 as usize / PAGE_SECTORS).or_default());
-        let slot = sector.0 as usize % PAGE_SECTORS;
-        match (page.is_changed[slot], bytes.is_some()) {
-            (false, true) => self.len += 1,
-            (true, false) => self.len -= 1,
-            _ => {}
-        }
-        page.is_changed[slot] = bytes.is_some();
-        page.sectors[slot] = *bytes.unwrap_or(&ZERO_BLOCK);
+        (Arc::make_mut(self.pages.entry(number).or_default()), sector.0 as usize % PAGE_SECTORS)
     }
 
     pub fn clear(&mut self) {
@@ -114,24 +101,66 @@ impl ChangedSectors {
     }
 
     pub fn savepoint(&mut self) {
-        let container_len = self.container_len;
-        self.savepoints.push(Savepoint { earlier: BTreeMap::new(), container_len });
+        let Self { len, container_len, .. } = *self;
+        self.savepoints.push(Savepoint { earlier: BTreeMap::new(), len, container_len });
     }
 
     pub fn release(&mut self) {
         if let (Some(inner), Some(outer)) = (self.savepoints.pop(), self.savepoints.last_mut()) {
-            for (sector, earlier) in inner.earlier {
-                outer.earlier.entry(sector).or_insert(earlier);
+            for (number, earlier) in inner.earlier {
+                outer.earlier.entry(number).or_insert(earlier);
             }
         }
     }
 
     pub fn roll_back(&mut self) -> bool {
         let Some(savepoint) = self.savepoints.pop() else { return false };
-        self.container_len = savepoint.container_len;
-        for (sector, earlier) in &savepoint.earlier {
-            self.put(*sector, earlier.as_deref());
+        (self.len, self.container_len) = (savepoint.len, savepoint.container_len);
+        for (&number, earlier) in &savepoint.earlier {
+            match earlier {
+                Some(page) => self.pages.insert(number, page.clone()),
+                None => self.pages.remove(&number),
+            };
         }
         !savepoint.earlier.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nested_savepoints_agree_with_plain_copies() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut changes = ChangedSectors::new(0);
+        let (mut expected, mut copies) = (BTreeMap::new(), Vec::new());
+        for _ in 0..3000 {
+            let (sector, byte) = (rng.u64(..200), rng.u8(..));
+            match rng.u8(..8) {
+                0 => {
+                    changes.savepoint();
+                    copies.push(expected.clone());
+                }
+                1 => {
+                    changes.release();
+                    copies.pop();
+                }
+                2 => {
+                    changes.roll_back();
+                    expected = copies.pop().unwrap_or(expected);
+                }
+                3..6 => {
+                    changes.get_mut(Sector(sector)).into_iter().for_each(|it| it[0] = byte);
+                    expected.entry(sector).and_modify(|it| *it = byte);
+                }
+                _ => {
+                    changes.set(Sector(sector), &[byte; _]);
+                    expected.insert(sector, byte);
+                }
+            }
+            let found = changes.iter().map(|(sector, bytes)| (sector.0, bytes[0]));
+            assert!(found.eq(expected.clone()) && changes.len() == expected.len());
+        }
     }
 }
