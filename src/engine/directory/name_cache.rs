@@ -58,10 +58,11 @@ impl NameCache {
         if let Some(table) = tables.by_directory.get_mut(&directory) {
             return Ok(work(table));
         }
-        let table = read()?;
+        // The old tables go first, so that two huge ones are never in memory at once.
         if tables.slots_read > CACHED_NAMES {
             *tables = Tables::default();
         }
+        let table = read()?;
         tables.slots_read += table.names.len() + table.vacant.len();
         Ok(work(tables.by_directory.entry(directory).or_insert(table)))
     }
