@@ -64,7 +64,8 @@ impl<'a> Style<'a> {
             let fields = self.fields(&entry.stat).into_iter().zip(&widths);
             let fields: String =
                 fields.map(|(field, &width)| format!("{field:>width$} ")).collect();
-            format!("{fields}{}", self.dressed(&name(entry), entry))
+            let time = self.time(&entry.stat).map_or(String::new(), |time| time + " ");
+            format!("{fields}{time}{}", self.dressed(&name(entry), entry))
         };
         match terminal_width().filter(|_| !self.args.long && !self.args.one_a_line) {
             Some(width) => write_columns(out, entries, &line, width),
@@ -73,13 +74,14 @@ impl<'a> Style<'a> {
     }
 
     pub fn tree_label(&self, entry: &Entry) -> String {
-        let fields = self.fields(&entry.stat);
+        let mut fields = self.fields(&entry.stat);
+        fields.extend(self.time(&entry.stat));
         let fields =
             if fields.is_empty() { String::new() } else { format!("[{}]  ", fields.join(" ")) };
         format!("{fields}{}", self.dressed(&escape(entry.name()), entry))
     }
 
-    /// What goes before the name.
+    /// What goes before the time and the name, in columns whose widths vary.
     fn fields(&self, stat: &Stat) -> Vec<String> {
         let mut fields = Vec::new();
         if self.args.inode {
@@ -95,9 +97,12 @@ impl<'a> Style<'a> {
                 None if self.args.human_readable => human_size(stat.size),
                 None => stat.size.to_string(),
             });
-            fields.push(stat.mtime().to_string()[.."1975-07-18 15:36".len()].to_owned());
         }
         fields
+    }
+
+    fn time(&self, stat: &Stat) -> Option<String> {
+        self.args.long.then(|| stat.mtime().to_string()[.."1975-07-18 15:36".len()].to_owned())
     }
 
     /// A name in the colour that GNU ls gives its kind, and with its mark.
