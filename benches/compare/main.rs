@@ -17,6 +17,10 @@ const DESCENDANT_MIB: f64 = 48.0;
 const BSD_MIB: f64 = 24.0;
 const PARITY_MIB: f64 = 64.0;
 const LISTING_MIB: f64 = 8.0;
+const HOSTILE_MIB: f64 = 350.0;
+const HOSTILE_SECONDS: f64 = 8.0;
+/// How much longer ten times the files may take. A step that is quadratic would make it 100.
+const GROWTH: f64 = 25.0;
 
 /// Prints its figures, and returns whether they meet their targets.
 type Part = fn() -> bool;
@@ -59,26 +63,26 @@ fn speed() -> bool {
     let make = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree");
     let make_unsynced = job("rm -f out.dsk", "mkv6fs -q out.dsk 65535 --from tree --no-sync");
     let pairs = [
-        (make_unsynced, job("rm -f out.tar", "tar cf out.tar tree"), Some(1.7)),
+        (make_unsynced, job("rm -f out.tar", "tar cf out.tar tree"), Some(1.5)),
         (make, job("rm -f out.ext2", "mke2fs -q -t ext2 -d tree out.ext2 32M"), Some(0.7)),
         (job("", "v6fsck -n full.dsk"), job("", "e2fsck -fn full.ext2"), Some(0.5)),
         (
             job("v6edit full.dsk rm -f /small", "v6cp --no-sync small full.dsk:/"),
             job("mdel -i full.fat ::small || true", "mcopy -i full.fat small ::"),
-            Some(2.6),
+            Some(2.4),
         ),
         (
             job("rm -rf out", "v6cp -r full.dsk:/ out"),
             job("rm -rf out", "cp -r tree out"),
-            Some(1.0),
+            Some(0.9),
         ),
         (make_unsynced, job("rm -f out.ext2", "genext2fs -b 32768 -N 4000 -d tree out.ext2"), None),
         (
             job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
             job("cp empty.fat out.fat", "mcopy -s -i out.fat tree ::"),
-            Some(1.4),
+            Some(1.2),
         ),
-        (job("", "v6cp -rc tree/. full.dsk:/"), job("", "rsync -rc tree/ twin"), Some(1.0)),
+        (job("", "v6cp -rc tree/. full.dsk:/"), job("", "rsync -rc tree/ twin"), Some(0.9)),
     ];
     race(&sandbox, &pairs, MEMORY_MIB)
 }
@@ -95,7 +99,7 @@ fn bsd() -> bool {
         (
             job("rm -f out.dsk", "mkv6fs -q --dialect 2.11bsd out.dsk 80000 --from tree --no-sync"),
             job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
-            Some(0.9),
+            Some(0.8),
         ),
         (
             job("cp empty.dsk out.dsk", "v6cp --no-sync -r tree out.dsk:/"),
@@ -107,11 +111,11 @@ fn bsd() -> bool {
             job("rm -f out.ffs", "makefs -t ffs -s 40m out.ffs tree"),
             Some(0.8),
         ),
-        (check, job("", "e2fsck -fn large.ext2"), Some(0.8)),
+        (check, job("", "e2fsck -fn large.ext2"), Some(0.7)),
         (
             job("v6edit large.dsk rm -f /small", "v6cp --no-sync small large.dsk:/"),
             check,
-            Some(1.2),
+            Some(0.8),
         ),
     ];
     race(&sandbox, &pairs, BSD_MIB)
@@ -126,7 +130,7 @@ fn parity() -> bool {
     let theirs = Job { setup: "rm -f *.par2", command: "par2 create -q -r5 a.dsk" };
     let mib = peak_mib(&sandbox, Job { setup: "", command: "v6fsck -q --protect large.dsk" });
     println!("\nprotecting an RA81: {mib:.1} MiB{}", verdict(mib < PARITY_MIB));
-    race(&sandbox, &[(ours, theirs, Some(0.25))], PARITY_MIB) && mib < PARITY_MIB
+    race(&sandbox, &[(ours, theirs, Some(0.1))], PARITY_MIB) && mib < PARITY_MIB
 }
 
 /// Times each of our jobs against its rival, and holds the ratio to its limit if it has one.
@@ -176,7 +180,7 @@ fn scaling() -> bool {
     println!(
         "\n| job | directories | 3,000 files, ms | 30,000 files, ms | factor |\n|---|--:|--:|--:|--:|"
     );
-    let mut listing_mib: f64 = 0.0;
+    let (mut listing_mib, mut all_met) = (0f64, true);
     for directories in [60, 1] {
         let sandboxes = [3000, 30_000].map(|files| {
             let sandbox = Sandbox::new();
@@ -190,7 +194,12 @@ fn scaling() -> bool {
         });
         for (name, job) in jobs {
             let [few, many] = sandboxes.each_ref().map(|sandbox| median_times(sandbox, [job])[0]);
-            println!("| {name} | {directories} | {few:.1} | {many:.1} | {:.1} |", many / few);
+            let (factor, is_met) = (many / few, many <= GROWTH * few);
+            println!(
+                "| {name} | {directories} | {few:.1} | {many:.1} | {factor:.1}{} |",
+                verdict(is_met)
+            );
+            all_met &= is_met;
         }
     }
     let is_met = listing_mib < LISTING_MIB;
@@ -198,23 +207,30 @@ fn scaling() -> bool {
         "\n`v6ls -l` of 30,000 files in one directory: {listing_mib:.1} MiB{}",
         verdict(is_met)
     );
-    is_met
+    all_met && is_met
 }
 
 fn hostile() -> bool {
-    println!("\n| image | slowest command | s | most MiB |\n|---|---|--:|--:|");
+    println!("\n| image | slowest command | s | largest command | MiB |\n|---|---|--:|---|--:|");
+    let mut all_met = true;
     for (name, build) in hostile::IMAGES {
         let sandbox = Sandbox::new();
         sandbox.write("a.dsk", build().0);
         sandbox.ok("mkv6fs b.dsk 65535 -N 65520");
         let runs =
             hostile::COMMANDS.map(|(command, _)| (command, timing::once_capped(&sandbox, command)));
-        let (command, (seconds, _)) =
+        let (slowest, (seconds, _)) =
             runs.iter().max_by(|one, other| one.1.0.total_cmp(&other.1.0)).unwrap();
-        let mib = runs.iter().map(|(_, (_, mib))| *mib).fold(0.0, f64::max);
-        println!("| {name} | `{command}` | {seconds:.1} | {mib:.0} |");
+        let (largest, (_, mib)) =
+            runs.iter().max_by(|one, other| one.1.1.total_cmp(&other.1.1)).unwrap();
+        let is_met = *seconds <= HOSTILE_SECONDS && *mib <= HOSTILE_MIB;
+        println!(
+            "| {name} | `{slowest}` | {seconds:.1} | `{largest}` | {mib:.0}{} |",
+            verdict(is_met)
+        );
+        all_met &= is_met;
     }
-    true
+    all_met
 }
 
 fn mount() -> bool {
@@ -270,8 +286,14 @@ fn rescue() -> bool {
     println!("|---|---|--:|--:|--:|--:|--:|--:|");
     let mut all_met = true;
     for (name, fault, least) in faults::FAULTS {
-        for (sort, disks, age) in &sorts {
-            let score = faults::score(disks, fault, RUNS);
+        // Nothing is timed here, so the three sorts of disk can be scored side by side.
+        let scores = std::thread::scope(|scope| {
+            let threads = sorts
+                .each_ref()
+                .map(|(_, disks, _)| scope.spawn(move || faults::score(disks, fault, RUNS)));
+            threads.map(|it| it.join().unwrap())
+        });
+        for ((sort, _, age), score) in sorts.iter().zip(scores) {
             let wrong = 100.0 * f64::from(score.wrong) / f64::from(score.restorations);
             let is_met = score.share() >= least[*age]
                 && wrong < [1.0, 10.0][*age]
