@@ -128,8 +128,8 @@ fn a_dump_that_has_dropped_or_repeated_records_gives_no_wrong_file_in_silence() 
     for (end, start) in [(at, at + 1024), (at, at + 10_240), (at + 1024, at)] {
         sandbox.write("b", [&sound[..end], &sound[start..]].concat());
         let named = sandbox.exits(4, "v6fsck -n b").out;
-        assert!(named.contains("v6cp --salvage copies out"), "{named}");
-        let differing = sandbox.ok("rm -rf ours theirs; v6cp -r a:/ theirs; v6cp -r --salvage b:/ ours || true
+        assert!(named.contains("v6cp -r copies out"), "{named}");
+        let differing = sandbox.ok("rm -rf ours theirs; v6cp -r a:/ theirs; v6cp -r b:/ ours || true
                                     cd theirs; find . -type f | while read f; do cmp -s $f ../ours/$f || echo $f; done");
         // The record that is repeated is the last of its file, whose bytes are therefore right.
         assert_eq!(differing.is_empty(), end > start);
