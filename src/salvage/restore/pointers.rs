@@ -21,6 +21,9 @@ const FEW_LOOSE: u32 = 600;
 const MOST_DOUBTS: usize = 1024;
 /// With this many points, and nothing else loose, there is no room for doubt.
 const CERTAIN: i32 = 5;
+/// To blame the wrong one of two that claim a block would spoil an unhurt file. So that takes a lead
+/// of one good clue, such as a neighbouring block. Chance can give one, so certainty takes two.
+const ONE_CLUE: i32 = NEXT;
 
 /// An explanation starts with points for how the pointer would have gone wrong. A flipped bit is
 /// likelier than any one other number, and so is a slip that leaves nothing else loose.
@@ -96,10 +99,11 @@ pub(super) fn restore(bench: &mut Workbench<'_>, ledger: &Ledger) -> Result<bool
     let mut has_restored = has_cleared;
     for winner in clear_winners(&all, |it| it.points, conflict) {
         let Some(Doubt { file, pointer, .. }) = winner.doubt else { continue };
-        if !set_pointer(bench.volume, ledger, file, *pointer, winner.block.0)? {
+        let lead = winner.lead_over_other_claimants(&all, bench.volume);
+        if lead < ONE_CLUE || !set_pointer(bench.volume, ledger, file, *pointer, winner.block.0)? {
             continue;
         }
-        let is_certain = winner.is_complete && winner.points >= CERTAIN;
+        let is_certain = winner.is_complete && winner.points >= CERTAIN && lead >= 2 * ONE_CLUE;
         let message = format!(
             "a pointer names block {}, and block {} is unclaimed and fits",
             winner.wrong, winner.block
@@ -299,6 +303,20 @@ impl<'a> Doubt<'a> {
                 neighbour.as_ref(),
                 volume.geometry,
             ))
+    }
+}
+
+impl Explanation<'_> {
+    /// The points by which it beats the idea that another file, or the free list, names the same
+    /// block by mistake.
+    fn lead_over_other_claimants(&self, all: &[Self], volume: &Volume) -> i32 {
+        let culprit = |it: &Self| it.doubt.map(|doubt| doubt.file.number);
+        let is_rival = |it: &&Self| {
+            it.wrong == self.wrong
+                && volume.geometry.is_data(it.wrong)
+                && culprit(it) != culprit(self)
+        };
+        all.iter().filter(is_rival).map(|it| self.points - it.points).min().unwrap_or(i32::MAX)
     }
 }
 

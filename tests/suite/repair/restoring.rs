@@ -1,7 +1,9 @@
 //! Bringing back what damage hid, and what removal left behind.
 
 use crate::support::aged::aged;
-use crate::support::faults::{FAULTS, contents, real_disks, scattered, score, with_indexes_last};
+use crate::support::faults::{
+    FAULTS, Score, contents, real_disks, scattered, score, with_indexes_last,
+};
 use crate::support::raw::{ADDR, FSIZE, Raw, block_at, inode_at};
 use crate::support::{Sandbox, cases};
 
@@ -34,6 +36,25 @@ fn assert_targets_are_met(disks: &[Raw], age: usize, runs: u64) {
 #[test]
 fn single_faults_are_undone_on_aged_disks() {
     assert_targets_are_met(&[1, 2, 3].map(aged), AGED, cases(60));
+}
+
+/// A flipped pointer names another file's block here, and the clues point a little the wrong way.
+#[test]
+fn a_weak_clue_does_not_take_a_block_from_an_unhurt_file() {
+    let (_, flip_in_index, _) = FAULTS[1];
+    for (disk, seed) in [(102, 811), (104, 1073), (108, 1177)] {
+        let mut score = Score::default();
+        score.add(&aged(disk), flip_in_index, seed);
+        assert_eq!((score.detected, score.harmed, score.silent), (1, 0, 0), "seed {seed}");
+    }
+}
+
+/// Here the block that one file has lost happens to lie just where the other file would have it.
+#[test]
+fn a_restoration_that_rests_on_one_clue_leaves_both_files_listed() {
+    let ((_, flip_pointer, _), mut score) = (FAULTS[0], Score::default());
+    score.add(&aged(208), flip_pointer, 197);
+    assert_eq!((score.detected, score.silent), (1, 0));
 }
 
 #[test]
