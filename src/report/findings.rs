@@ -11,7 +11,7 @@ use crate::format::Name;
 /// The bytes of path that one report may hold. Problems past that go without.
 const PATH_BUDGET: usize = 32 << 20;
 /// Each name in a path counts as this many bytes more, for the time that it takes to look it up.
-const NAME_COST: usize = 16;
+const LOOKUP_COST: usize = 16;
 
 /// A name in a directory.
 pub(crate) type Place = (InodeNo, Name);
@@ -308,7 +308,7 @@ impl Findings {
         let mut parts = Vec::from_iter(last);
         while inode != self.root {
             let WidePlace(parent, name) = self.place_of(inode, repaired)?;
-            *budget = budget.checked_sub(NAME_COST + name.len())?;
+            *budget = budget.checked_sub(LOOKUP_COST + name.len())?;
             // A ring of directories ends here too.
             if parts.len() > MAX_PATH / 2 {
                 return None;
